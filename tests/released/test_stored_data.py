@@ -1,0 +1,131 @@
+"""What release b180ea3 stored keeps opening, and the same seed keeps giving the same study."""
+
+import shutil
+import sqlite3
+import sys
+from contextlib import ExitStack, closing
+
+import pytest
+
+import drstrat
+from drstrat.ledger import study as folders
+from tests.released import cases, workbench
+
+REUSABLE = [
+    "dr_strat",
+    "crude",
+    "optimized_reference",
+    "topped_up",
+    "lhs",
+    "study",
+    "paid_pilot",
+    "failed_runs",
+]
+
+
+def finished_runs(ledger):
+    with closing(sqlite3.connect(ledger / "ledger.sqlite")) as db:
+        return {
+            run: rest for run, *rest in db.execute("SELECT run, seed, output FROM runs WHERE output NOT NULL")
+        }
+
+
+def kinds_of(kind):
+    return [kind, *(each for child in kind.__subclasses__() for each in kinds_of(child))]
+
+
+@pytest.fixture
+def simulated(monkeypatch):
+    """The number of each run that reaches a simulator."""
+    numbers = set()
+
+    def watched(each):
+        def watching(simulator, runs):
+            numbers.update(runs.tags["run"].tolist())
+            return each(simulator, runs)
+
+        return watching
+
+    for kind in {*kinds_of(drstrat.Simulator), drstrat.PythonSimulator}:
+        if "each" in vars(kind):
+            monkeypatch.setattr(kind, "each", watched(kind.each))
+    return numbers
+
+
+@pytest.fixture
+def resume(command, frozen, tmp_path, monkeypatch):
+    workbench.lay_out(tmp_path)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+    def resumed(name, state, *changes):
+        shutil.copytree(frozen / name / state, tmp_path / "ledger")
+        with ExitStack() as stack:
+            url = stack.enter_context(workbench.umbridge_server()) if name == "umbridge" else None
+            return command(*cases.words(name, "ledger", url), *changes)
+
+    yield resumed
+    sys.modules.pop("models", None)
+
+
+def assert_same_answers(now, then):
+    assert now.get("allocation") == then.get("allocation")
+    assert now["cost"] == pytest.approx(then["cost"])
+    for key in {"worst_case_variance", "design"} & then.keys():
+        assert now[key] == pytest.approx(then[key], rel=1e-6)
+    for new, old in zip(now["estimates"], then["estimates"], strict=True):
+        assert new["name"] == old["name"]
+        for key in ("value", "standard_error", "interval"):
+            assert new[key] == pytest.approx(old[key], rel=1e-7), key
+
+
+@pytest.mark.parametrize("name", cases.NAMES)
+def test_a_stopped_ledger_resumes_to_the_released_result(
+    name, resume, frozen, simulated, tmp_path, monkeypatch
+):
+    compared, changes = [], folders.changes
+    monkeypatch.setattr(folders, "changes", lambda old, new: compared.append((old, new)) or changes(old, new))
+    before, whole = (finished_runs(frozen / name / state) for state in ("stopped", "finished"))
+    assert 0 < len(before) < len(whole)
+
+    result = resume(name, "stopped").result
+
+    assert simulated.isdisjoint(before)
+    assert simulated >= whole.keys() - before.keys()
+    assert before.items() <= finished_runs(tmp_path / "ledger").items()
+    then = drstrat.load_result(frozen / name / "finished")
+    assert_same_answers(result, then)
+    assert then.keys() <= result.keys()
+    assert then.get("details", {}).keys() <= result.get("details", {}).keys()
+    # A renamed attribute would be passed over in silence, and a change to it would no longer be refused.
+    stored, current = compared[0]
+    assert stored.keys() <= current.keys()
+
+
+@pytest.mark.parametrize("name", ["neyman", "score_strata", "mlmc", "snowpac", "command"])
+def test_a_finished_ledger_answers_with_no_run(name, resume, frozen, simulated):
+    assert_same_answers(resume(name, "finished").result, drstrat.load_result(frozen / name / "finished"))
+    assert not simulated
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [("dr_strat", "ambiguity.radius=0.01"), ("tree", "problem.threshold=17"), ("mlmc", "backend.pilot=21")],
+)
+def test_a_released_ledger_still_refuses_another_study(name, change, resume):
+    assert "another study" in resume(name, "stopped", change).error
+
+
+@pytest.mark.parametrize("name", REUSABLE)
+def test_a_released_result_is_estimated_from_again(name, frozen):
+    then = drstrat.load_result(frozen / name / "finished")
+    again = drstrat.estimate(frozen / name / "finished")
+    assert [one.value for one in again.estimates] == pytest.approx(
+        [one["value"] for one in then["estimates"]]
+    )
+
+
+def test_a_released_sweep_is_summarized(command, frozen, tmp_path):
+    shutil.copytree(frozen / "sweep", tmp_path / "sweep")
+    (tmp_path / "sweep/summary.csv").unlink()
+    assert command("task=summarize", "sweep_dir=sweep").error is None
+    assert (tmp_path / "sweep/summary.csv").read_text() == (frozen / "sweep/summary.csv").read_text()

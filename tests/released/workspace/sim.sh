@@ -1,0 +1,1 @@
+awk "BEGIN { print $1 + cos($2) }"
