@@ -11,3 +11,12 @@ class FileError(DrstratError):
 
 class PluginError(DrstratError):
     """A plug-in broke its contract."""
+
+
+LONGEST_CAUSE = 300  # characters
+
+
+def describe_failure(error: Exception) -> str:
+    """One short clause on what a plug-in or a library raised."""
+    text = " ".join(str(error).split()).rstrip(".")[:LONGEST_CAUSE]
+    return text if isinstance(error, PluginError) else f"{type(error).__name__}: {text}".rstrip(": ")

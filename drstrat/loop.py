@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from drstrat.ambiguity.base import Ambiguity
-from drstrat.backends.base import Backend, Progress
-from drstrat.backends.classical import Given
+from drstrat.backend import Backend, Progress
+from drstrat.dr_strat.ambiguity.base import Ambiguity
+from drstrat.dr_strat.classical import Given
 from drstrat.errors import DrstratError
-from drstrat.job import PLANNING, SAMPLING, Job, check_serves, stream
-from drstrat.ledger.book import Book
-from drstrat.ledger.study import Shelf
 from drstrat.problems.base import Problem
+from drstrat.request import PLANNING, SAMPLING, Request, check_serves, stream
 from drstrat.result import Result
+from drstrat.results.ledger.folder import AutomaticFolder
+from drstrat.results.ledger.recorder import Recorder
 from drstrat.simulators.base import Simulator
 
 
@@ -31,7 +31,7 @@ def run(
     seed: int = 0,
     replications: int = 1,
     simulator: Simulator | None = None,
-    study_dir: str | Path | Shelf | None = None,
+    study_dir: str | Path | AutomaticFolder | None = None,
     progress: Progress = quietly,
 ) -> Result:
     """Allocate, simulate and estimate. `replications` repeats the sampling under one plan.
@@ -39,20 +39,20 @@ def run(
     With `study_dir` each run is kept there as it ends. The same call then goes on from where the last one
     stopped, and a larger `budget` adds a stage.
     """
-    job = Job.checked(problem, backend, budget, seed, replications, progress)
+    request = Request.checked(problem, backend, budget, seed, replications, progress)
     simulator = _simulator(problem, simulator, "Give one, as in simulator=command, or use task=allocate.")
-    with job.study(simulator, study_dir, simulates=True) as study:
-        book = Book(study.store if study else None, simulator, progress)
-        totals = study.budgets(job.budget) if study else [job.budget]
-        informed = job.informed(book)
-        plans = job.plans(informed, totals)
+    with request.study(simulator, study_dir, simulates=True) as study:
+        recorder = Recorder(study.store if study else None, simulator, progress)
+        totals = study.budgets(request.budget) if study else [request.budget]
+        informed = request.informed(recorder)
+        plans = request.plans(informed, totals)
         stages = []
         for number, (total, (added, plan)) in enumerate(zip(totals, plans, strict=True)):
             if study:
-                study.begin_stage(total, first_run=book.asked + 1)
-            stages.append(job.sampled(informed, plan, added, book, number))
-        book.check_all_used()
-        result = job.finished(_combined(stages), simulator, book)
+                study.begin_stage(total, first_run=recorder.asked + 1)
+            stages.append(request.sampled(informed, plan, added, recorder, number))
+        recorder.check_all_used()
+        result = request.finished(_combined(stages), simulator, recorder)
         if study:
             study.leave(result)
     return result
@@ -65,20 +65,22 @@ def allocate(
     budget: float | None = None,
     seed: int = 0,
     simulator: Simulator | None = None,
-    study_dir: str | Path | Shelf | None = None,
+    study_dir: str | Path | AutomaticFolder | None = None,
     progress: Progress = quietly,
 ) -> Result:
     """Choose the runs that `run` would make with this seed, and make none but the problem's pilot."""
-    job = Job.checked(problem, backend, budget, seed, 1, progress)
+    request = Request.checked(problem, backend, budget, seed, 1, progress)
     way_out = "Give one for its pilot, or give problem.pilot a table of earlier runs."
     simulator = _simulator(problem, simulator, way_out) if problem.pilot_runs else None
-    with job.study(simulator, study_dir, simulates=False) as study:
-        book = Book(study.store if study else None, simulator, progress) if simulator else None
-        informed = job.informed(book) if book else problem
-        [(added, plan)] = job.plans(informed, [job.budget])
+    with request.study(simulator, study_dir, simulates=False) as study:
+        recorder = Recorder(study.store if study else None, simulator, progress) if simulator else None
+        informed = request.informed(recorder) if recorder else problem
+        [(added, plan)] = request.plans(informed, [request.budget])
         runs = plan.start(stream(seed, SAMPLING, 0)).ask()
-        result = job.result(informed, plan, added, runs=runs)
-        result = job.finished(replace(result, notes=[*plan.offline_notes, *result.notes]), simulator, book)
+        result = request.result(informed, plan, added, runs=runs)
+        result = request.finished(
+            replace(result, notes=[*plan.offline_notes, *result.notes]), simulator, recorder
+        )
         if study:
             study.leave(result)
     return result
@@ -117,7 +119,7 @@ def evaluate(
 def _combined(stages: Sequence[Result]) -> Result:
     if len(stages) == 1:
         return stages[0]
-    from drstrat.backends.stages import combined
+    from drstrat.results.stages import combined
 
     return combined(stages)
 

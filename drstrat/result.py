@@ -2,15 +2,27 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
 
 from drstrat.estimates import Estimate
 from drstrat.problems.base import Problem
 from drstrat.runs import Runs
-from drstrat.search.loop import Step
 from inner_solvers import WorstCase
 from inner_solvers.arrays import Array, IntArray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Step:
+    """One evaluation, as a row of trace.csv."""
+
+    evaluation: int
+    source: str
+    allocation: Array
+    value: float
+    best: float
+    lower_bound: float
+    seconds: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -74,13 +86,53 @@ class Allocation:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Finding:
+    """A typed record of something that a backend learnt beside its estimates. Each method defines its own."""
+
+    def as_details(self) -> dict[str, Any]:
+        """Its entries under `details` in result.json: by default, one for each field."""
+        return {each.name: _plain(getattr(self, each.name)) for each in fields(self)}
+
+
+SomeFinding = TypeVar("SomeFinding", bound=Finding)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Finding):
+        return value.as_details()
+    return [_plain(item) for item in value] if isinstance(value, list) else value
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FailedRuns(Finding):
+    failed_runs: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome:
-    """One replication."""
+    """What one replication found.
+
+    Args:
+        estimates: one for each input model or statistic.
+        cost: the simulator cost spent, in runs or in the problem's own unit.
+        notes: what the user should know about these estimates.
+        details: a backend's own findings as plain data, for result.json. Those of `findings` are added.
+        findings: the same as typed records, which the report and the files are made from.
+    """
 
     estimates: Sequence[Estimate]
     cost: float
     notes: Sequence[str] = ()
-    details: Mapping[str, Any] = field(default_factory=dict)  # the backend's own findings, as plain data
+    details: Mapping[str, Any] = field(default_factory=dict)
+    findings: Sequence[Finding] = ()
+
+    def __post_init__(self) -> None:
+        plain = {key: value for finding in self.findings for key, value in finding.as_details().items()}
+        object.__setattr__(self, "details", {**self.details, **plain})
+
+    def found(self, kind: type[SomeFinding]) -> SomeFinding | None:
+        """The finding of class `kind`, or None if the backend made none."""
+        return next((finding for finding in self.findings if isinstance(finding, kind)), None)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -100,3 +152,7 @@ class Result:
     def estimates(self) -> Sequence[Estimate]:
         """Those of the first replication."""
         return self.replicates[0].estimates if self.replicates else ()
+
+    def found(self, kind: type[SomeFinding]) -> SomeFinding | None:
+        """The first replication's finding of class `kind`, or None."""
+        return self.replicates[0].found(kind) if self.replicates else None

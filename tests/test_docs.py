@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import drstrat
-from drstrat.files.results import record
+from drstrat.results.files.results import record
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -3,8 +3,8 @@ import pytest
 
 import drstrat
 from drstrat import problems
-from drstrat.job import SAMPLING, stream
 from drstrat.loop import quietly
+from drstrat.request import SAMPLING, stream
 from tests.problems.cases import random_problem
 
 BACKEND = drstrat.StrM(drstrat.Nominal())

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+from drstrat.bo.acquisition import Acquisition
 from drstrat.errors import DrstratError, PluginError
 from drstrat.plugins import imported
-from drstrat.search.acquisition import Acquisition
 
 
 def build(key: str, node: Any) -> Any:

@@ -9,11 +9,11 @@ from hydra.core.hydra_config import HydraConfig
 
 from drstrat.cli.choices import top_key
 from drstrat.errors import DrstratError, FileError
-from drstrat.files.design import DESIGN_FILE
-from drstrat.files.loading import RESULT_FILE
 from drstrat.problems.base import Output, Problem
 from drstrat.result import Result
-from drstrat.reuse.estimate import estimate
+from drstrat.results.files.design import DESIGN_FILE
+from drstrat.results.files.loading import RESULT_FILE
+from drstrat.results.reuse.estimate import estimate
 
 PLANNED = ("backend", "ambiguity", "outer", "strata", "budget", "seed", "reference", "estimator")
 

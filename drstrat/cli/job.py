@@ -12,18 +12,18 @@ from typing import Any
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf, read_write
 
-from drstrat.backends.base import Progress
+from drstrat.backend import Progress
+from drstrat.bench.records import Record, read_record, write_record
 from drstrat.cli import choices
 from drstrat.cli.mistakes import describe
 from drstrat.cli.tasks import Settings, perform
 from drstrat.cli.threads import one_thread
 from drstrat.errors import DrstratError
-from drstrat.files.results import write_result
-from drstrat.files.sweeps import Record, read_record, write_record
-from drstrat.reports.blocks import printable
-from drstrat.reports.output import save, show
-from drstrat.reports.progress import progress_line
 from drstrat.result import Result
+from drstrat.results.files.results import write_result
+from drstrat.results.report.blocks import printable
+from drstrat.results.report.output import save, show
+from drstrat.results.report.progress import progress_line
 from drstrat.tables import atomic_write
 
 TEMPLATES = ("study", "continuous", "multilevel")
@@ -73,7 +73,7 @@ def ignored_configs(runtime: Any) -> list[str]:
 
 
 def _summarize(config: DictConfig) -> None:
-    from drstrat.cli.sweep import report_sweep
+    from drstrat.cli.sweep.run import report_sweep
 
     if config.get("sweep_dir") is None:
         raise DrstratError("task=summarize needs the folder of a sweep. Add sweep_dir=DIR.")

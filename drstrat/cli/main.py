@@ -8,7 +8,7 @@ from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig
 
 from drstrat.cli.mistakes import one_message
-from drstrat.cli.sweeper import register_sweeper
+from drstrat.cli.sweep.sweeper import register_sweeper
 
 
 @hydra.main(version_base="1.3", config_path="pkg://drstrat_conf", config_name="config")

@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from drstrat import checks, loop
-from drstrat.ambiguity.base import Ambiguity
-from drstrat.backends.base import Backend, Progress
+from drstrat.backend import Backend, Progress
 from drstrat.cli.build import build, build_a
 from drstrat.cli.choices import EVALUATION_KEYS, backends_for
+from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.errors import DrstratError
-from drstrat.ledger.study import Shelf, folder_name
-from drstrat.optimize.base import Optimizer
+from drstrat.mlmc.optimize.base import Optimizer
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Result
+from drstrat.results.ledger.folder import AutomaticFolder, folder_name
 from drstrat.simulators.base import Simulator
 
 
@@ -38,8 +38,8 @@ def _run(settings: Settings, progress: Progress) -> Result:
 
 
 def _optimize(settings: Settings, progress: Progress) -> Result:
-    from drstrat.backends.mlmc import MLMC
-    from drstrat.backends.optimization import Optimization
+    from drstrat.mlmc.backend import MLMC
+    from drstrat.mlmc.optimize.backend import Optimization
 
     problem, estimator = _problem_and_backend(settings)
     if not isinstance(estimator, MLMC):
@@ -86,11 +86,11 @@ def _simulator(settings: Settings) -> Simulator | None:
     return build_a(Simulator, "simulator", settings["simulator"]) if settings["simulator"] else None
 
 
-def _study_dir(settings: Settings) -> str | Path | Shelf:
+def _study_dir(settings: Settings) -> str | Path | AutomaticFolder:
     """Each job of a sweep gets a folder of its own."""
     given, job = settings["study_dir"], settings.get("sweep_job", "")
     if given is None:
-        return Shelf(
+        return AutomaticFolder(
             Path("outputs", "studies"), job, lambda folder: print(f"Study: {folder}", file=sys.stderr)
         )
     given = str(given) if type(given) is int else given

@@ -1,12 +1,12 @@
 """What is to be estimated: the inputs, their models, and the quantity g of the output."""
 
+from drstrat.problems.builtin.multilevel_examples import problem18, rosenbrock, sde, skewed
+from drstrat.problems.builtin.toys import toy, toy_2d
+from drstrat.problems.builtin.tree_examples import tree_example1, tree_example2, tree_example3
+from drstrat.problems.builtin.turbine import wind
+from drstrat.problems.builtin.turbine_inputs import wind_3d, wind_5d
 from drstrat.problems.from_table import table
-from drstrat.problems.multilevel_examples import problem18, rosenbrock, sde, skewed
 from drstrat.problems.study import study
-from drstrat.problems.toys import toy, toy_2d
-from drstrat.problems.tree_examples import tree_example1, tree_example2, tree_example3
-from drstrat.problems.turbine import wind
-from drstrat.problems.turbine_inputs import wind_3d, wind_5d
 
 __all__ = [
     "problem18",

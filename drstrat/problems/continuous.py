@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from drstrat.errors import DrstratError
-from drstrat.inputs.base import InputLaw
-from drstrat.inputs.laws import Chain, Independent, Observed
 from drstrat.problems.base import Output, Problem
+from drstrat.problems.laws.base import InputLaw
+from drstrat.problems.laws.kinds import Chain, Independent, Observed
 from drstrat.simulators.base import Simulator
 
 

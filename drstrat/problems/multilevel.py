@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from drstrat import checks
 from drstrat.errors import DrstratError
-from drstrat.inputs.base import InputLaw
 from drstrat.plugins import imported
 from drstrat.problems.base import Problem
 from drstrat.problems.continuous import input_law
+from drstrat.problems.laws.base import InputLaw
 from drstrat.runs import Runs, draw_seeds
 from drstrat.simulators.levels import Level, Levels
 from inner_solvers.arrays import Array

@@ -14,11 +14,11 @@ from typing import IO, Any
 
 from drstrat.digests import file_digests
 from drstrat.errors import DrstratError
-from drstrat.simulators.attempts import Run, RunFailed, Task
+from drstrat.simulators.execution.attempts import Run, RunFailed, Task
+from drstrat.simulators.execution.processes import Child, last_lines, with_stderr
 from drstrat.simulators.external import External, Names
 from drstrat.simulators.openfast import Channel
 from drstrat.simulators.placeholders import Blanks
-from drstrat.simulators.processes import Child, last_lines, with_stderr
 
 # Any other file in a command may be one that it writes.
 SCRIPTS = {".py", ".sh", ".bash", ".jl", ".m", ".r", ".pl", ".js", ".jar", ".awk", ".exe", ".fst"}

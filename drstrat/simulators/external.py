@@ -16,11 +16,11 @@ import numpy as np
 from drstrat import checks
 from drstrat.errors import DrstratError
 from drstrat.runs import Runs
-from drstrat.simulators import processes
-from drstrat.simulators.attempts import Attempt, Run, Task, attempt
 from drstrat.simulators.base import Finished, Simulator
-from drstrat.simulators.pools import Futures, Here, Pool, Threads
-from drstrat.simulators.slurm import JobArrays, Slurm
+from drstrat.simulators.execution import processes
+from drstrat.simulators.execution.attempts import Attempt, Run, Task, attempt
+from drstrat.simulators.execution.pools import Futures, Here, Pool, Threads
+from drstrat.simulators.execution.slurm import JobArrays, Slurm
 from inner_solvers.arrays import Array
 
 MOST_WORKERS = 10_000

@@ -11,7 +11,7 @@ import numpy as np
 
 from drstrat import checks
 from drstrat.errors import DrstratError, FileError
-from drstrat.simulators.attempts import RunFailed
+from drstrat.simulators.execution.attempts import RunFailed
 from drstrat.tables import Table, read_table
 from inner_solvers.arrays import Array
 

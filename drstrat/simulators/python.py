@@ -15,10 +15,10 @@ from drstrat.digests import file_digests, function_digest
 from drstrat.errors import DrstratError, PluginError
 from drstrat.plugins import imported
 from drstrat.runs import Runs
-from drstrat.simulators.attempts import Run, RunFailed, Task, fault_in
 from drstrat.simulators.base import Finished
+from drstrat.simulators.execution.attempts import Run, RunFailed, Task, fault_in
+from drstrat.simulators.execution.workers import Isolated, Portable
 from drstrat.simulators.external import External, Names
-from drstrat.simulators.workers import Isolated, Portable
 from inner_solvers.arrays import Array
 
 

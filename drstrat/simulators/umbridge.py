@@ -8,10 +8,10 @@ from typing import Any
 
 from drstrat import checks
 from drstrat.errors import DrstratError
-from drstrat.simulators.attempts import Run, RunFailed, Task
+from drstrat.simulators.execution.attempts import Run, RunFailed, Task
+from drstrat.simulators.execution.pools import Threads
+from drstrat.simulators.execution.workers import Isolated, Portable
 from drstrat.simulators.external import External, Names
-from drstrat.simulators.pools import Threads
-from drstrat.simulators.workers import Isolated, Portable
 
 GREETING_SECONDS = 30
 

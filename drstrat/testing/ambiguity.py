@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from drstrat.ambiguity.base import Ambiguity
-from drstrat.ambiguity.guard import TOLERANCE, GuardedSet
+from drstrat.dr_strat.ambiguity.base import Ambiguity
+from drstrat.dr_strat.ambiguity.guard import TOLERANCE, GuardedSet
 from drstrat.problems import toy
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.testing.contract import contract, require

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from drstrat.backends.base import Backend
+from drstrat.backend import Backend
 from drstrat.estimates import Estimate
 from drstrat.loop import run
 from drstrat.problems import toy

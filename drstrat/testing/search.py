@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from drstrat.bo.acquisition import Acquisition
+from drstrat.dr_strat.outer.bayesian import BayesianSearch, made_up_history
+from drstrat.dr_strat.outer.surrogates import CutSurrogate, GaussianProcess, Surrogate
 from drstrat.errors import PluginError
-from drstrat.search.acquisition import Acquisition
-from drstrat.search.bayesian import BayesianSearch, made_up_history
-from drstrat.search.surrogates import CutSurrogate, GaussianProcess, Surrogate
 from drstrat.testing.contract import contract, require
 
 
@@ -38,8 +38,8 @@ def check_surrogate(surrogate: Surrogate) -> None:
     """Its posterior has BoTorch's shapes, is finite, rises where v falls, and can drive a search."""
     import torch
 
-    from drstrat.search.cube import to_cube
-    from drstrat.search.maximize import seeded
+    from drstrat.bo.maximize import seeded
+    from drstrat.dr_strat.outer.cube import to_cube
 
     with contract("surrogate", surrogate):
         require(isinstance(surrogate, Surrogate), "it must subclass drstrat.Surrogate")

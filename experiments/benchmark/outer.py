@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import drstrat
-from drstrat.search.loop import Search, drive
-from drstrat.search.strategies import Strategy
+from drstrat.dr_strat.outer.search import Search, drive
+from drstrat.dr_strat.outer.strategies import Strategy
 from experiments.benchmark.measure import header, row, timed
 
 GAP, LEAST_SPEEDUP = 1e-3, 30

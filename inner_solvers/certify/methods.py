@@ -16,12 +16,12 @@ from inner_solvers.conic import ConicSet
 from inner_solvers.form import VarianceForm
 from inner_solvers.kl import KLBall
 from inner_solvers.l2 import L2Ball
-from inner_solvers.moment import MomentSet
-from inner_solvers.moment_triples import TripleSearch
+from inner_solvers.moment.moment_set import MomentSet
+from inner_solvers.moment.triples import TripleSearch
 from inner_solvers.nominal import NominalSet
 from inner_solvers.parametric import ParametricSet
 from inner_solvers.total_variation import TotalVariationBall
-from inner_solvers.wasserstein import WassersteinBall
+from inner_solvers.wasserstein.ball import WassersteinBall
 
 BALLS = (L2Ball, Chi2Ball, KLBall, TotalVariationBall, WassersteinBall)
 EXCESSES = (0.3, 0.1, 0.03, 0.01, 1e-3, 0.0)  # over the worst case known, ruled out in turn

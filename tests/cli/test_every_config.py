@@ -1,13 +1,12 @@
 """Every shipped choice runs on a tiny budget. The named studies run in tests/reports."""
 
-from pathlib import Path
-
 import pytest
 
 import drstrat
 from drstrat.cli.choices import PACKAGED, backends_for
+from tests.paths import ROOT
 
-EXAMPLES = Path(__file__).parents[2] / "docs/examples"
+EXAMPLES = ROOT / "docs/examples"
 DISCRETE = ["ambiguity=parametric", "max_evaluations=3", "outer=cutting_plane"]
 SEARCH = [*DISCRETE[:2], "outer.initial_points=2"]
 CONTINUOUS = ["problem=tree_example1", "budget=400"]

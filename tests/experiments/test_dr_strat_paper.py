@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import drstrat
-from experiments import dr_strat_figures, dr_strat_paper
+from experiments.dr_strat import figures as dr_strat_figures
+from experiments.dr_strat import paper as dr_strat_paper
 
 
 @pytest.mark.parametrize("name", dr_strat_paper.SETS)

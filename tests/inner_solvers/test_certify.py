@@ -139,7 +139,7 @@ def test_a_moment_set_past_the_searchs_node_limit_is_still_solved_exactly(monkey
     toy = cases.toy()
     members = MomentSet(toy.nominal, toy.support, 0.01, 0.8, 1.2)
     truth = members.worst_case(toy.form(), np.random.default_rng(0)).upper_bound
-    monkeypatch.setattr("inner_solvers.moment.MOST_NODES", -1)
+    monkeypatch.setattr("inner_solvers.moment.moment_set.MOST_NODES", -1)
     found = members.worst_case(toy.form(), np.random.default_rng(0))
     proved = certified(members, toy.form(), found)
     assert found.upper_bound is None

@@ -13,8 +13,8 @@ from inner_solvers import (
     MomentSet,
     TotalVariationBall,
     WassersteinBall,
-    transport,
 )
+from inner_solvers.wasserstein import transport
 from tests.inner_solvers.cases import awkward
 
 

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from inner_solvers import ConvexSet, MomentSet, moment, moment_triples
+from inner_solvers import ConvexSet, MomentSet
+from inner_solvers.moment import moment_set as moment
+from inner_solvers.moment import triples as moment_triples
 from tests.inner_solvers.cases import awkward, wind
 
 

@@ -1,13 +1,12 @@
 """Problems that several test modules share."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import drstrat
+from tests.paths import REAL_DATA
 
-SEASONS = Path(__file__).parents[3] / "shared" / "data" / "seasons.csv"
+SEASONS = REAL_DATA / "seasons.csv"
 needs_seasons = pytest.mark.skipif(not SEASONS.exists(), reason="the seasons table is not distributed")
 
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 import pytest
 
 import drstrat
-from drstrat.ledger import study as folders
+from drstrat.results.ledger import folder as folders
 from tests.released import cases, workbench
 
 REUSABLE = [

@@ -9,11 +9,12 @@ import pytest
 
 import drstrat
 from drstrat import CommandSimulator, DrstratError
-from drstrat.simulators.attempts import RunFailed
+from drstrat.simulators.execution.attempts import RunFailed
 from drstrat.simulators.openfast import Channel
+from tests.paths import REAL_DATA, ROOT
 from tests.simulators.cases import ended, gone, problem, runs, soon
 
-REAL = Path(__file__).parents[3] / "shared/data/pcrunch_AOC_WSt.out"
+REAL = REAL_DATA / "pcrunch_AOC_WSt.out"
 OUT = "\nPredictions were generated\n\nTime\tLoad\n(s)\t(kN)\n0.0\t9.0E+00\n1.0\t-4.0E+00\n2.0\t2.0E+00\n"
 HANGS = "sleep 60 & echo $! > pid.$1.new; mv pid.$1.new pid.$1; wait"
 
@@ -82,7 +83,7 @@ def test_results_stream_and_closing_stops_the_rest(settings):
 def test_children_do_not_outlive_drstrat(number):
     Path("sim.sh").write_text(f"sleep 0.2; {HANGS}")  # well past the instant of its start
     code = (
-        f"import sys, signal; sys.path.insert(0, {str(Path(__file__).parents[2])!r}); import drstrat;"
+        f"import sys, signal; sys.path.insert(0, {str(ROOT)!r}); import drstrat;"
         "signal.signal(signal.SIGINT, signal.default_int_handler); from tests.simulators.cases import ended;"
         "ended(drstrat.CommandSimulator('sh sim.sh {run} {x}', workers=2), 1, 2, 3)"
     )

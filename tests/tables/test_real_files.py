@@ -1,13 +1,12 @@
 """Published files that cannot be shipped."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from drstrat.tables import read_table
+from tests.paths import REAL_DATA
 
-DATA = Path(__file__).parents[3] / "shared" / "data"
+DATA = REAL_DATA
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the real data are absent")
 
 

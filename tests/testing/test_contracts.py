@@ -1,7 +1,6 @@
 """Every built-in part meets its contract, and broken ones do not."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,12 +11,13 @@ from botorch.acquisition import PosteriorMean
 import drstrat
 from drstrat import testing
 from drstrat.cli.build import build, target
+from drstrat.dr_strat.outer.bayesian import made_up_history
 from drstrat.errors import PluginError
-from drstrat.search.bayesian import made_up_history
 from inner_solvers import L2Ball, WorstCase
-from tests.ambiguity.test_plugins import made_of
+from tests.dr_strat.ambiguity.test_plugins import made_of
+from tests.paths import ROOT
 
-CONF = Path(__file__).parents[2] / "conf"
+CONF = ROOT / "conf"
 
 
 def configs(group):

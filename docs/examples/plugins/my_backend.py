@@ -1,7 +1,7 @@
 import numpy as np
 
 import drstrat
-from drstrat.backends.base import run_budget
+from drstrat.backend import run_budget
 from drstrat.estimates import mean_estimate
 from drstrat.runs import draw_seeds
 

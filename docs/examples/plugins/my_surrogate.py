@@ -4,7 +4,7 @@ from botorch.models import SingleTaskGP
 from gpytorch.mlls import ExactMarginalLogLikelihood
 
 import drstrat
-from drstrat.search.cube import to_cube
+from drstrat.dr_strat.outer.cube import to_cube
 
 
 class StockGP(drstrat.Surrogate):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from drstrat.errors import DrstratError
-from drstrat.inputs.families import distribution
+from drstrat.problems.laws.families import distribution
 from drstrat.problems.study.grid import Axis, Grid
 from drstrat.problems.study.settings import for_each_input, section
 from drstrat.problems.study.source import Source

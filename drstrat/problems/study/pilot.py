@@ -91,7 +91,7 @@ class PilotedProblem(DiscreteProblem):
         return self._fitted(cells[inside], stored.outputs[inside], stored.name, notes)
 
     def _fitted(self, cells: IntArray, y: Array, table: str | None, notes: list[str]) -> "PilotedProblem":
-        from drstrat.metamodels.moments import fit_chance, fit_mean
+        from drstrat.problems.study.moments import fit_chance, fit_mean
 
         output, g = self.output, self.output(y)
         if output.is_event:

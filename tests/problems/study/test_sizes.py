@@ -10,7 +10,7 @@ from drstrat.problems.study.bootstrap import Record
 from drstrat.problems.study.grid import grid_from
 from drstrat.problems.study.sizes import needed_sizes
 from drstrat.tables import write_csv
-from experiments.study_sizes import GRID, autoregressive, coverage
+from experiments.problems.study_sizes import GRID, autoregressive, coverage
 
 X = {"name": "x", "low": -2, "high": 2, "step": 0.5, "strata": 2}
 PLANE = [X | {"step": 1}, {"name": "y", "low": 0, "high": 6, "step": 2}]

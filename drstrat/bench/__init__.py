@@ -1,0 +1,1 @@
+"""The research bench: a sweep's records and summaries, and the named experiments."""

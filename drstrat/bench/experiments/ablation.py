@@ -1,0 +1,175 @@
+"""+experiment=ambiguity_ablation: what each set buys over Str-M, and what it costs if it is the wrong one."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from drstrat.bench.experiments import shared
+from drstrat.bench.experiments.shared import Row, factor, grouped, median, ratio, titled
+from drstrat.bench.records import Job, Sweep
+from drstrat.results.report.blocks import INK, Chart, Section, Table, scientific
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+BySize = Mapping[tuple[str, float], Sequence[Job]]
+COLUMNS = {
+    "worst_case_variance": ("Worst case found", scientific),
+    "str_m_worst_case_variance": ("Str-M's", scientific),
+    "gain": ("Gain", factor),
+    "nominal_variance": ("Nominal variance", scientific),
+    "str_m_nominal_variance": ("Str-M's", scientific),
+    "price": ("Price", factor),
+}
+
+
+def ablation(sweep: Sweep) -> list[Section]:
+    if sweep.experiment != "ambiguity_ablation":
+        return []
+    sections, all_gains, all_crossings = [], [], []
+    for case, jobs in shared.cases(sweep, "scale", shared.of_the_set).items():
+        by_size = grouped(jobs, shared.set_and_scale)
+        gains, crossings = _gains(case, by_size), _crossings(case, by_size)
+        sections += [_gain_section(case, gains), _cross_section(case, crossings)]
+        all_gains += gains
+        all_crossings += crossings
+    shared.save_rows(sweep, "ambiguity_ablation.csv", all_gains)
+    shared.save_rows(sweep, "cross_table.csv", all_crossings)
+    return sections
+
+
+def _nominal(records: Sequence[Row]) -> float:
+    return median(max(record["nominal_variances"].values()) for record in records)
+
+
+def _worst(records: Sequence[Row]) -> float:
+    return median(record["worst_case_variance"] for record in records)
+
+
+def _gains(case: str, by_size: BySize) -> list[Row]:
+    rows = []
+    for (name, scale), jobs in by_size.items():
+        robust = shared.results(jobs)
+        str_m = shared.str_m_of(robust)
+        rows.append(
+            {
+                "case": case,
+                "ambiguity": name,
+                "scale": scale,
+                "seeds": len(jobs),
+                "worst_case_variance": _worst(robust),
+                "str_m_worst_case_variance": _worst(str_m),
+                "gain": ratio(_worst(str_m), _worst(robust)),
+                "nominal_variance": _nominal(robust),
+                "str_m_nominal_variance": _nominal(str_m),
+                "price": ratio(_nominal(robust), _nominal(str_m)),
+            }
+        )
+    return rows
+
+
+def _crossings(case: str, by_size: BySize) -> list[Row]:
+    """A row for each allocation and each set that it faced at the scale that it was made for."""
+    rows = []
+    for scale, keys in grouped(by_size, lambda key: key[1]).items():
+        allocations = {name: shared.results(by_size[name, scale]) for name, _ in keys}
+        if str_m := shared.str_m_of([record for records in allocations.values() for record in records]):
+            allocations["Str-M"] = str_m
+        variances = {
+            name: {label: value for (label, at), value in shared.faced(records).items() if at == scale}
+            | {"nominal": _nominal(records)}
+            for name, records in allocations.items()
+        }
+        for name, against in variances.items():
+            for label, variance in against.items():
+                least = min(other.get(label, math.inf) for other in variances.values())
+                row = {"case": case, "scale": scale, "allocated_for": name, "faces": label}
+                rows.append(row | {"worst_case_variance": variance, "over_least": ratio(variance, least)})
+    return rows
+
+
+def _gain_section(case: str, gains: Sequence[Row]) -> Section:
+    text = (
+        "The gain is Str-M's worst case over this allocation's, under the same set. The price of robustness is "
+        "this allocation's variance over Str-M's when the input models are exactly right. Each variance is the "
+        "largest over the input models, in whole runs, and the median over any seeds."
+    )
+    table = Table(
+        ["Set", "Scale", *(title for title, _ in COLUMNS.values())],
+        [
+            [row["ambiguity"], f"{row['scale']:g}", *(show(row[key]) for key, (_, show) in COLUMNS.items())]
+            for row in gains
+        ],
+    )
+    chart = Chart(partial(_paint_gains, gains), "The worst case, gain and price as each set grows.", 3.3)
+    return Section(titled("Sets by sizes", case), text=[text], figures=[chart], tables=[table])
+
+
+def _cross_section(case: str, crossings: Sequence[Row]) -> Section:
+    text = [
+        "Allocate for the row's set, and face the column's at the same scale. Each cell is the worst case found "
+        "over the least in its column, so 1 marks the best of these allocations for that set. "
+        "A column has the sizes under face.sets, which ambiguity.radius does not change."
+    ]
+    labels = {row["faces"] for row in crossings} | {"Str-M", "none"}
+    if missing := sorted({row["allocated_for"].split(",")[0] for row in crossings} - labels):
+        text.append(
+            f"No allocation faced {', '.join(missing)}. Add a column with +ambiguity@face.sets.NAME=NAME."
+        )
+    grids = {scale: _grid(rows) for scale, rows in grouped(crossings, lambda row: row["scale"]).items()}
+    tables = [
+        Table(
+            ["Allocated for", *columns],
+            [[name, *map(factor, row)] for name, row in zip(names, cells, strict=True)],
+            folded=f"The table at scale {scale:g}",
+        )
+        for scale, (names, columns, cells) in grids.items()
+    ]
+    drawn = min(grids, key=lambda scale: abs(scale - 1))
+    height = 1.0 + 0.36 * len(grids[drawn][0])
+    chart = Chart(partial(_paint_cross, *grids[drawn]), f"The cross table at scale {drawn:g}.", height)
+    return Section(titled("Cross table", case), text=text, figures=[chart], tables=tables)
+
+
+def _grid(rows: Sequence[Row]) -> tuple[list[str], list[str], np.ndarray]:
+    cells = {(row["allocated_for"], row["faces"]): row["over_least"] for row in rows}
+    names, columns = (list(dict.fromkeys(side)) for side in zip(*cells, strict=True))
+    return names, columns, np.array([[cells.get((a, b), math.nan) for b in columns] for a in names])
+
+
+def _paint_gains(gains: Sequence[Row], figure: "Figure") -> None:
+    titles = {
+        "worst_case_variance": "Worst-case variance found",
+        "gain": "Gain over Str-M in the worst case",
+        "price": "Price if the models are right",
+    }
+    for axes, (key, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
+        for place, (name, rows) in enumerate(grouped(gains, lambda row: row["ambiguity"]).items()):
+            shared.plot_by_scale(
+                axes, {row["scale"]: row[key] for row in rows}, label=name, **shared.look(place)
+            )
+        if any(row[key] > 0 for row in gains):
+            axes.set_yscale("log")
+            shared.label_logarithmic(axes.yaxis)
+        shared.scales_along_x(axes, (row["scale"] for row in gains), "scale of the set")
+        axes.set_title(title)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=7)
+
+
+def _paint_cross(names: list[str], columns: list[str], cells: np.ndarray, figure: "Figure") -> None:
+    axes = figure.subplots()
+    shades = np.log(np.where(np.isfinite(cells) & (cells > 0), cells, 1.0))
+    darkest = max(shades.max(), math.log(2))
+    edges = (np.arange(count + 1) - 0.5 for count in cells.shape[::-1])
+    axes.pcolormesh(*edges, shades, cmap="Blues", vmin=0, vmax=darkest, edgecolors="white")
+    for (row, column), cell in np.ndenumerate(cells):
+        colour = "white" if shades[row, column] > 0.6 * darkest else INK
+        axes.text(column, row, factor(cell), ha="center", va="center", color=colour)
+    axes.set_xticks(range(len(columns)), columns)
+    axes.set_yticks(range(len(names)), names)
+    axes.set(xlabel="faces", ylabel="allocated for")
+    axes.invert_yaxis()
+    axes.grid(False)

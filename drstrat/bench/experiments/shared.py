@@ -1,0 +1,126 @@
+"""What the studies share: sorting a sweep's jobs, and drawing ratios."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from drstrat.bench.records import Job, Sweep
+from drstrat.results.report.blocks import INK, MARKERS, PALETTE, number
+from drstrat.tables import write_csv
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
+Row = dict[str, Any]
+
+COLOURS = (*PALETTE, INK, "#8c6d31", "#7b52ab", "#7f8c1d")
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)
+
+
+def results(jobs: Iterable[Job]) -> list[Row]:
+    return [job.result for job in jobs if job.result]
+
+
+def cases(sweep: Sweep, needs: str, compared: Callable[[str], bool]) -> dict[str, list[Job]]:
+    """The jobs whose result has `needs`, split by each varied key that the study does not compare."""
+    jobs = [job for job in sweep.jobs if job.result and job.result.get(needs) is not None]
+    apart = [key for key in sweep.varied if key != "seed" and not compared(key)]
+    return grouped(jobs, lambda job: ", ".join(f"{key}={job.keys[key]}" for key in apart))
+
+
+def group_of(key: str) -> str:
+    """`outer` for outer.patience."""
+    return key.lstrip("+").split(".")[0]
+
+
+def of_the_set(key: str) -> bool:
+    return group_of(key) == "ambiguity"
+
+
+def set_and_scale(job: Job) -> tuple[str, float]:
+    (result,) = results([job])
+    more = [
+        f"{key.partition('.')[2]}={value}"
+        for key, value in job.keys.items()
+        if of_the_set(key) and "." in key and not key.endswith(".scale")
+    ]
+    return ", ".join([job.keys.get("ambiguity") or result["ambiguity"], *more]), result["scale"]
+
+
+def faced(records: Sequence[Row]) -> dict[tuple[str, float], float]:
+    """The median worst case under each label and scale. In result.json an infinite one is null."""
+    entries = [entry for record in records for entry in record.get("faced", ())]
+    return {
+        key: median(math.inf if entry["variance"] is None else entry["variance"] for entry in same)
+        for key, same in grouped(entries, lambda entry: (entry["label"], entry["scale"])).items()
+    }
+
+
+def str_m_of(records: Sequence[Row]) -> list[Row]:
+    return [record["str_m"] for record in records if "str_m" in record]
+
+
+def median(values: Iterable[float]) -> float:
+    listed = list(values)
+    return float(np.median(listed)) if listed else math.nan
+
+
+def ratio(value: float, base: float) -> float:
+    return value / base if 0 < base < math.inf else math.nan
+
+
+def factor(value: float) -> str:
+    return number(value, 3)
+
+
+def titled(title: str, case: str) -> str:
+    return f"{title} ({case})" if case else title
+
+
+def save_rows(sweep: Sweep, name: str, rows: Sequence[Row]) -> None:
+    """One CSV in the sweep's folder. With no rows, an earlier one must not pass for this sweep's."""
+    if not rows:
+        (sweep.folder / name).unlink(missing_ok=True)
+        return
+    columns = {key: [None if row[key] != row[key] else row[key] for row in rows] for key in rows[0]}
+    write_csv(sweep.folder / name, columns)
+
+
+def look(place: int) -> dict[str, Any]:
+    return {"color": COLOURS[place % len(COLOURS)], "marker": MARKERS[place % len(MARKERS)], "markersize": 4}
+
+
+def label_logarithmic(axis: "Axis", pattern: str = "{x:g}") -> None:
+    """Call after plotting. matplotlib's own labels need mathtext, which is off."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+    low, high = axis.get_view_interval()
+    steps = (1.0,) if high > 200 * low else (1.0, 2.0, 5.0)
+    axis.set_major_locator(LogLocator(subs=steps) if high > 5 * low else MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(pattern)
+    axis.set_minor_locator(NullLocator())
+
+
+def scales_along_x(axes: "Axes", scales: Iterable[float], label: str) -> None:
+    ticks = sorted(set(scales))
+    if ticks[0] > 0:
+        axes.set_xscale("log")
+    axes.set_xticks(ticks, [f"{scale:g}" for scale in ticks])
+    axes.minorticks_off()
+    axes.set_xlabel(label)
+
+
+def plot_by_scale(axes: "Axes", values: Mapping[float, float], **style: Any) -> None:
+    axes.plot(sorted(values), [values[scale] for scale in sorted(values)], **style)

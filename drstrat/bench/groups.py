@@ -1,0 +1,198 @@
+"""A sweep's results, grouped over seeds, as a table and a figure. It serves any keys and any backend."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from drstrat.bench.records import Sweep, flat_result
+from drstrat.results.report.blocks import (
+    BLUE,
+    INK,
+    MARKERS,
+    PALETTE,
+    Chart,
+    Section,
+    Table,
+    number,
+    shortened,
+)
+from drstrat.results.report.panels import MOST_PANELS, legend_above, panel_height, panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_GROUPS_DRAWN, MOST_ESTIMATES = 40, 4
+LOG_RATIO = 50  # positive values that span more than this factor get a log axis
+
+
+@dataclass(frozen=True)
+class Group:
+    """The jobs that differ only in their seed."""
+
+    values: tuple[str, ...]  # of the other keys
+    jobs: int
+    rows: list[dict[str, Any]]  # the flat results of those that are done
+
+    def sample(self, column: str) -> list[float]:
+        return [row[column] for row in self.rows if isinstance(row.get(column), int | float)]
+
+
+def over_seeds(sweep: Sweep, *, brief: bool = False) -> list[Section]:
+    keys = [key for key in sweep.varied if key != "seed"]
+    groups = _groups(sweep, keys)
+    measures = _measures(groups, brief)
+    if not measures:
+        return []
+    rows = [
+        [
+            *(group.values or ["all"]),
+            f"{len(group.rows)}/{group.jobs}",
+            *(_mean_and_error(group.sample(column)) for column in measures),
+        ]
+        for group in groups
+    ]
+    table = Table([*(keys or ["Jobs"]), "Done", *measures.values()], rows, labels=max(len(keys), 1))
+    seeds = "seed" in sweep.varied
+    text = (
+        "Mean ± standard error over the seeds that are done."
+        if seeds
+        else "One seed, so no scatter is known."
+    )
+    chart = _chart(
+        keys, [group for group in groups if group.rows], dict(list(measures.items())[:MOST_PANELS])
+    )
+    return [Section("Results", text=[text], figures=[chart], tables=[table])]
+
+
+def _groups(sweep: Sweep, keys: Sequence[str]) -> list[Group]:
+    grouped = defaultdict(list)
+    for job in sweep.jobs:
+        grouped[tuple(job.keys[key] for key in keys)].append(job)
+    return [
+        Group(
+            values,
+            len(jobs),
+            [flat_result(job.result) | {"seconds": job.seconds} for job in jobs if job.result],
+        )
+        for values, jobs in grouped.items()
+    ]
+
+
+def _measures(groups: Sequence[Group], brief: bool) -> dict[str, str]:
+    """The columns to show, with their headings."""
+    columns = dict.fromkeys(column for group in groups for row in group.rows for column in row)
+    estimates = {
+        column: f"Estimate, {shortened(column.removeprefix('estimates.').removesuffix('.value'), 20)}"
+        for column in columns
+        if column.startswith("estimates.") and column.endswith(".value")
+    }
+    measures = {"worst_case_variance": "Worst-case variance"}
+    measures |= dict(list(estimates.items())[: 1 if brief else MOST_ESTIMATES])
+    if not brief:
+        measures["evaluations"] = "Evaluations"
+        if len({cost for group in groups for cost in group.sample("cost")}) > 1:
+            measures["cost"] = "Cost"
+    measures["seconds"] = "Seconds"
+    return {
+        column: name for column, name in measures.items() if any(group.sample(column) for group in groups)
+    }
+
+
+def _standard_error(sample: Sequence[float]) -> float:
+    return float(np.std(sample, ddof=1)) / math.sqrt(len(sample)) if len(sample) > 1 else math.nan
+
+
+def _mean_and_error(sample: Sequence[float]) -> str:
+    if not sample:
+        return ""
+    mean = float(np.mean(sample))
+    shown = f"{mean:,.0f}" if mean.is_integer() and abs(mean) < 1e7 else number(mean)
+    if len(sample) == 1:
+        return shown
+    error = _standard_error(sample)
+    return f"{shown} ± {number(error, 2) if error > 1e-9 * abs(mean) else 0}"
+
+
+def _chart(keys: Sequence[str], groups: Sequence[Group], measures: dict[str, str]) -> Chart:
+    seeds = any(len(group.rows) > 1 for group in groups)
+    caption = "The mean over seeds, ± one standard error." if seeds else "One job for each point."
+    for place, key in reversed(list(enumerate(keys))):
+        values = {group.values[place] for group in groups}
+        lines = defaultdict(list)
+        for group in groups:
+            others = zip(keys, group.values, strict=True)
+            lines[", ".join(f"{name}={value}" for name, value in others if name != key)].append(group)
+        if len(values) > 2 and all(map(_is_number, values)) and len(lines) <= len(PALETTE):
+            paint = partial(_paint_curves, key, place, lines, measures)
+            return Chart(paint, caption, panel_height(len(measures)))
+    drawn = groups[:MOST_GROUPS_DRAWN]
+    caption += " Small dots are single seeds." if seeds else ""
+    caption += (
+        f" The first {len(drawn)} of {len(groups)} settings are drawn." if len(drawn) < len(groups) else ""
+    )
+    height = panel_height(len(measures), each=0.8 + 0.26 * len(drawn))
+    return Chart(partial(_paint_rows, drawn, measures), caption, height)
+
+
+def _is_number(text: str) -> bool:
+    try:
+        return math.isfinite(float(text))
+    except ValueError:
+        return False
+
+
+def _scale(values: Sequence[float]) -> str:
+    return "log" if min(values) > 0 and max(values) > LOG_RATIO * min(values) else "linear"
+
+
+def _paint_rows(groups: Sequence[Group], measures: dict[str, str], figure: "Figure") -> None:
+    labels = [shortened(", ".join(group.values), 36) or "all" for group in groups]
+    for axes, (column, name) in zip(panels(figure, len(measures)), measures.items(), strict=True):
+        for place, group in enumerate(groups):
+            if sample := group.sample(column):
+                mean, error = float(np.mean(sample)), _standard_error(sample)
+                axes.hlines(place, mean - error, mean + error, color=BLUE, alpha=0.3, linewidth=6)
+                axes.plot(mean, place, "o", color=BLUE)
+                if len(sample) > 1:
+                    axes.plot(sample, [place] * len(sample), ".", color=INK, markersize=3)
+        axes.set_yticks(range(len(groups)), labels)
+        axes.tick_params(labelleft=_is_leftmost(axes))
+        axes.set(title=name, ylim=(len(groups) - 0.4, -0.6))
+        if values := [value for group in groups for value in group.sample(column)]:
+            axes.set_xscale(_scale(values))
+            if axes.get_xscale() == "linear":
+                axes.locator_params(axis="x", nbins=4)
+        axes.grid(False, axis="y")
+        axes.grid(True, axis="x")
+
+
+def _is_leftmost(axes: "Axes") -> bool:
+    place = axes.get_subplotspec()
+    return place is None or place.is_first_col()
+
+
+def _paint_curves(
+    key: str, place: int, lines: dict[str, list[Group]], measures: dict[str, str], figure: "Figure"
+) -> None:
+    for axes, (column, name) in zip(panels(figure, len(measures)), measures.items(), strict=True):
+        every = []
+        for (label, groups), colour, marker in zip(lines.items(), PALETTE, MARKERS, strict=False):
+            points = sorted(
+                (float(group.values[place]), float(np.mean(sample)), _standard_error(sample))
+                for group in groups
+                if (sample := group.sample(column))
+            )
+            x, mean, error = np.reshape(points, (-1, 3)).T
+            axes.plot(x, mean, color=colour, marker=marker, markersize=4, label=shortened(label, 40))
+            axes.vlines(x, mean - error, mean + error, color=colour, alpha=0.3, linewidth=4)
+            every += points
+        axes.set(title=name, xlabel=key, xscale=_scale([x for x, *_ in every]))
+        axes.set_yscale(_scale([mean for _, mean, _ in every]))
+    if len(lines) > 1:
+        legend_above(figure)

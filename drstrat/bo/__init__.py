@@ -1,0 +1,1 @@
+"""What every use of BoTorch shares: Gaussian processes, acquisitions, their maximizer, and seeding."""

@@ -1,0 +1,1 @@
+"""Launching a sweep, and resuming one."""

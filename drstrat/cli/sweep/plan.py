@@ -1,0 +1,97 @@
+"""What each job of a sweep is to do, worked out before any of them runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import HydraContext
+from omegaconf import DictConfig, OmegaConf, open_dict, read_write
+
+from drstrat.bench.records import Record
+from drstrat.cli.job import ignored_configs
+from drstrat.cli.mistakes import describe
+from drstrat.cli.sweep.fingerprint import Fingerprints
+from drstrat.errors import DrstratError
+
+EARLIER = "earlier"  # the folder for the jobs that are no longer part of the sweep
+
+
+@dataclass(frozen=True)
+class PlannedJob:
+    folder: Path
+    overrides: Sequence[str]
+    keys: dict[str, str]
+    record: Record  # waiting, or failed if its config cannot be composed
+
+
+@dataclass(frozen=True)
+class SweepPlan:
+    folder: Path
+    jobs: list[PlannedJob]
+    varied: list[str]
+    fixed: list[str]
+    experiment: str | None
+    notes: list[str]
+
+
+def plan_sweep(context: HydraContext, config: DictConfig, grid: Sequence[Sequence[str]]) -> SweepPlan:
+    folder = Path(config.hydra.sweep.dir).absolute()
+    typed = [
+        {key.lstrip("+"): value for key, _, value in (word.partition("=") for word in row)} for row in grid
+    ]
+    if not grid:
+        raise DrstratError("This sweep has no jobs: one of its ranges is empty. Give each key a value.")
+    varied = [key for key in typed[0] if len({values[key] for values in typed}) > 1]
+    fingerprints = Fingerprints(Path(config.hydra.runtime.cwd))
+    jobs, notes = [], []
+    for number, (overrides, values) in enumerate(zip(grid, typed, strict=True)):
+        keys = {key: values[key] for key in varied}
+        label = " ".join(f"{key}={value}" for key, value in keys.items())
+        try:
+            composed = context.config_loader.load_sweep_config(config, list(overrides))
+            notes += ignored_configs(composed.hydra.runtime)
+            subfolder, settings = _resolve(composed, number)
+            record = Record(number, label, fingerprints.of(settings))
+        except Exception as error:
+            if (message := describe(error)) is None:
+                raise
+            subfolder, record = str(number), Record(number, label, "invalid", "failed", message)
+        jobs.append(PlannedJob(folder / subfolder, overrides, keys, record))
+    if all(job.record.error for job in jobs):  # a slip of the keyboard must not disturb an earlier sweep
+        raise DrstratError(jobs[0].record.error)
+    _check_folders(folder, [job.folder for job in jobs])
+    fixed = [word for word, key in zip(grid[0], typed[0], strict=False) if key not in varied]
+    experiment = config.hydra.runtime.choices.get("experiment")
+    return SweepPlan(folder, jobs, varied, fixed, experiment, list(dict.fromkeys(notes)))
+
+
+def _resolve(composed: DictConfig, number: int) -> tuple[str, dict[str, Any]]:
+    """The job's subfolder and its settings, as the job itself will see them."""
+    with read_write(composed.hydra), open_dict(composed.hydra):
+        composed.hydra.job.id = composed.hydra.job.num = number
+        composed.hydra.runtime.output_dir = "JOB"  # a job that is moved is still the same job
+    before = HydraConfig.instance().cfg
+    HydraConfig.instance().set_config(composed)
+    try:
+        task = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
+        settings: Any = OmegaConf.to_container(task, resolve=True, throw_on_missing=True)
+        subfolder = str(composed.hydra.sweep.subdir)
+    finally:
+        HydraConfig.instance().cfg = before
+    if settings.get("task") == "summarize":
+        raise DrstratError("task=summarize reads one finished sweep. Run it without -m.")
+    return subfolder, settings
+
+
+def _check_folders(sweep: Path, folders: Sequence[Path]) -> None:
+    distinct = set(folders)
+    for folder in folders:
+        parts = folder.relative_to(sweep).parts if folder.is_relative_to(sweep) else ()
+        apart = len(distinct) == len(folders) and distinct.isdisjoint(folder.parents)
+        if not (apart and parts) or ".." in parts or parts[0] in (EARLIER, "figures"):
+            raise DrstratError(
+                f"hydra.sweep.subdir must give each job a folder of its own inside the sweep's, and it gives "
+                f"{folder}. Leave it out, or put ${{hydra.job.num}} in it."
+            )

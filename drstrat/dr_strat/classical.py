@@ -1,0 +1,134 @@
+"""Allocations that ignore the ambiguity. Each still reports its worst case, for comparison."""
+
+import inspect
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from drstrat import checks
+from drstrat.backend import Plan, Progress
+from drstrat.dr_strat.ambiguity.base import Ambiguity
+from drstrat.dr_strat.estimator import UNSTRATIFIED, as_allocated
+from drstrat.dr_strat.outer.cuts import minimize_envelope
+from drstrat.dr_strat.outer.space import Space
+from drstrat.dr_strat.reference import Allocate
+from drstrat.dr_strat.rounding import best_against_cuts
+from drstrat.dr_strat.setting import Setting
+from drstrat.dr_strat.stratified import StratifiedBackend
+from drstrat.errors import DrstratError
+from drstrat.problems.base import Problem
+from drstrat.problems.continuous import ContinuousProblem
+from drstrat.problems.discrete import DiscreteProblem
+from drstrat.result import Allocation
+from drstrat.sampling.one_design import IndependentDraws
+from inner_solvers import AmbiguitySet, NominalSet
+from inner_solvers.arrays import Array, IntArray
+
+
+class StrM(StratifiedBackend):
+    """The paper's benchmark: minimize the largest variance over the nominal models."""
+
+    name = "str_m"
+
+    def aim(
+        self, problem: DiscreteProblem, sets: list[AmbiguitySet], space: Space
+    ) -> tuple[list[AmbiguitySet], Allocate]:
+        return [NominalSet(pmf) for pmf in problem.nominal], space.proportional_to
+
+    def allocate(self, setting: Setting) -> Allocation:
+        return setting.assess(*best_for(setting.problem.nominal, setting))
+
+
+class Neyman(StratifiedBackend):
+    """n_k ∝ w_k σ_k, which is best if the inputs follow the reference pmf."""
+
+    name = "neyman"
+
+    def allocate(self, setting: Setting) -> Allocation:
+        return setting.assess(*best_for(setting.reference[None], setting))
+
+
+class Proportional(StratifiedBackend):
+    """n_k ∝ w_k."""
+
+    name = "proportional"
+
+    def allocate(self, setting: Setting) -> Allocation:
+        continuous = setting.space.proportional_to(setting.objective.form.stratum_sums(setting.reference))
+        return setting.assess(setting.space.rounded(continuous), continuous)
+
+
+class Crude(StratifiedBackend):
+    """Independent draws from the reference pmf, as one stratum, or from the law of continuous inputs.
+
+    Continuous inputs have one known law, so the settings play no part there.
+    """
+
+    name = "crude"
+    serves = (DiscreteProblem, ContinuousProblem)
+
+    def plan(
+        self, problem: Problem, budget: float | None, rng: np.random.Generator, progress: Progress
+    ) -> Plan:
+        planner = IndependentDraws().plan if isinstance(problem, ContinuousProblem) else super().plan
+        return planner(problem, budget, rng, progress)
+
+    def check_ahead(self, problem: Problem, budget: int) -> None:
+        assert isinstance(problem, DiscreteProblem)
+        super().check_ahead(as_allocated(problem, UNSTRATIFIED), budget)
+
+    def setting(
+        self, problem: DiscreteProblem, budget: int, rng: np.random.Generator, progress: Progress
+    ) -> Setting:
+        return super().setting(as_allocated(problem, UNSTRATIFIED), budget, rng, progress)
+
+    def allocate(self, setting: Setting) -> Allocation:
+        runs = np.array([setting.space.budget])
+        return setting.assess(runs, runs.astype(np.float64))
+
+
+class Given(StratifiedBackend):
+    """The user's own allocation."""
+
+    name = "given"
+    takes_default_reference = True
+
+    def __init__(self, runs: Sequence[float], ambiguity: Ambiguity | None = None, **settings: Any) -> None:
+        shared = inspect.signature(StratifiedBackend).parameters
+        known = [name for name in shared if name not in ("ambiguity", "min_per_stratum")]
+        if unknown := [name for name in settings if name not in known]:
+            raise DrstratError(f"evaluate has no setting {unknown[0]!r}. It takes: {', '.join(known)}.")
+        super().__init__(ambiguity, min_per_stratum=1, **settings)
+        if not isinstance(runs, Sequence | np.ndarray) or isinstance(runs, str):
+            raise DrstratError(
+                f"allocation is {runs!r}. List the runs of each stratum, as in 'allocation=[10,20,5]'."
+            )
+        self.runs = np.array([checks.number("Each entry of allocation", n, least=1) for n in runs])
+
+    def setting(
+        self, problem: DiscreteProblem, budget: int, rng: np.random.Generator, progress: Progress
+    ) -> Setting:
+        if len(self.runs) != len(problem.stratum_names):
+            raise DrstratError(
+                f"allocation has {len(self.runs)} entries, and {problem.name} has "
+                f"{len(problem.stratum_names)} strata. Give the runs of each stratum."
+            )
+        return super().setting(problem, budget, rng, progress)
+
+    def aim(
+        self, problem: DiscreteProblem, sets: list[AmbiguitySet], space: Space
+    ) -> tuple[list[AmbiguitySet], Allocate]:
+        return sets, lambda deviations: self.runs
+
+    def allocate(self, setting: Setting) -> Allocation:
+        whole = np.all(self.runs == np.round(self.runs))
+        return setting.assess(self.runs.astype(np.int64) if whole else self.runs)
+
+
+def best_for(pmfs: Array, setting: Setting) -> tuple[IntArray, Array]:
+    """The whole and the continuous allocation that minimize the largest variance over `pmfs`."""
+    space: Space = setting.space
+    cuts = setting.objective.form.cuts(pmfs)
+    continuous, bound = minimize_envelope(cuts, space)
+    return best_against_cuts(cuts, space, space.rounded(continuous), bound, 1e-5), continuous

@@ -1,0 +1,233 @@
+"""Drawing the runs of an allocation, and the estimator that reweights them (equation 4.1)."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drstrat.backend import Steps
+from drstrat.errors import DrstratError
+from drstrat.estimates import ROUND_OFF, Estimate, mean_estimate, probability_estimate, unvaried_estimate
+from drstrat.problems.discrete import DiscreteProblem
+from drstrat.result import Outcome
+from drstrat.runs import Runs, draw_seeds
+from drstrat.sampling.failures import bounded, filled, nothing_finished, with_account
+from inner_solvers.arrays import Array, IntArray
+
+PRIOR_RUNS = 2  # what the problem's own moments count for, beside a stratum's runs
+FALSE_ALARMS = 1e-3  # the chance of saying that the runs contradict moments that are right
+UNSTRATIFIED = ("all",)
+
+
+def as_allocated(
+    problem: DiscreteProblem, strata: Sequence[str], estimator: str = "weighted"
+) -> DiscreteProblem:
+    """`problem` with the estimator and the strata that an allocation names: its own, or UNSTRATIFIED."""
+    seen = copy.copy(problem)
+    seen.control = problem.mean if estimator == "control_variate" else None
+    if tuple(strata) != problem.stratum_names:
+        seen.strata, seen.stratum_names = np.zeros_like(problem.strata), UNSTRATIFIED
+    return seen
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Target:
+    """One input model, with what the problem's moments predict for its estimate."""
+
+    name: str
+    weights: Array  # p_i / q_i
+    offset: float  # Σ p ĥ
+    masses: Array  # this and the next two: (strata,)
+    means: Array
+    variances: Array
+    event_weight: float
+
+
+class StratifiedEstimator:
+    """μ̂ = Σ_runs g · p_i / q_i, where q_i = n_k r_i / w_k is the expected number of runs at point i.
+
+    With a control variate ĥ it is Σ p ĥ + Σ_runs (g − ĥ) p_i / q_i. It is unbiased for any ĥ that was fixed
+    before the runs, and whatever the problem's `mean` and `second_moment` are. They enter only its error.
+    `fitted` says that they were fitted to these very runs, so that they are no independent prediction.
+    """
+
+    def __init__(
+        self, problem: DiscreteProblem, runs: IntArray, reference: Array, *, fitted: bool = False
+    ) -> None:
+        self.problem, self.runs, self.fitted = problem, runs, fitted
+        self._form = problem.form(runs, reference)
+        self._control = np.zeros_like(reference) if problem.control is None else problem.control
+        self._chances = reference / self._form.stratum_sums(reference)[problem.strata]
+        self._members = [np.flatnonzero((problem.strata == k) & (reference > 0)) for k in range(len(runs))]
+        self._edges = [np.cumsum(self._chances[members])[:-1] for members in self._members]
+        self._targets = [self._target(name, pmf) for name, pmf in problem.models.items()]
+
+    def steps(self, rng: np.random.Generator) -> Steps:
+        problem = self.problem
+        points = np.concatenate(
+            [
+                members[edges.searchsorted(rng.random(n), side="right")]
+                for members, edges, n in zip(self._members, self._edges, self.runs, strict=True)
+            ]
+        )
+        strata = np.array(problem.stratum_names)[problem.strata[points]]
+        outputs = yield Runs(problem.support[points], draw_seeds(rng, len(points)), {"stratum": strata})
+        return self.outcome(points, outputs)
+
+    def outcome(self, points: IntArray, outputs: Array) -> Outcome:
+        """The estimates from runs at the support points `points`, which follow the allocation."""
+        g = self._checked(points, outputs)
+        strata = self.problem.strata[points]
+        done = ~np.isnan(g)
+        if not done.any():
+            raise nothing_finished(len(g))
+        estimate = self._estimate if done.all() else self._estimate_with_failures
+        estimates = [estimate(target, points, g) for target in self._targets]
+        notes = self._contradiction(strata, g, estimates) if done.all() and not self.fitted else []
+        if self.problem.output.is_event and set(np.unique(outputs[done])) == {0, 1} and np.ptp(g[done]) == 0:
+            notes = [
+                f"Warning: every output is 0 or 1, yet {self.problem.output} is asked for. "
+                "If the simulator already gives the event, remove the threshold."
+            ]
+        outcome = Outcome(
+            estimates=estimates, cost=len(points), notes=[*notes, *self._unseen(strata[done], g[done])]
+        )
+        return with_account(outcome, self.problem.input_names, self.problem.support[points], outputs)
+
+    def weights(self, points: IntArray) -> Array:
+        """What each run counts for: (input models, runs)."""
+        return np.array([target.weights[points] for target in self._targets])
+
+    def _target(self, name: str, pmf: Array) -> _Target:
+        expected_runs = self.runs[self.problem.strata] * self._chances
+        weights = np.divide(pmf, expected_runs, out=np.zeros_like(pmf), where=pmf > 0)
+        return _Target(
+            name=name,
+            weights=weights,
+            offset=float(pmf @ self._control),
+            masses=self._form.stratum_sums(pmf),
+            means=self._form.stratum_sums(pmf * self._form.mean),
+            variances=self._form.cuts(pmf) / self.runs,
+            event_weight=self._event_weight(pmf, weights),
+        )
+
+    def _event_weight(self, pmf: Array, weights: Array) -> float:
+        """What one more event would add to the estimate, averaged over where it might fall."""
+        if not self.problem.is_indicator:
+            return float(pmf @ weights)
+        mean = self.problem.mean
+        rarer = mean if pmf @ mean <= 0.5 else 1 - mean
+        # A chance of exactly 0 is rarely known; allow half an exception in the whole budget.
+        exposure = pmf * np.where(rarer < 1e-200, 0.5 / (self.runs.sum() + 1), rarer)
+        return float(exposure @ weights / exposure.sum())
+
+    def _checked(self, points: IntArray, outputs: Array) -> Array:
+        g = self.problem.output(outputs)
+        bad = np.isinf(g)
+        way_out = "A mean needs finite outputs. Return NaN for a run that failed."
+        if self.problem.is_indicator and not bad.any():
+            bad = (g != 0) & (g != 1) & ~np.isnan(g)
+            way_out = (
+                "With no second_moment, g must be 0 or 1. "
+                "Give the threshold, as in problem.output.above=3, or add a second_moment."
+            )
+        if bad.any():
+            row = bad.argmax()
+            x = ", ".join(f"{x:g}" for x in self.problem.support[points[row]])
+            raise DrstratError(f"The simulator returned {outputs[row]:g} at x = {x}. {way_out}")
+        return g
+
+    def _estimate_with_failures(self, target: _Target, points: IntArray, g: Array) -> Estimate:
+        strata = self.problem.strata[points]
+
+        def given(values: Array) -> Estimate:
+            return self._estimate(target, points, values)
+
+        value = given(filled(g, strata)).value
+        if self.problem.is_indicator:
+            return bounded(value, given(np.nan_to_num(g, nan=0.0)), given(np.nan_to_num(g, nan=1.0)))
+        wide = given(filled(g, strata, stretched=True))
+        low, high = (end + value - wide.value for end in wide.interval)
+        return replace(wide, value=value, interval=(low, high))
+
+    def _estimate(self, target: _Target, points: IntArray, g: Array) -> Estimate:
+        n, strata, weights = self.runs, self.problem.strata[points], target.weights[points]
+        terms = weights * (g - self._control[points])
+        value = target.offset + float(terms.sum())
+        # Each stratum's scatter is pooled with what the moments predict. If they are right this is unbiased,
+        # and if not the runs outweigh them. A lone run is measured from the predicted mean.
+        centers = np.where(n > 1, np.bincount(strata, terms, len(n)) / n, target.means)
+        deviations = terms - centers[strata]
+        squares = np.bincount(strata, deviations**2, len(n))
+        freedoms = np.maximum(n - 1, 1) + PRIOR_RUNS
+        variances = (n * squares + PRIOR_RUNS * target.variances) / freedoms
+        variance = float(variances.sum())
+        if self.problem.is_indicator:
+            heaviest = weights[g == (value <= 0.5)].max(initial=target.event_weight)  # of the rarer outcome
+            return probability_estimate(
+                target.name, value, variance, event_weight=target.event_weight, heaviest=heaviest
+            )
+        if np.ptp(g) == 0 and variance <= (ROUND_OFF * value) ** 2:
+            return unvaried_estimate(target.name, value, event_weight=target.event_weight)
+        if variance == 0:
+            return mean_estimate(target.name, value, 0.0)
+        estimate = mean_estimate(
+            target.name,
+            value,
+            variance,
+            freedom=1 / np.sum((variances / variance) ** 2 / freedoms),  # Satterthwaite's
+            skewness=float(np.sum((deviations / np.sqrt(variance)) ** 3)),
+        )
+        # Most samples of a skewed g understate their variance, so never take less than the moments predict.
+        predicted = mean_estimate(target.name, value, float(target.variances.sum()))
+        ends = [*estimate.interval, *predicted.interval]
+        return replace(estimate, interval=(min(ends), max(ends)))
+
+    def _contradiction(self, strata: IntArray, g: Array, estimates: list[Estimate]) -> list[str]:
+        """Say so if the runs refute the moments on which the allocation and the errors lean."""
+        from scipy.special import bdtr, ndtri
+
+        advice = (
+            "The estimates are still unbiased, but the allocation and the worst case rest on that E[g | x], "
+            "and the intervals may be too narrow. Correct it from these runs."
+        )
+        level = FALSE_ALARMS / 4  # two tests, of two sides each
+        if self.problem.is_indicator:
+            n, seen = self.runs, np.bincount(strata, g, len(self.runs))
+            chance = np.clip(self._form.stratum_sums(self._chances * self.problem.mean), 0, 1)
+            tails = np.minimum(bdtr(seen, n, chance), bdtr(n - seen, n, 1 - chance))
+            if tails[k := tails.argmin()] < level / len(n):
+                return [
+                    f"Stratum {self.problem.stratum_names[k]} saw {seen[k]:.0f} exceedances in {n[k]} runs, "
+                    f"where the problem's E[g | x] predicts {n[k] * chance[k]:.2g}. {advice}"
+                ]
+        for target, estimate in zip(self._targets, estimates, strict=True):
+            predicted = target.offset + target.means.sum()
+            error = max(estimate.standard_error, np.sqrt(target.variances.sum()), 1e-5 * abs(predicted))
+            if abs(estimate.value - predicted) > -ndtri(level / len(estimates)) * error:
+                return [
+                    f"The runs give {estimate.value:.4g} for {target.name}, "
+                    f"where the problem's E[g | x] predicts {predicted:.4g}. {advice}"
+                ]
+        return []
+
+    def _unseen(self, strata: IntArray, g: Array) -> list[str]:
+        """Say where the interval rests on the problem's moments rather than on runs."""
+        if self.problem.is_indicator:
+            blind, what = np.bincount(strata, g, len(self.runs)) == 0, "saw no exceedance"
+            if blind.all():
+                return ["No run saw an exceedance. The upper end of each interval is all that is known."]
+        else:
+            blind, what = self.runs == 1, "had a single run"
+            if np.ptp(g) == 0:
+                return [
+                    f"Every run gave {g[0]:g}, so the runs cannot tell how large a rare exception may be."
+                ]
+        if self.fitted or not blind.any():
+            return []
+        mass = max(target.masses[blind].sum() for target in self._targets)
+        return [
+            f"{blind.sum()} of {len(blind)} strata, with up to {100 * mass:.3g}% of an input model's mass, "
+            f"{what}. There the errors rest on the problem's E[g | x], not on the runs."
+        ]

@@ -1,0 +1,111 @@
+"""Bayesian optimization over the sampling vectors: a surrogate and an acquisition choose each point."""
+
+import numpy as np
+
+from drstrat import checks
+from drstrat.bo.acquisition import Acquisition, log_ei
+from drstrat.dr_strat.outer.history import History
+from drstrat.dr_strat.outer.space import Space
+from drstrat.dr_strat.outer.strategies import Proposal, Strategy
+from drstrat.dr_strat.outer.surrogates import CutSurrogate, GaussianProcess, Surrogate
+from drstrat.errors import DrstratError, PluginError, describe_failure
+
+
+class BayesianSearch(Strategy):
+    """Fit `surrogate` to the evaluations so far, and evaluate where `acquisition` is largest.
+
+    Args:
+        surrogate: None means the cut-informed one, or a plain GP if `use_cuts` is false.
+        acquisition: None means log expected improvement.
+        batch_size: allocations chosen from each fit.
+        initial_points: random allocations before a surrogate without cuts is first fitted.
+        patience: with cuts, evaluate their minimizer once this many steps have not closed a quarter of
+            the gap. 0 never does. The trace marks those steps.
+        use_cuts: false refuses any surrogate that uses cuts.
+    """
+
+    def __init__(
+        self,
+        surrogate: Surrogate | None = None,
+        acquisition: Acquisition | None = None,
+        *,
+        batch_size: int = 1,
+        initial_points: int = 10,
+        patience: int = 3,
+        use_cuts: bool = True,
+    ) -> None:
+        self.surrogate = surrogate or (CutSurrogate() if use_cuts else GaussianProcess())
+        if self.surrogate.uses_cuts and not checks.flag("outer.use_cuts", use_cuts):
+            raise DrstratError(
+                f"outer=bo_plain makes no use of cuts, and the surrogate {self.surrogate.name} does. "
+                "Use outer=bo, or surrogate=gp."
+            )
+        self.acquisition = acquisition or log_ei()
+        self.batch_size = checks.whole("outer.batch_size", batch_size, least=1, most=64)
+        self.initial_points = checks.whole("outer.initial_points", initial_points, least=2)
+        self.patience = checks.whole("outer.patience", patience)
+        self.name = "bo" if self.surrogate.uses_cuts else "bo_plain"
+
+    def check(self) -> None:
+        """Rehearse one step on a made-up history, so that a plug-in fails before any work is done."""
+        failure = self._rehearse(self.surrogate)
+        if failure is None:
+            return
+        name = self.acquisition.name
+        others = (other for other in (CutSurrogate(), GaussianProcess()) if other.name != self.surrogate.name)
+        able = [other.name for other in others if self._rehearse(other) is None]
+        if able:
+            raise PluginError(
+                f"The surrogate {self.surrogate.name} cannot serve the acquisition {name} ({failure}). "
+                f"Use surrogate={' or '.join(able)}."
+            )
+        raise PluginError(f"The acquisition {name} does not work: {failure}.")
+
+    def propose(self, history: History, rng: np.random.Generator) -> Proposal:
+        from drstrat.dr_strat.outer.proposal import choose
+
+        uses_cuts = self.surrogate.uses_cuts
+        plain_choice = history.minimizer[None] if uses_cuts else history.space.random(rng, 1)
+        if len(history) < (1 if uses_cuts else self.initial_points):
+            return Proposal(plain_choice, "initial")
+        if uses_cuts and self._stalled(history):
+            return Proposal(plain_choice, "cut_minimizer")
+        try:
+            return Proposal(
+                choose(self.surrogate, self.acquisition, history, self.batch_size, rng), "acquisition"
+            )
+        except (
+            Exception
+        ) as error:  # whatever a fit or a plug-in raises, the evaluations so far must not be lost
+            note = (
+                f"The surrogate {self.surrogate.name} or the acquisition {self.acquisition.name} failed "
+                f"({describe_failure(error)}). The steps marked 'fallback' in the trace took "
+                f"{'the minimizer of the cuts' if uses_cuts else 'a random allocation'} instead."
+            )
+            return Proposal(plain_choice, "fallback", note)
+
+    def _stalled(self, history: History) -> bool:
+        window = self.patience * self.batch_size
+        # After such a step, the acquisition gets its full turn again.
+        if not window or len(history) <= window or set(history.sources[-window:]) != {"acquisition"}:
+            return False
+        return history.gap > 0.75 * history.gaps[-window - 1]
+
+    def _rehearse(self, surrogate: Surrogate) -> str | None:
+        from drstrat.dr_strat.outer.proposal import rehearse
+
+        _ = self.acquisition.factory  # a failed import has its own message
+        try:
+            rehearse(surrogate, self.acquisition, made_up_history(), self.batch_size)
+        except Exception as error:
+            return describe_failure(error)
+        return None
+
+
+def made_up_history() -> History:
+    """Five evaluations of a small problem, with the gap still open."""
+    rng = np.random.default_rng(0)
+    history = History(Space(strata=3, budget=30, floor=1), np.array([[0.5, 1.0, 0.2]]))
+    for allocation in history.space.random(rng, 5):
+        history.add(allocation, rng.uniform(0.5, 2.0, (1, 3)), "random")
+    return history

@@ -1,0 +1,65 @@
+"""One step of the Bayesian search: fit the surrogate, build the acquisition, and maximize it."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from drstrat.bo.acquisition import Acquisition
+from drstrat.bo.maximize import ITERATIONS, maximize, seeded
+from drstrat.dr_strat.outer.cube import from_cube, to_cube
+from drstrat.dr_strat.outer.history import History
+from drstrat.dr_strat.outer.surrogates import Surrogate
+from inner_solvers.arrays import Array
+
+CANDIDATES = 256
+
+
+def choose(
+    surrogate: Surrogate, acquisition: Acquisition, history: History, count: int, rng: np.random.Generator
+) -> Array:
+    """The `count` allocations to evaluate next."""
+    with seeded(rng):
+        supplies = _supplies(surrogate, history, rng)
+        # The cuts' envelope has kinks, at which a line search spends much and gains little.
+        points = maximize(acquisition, supplies, count, 0 if surrogate.uses_cuts else ITERATIONS)
+    return from_cube(points, history.space).numpy()
+
+
+def rehearse(surrogate: Surrogate, acquisition: Acquisition, history: History, count: int) -> None:
+    """Raise whatever `choose` would, without the time that maximizing takes."""
+    rng = np.random.default_rng(0)
+    with seeded(rng):
+        maximize(acquisition, _supplies(surrogate, history, rng), min(count, 2), int(not surrogate.uses_cuts))
+
+
+def _supplies(surrogate: Surrogate, history: History, rng: np.random.Generator) -> dict[str, Any]:
+    model = surrogate.fit(history)
+    evaluated = to_cube(history.allocations, history.space)
+    with torch.no_grad():
+        best = model.posterior(evaluated.unsqueeze(-2)).mean.max()
+    return {
+        "model": model,
+        "best_f": best,
+        "X_baseline": evaluated,
+        "bounds": torch.tensor([[0.0], [1.0]], dtype=torch.float64).repeat(1, history.space.strata),
+        "candidate_set": _candidates(history, surrogate.uses_cuts, rng),
+    }
+
+
+def _candidates(history: History, uses_cuts: bool, rng: np.random.Generator) -> Tensor:
+    """Where the acquisition is tried first. The best of these start its optimizer."""
+    space = history.space
+    incumbent = history.allocations[history.best]
+    if uses_cuts:
+        # The cuts leave room for gain only in a thin region that holds the incumbent and their minimizer.
+        along = rng.uniform(0, 1, (CANDIDATES, 1))
+        centers = to_cube(incumbent + along * (history.minimizer - incumbent), space)
+        length = float((to_cube(incumbent, space) - to_cube(history.minimizer, space)).square().mean().sqrt())
+        spreads = length * 10 ** rng.uniform(-2.5, 0, (CANDIDATES, 1))
+    else:
+        half = CANDIDATES // 2
+        centers = to_cube(np.vstack([space.random(rng, half), np.tile(incumbent, (half, 1))]), space)
+        spreads = 10 ** rng.uniform(-2.5, -0.7, (CANDIDATES, 1))
+    return (centers + torch.as_tensor(spreads * rng.standard_normal(centers.shape))).clamp(0, 1)

@@ -1,0 +1,103 @@
+"""The search as ask/tell, and the loop that drives it against the inner solvers."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from drstrat.dr_strat.outer.history import History
+from drstrat.dr_strat.outer.objective import Objective
+from drstrat.dr_strat.outer.space import Space
+from drstrat.dr_strat.outer.strategies import Strategy
+from drstrat.result import Step
+from inner_solvers.arrays import Array
+
+
+class Search:
+    """Call `ask` for allocations and `tell` the cuts found at each, until `stopped` names a reason."""
+
+    def __init__(
+        self,
+        strategy: Strategy,
+        space: Space,
+        cuts: Array,
+        rng: np.random.Generator,
+        *,
+        gap: float,
+        max_evaluations: int,
+    ) -> None:
+        strategy.check()
+        self.strategy, self.gap, self.max_evaluations = strategy, gap, max_evaluations
+        self.history = History(space, cuts)
+        self.notes: list[str] = []
+        self.confirmed: set[int] = set()  # the evaluations that had a thorough inner search
+        self._rng = rng
+        self._source = "user"
+        self._log: list[tuple[float, float]] = []  # lower bound, seconds
+        self._began = time.perf_counter()
+
+    @property
+    def stopped(self) -> str | None:
+        if self.history.gap <= self.gap:
+            return "gap"
+        return "max_evaluations" if len(self.history) >= self.max_evaluations else None
+
+    def ask(self) -> Array:
+        """The next allocations: (batch, strata)."""
+        proposal = self.strategy.propose(self.history, self._rng.spawn(1)[0])
+        self._source = proposal.source
+        if proposal.note and proposal.note not in self.notes:
+            self.notes.append(proposal.note)
+        return proposal.allocations[: self.max_evaluations - len(self.history)]
+
+    def tell(self, allocation: Array, cuts: Array) -> None:
+        self.history.add(allocation, cuts, self._source)
+        self._log.append((self.history.lower_bound, time.perf_counter() - self._began))
+
+    def confirm(self, evaluation: int, cuts: Array, *, complete: bool = True) -> None:
+        """Add what a thorough inner search, `complete` if of every model, found at an allocation already told."""
+        if complete:
+            self.confirmed.add(evaluation)
+        self.history.add_cuts(cuts, evaluation)
+        self._log[-1] = (self.history.lower_bound, time.perf_counter() - self._began)
+
+    def trace(self) -> list[Step]:
+        """The values are those known at the end, since a later cut can correct a quick look."""
+        values = self.history.values
+        return [
+            Step(
+                evaluation=row + 1,
+                source=self.history.sources[row],
+                allocation=self.history.allocations[row],
+                value=float(values[row]),
+                best=float(values[: row + 1].min()),
+                lower_bound=bound,
+                seconds=seconds,
+            )
+            for row, (bound, seconds) in enumerate(self._log)
+        ]
+
+
+def drive(search: Search, objective: Objective, progress: Callable[[str], None], *, thorough: bool) -> None:
+    """Search until it stops at an incumbent that a thorough inner search has confirmed.
+
+    Unless `thorough`, the other evaluations get only a quick look, whose cuts are just as valid.
+    """
+    history = search.history
+    while not search.stopped or history.best not in search.confirmed:
+        if search.stopped:
+            best = history.best
+            # Once the gap reopens, the search may move on, and the other models would have been searched in vain.
+            can_go_on = len(history) < search.max_evaluations
+            claim = history.lower_bound * (1 + search.gap) if can_go_on else np.inf
+            cases, cuts = objective.challenge(history.allocations[best], claim)
+            search.confirm(best, cuts, complete=cases is not None)
+        else:
+            for allocation in search.ask():
+                search.tell(allocation, objective.evaluate(allocation, thorough=thorough)[1])
+                if thorough:
+                    search.confirmed.add(len(history) - 1)
+        progress(
+            f"Evaluation {len(history)}: best {history.values.min():.5g}, "
+            f"lower bound {history.lower_bound:.5g}, gap {history.gap:.2%}"
+        )

@@ -1,0 +1,1 @@
+"""Multilevel Monte Carlo, and design optimization on its estimates. Start at `backend`."""

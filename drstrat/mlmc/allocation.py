@@ -1,0 +1,87 @@
+"""How many samples each term needs: the least cost for a variance, or the least variance for a cost."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from drstrat.mlmc.estimators import VarianceModel
+from inner_solvers.arrays import Array
+
+ALLOCATIONS = ("numerical", "analytic")
+MOST_ITERATIONS = 60
+TOLERANCE = 1e-4  # of the samples; at the optimum, the cost is flat in them
+
+
+@dataclass(frozen=True)
+class Aim:
+    """Reach `variance` for `statistic`, unless that takes more than `budget`."""
+
+    statistic: str
+    variance: float = 0.0
+    budget: float = math.inf
+
+
+def optimal_counts(model: VarianceModel, aim: Aim, costs: Array, held: Array, *, numerical: bool) -> Array:
+    """Real numbers of samples, none below those already `held`.
+
+    Analytic: N ∝ √(Ṽ / C), with Ṽ = N · (the term's variance) frozen at `held`.
+    Numerical: iterate the exact optimality condition, N² C ∝ V + B (2N − 1) / (N − 1)², from there.
+    The problem is convex, so that fixed point is its minimum.
+    """
+    first, second = model.orders(aim.statistic, held)
+    frozen = first + second / (held - 1)
+    counts = _scaled(np.sqrt(frozen / costs), frozen, aim, costs, held)
+    if not numerical or not second.any():
+        return counts
+    for iteration in range(MOST_ITERATIONS):
+        first, second = model.orders(aim.statistic, counts)
+        shape = np.sqrt((first + second * (2 * counts - 1) / (counts - 1) ** 2) / costs)
+        better = _scaled(shape, first + second / (counts - 1), aim, costs, held)
+        if np.abs(better / counts - 1).max() < TOLERANCE:
+            break
+        counts = better if iteration < 3 else np.sqrt(better * counts)  # full steps swing where B rules
+    return better
+
+
+def whole_counts(counts: Array, costs: Array, held: Array, budget: float) -> Array:
+    """Rounded up if the budget allows. Otherwise down, and then up where the change covers it."""
+    whole = np.ceil(counts - 1e-9)
+    if whole @ costs <= budget:
+        return whole
+    whole = np.maximum(np.floor(counts - 1e-9), held)
+    for term in np.argsort(-costs):
+        more = whole + (np.arange(len(costs)) == term)
+        if whole[term] < counts[term] and more @ costs <= budget:
+            whole = more
+    return whole if whole @ costs <= budget else held
+
+
+def next_counts(wanted: Array, held: Array, growth: float) -> Array:
+    """A step towards `wanted`: the term furthest behind grows by `growth`, and the others keep in proportion.
+
+    So dear runs wait until the cheap ones have shown how many are needed.
+    """
+    share = min(1.0, float(np.min(growth * held / wanted)))
+    return np.maximum(held, np.ceil(share * wanted - 1e-9))
+
+
+def _scaled(shape: Array, variances: Array, aim: Aim, costs: Array, held: Array) -> Array:
+    """max(held, t · shape), with the least t that reaches the variance or uses up the budget."""
+    live = shape > 0
+    if not live.any():
+        return held
+    # Terms leave their floors one by one as t grows. Between two such points, t has a closed form.
+    order = np.flatnonzero(live)[np.argsort(held[live] / shape[live])].tolist()
+    shapes, floors, spreads, prices = shape.tolist(), held.tolist(), variances.tolist(), costs.tolist()
+    cost_left, variance_per_t, cost_per_t = aim.budget - float(held @ costs), 0.0, 0.0
+    for place, term in enumerate(order):
+        rest = order[place + 1 :]
+        variance_left = aim.variance - sum(spreads[other] / floors[other] for other in rest)
+        cost_left += floors[term] * prices[term]
+        variance_per_t += spreads[term] / shapes[term]
+        cost_per_t += shapes[term] * prices[term]
+        t = min(variance_per_t / variance_left if variance_left > 0 else math.inf, cost_left / cost_per_t)
+        if not rest or t <= floors[rest[0]] / shapes[rest[0]]:
+            break
+    return np.maximum(held, min(t, 1e100 / max(shapes)) * shape)

@@ -1,0 +1,1 @@
+"""Constrained noisy Bayesian optimization of a design."""

@@ -1,0 +1,102 @@
+"""Constrained noisy Bayesian optimization of a design, with the outer search's acquisition plug-ins."""
+
+import numpy as np
+
+from drstrat import checks
+from drstrat.bo.acquisition import Acquisition, log_ei
+from drstrat.errors import PluginError, describe_failure
+from drstrat.mlmc.optimize.base import Answer, Observation, Optimizer, Search, Trial
+from inner_solvers.arrays import Array
+
+
+class ConstrainedBO(Optimizer):
+    """Model each goal by a Gaussian process whose noise is the estimates' standard errors.
+
+    The acquisition picks among the plausibly feasible designs: first in the whole box, then in a trust region
+    with models of its own. The answer comes from the posterior means.
+
+    Args:
+        acquisition: None means log expected improvement.
+        global_share: the share of the evaluations spent on the whole box before the trust region starts.
+        global_every: after that, one step in this many looks at the whole box again. 0 never does.
+    """
+
+    name = "bo"
+
+    def __init__(
+        self, acquisition: Acquisition | None = None, *, global_share: float = 0.2, global_every: int = 8
+    ) -> None:
+        self.acquisition = acquisition or log_ei()
+        self.global_share = checks.number("optimizer.global_share", global_share, least=0, most=1)
+        self.global_every = checks.whole("optimizer.global_every", global_every)
+
+    def check(self, dimensions: int, evaluations: int) -> None:
+        """Rehearse one step on made-up estimates, so that a plug-in fails before any work is done."""
+        from drstrat.mlmc.optimize.bayesian.state import State
+
+        _ = self.acquisition.factory  # a failed import has its own message
+        rng = np.random.default_rng(0)
+        state = State(np.full(dimensions, 0.5), rng)
+        for point in rng.random((6, dimensions)):
+            state.add(point, Observation(values=np.array([point @ point]), errors=np.array([0.05])))
+        try:
+            state.local_step(self.acquisition)
+        except Exception as error:
+            raise PluginError(
+                f"The acquisition {self.acquisition.name} does not work: {describe_failure(error)}."
+            ) from error
+
+    def search(self, bounds: Array, start: Array, evaluations: int, rng: np.random.Generator) -> Search:
+        from scipy.stats import qmc
+
+        from drstrat.mlmc.optimize.bayesian.state import SMALLEST_RADIUS, State
+
+        low, high = np.transpose(bounds)
+
+        def design(unit: Array) -> Array:
+            return np.clip(low + unit * (high - low), low, high)
+
+        state = State((start - low) / np.where(high > low, high - low, 1), rng)
+        spread = qmc.LatinHypercube(len(low), seed=rng).random(min(2 * len(low) + 3, evaluations // 2))
+        initial = [(state.incumbent, "start"), *((point, "initial") for point in spread)]
+        failures, stopped = [], "max_evaluations"
+        for step in range(evaluations):
+            converged = state.radius < SMALLEST_RADIUS
+            try:
+                if step < len(initial):
+                    point, source = initial[step]
+                elif converged or step == evaluations - 1:
+                    # The answer then lies beside an evaluation, where an exact constraint is known best.
+                    point, source = state.conclude()[0], "incumbent"
+                elif step == len(initial) or self._is_global(step, evaluations):
+                    point, source = state.global_step(self.acquisition)
+                else:
+                    point, source = state.local_step(self.acquisition)
+            except Exception as error:  # whatever a fit or a plug-in raises, the evaluations must not be lost
+                failures.append(describe_failure(error))
+                point, source = rng.uniform(*state.box()), "fallback"
+            trial = Trial(design=design(point), source=source, incumbent=design(state.incumbent))
+            state.add(point, (yield trial))
+            if converged:
+                stopped = "min_radius"
+                break
+        notes = []
+        if failures:
+            notes.append(
+                f"The models or the acquisition {self.acquisition.name} failed at {len(failures)} of the steps "
+                f"({failures[0]}). Those are marked 'fallback' in the trace, and took a random design "
+                "near the best one."
+            )
+        try:
+            point, values, feasible = state.conclude()
+        except Exception as error:
+            point, values, feasible = state.best_evaluated()
+            notes.append(
+                f"The final models failed ({describe_failure(error)}). The design is the best one evaluated, "
+                "which may owe its place to noise."
+            )
+        return Answer(design=design(point), values=values, feasible=feasible, stopped=stopped, notes=notes)
+
+    def _is_global(self, step: int, evaluations: int) -> bool:
+        later = step + 1 - round(self.global_share * evaluations)
+        return later <= 0 or (self.global_every > 0 and later % self.global_every == 0)

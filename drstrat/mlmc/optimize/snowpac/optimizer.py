@@ -1,0 +1,61 @@
+"""SNOWPAC's settings."""
+
+import numpy as np
+
+from drstrat import checks
+from drstrat.errors import DrstratError
+from drstrat.mlmc.optimize.base import Optimizer, Search
+from inner_solvers.arrays import Array
+
+
+class Snowpac(Optimizer):
+    """A local trust-region search on quadratic models of estimates that Gaussian processes have smoothed.
+
+    Radii are measured in the box mapped to [−1, 1]ⁿ. conf/optimizer/snowpac.yaml explains each setting.
+    """
+
+    name = "snowpac"
+
+    def __init__(
+        self,
+        *,
+        radius: float = 0.1,
+        min_radius: float = 1e-6,
+        max_radius: float = 1.0,
+        noise_floor: float = 1.0,
+        shrink: float = 0.8,
+        grow: float = 1.4,
+        retreat: float = 0.5,
+        poor_ratio: float = 0.2,
+        good_ratio: float = 0.7,
+        poisedness: float = 50.0,
+        boundary_path: float = 1.0,
+        refit_growth: float = 1.4,
+        settle: bool = True,
+    ) -> None:
+        self.min_radius = checks.number("optimizer.min_radius", min_radius, least=1e-12, most=1)
+        self.max_radius = checks.number("optimizer.max_radius", max_radius, least=self.min_radius, most=1)
+        self.radius = checks.number("optimizer.radius", radius, least=self.min_radius, most=self.max_radius)
+        self.noise_floor = checks.number("optimizer.noise_floor", noise_floor, least=0)
+        self.shrink = checks.number("optimizer.shrink", shrink, least=0.01, most=0.99)
+        self.grow = checks.number("optimizer.grow", grow, least=1)
+        self.retreat = checks.number("optimizer.retreat", retreat, least=0.01, most=0.99)
+        self.poor_ratio = checks.number("optimizer.poor_ratio", poor_ratio, least=0, most=1)
+        self.good_ratio = checks.number("optimizer.good_ratio", good_ratio, least=self.poor_ratio, most=1)
+        self.poisedness = checks.number("optimizer.poisedness", poisedness, least=2)
+        self.boundary_path = checks.positive("optimizer.boundary_path", boundary_path)
+        self.refit_growth = checks.number("optimizer.refit_growth", refit_growth, least=1)
+        self.settle = checks.flag("optimizer.settle", settle)
+
+    def check(self, dimensions: int, evaluations: int) -> None:
+        if evaluations < dimensions + 2:
+            raise DrstratError(
+                f"SNOWPAC needs {dimensions + 2} evaluations for its first model and step, and the search "
+                f"has {evaluations}. Raise max_evaluations by {dimensions + 2 - evaluations} or more."
+            )
+
+    def search(self, bounds: Array, start: Array, evaluations: int, rng: np.random.Generator) -> Search:
+        from drstrat.mlmc.optimize.snowpac.iteration import TrustRegion
+
+        self.check(len(bounds), evaluations)
+        return TrustRegion(self, bounds, evaluations, rng).search(start)

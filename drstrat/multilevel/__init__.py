@@ -1,1 +1,0 @@
-"""The mathematics of multilevel Monte Carlo: estimators, allocation and level weights."""

@@ -1,0 +1,25 @@
+"""Notes: sentences for the user that travel with a result. Most are plain text; some have a kind."""
+
+from enum import Enum
+from typing import Self
+
+
+class Kind(Enum):
+    PLAIN = "plain"
+    STAND_IN = "stand_in"  # the figures describe an imitation of a real simulator
+    WARNING = "warning"  # it changes what the figures mean, so it is shown before them
+
+
+class Note(str):
+    """A sentence that knows its kind. It is text in every other way."""
+
+    kind: Kind
+
+    def __new__(cls, text: str, kind: Kind = Kind.PLAIN) -> Self:
+        note = super().__new__(cls, text)
+        note.kind = kind
+        return note
+
+
+def kind_of(note: str) -> Kind:
+    return note.kind if isinstance(note, Note) else Kind.PLAIN

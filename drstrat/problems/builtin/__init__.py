@@ -1,0 +1,1 @@
+"""The problems that ship with drstrat. Their simulators are formulas."""

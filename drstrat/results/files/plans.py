@@ -1,0 +1,168 @@
+"""The key `plan` of result.json: all that is needed to estimate from a study's outputs."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drstrat.errors import DrstratError, FileError
+from drstrat.problems.base import Output, Problem
+from drstrat.problems.discrete import DiscreteProblem
+from drstrat.result import Allocation, Result
+from drstrat.results.stages import lasting_notes
+from drstrat.runs import Runs
+from inner_solvers import WorstCase
+
+ONE_DESIGN = (
+    "crude",
+    "lhs",
+    "lhsd",
+    "oa_lhs",
+    "rank_lhs",
+)  # for continuous inputs; they weigh all runs alike
+
+
+def is_reusable(result: Result) -> bool:
+    """Whether the weight of every run was fixed before any output was seen."""
+    return result.runs is not None and all(
+        stage.allocation is not None or stage.backend in ONE_DESIGN for stage in result.stages or [result]
+    )
+
+
+def not_reusable(backend: str, where: object) -> DrstratError:
+    return DrstratError(
+        f"{where} holds no plan to estimate from. That takes the runs of task=allocate or task=run, from a "
+        f"backend that fixes them all at once: any for a discrete problem, or "
+        f"{', '.join(ONE_DESIGN)}. If backend={backend} chooses runs from earlier outputs, "
+        "use task=run with simulator=command or simulator=python."
+    )
+
+
+def stages_of(result: Result) -> list[Result]:
+    """The stages as they were planned. The label of a stand-in simulator stays with its outputs."""
+    labels = [note for note in lasting_notes(result) if "stand-in" in note.lower()]
+    return [
+        replace(stage, replicates=(), notes=list(dict.fromkeys([*labels, *lasting_notes(stage)])))
+        for stage in result.stages or [result]
+    ]
+
+
+def plan_record(result: Result) -> dict[str, Any]:
+    """The problem as it was planned for, and the runs. Each stage's allocation is added by the caller."""
+    stages = stages_of(result)
+    problem, runs = stages[0].problem, result.runs
+    assert runs is not None
+    content: dict[str, Any] = {"output": asdict(problem.output), "sample_size": problem.sample_size}
+    if isinstance(problem, DiscreteProblem):
+        content |= {
+            "strata": [problem.stratum_names[k] for k in problem.strata],
+            "mean": problem.mean,
+            "second_moment": None if problem.is_indicator else problem.second_moment,
+            "models": problem.models,
+        }
+    return content | {
+        "inputs": runs.inputs,
+        "seeds": runs.seeds,
+        "tags": runs.tags,
+        "stages": [
+            {"runs": len(stage.runs or ()), "budget": stage.budget, "notes": stage.notes} for stage in stages
+        ],
+    }
+
+
+def planned_stages(content: Mapping[str, Any], file: Path) -> tuple[list[Result], Runs]:
+    """The stages and all the runs of the result.json that holds `content`, with no outputs."""
+    if "plan" not in content:
+        raise not_reusable(content["backend"], file)
+    try:
+        return _stages(content)
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
+        raise FileError(
+            f"{file} is damaged: its plan cannot be read ({error}). Restore it, or move it away and "
+            "repeat the problem and settings of the command that planned the runs."
+        ) from error
+
+
+def _stages(content: Mapping[str, Any]) -> tuple[list[Result], Runs]:
+    plan, problem = content["plan"], _problem(content)
+    seeds = np.array(plan["seeds"], dtype=np.int64)
+    runs = Runs(
+        np.array(plan["inputs"], dtype=np.float64).reshape(len(seeds), len(problem.input_names)),
+        seeds,
+        {name: np.array(tag).reshape(len(seeds)) for name, tag in plan["tags"].items()},
+    )
+    stages, start = [], 0
+    for stage in plan["stages"]:
+        is_discrete = isinstance(problem, DiscreteProblem)
+        stages.append(
+            Result(
+                problem=problem,
+                backend=content["backend"],
+                seed=content["seed"],
+                budget=stage["budget"],
+                allocation=_allocation(stage if "allocation" in stage else content) if is_discrete else None,
+                runs=runs.take(slice(start, start := start + stage["runs"])),
+                notes=list(map(str, stage["notes"])),
+            )
+        )
+        _check(stages[-1])
+    if start != len(runs):
+        raise ValueError("the stages do not add up to the runs")
+    return stages, runs
+
+
+def _check(stage: Result) -> None:
+    problem, allocation, runs = stage.problem, stage.allocation, stage.runs
+    if not runs:
+        raise ValueError("a stage has no runs")
+    if allocation is not None and isinstance(problem, DiscreteProblem):
+        strata = problem.strata[problem.points_at(runs.inputs)]
+        counts = np.bincount(strata) if len(allocation.runs) > 1 else [len(strata)]
+        if not np.array_equal(counts, allocation.runs) or allocation.reference.shape != problem.mean.shape:
+            raise ValueError("the runs do not follow the allocation")
+
+
+def _problem(content: Mapping[str, Any]) -> Problem:
+    plan = content["plan"]
+    shared = {"name": content["problem"], "input_names": content["input_names"]}
+    if "models" not in plan:
+        problem = Problem(**shared, output=plan["output"], simulator=None, budget=None)
+        problem.sample_size = plan["sample_size"]
+        return problem
+    discrete = DiscreteProblem(
+        **shared,
+        support=content["support"],
+        output=Output(**plan["output"]),
+        **{key: plan[key] for key in ("strata", "mean", "second_moment", "models")},
+    )
+    # Normalizing a pmf again could move its last digit, and so that of an estimate.
+    discrete.models = {name: np.array(pmf, dtype=np.float64) for name, pmf in plan["models"].items()}
+    discrete.nominal = np.array(list(discrete.models.values()))
+    discrete.findings = content.get("study", {})
+    return discrete
+
+
+def _allocation(content: Mapping[str, Any]) -> Allocation:
+    cases = {}
+    for case in content["worst_cases"]:
+        pmf = np.array(case["pmf"], dtype=np.float64)
+        cases[case["model"]] = WorstCase(
+            variance=float(case["variance"]), pmf=pmf, maxima=pmf[None], upper_bound=case["upper_bound"]
+        )
+    continuous = content.get("allocation_continuous")
+    return Allocation(
+        runs=np.array(content["allocation"], dtype=np.int64),
+        strata=tuple(content["strata"]),
+        reference=np.array(content["reference"], dtype=np.float64),
+        worst_cases=cases,
+        nominal_variances=content["nominal_variances"],
+        ambiguity=content["ambiguity"],
+        sizes=list(content["sizes"].values()),
+        scale=content["scale"],
+        order=content.get("order"),
+        estimator=content.get("estimator", "weighted"),
+        continuous=None if continuous is None else np.array(continuous, dtype=np.float64),
+        variance_continuous=content.get("worst_case_variance_continuous"),
+    )

@@ -1,0 +1,200 @@
+"""The content of result.json, and writing it with the CSV files. docs/results.md describes each key."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drstrat.errors import FileError
+from drstrat.estimates import Estimate
+from drstrat.problems.discrete import DiscreteProblem
+from drstrat.result import Allocation, Outcome, Result
+from drstrat.results.files.columns import design_columns, optimization_path, replicate_columns, trace_columns
+from drstrat.results.files.design import DESIGN_FILE, fingerprint, holds
+from drstrat.results.files.loading import RESULT_FILE, load_result
+from drstrat.results.files.plans import is_reusable, plan_record
+from drstrat.results.files.versions import FORMAT_VERSION, versions
+from drstrat.tables import atomic_write, csv_text, write_csv
+
+
+def record(result: Result) -> dict[str, Any]:
+    """The content of result.json. A key that does not apply is absent; NaN and infinity are None."""
+    return _record(result, _design_text(result))
+
+
+def _design_text(result: Result) -> str | None:
+    columns = design_columns(result)
+    return csv_text(columns) if columns else None
+
+
+def _record(result: Result, design: str | None) -> dict[str, Any]:
+    problem, replicates = result.problem, result.replicates
+    content: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "problem": problem.name,
+        "backend": result.backend,
+        "seed": result.seed,
+        "budget": result.budget,
+        "input_names": problem.input_names,
+        "notes": result.notes,
+    }
+    if replicates:
+        content |= {
+            "estimates": result.estimates,
+            "cost": replicates[0].cost,
+            "replications": len(replicates),
+            "replication_summary": replication_summary(replicates) if len(replicates) > 1 else None,
+            "details": replicates[0].details or None,
+        }
+    if path := optimization_path(result):
+        content |= {"design": replicates[0].details["design"], "evaluations": len(path) + 1}
+        content["details"] = {key: value for key, value in content["details"].items() if key != "path"}
+    if result.allocation is not None:
+        content |= _allocation_record(result.allocation)
+    if isinstance(problem, DiscreteProblem):
+        content["support"] = problem.support
+        content["study"] = problem.findings or None
+        if result.allocation is not None and tuple(result.allocation.strata) == problem.stratum_names:
+            content["support_strata"] = [problem.stratum_names[k] for k in problem.strata]
+    content["versions"] = versions()
+    if design is not None:
+        content["design_sha256"] = fingerprint(design.encode(errors="backslashreplace"))
+    if is_reusable(result):
+        content["plan"] = plan_record(result)
+        for entry, stage in zip(content["plan"]["stages"], result.stages, strict=False):
+            entry |= _allocation_record(stage.allocation) if stage.allocation else {}
+    return _plain({key: value for key, value in content.items() if value is not None})
+
+
+def write_result(result: Result, folder: Path) -> None:
+    """Write each data file that applies."""
+    design = _design_text(result)
+    content = _record(result, design)
+    if design is not None and not _keeps_design(result, folder, content["design_sha256"]):
+        atomic_write(folder / DESIGN_FILE, design)
+    lines = [f"  {_json(key)}: {_json_lines(value)}" for key, value in content.items()]
+    atomic_write(folder / RESULT_FILE, "{\n" + ",\n".join(lines) + "\n}\n")
+    derived = {"trace.csv": trace_columns(result), "replicates.csv": replicate_columns(result)}
+    for name, columns in derived.items():
+        if columns:
+            write_csv(folder / name, columns)
+        else:
+            (folder / name).unlink(missing_ok=True)  # it would pass for part of this result
+
+
+def _keeps_design(result: Result, folder: Path, new: str) -> bool:
+    """A design.csv that is not as drstrat wrote it is the user's. It stays, and so must the plan that fits it."""
+    file = folder / DESIGN_FILE
+    if result.runs is None or not file.is_file():
+        return False
+    ours = {new}
+    with suppress(FileError):
+        ours.add(str(load_result(folder).get("design_sha256")))
+    if fingerprint(file.read_bytes()) in ours:
+        return False
+    if holds(file, result.problem.input_names, result.runs):
+        return True
+    raise FileError(
+        f"{file} has been filled in or edited, and lists other runs than these, so nothing was written. "
+        f"Choose another output folder, or move that file away with its {RESULT_FILE}."
+    )
+
+
+def estimates_by_name(replicates: Sequence[Outcome]) -> dict[str, list[Estimate]]:
+    grouped = defaultdict(list)
+    for outcome in replicates:
+        for estimate in outcome.estimates:
+            grouped[estimate.name].append(estimate)
+    return dict(grouped)
+
+
+def replication_summary(replicates: Sequence[Outcome]) -> list[dict[str, Any]]:
+    """For each name, the real scatter of the estimates beside the error that they report."""
+    summary = []
+    for name, estimates in estimates_by_name(replicates).items():
+        values = np.array([estimate.value for estimate in estimates])
+        summary.append(
+            {
+                "name": name,
+                "mean": float(values.mean()),
+                "standard_deviation": float(values.std(ddof=1)) if len(values) > 1 else math.nan,
+                "mean_standard_error": float(np.mean([estimate.standard_error for estimate in estimates])),
+            }
+        )
+    return summary
+
+
+def _allocation_record(allocation: Allocation) -> dict[str, Any]:
+    content: dict[str, Any] = {
+        "ambiguity": allocation.ambiguity,
+        "sizes": dict(zip(allocation.worst_cases, allocation.sizes, strict=True)),
+        "scale": allocation.scale,
+        "order": allocation.order,
+        "estimator": allocation.estimator,
+        "strata": allocation.strata,
+        "allocation": allocation.runs,
+        "allocation_continuous": allocation.continuous,
+        "worst_case_variance": allocation.variance,
+        "worst_case_variance_continuous": allocation.variance_continuous,
+        "upper_bound": allocation.upper_bound,
+        "upper_bound_gap": allocation.upper_bound_gap,
+        "nominal_variances": allocation.nominal_variances,
+    }
+    if search := allocation.search:
+        content |= {
+            "outer": search.strategy,
+            "lower_bound": search.lower_bound,
+            "gap": search.gap,
+            "stopped": search.stopped,
+            "evaluations": len(search.trace),
+            "max_evaluations": search.max_evaluations,
+        }
+    if str_m := allocation.str_m:
+        content["str_m"] = {
+            "allocation": str_m.runs,
+            "worst_case_variance": str_m.variance,
+            "nominal_variances": str_m.nominal_variances,
+        }
+        if str_m.faced:
+            content["str_m"]["faced"] = str_m.faced
+    content["faced"] = allocation.faced or None
+    content["reference"] = allocation.reference
+    content["worst_cases"] = [
+        {"model": model, "variance": case.variance, "upper_bound": case.upper_bound, "pmf": case.pmf}
+        for model, case in allocation.worst_cases.items()
+    ]
+    return content
+
+
+def _plain(value: Any) -> Any:
+    """`value` in the types that strict JSON has."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, int | str):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, Sequence):
+        return [_plain(item) for item in value]
+    if is_dataclass(value) and not isinstance(value, type):
+        return _plain(asdict(value))
+    return str(value)  # such as a Path in a backend's details
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, allow_nan=False)
+
+
+def _json_lines(value: Any) -> str:
+    """A line for each record in a list. Indenting everything would give each number of a pmf its own line."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return "[\n" + ",\n".join(f"    {_json(item)}" for item in value) + "\n  ]"
+    return _json(value)

@@ -1,0 +1,189 @@
+"""What every page is built from. Nothing here knows about a result, and all text is plain text."""
+
+import base64
+import html
+import io
+import math
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+INK, MUTED, PALE, RULE = "#1c2733", "#5b6876", "#b4bec9", "#e3e8ed"
+# Okabe and Ito's colours, which stay distinct under colour blindness.
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+BLUE, ORANGE, GREEN = PALETTE[:3]
+MARKERS = ("o", "s", "D", "^", "v", "P")
+WIDTH = 9.6  # inches: the page's column at 96 pixels an inch
+
+PLOT_STYLE: dict[str, Any] = {
+    "text.parse_math": False,  # a name may hold a dollar sign
+    "svg.fonttype": "none",  # the browser draws the text, in any script
+    "svg.hashsalt": "drstrat",  # the same result gives the same page
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "font.size": 9,
+    "text.color": INK,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.labelcolor": MUTED,
+    "axes.edgecolor": PALE,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "axes.formatter.limits": (-4, 6),
+    "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
+    "grid.color": RULE,
+    "xtick.color": PALE,
+    "ytick.color": PALE,
+    "xtick.labelcolor": MUTED,
+    "ytick.labelcolor": MUTED,
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+}
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A headline figure."""
+
+    label: str
+    value: str
+    remark: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `labels` columns hold words, and the rest numbers."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+    across: bool = False  # many short rows: lay them side by side
+    folded: str = ""  # on a page, hide the table behind this line
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`paint` draws on an empty matplotlib Figure, in the shared style. It is called only for a page."""
+
+    paint: Callable[["Figure"], None]
+    caption: str
+    height: float = 3.0  # inches
+
+
+@dataclass(frozen=True)
+class Section:
+    """Its parts appear in this order. The terminal leaves out the figures."""
+
+    title: str = ""
+    warnings: Sequence[str] = ()
+    tiles: Sequence[Tile] = ()
+    text: Sequence[str] = ()  # paragraphs
+    figures: Sequence[Chart] = ()
+    tables: Sequence[Table] = ()
+    bullets: Sequence[str] = ()
+
+
+def render_page(title: str, sections: Sequence[Section], *, subtitle: str = "", footer: str = "") -> str:
+    """One HTML page that needs no other file, no script and no network."""
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    environment = Environment(
+        loader=PackageLoader("drstrat.results.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["data_uri"] = _data_uri
+    environment.filters["prose"] = _prose
+    page = environment.get_template("page.html.jinja")
+    return printable(page.render(title=title, subtitle=subtitle, sections=sections, footer=footer))
+
+
+def render_svg(chart: Chart) -> str:
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    drawing = io.StringIO()
+    with style.context(["default", PLOT_STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # matplotlib's font only measures the text
+        figure = Figure(figsize=(WIDTH, chart.height), layout="constrained")
+        chart.paint(figure)
+        figure.savefig(drawing, format="svg", dpi=144, metadata={"Date": None, "Creator": None})
+    return printable(drawing.getvalue())
+
+
+def number(value: float, digits: int = 4) -> str:
+    """To `digits` significant digits, with an exponent only when very small or large."""
+    if not math.isfinite(value):
+        return "n/a" if math.isnan(value) else f"{value}"
+    if value == 0:
+        return "0"
+    if not 1e-3 <= abs(value) < 1e7:
+        return scientific(value, digits)
+    return f"{value:,.{max(digits - 1 - _magnitude(value), 0)}f}"
+
+
+def scientific(value: float, digits: int = 4) -> str:
+    """Always with an exponent, so that variances compare at a glance."""
+    return f"{value:.{digits - 1}e}" if value and math.isfinite(value) else number(value)
+
+
+def to_error(value: float, error: float) -> str:
+    """To the decimal place of the third digit of `error`, so that a row of such numbers lines up."""
+    if not (math.isfinite(value) and math.isfinite(error) and error > 0 and value):
+        return number(value)
+    decimals = 2 - _magnitude(error)
+    if decimals <= 8 and abs(value) < 1e12:
+        return f"{value:,.{max(decimals, 0)}f}"
+    return f"{value:.{min(max(_magnitude(value) + decimals, 1), 15)}e}"
+
+
+def count(value: float) -> str:
+    """A number of runs or a cost, which need not be whole."""
+    return f"{value:,.3f}".rstrip("0").rstrip(".") if abs(value) >= 1 else number(value)
+
+
+def percent(share: float) -> str:
+    if not math.isfinite(share):
+        return "unknown"
+    if 0 < share < 1e-6:
+        return "under 0.0001%"
+    return f"{share:,.0%}" if abs(share) >= 0.9995 else f"{100 * share:.3g}%"
+
+
+def plural(amount: float, noun: str) -> str:
+    return f"{count(amount)} {noun}{'' if amount == 1 else 's'}"
+
+
+def shortened(label: str, most: int = 28) -> str:
+    """Cut in the middle, since similar names tend to differ at the end."""
+    label = " ".join(label.split())
+    return label if len(label) <= most else f"{label[: most // 2]}…{label[-((most - 1) // 2) :]}"
+
+
+def printable(text: str) -> str:
+    """Without the control characters that would steer a terminal or break an SVG."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
+
+
+def _magnitude(value: float) -> int:
+    return math.floor(math.log10(abs(value)))
+
+
+def _prose(text: str) -> str:
+    """Escaped, and with no line break inside a number such as 1.5e-04."""
+    from markupsafe import Markup
+
+    return Markup(re.sub(r"\d\.\d+e-\d+", r'<data value="\g<0>">\g<0></data>', html.escape(text)))
+
+
+def _data_uri(chart: Chart) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(render_svg(chart).encode()).decode()

@@ -1,0 +1,144 @@
+"""The sections that serve every backend: estimates, replications and notes."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from drstrat.dr_strat.ambiguity.base import describe_sizes
+from drstrat.estimates import BoundedEstimate, Estimate
+from drstrat.problems.study.evidence import ASKS_FOR_A_SIZE
+from drstrat.result import Result
+from drstrat.results.files.results import estimates_by_name, replication_summary
+from drstrat.results.report.blocks import (
+    BLUE,
+    ORANGE,
+    PALE,
+    Chart,
+    Section,
+    Table,
+    count,
+    shortened,
+    to_error,
+)
+from drstrat.results.report.panels import MOST_PANELS, legend_above, panel_height, panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_INTERVALS = 100  # replications drawn for each name
+MOST_ON_ONE_AXIS = 25
+
+
+def setting(result: Result) -> str:
+    """One line that says what was run."""
+    parts = [f"backend {result.backend}"]
+    if allocation := result.allocation:
+        sizes = describe_sizes(allocation.sizes)
+        sizes = sizes if len(sizes) <= 80 else "sizes in result.json"
+        parts.append(f"ambiguity {allocation.ambiguity}" + (f" ({sizes})" if sizes else ""))
+        if allocation.estimator == "control_variate":
+            parts.append("with a control variate")
+    if result.budget is not None:
+        parts.append(f"budget {count(result.budget)}")
+    return ", ".join([*parts, f"seed {result.seed}"])
+
+
+def stand_ins(result: Result) -> list[Section]:
+    """These notes come before any figure, since they change what every figure means."""
+    labels = [note for note in result.notes if _is_warning(note)]
+    return [Section(warnings=labels)] if labels else []
+
+
+def notes(result: Result) -> list[Section]:
+    others = [note for note in result.notes if not _is_warning(note)]
+    return [Section("Notes", bullets=others)] if others else []
+
+
+def estimates(result: Result) -> list[Section]:
+    found = result.estimates
+    if not found:
+        return []
+    header, rows = ["Name", "Estimate", "Standard error", "95% interval"], []
+    bounded = any(isinstance(estimate, BoundedEstimate) for estimate in found)
+    sizes = result.replicates[0].details.get("effective_sample_size")
+    header += ["Failure bounds"] * bounded + ["Effective runs"] * bool(sizes)
+    for estimate in found:
+        shown = partial(to_error, error=estimate.standard_error)
+        interval = " to ".join(map(shown, estimate.interval))
+        rows.append([estimate.name, shown(estimate.value), shown(estimate.standard_error), interval])
+        if bounded:
+            rows[-1].append(" to ".join(map(shown, getattr(estimate, "bounds", ()))))
+        if sizes:
+            rows[-1].append(f"{sizes[estimate.name]:,.1f}")
+    chart = Chart(
+        partial(_paint_intervals, found),
+        "Each estimate with its 95% interval.",
+        height=0.55 + 0.3 * len(found),
+    )
+    # Only the input models' estimates of one quantity are sure to share a scale.
+    by_model = bool(result.allocation or (result.stages and result.stages[0].allocation))
+    comparable = by_model and len(found) <= MOST_ON_ONE_AXIS
+    first_of = f" (replication 1 of {len(result.replicates):,})" if len(result.replicates) > 1 else ""
+    output = result.problem.output
+    quantity = f" of {output}" if (by_model or sizes) and output.is_event else ""
+    return [
+        Section(
+            f"Estimates{quantity}{first_of}",
+            figures=[chart] if comparable else [],
+            tables=[Table(header, rows)],
+        )
+    ]
+
+
+def replications(result: Result) -> list[Section]:
+    total = len(result.replicates)
+    if total < 2 or not result.estimates:
+        return []
+    keys = ("mean", "standard_deviation", "mean_standard_error")
+    rows = [
+        [row["name"], *(to_error(row[key], row["mean_standard_error"]) for key in keys)]
+        for row in replication_summary(result.replicates)
+    ]
+    grouped = dict(list(estimates_by_name(result.replicates).items())[:MOST_PANELS])
+    caption = "The estimate and 95% interval of each replication"
+    caption += f", for the first {MOST_INTERVALS}." if total > MOST_INTERVALS else "."
+    if len(rows) > len(grouped):
+        caption += f" The first {len(grouped)} of {len(rows)} names are drawn."
+    return [
+        Section(
+            f"Over {total:,} replications",
+            figures=[Chart(partial(_paint_replications, grouped), caption, panel_height(len(grouped)))],
+            tables=[Table(["Name", "Mean", "Standard deviation", "Mean reported error"], rows)],
+        )
+    ]
+
+
+def _is_warning(note: str) -> bool:
+    return note.startswith(ASKS_FOR_A_SIZE) or "stand-in" in note.lower()
+
+
+def _paint_intervals(found: Sequence[Estimate], figure: "Figure") -> None:
+    axes = figure.subplots()
+    places = range(len(found))
+    lower, upper = np.array([estimate.interval for estimate in found]).T
+    axes.hlines(places, lower, upper, color=BLUE, alpha=0.35, linewidth=6)
+    axes.plot([estimate.value for estimate in found], places, "o", color=BLUE)
+    axes.set_yticks(places, [shortened(estimate.name) for estimate in found])
+    axes.set_ylim(len(found) - 0.4, -0.6)
+    axes.grid(False, axis="y")
+    axes.grid(True, axis="x")
+
+
+def _paint_replications(grouped: Mapping[str, Sequence[Estimate]], figure: "Figure") -> None:
+    for axes, (name, found) in zip(panels(figure, len(grouped)), grouped.items(), strict=True):
+        values = np.array([estimate.value for estimate in found])
+        lower, upper = np.array([estimate.interval for estimate in found[:MOST_INTERVALS]]).T
+        numbers = np.arange(1, len(lower) + 1)
+        axes.vlines(numbers, lower, upper, color=PALE, linewidth=1, label="95% interval")
+        axes.plot(numbers, values[: len(numbers)], "o", color=BLUE, markersize=3, label="estimate")
+        axes.axhline(values.mean(), color=ORANGE, linewidth=1.2, label="mean of all")
+        axes.set(title=shortened(name), xlabel="replication")
+        axes.locator_params(axis="x", integer=True)
+    legend_above(figure)

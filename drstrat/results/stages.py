@@ -1,0 +1,159 @@
+"""A study that was topped up: independent stages, averaged with weights that no output can move."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from drstrat.dr_strat.estimator import as_allocated
+from drstrat.errors import DrstratError
+from drstrat.estimates import BoundedEstimate, Estimate
+from drstrat.problems.discrete import DiscreteProblem
+from drstrat.result import Allocation, Outcome, Result
+from drstrat.runs import Runs
+from inner_solvers import WorstCase
+from inner_solvers.arrays import Array
+
+
+def combined(results: Sequence[Result]) -> Result:
+    """One result from the stages of a study. It is unbiased if each stage is, given those before it."""
+    stages = [stage for result in results for stage in result.stages or [result]]
+    if len(stages) == 1:
+        return results[0]
+    if any("design" in outcome.details for stage in stages for outcome in stage.replicates):
+        raise DrstratError("An optimization cannot be topped up. Start another from its final design.")
+    first, weights = stages[0], stage_weights(stages)
+    # Every stage resamples the same observed inputs, so their error does not average out.
+    shared = bool(first.problem.sample_size)
+    replicates = [
+        averaged_outcome(outcomes, weights, shared=shared)
+        for outcomes in zip(*(stage.replicates for stage in stages), strict=False)
+    ]
+    outputs = [stage.outputs for stage in stages if stage.outputs is not None]
+    budgets = [stage.budget for stage in stages if stage.budget is not None]
+    notes = [note for stage in stages for note in lasting_notes(stage)]
+    return Result(
+        problem=stages[-1].problem,
+        backend=first.backend,
+        seed=first.seed,
+        budget=sum(budgets) if len(budgets) == len(stages) else None,
+        allocation=_allocation(stages, weights),
+        replicates=replicates,
+        runs=_runs(stages),
+        outputs=np.concatenate(outputs) if len(outputs) == len(stages) else None,
+        notes=list(dict.fromkeys([*notes, *(replicates[0].notes if replicates else ())])),
+        stages=stages,
+    )
+
+
+def stage_weights(stages: Sequence[Result]) -> Array:
+    """By budget, less any pilot that came before the allocation. Equal if a stage had no budget."""
+    sizes = [stage.allocation.runs.sum() if stage.allocation else stage.budget for stage in stages]
+    weights = np.ones(len(sizes)) if None in sizes else np.array(sizes, dtype=np.float64)
+    return weights / weights.sum()
+
+
+def lasting_notes(result: Result) -> list[str]:
+    """The notes that hold whatever is estimated from the runs."""
+    passing = result.replicates[0].notes if result.replicates else ()
+    return [note for note in result.notes if note not in passing]
+
+
+def averaged_outcome(outcomes: Sequence[Outcome], weights: Array, *, shared: bool = False) -> Outcome:
+    if len(outcomes) == 1:
+        return outcomes[0]
+    if len({tuple(estimate.name for estimate in outcome.estimates) for outcome in outcomes}) > 1:
+        raise DrstratError("The stages estimate different things, so they cannot be averaged.")
+    shares = ", ".join(f"{weight:.3g}" for weight in weights)
+    notes = [f"The estimates average {len(outcomes)} stages, with weights fixed by their budgets: {shares}."]
+    if shared:
+        notes.append(
+            "The stages share the observed inputs, so their errors are added as if they moved together."
+        )
+    notes += [f"Stage {k}: {note}" for k, outcome in enumerate(outcomes, 1) for note in outcome.notes]
+    failed = sum(outcome.details.get("failed_runs", 0) for outcome in outcomes)
+    rows = [
+        {"weight": float(weight), "cost": outcome.cost, "estimates": outcome.estimates}
+        for weight, outcome in zip(weights, outcomes, strict=True)
+    ]
+    return Outcome(
+        estimates=[
+            _averaged(same, weights, shared)
+            for same in zip(*(outcome.estimates for outcome in outcomes), strict=True)
+        ],
+        cost=sum(outcome.cost for outcome in outcomes),
+        notes=notes,
+        details={"stages": rows, **({"failed_runs": failed} if failed else {})},
+    )
+
+
+def _averaged(estimates: Sequence[Estimate], weights: Array, shared: bool) -> Estimate:
+    """Each side of the interval adds in quadrature (Zou and Donner's recovery of variance estimates)."""
+
+    def added(errors: Array) -> float:
+        return float(np.linalg.norm(weights * errors, 1 if shared else 2))
+
+    bounds = np.array([e.bounds if isinstance(e, BoundedEstimate) else (e.value, e.value) for e in estimates])
+    below, above = (np.array([e.interval for e in estimates]) - bounds).T
+    low, high = (weights @ bounds).tolist()
+    estimate = Estimate(
+        name=estimates[0].name,
+        value=float(weights @ [e.value for e in estimates]),
+        standard_error=added(np.array([e.standard_error for e in estimates])),
+        interval=(low - added(below), high + added(above)),
+    )
+    if any(isinstance(e, BoundedEstimate) for e in estimates):
+        return BoundedEstimate(**vars(estimate), bounds=(low, high))
+    return estimate
+
+
+def _runs(stages: Sequence[Result]) -> Runs | None:
+    parts = [stage.runs for stage in stages if stage.runs is not None]
+    if len(parts) < len(stages):
+        return None
+    names = dict.fromkeys(name for runs in parts for name in runs.tags)
+    return Runs.joined(
+        [
+            replace(
+                runs,
+                tags={name: runs.tags.get(name, np.full(len(runs), "")) for name in names}
+                | {"stage": np.full(len(runs), number)},
+            )
+            for number, runs in enumerate(parts, 1)
+        ]
+    )
+
+
+def variances(stages: Sequence[Result], pmfs: Array) -> Array:
+    """Σ w² V_stage(p), for each row of `pmfs`."""
+    total = np.zeros(len(pmfs))
+    for weight, stage in zip(stage_weights(stages), stages, strict=True):
+        assert stage.allocation is not None and isinstance(stage.problem, DiscreteProblem)
+        problem = as_allocated(stage.problem, stage.allocation.strata, stage.allocation.estimator)
+        total += weight**2 * problem.form(stage.allocation.runs, stage.allocation.reference).value(pmfs)
+    return total
+
+
+def _allocation(stages: Sequence[Result], weights: Array) -> Allocation | None:
+    """The runs of all stages. The worst case is the worst of the stages' own worst pmfs."""
+    parts = [stage.allocation for stage in stages if stage.allocation is not None]
+    if len(parts) < len(stages) or len({tuple(part.strata) for part in parts}) > 1:
+        return None
+    cases, nominal = {}, {}
+    for model in parts[0].worst_cases:
+        pmfs = np.array([part.worst_cases[model].pmf for part in parts])
+        found = variances(stages, pmfs)
+        cases[model] = WorstCase(pmf=pmfs[found.argmax()], variance=float(found.max()), maxima=pmfs)
+        nominal[model] = float(weights**2 @ [part.nominal_variances[model] for part in parts])
+    return replace(
+        parts[-1],
+        runs=np.sum([part.runs for part in parts], axis=0),
+        reference=weights @ np.array([part.reference for part in parts]),
+        worst_cases=cases,
+        nominal_variances=nominal,
+        continuous=None,
+        variance_continuous=None,
+        search=None,
+        str_m=None,
+        faced=(),
+    )

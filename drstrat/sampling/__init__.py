@@ -1,0 +1,1 @@
+"""What the backends share when they sample: batches, their estimator, metamodels and forecasts."""

@@ -1,0 +1,1 @@
+"""Where and how runs are made: workers, child processes and Slurm."""

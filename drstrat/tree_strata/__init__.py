@@ -1,0 +1,1 @@
+"""Strata for continuous inputs, learnt from the runs: OptiTreeStrat, surrogate trees and score strata."""

@@ -1,0 +1,62 @@
+"""Equi-SS: halve the range of every input, and share the runs among the 2^d cells."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from drstrat import checks
+from drstrat.backend import Steps
+from drstrat.errors import DrstratError
+from drstrat.problems.continuous import ContinuousProblem
+from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
+from drstrat.sampling.batches import PILOT, ContinuousBackend, allocated, outcome, simulate, stratified_batch
+from drstrat.sampling.failures import learnable
+from inner_solvers.arrays import Array, IntArray
+
+LEAST = 2  # runs in each cell, both in the pilot and after it
+
+
+class EqualWidth(ContinuousBackend):
+    """Neyman allocation from a pilot, which takes `pilot_share` of the budget and is left out of the estimate."""
+
+    name = "equal_width"
+
+    def __init__(self, *, pilot_share: float = 0.15) -> None:
+        self.pilot_share = checks.number("backend.pilot_share", pilot_share, least=0, most=0.5)
+
+    def check(self, problem: ContinuousProblem, budget: int) -> Sequence[str]:
+        dimensions = problem.law.dimensions
+        if 2 * LEAST * 2**dimensions > budget:
+            raise DrstratError(
+                f"Halving {dimensions} inputs makes {2**dimensions:,} cells of {2 * LEAST} runs or more each, "
+                f"and the budget is {budget:,}. Raise it, or use backend=tree, which cuts only where it helps."
+            )
+        return ()
+
+    def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
+        cells = problem.law.cells(*halves(problem.law), rng)
+        p, numbers = cells.probabilities, np.arange(len(cells.probabilities))
+        counts = (p > 0) * max(LEAST, int(self.pilot_share * budget) // int(np.count_nonzero(p)))
+        cell = np.repeat(numbers, counts)
+        g = problem.output((yield from simulate(cells.draw(counts, rng), rng, PILOT, cell)))
+        rows, known = learnable(g)
+        counts = allocated(
+            p, _deviations(cell[rows], known, len(p)), budget - len(g), defensive=0.0, least=LEAST
+        )
+        outputs = yield from simulate(cells.draw(counts, rng), rng, 1, np.repeat(numbers, counts))
+        return outcome(problem, [stratified_batch(cells, counts, problem.output(outputs))], pilot=len(g))
+
+
+def halves(law: InputLaw) -> tuple[Array, Array]:
+    """The lows and highs of the cells. An endless range is taken to end at the normal scores ±5."""
+    columns, ends = np.arange(law.dimensions), np.array([-WIDEST_SCORE, WIDEST_SCORE])
+    middles = np.array([law.value_at(int(j), ends).mean() for j in columns])
+    upper = (np.arange(2**law.dimensions)[:, None] >> columns) % 2 == 1
+    return np.where(upper, middles, -np.inf), np.where(upper, np.inf, middles)
+
+
+def _deviations(cell: IntArray, g: Array, cells: int) -> Array:
+    """Each cell is credited half the largest squared residual, so that one with no event yet is not starved."""
+    counts = np.maximum(np.bincount(cell, minlength=cells), 1)
+    squares = (g - (np.bincount(cell, g, cells) / counts)[cell]) ** 2
+    return np.sqrt((np.bincount(cell, squares, cells) + squares.max() / 2) / counts)

@@ -1,0 +1,128 @@
+"""WAMK-SIS (Li, Ko and Byon, 2021): importance sampling from a weighted average of bivariate kernel regressions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from drstrat import checks
+from drstrat.backend import Steps
+from drstrat.errors import DrstratError
+from drstrat.problems.continuous import ContinuousProblem
+from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
+from drstrat.problems.laws.designs import oa_size, orthogonal_hypercube
+from drstrat.problems.laws.kinds import Observed
+from drstrat.sampling.batches import (
+    PILOT,
+    Batch,
+    ContinuousBackend,
+    batch_sizes,
+    despite_failures,
+    outcome,
+    pilot_rule,
+    simulate,
+)
+from drstrat.sampling.cube import plain_batch
+from drstrat.sampling.failures import learnable
+from inner_solvers.arrays import Array, IntArray
+
+BINS = 40  # for each input, over its normal scores
+BANDWIDTHS = np.array([0.25, 0.5, 1.0])  # in normal scores
+PRIOR = 1e-3  # this many runs' worth of the overall rate decides where there are no data
+POOL_PER_RUN, LEAST_POOL, MOST_POOL = 12, 2**12, 2**18
+
+_GAPS = np.subtract.outer(np.arange(BINS), np.arange(BINS)) * 2 * WIDEST_SCORE / BINS
+KERNELS = np.exp(-0.5 * (_GAPS / BANDWIDTHS[:, None, None]) ** 2)
+
+
+class WAMKSIS(ContinuousBackend):
+    """Each batch is drawn from the density ∝ f √s, where s(x) ≥ `floor` is the fitted chance of the event.
+
+    The draws come from a Sobol pool of inputs, over which the normalizing constant is exact. That keeps the
+    estimate unbiased, and the pool's own error enters the interval.
+    """
+
+    name = "wamk_sis"
+
+    def __init__(self, *, batches: int = 5, floor: float = 1e-3) -> None:
+        self.batches = checks.whole("backend.batches", batches, least=1)
+        self.floor = checks.number("backend.floor", floor, least=1e-9, most=1)
+
+    def check(self, problem: ContinuousProblem, budget: int) -> Sequence[str]:
+        if not problem.output.is_event:
+            raise DrstratError(
+                "backend=wamk_sis models the chance of an event, so it cannot estimate a mean. "
+                "Give the problem a threshold, or use backend=score_strata or backend=lhsd."
+            )
+        pilot = _pilot_size(problem)
+        if budget < pilot + 2 * self.batches:
+            raise DrstratError(
+                f"A pilot of {pilot:,} runs and {self.batches} batches need a budget of "
+                f"{pilot + 2 * self.batches:,} or more, not {budget:,}. Raise it, or use backend=lhsd."
+            )
+        return ()
+
+    def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
+        law, pilot = problem.law, _pilot_size(problem)
+        inputs = law.evenly(orthogonal_hypercube(rng, pilot, law.dimensions))
+        events = problem.output((yield from simulate(inputs, rng, PILOT)))
+        size = np.clip(2 ** int(np.ceil(np.log2(POOL_PER_RUN * budget))), LEAST_POOL, MOST_POOL)
+        pool = law.pool(rng, int(size))
+        seen, places, batches = _bins(law, inputs), _bins(law, pool), []
+        for number, count in enumerate(batch_sizes(budget - pilot, self.batches), 1):
+            rows, known = learnable(events)
+            chances = np.maximum(fitted_chances(seen[:, rows], known, places), self.floor)
+            roots = np.sqrt(chances)
+            picks = rng.choice(len(pool), count, p=roots / roots.sum())
+            g = problem.output((yield from simulate(pool[picks], rng, number)))
+            weighted = partial(_weighted, picks=picks, ratios=roots.mean() / roots, chances=chances)
+            batches.append(despite_failures(weighted, g, np.zeros_like(picks)))
+            seen, events = np.hstack([seen, places[:, picks]]), np.r_[events, g]
+        # The pool's mean of P(event | x) has a variance of at most P(1 − P) / size, if its points are independent.
+        spread = float(np.mean([batch.input_variance for batch in batches]))
+        shared = 0.0 if isinstance(law, Observed) else spread / len(pool)
+        return outcome(problem, batches, pilot=pilot, shared_variance=shared)
+
+
+def fitted_chances(seen: IntArray, events: Array, places: IntArray) -> Array:
+    """s at `places`: each pair's Nadaraya-Watson fit, weighted by the inverse of its cross-entropy.
+
+    `seen` and `places` hold bin numbers, (inputs, points). Leaving one out chooses each pair's bandwidth.
+    """
+    total, weights, prior = np.zeros(places.shape[1]), 0.0, PRIOR * events.mean()
+    for i, j in list(combinations(range(len(seen)), 2)) or [(0, 0)]:
+        square = seen[i] * BINS + seen[j]
+        hits, runs = (
+            (KERNELS @ np.bincount(square, w, BINS**2).reshape(BINS, BINS) @ KERNELS).reshape(-1, BINS**2)
+            for w in (events, None)
+        )
+        left_out = (hits[:, square] - events + prior) / (runs[:, square] - 1 + PRIOR)
+        losses = -np.log(np.clip(np.where(events == 1, left_out, 1 - left_out), 1e-6, 1 - 1e-6)).mean(axis=1)
+        best = losses.argmin()
+        total += ((hits[best] + prior) / (runs[best] + PRIOR) / losses[best])[places[i] * BINS + places[j]]
+        weights += 1 / losses[best]
+    return total / weights
+
+
+def _weighted(g: Array, picks: IntArray, ratios: Array, chances: Array) -> Batch:
+    """The mean of g · f/q, where `ratios` is f/q over the pool."""
+    batch = plain_batch(g * ratios[picks])
+    return replace(
+        batch,
+        event_weight=float(chances @ ratios / chances.sum()) / len(g),
+        heaviest=float(ratios[picks][g == (batch.value <= 0.5)].max(initial=0.0)) / len(g),
+        input_variance=max(batch.value * (1 - batch.value), 0.0),
+    )
+
+
+def _bins(law: InputLaw, inputs: Array) -> IntArray:
+    shares = (law.scores(inputs).T + WIDEST_SCORE) / (2 * WIDEST_SCORE)
+    return np.clip(shares * BINS, 0, BINS - 1).astype(np.int64, order="C")
+
+
+def _pilot_size(problem: ContinuousProblem) -> int:
+    """The tree's rule, as the comparison in its paper has it."""
+    dimensions = problem.law.dimensions
+    return oa_size(max(round(pilot_rule(dimensions, problem.rough_probability)), 10), dimensions)

@@ -1,0 +1,50 @@
+"""Designed strata for a discrete problem, in place of the given ones."""
+
+import copy
+
+import numpy as np
+
+from drstrat import checks
+from drstrat.errors import DrstratError
+from drstrat.problems.discrete import MOST_STRATA, DiscreteProblem
+from drstrat.tree_strata.strata.growth import grow
+from drstrat.tree_strata.strata.tree import Tree
+from drstrat.tree_strata.strata.univariate import optimal_cuts
+
+
+def restratified(problem: DiscreteProblem, method: str = "tree", count: int | None = None) -> DiscreteProblem:
+    """A copy with `count` strata (by default as many as it has) that lower Σ w σ under the reference pmf.
+
+    `univariate` finds the best intervals of a single input. `tree` grows boxes best-first, in any dimension.
+    """
+    checks.choice("strata.method", method, ("univariate", "tree"))
+    if not isinstance(problem, DiscreteProblem):
+        raise DrstratError(f"strata={method} is for discrete problems. For {problem.name}, use backend=tree.")
+    if problem.pilot_runs:
+        raise DrstratError(
+            f"strata={method} needs E[g | x] before the pilot has run. Give problem.pilot a table of earlier runs."
+        )
+    points, dimensions = problem.support.shape
+    count = len(problem.stratum_names) if count is None else count
+    count = checks.whole("strata.count", count, least=1, most=min(points, MOST_STRATA))
+    values, bins = zip(*(np.unique(column, return_inverse=True) for column in problem.support.T), strict=True)
+    moments = (problem.reference, problem.mean, problem.second_moment)
+    if method == "tree":
+        tree = grow(np.column_stack(bins), *moments, count)
+    elif dimensions == 1:
+        tree = Tree(1)
+        for leaf, first in enumerate(optimal_cuts(*moments, count)):
+            tree = tree.split(leaf, 0, first - 1)
+    else:
+        raise DrstratError(
+            f"strata=univariate needs one input, and {problem.name} has {dimensions}. Use strata=tree."
+        )
+    tree = tree.mapped(lambda column, cut: values[column][int(cut) : int(cut) + 2].mean())
+    leaves, rules = tree.leaves_of(problem.support), tree.rules(problem.input_names)
+    order = list(dict.fromkeys(leaves.tolist()))  # by first appearance, like given strata
+    designed = copy.copy(problem)
+    designed.strata = np.argsort(order)[leaves]
+    designed.stratum_names = tuple(str(k + 1) for k in range(count))
+    listed = "; ".join(f"{k}: {rules[leaf]}" for k, leaf in enumerate(order, 1))
+    designed.notes = [*problem.notes, f"The strata were designed ({method}). {listed}."]
+    return designed
