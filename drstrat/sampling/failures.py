@@ -7,7 +7,7 @@ import numpy as np
 
 from drstrat.errors import DrstratError
 from drstrat.estimates import BoundedEstimate, Estimate
-from drstrat.result import Outcome
+from drstrat.result import FailedRuns, Outcome
 from inner_solvers.arrays import Array, BoolArray, IntArray
 
 CLUSTER_LEVEL = 0.01  # the chance of naming a cluster when failures fall at random
@@ -73,8 +73,8 @@ def with_account(outcome: Outcome, names: Sequence[str], inputs: Array, outputs:
         if failed.sum() == failed[: outcome.details.get("pilot", 0)].sum():
             effect = "All were pilot runs, which are no part of the estimate."
     note = f"{failed.sum():,} of {len(failed):,} runs failed. {_cluster(names, inputs, failed)} {effect}"
-    details = {**outcome.details, "failed_runs": int(failed.sum())}
-    return replace(outcome, notes=[note, *outcome.notes], details=details)
+    findings = [*outcome.findings, FailedRuns(failed_runs=int(failed.sum()))]
+    return replace(outcome, notes=[note, *outcome.notes], findings=findings)
 
 
 def _cluster(names: Sequence[str], inputs: Array, failed: BoolArray) -> str:
