@@ -30,9 +30,6 @@ TEMPLATES = ("study", "continuous", "multilevel")
 
 
 def run_job(config: DictConfig) -> None:
-    if config.get("task") == "summarize":
-        _summarize(config)
-        return
     folder = Path(HydraConfig.get().runtime.output_dir)
     with progress_line() as progress:
         result = _compute_and_save(config, folder, progress)
@@ -70,14 +67,6 @@ def announce(record: Record) -> None:
 def ignored_configs(runtime: Any) -> list[str]:
     folders = [Path(source.path) for source in runtime.config_sources if source.schema == "file"]
     return choices.shadowed_configs(runtime.choices, folders)
-
-
-def _summarize(config: DictConfig) -> None:
-    from drstrat.cli.sweep.run import report_sweep
-
-    if config.get("sweep_dir") is None:
-        raise DrstratError("task=summarize needs the folder of a sweep. Add sweep_dir=DIR.")
-    report_sweep(Path(HydraConfig.get().runtime.cwd) / Path(str(config.sweep_dir)).expanduser())
 
 
 def _compute_and_save(config: DictConfig, folder: Path, progress: Progress, sweep_job: str = "") -> Result:

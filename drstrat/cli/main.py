@@ -13,10 +13,15 @@ from drstrat.cli.sweep.sweeper import register_sweeper
 
 @hydra.main(version_base="1.3", config_path="pkg://drstrat_conf", config_name="config")
 def _launch(config: DictConfig) -> None:
-    from drstrat.cli.job import run_job
-
     with one_message():  # here too, or Hydra would put a line of its own before the message
-        run_job(config)
+        if config.get("task") == "summarize":
+            from drstrat.cli.sweep.run import summarize_sweep
+
+            summarize_sweep(config)
+        else:
+            from drstrat.cli.job import run_job
+
+            run_job(config)
 
 
 def main() -> None:

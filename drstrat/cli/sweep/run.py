@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from hydra.core.hydra_config import HydraConfig
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
@@ -37,6 +38,13 @@ def run_sweep(
             f"{len(undone)} of {plural(len(sweep.jobs), 'job')} did not finish. "
             f"Job {undone[0].number}: {undone[0].error}"
         )
+
+
+def summarize_sweep(config: DictConfig) -> None:
+    """task=summarize: write the summary of an earlier sweep again."""
+    if config.get("sweep_dir") is None:
+        raise DrstratError("task=summarize needs the folder of a sweep. Add sweep_dir=DIR.")
+    report_sweep(Path(HydraConfig.get().runtime.cwd) / Path(str(config.sweep_dir)).expanduser())
 
 
 def report_sweep(folder: str | Path) -> Sweep:
