@@ -66,6 +66,11 @@ class Problem:
     sample_size: int | None = None  # of observed inputs, whose own sampling error then enters the intervals
     pilot_runs = 0  # made before any backend plans; they count against the budget
 
+    @property
+    def level_count(self) -> int:
+        """How many levels the simulator has: 0 unless the problem is multilevel."""
+        return 0
+
     def pilot(self, rng: np.random.Generator) -> Runs:
         """Called only if there are `pilot_runs`."""
         raise NotImplementedError

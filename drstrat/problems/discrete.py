@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +14,28 @@ from drstrat.simulators.base import Simulator
 from inner_solvers.arrays import Array, BoolArray, IntArray, as_points
 from inner_solvers.form import VarianceForm
 
-if TYPE_CHECKING:
-    from drstrat.problems.study.evidence import Evidence
-
 MOST_POINTS = 20_000
 MOST_STRATA = 200
 MOST_MODELS = 100
+
+
+class SizeSource(Protocol):
+    """Where a problem finds the sizes of the ambiguity sets that were given none.
+
+    `kind` is a set's name, such as "l2", and `key` is one of its sizes, such as "radius".
+    """
+
+    def stated(self, model: str, kind: str, key: str) -> float | None:
+        """The size that the user put on this input model, if any."""
+        ...
+
+    def size(self, model: str, kind: str, key: str, order: float) -> float | None:
+        """The size that the data give, or None if they give none. `order` is a Wasserstein ball's."""
+        ...
+
+    def notes(self, kind: str, chosen: Mapping[str, Mapping[str, float]]) -> list[str]:
+        """What to tell the user about `chosen`: for each input model, the sizes that came from `size`."""
+        ...
 
 
 class DiscreteProblem(Problem):
@@ -94,7 +110,7 @@ class DiscreteProblem(Problem):
         self.strata = np.array([numbers[label] for label in labels])
         self.min_per_stratum = checks.whole("min_per_stratum", min_per_stratum, least=1)
         self.sizes = dict(sizes or {})
-        self.evidence: Evidence | None = None  # a study's own way to the sizes that are not given
+        self.evidence: SizeSource | None = None
         self.findings: dict[str, Any] = {}  # plain data on where the problem came from, for result and report
 
     def form(self, allocation: ArrayLike, reference: Array | None = None) -> VarianceForm:

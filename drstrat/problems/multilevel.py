@@ -107,6 +107,11 @@ class MultilevelProblem(Problem):
         simulator = None if responses is None else Levels(responses, len(self.design))
         super().__init__(name=name, input_names=names, output=None, simulator=simulator, budget=budget)
 
+    @property
+    def level_count(self) -> int:
+        """How many levels the simulator has."""
+        return len(self.costs)
+
     def at(self, design: Array, response: int = 0) -> Self:
         other = copy.copy(self)
         other.design, other.response = np.asarray(design, dtype=np.float64), response

@@ -8,6 +8,7 @@ import numpy as np
 from drstrat.dr_strat.estimator import as_allocated
 from drstrat.errors import DrstratError
 from drstrat.estimates import BoundedEstimate, Estimate
+from drstrat.notes import Note, kind_of
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation, Outcome, Result
 from drstrat.runs import Runs
@@ -70,7 +71,11 @@ def averaged_outcome(outcomes: Sequence[Outcome], weights: Array, *, shared: boo
         notes.append(
             "The stages share the observed inputs, so their errors are added as if they moved together."
         )
-    notes += [f"Stage {k}: {note}" for k, outcome in enumerate(outcomes, 1) for note in outcome.notes]
+    notes += [
+        Note(f"Stage {number}: {note}", kind_of(note))
+        for number, outcome in enumerate(outcomes, 1)
+        for note in outcome.notes
+    ]
     failed = sum(outcome.details.get("failed_runs", 0) for outcome in outcomes)
     rows = [
         {"weight": float(weight), "cost": outcome.cost, "estimates": outcome.estimates}

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from drstrat import checks
+from drstrat.notes import Kind, Note
 from drstrat.problems.base import Output
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.simulators.formula import NormalResponse
@@ -47,7 +48,7 @@ def wind(threshold: float = 3.15) -> DiscreteProblem:
             },
         },
     )
-    problem.notes.append(STAND_IN)  # its moments come from the stand-in too
+    problem.notes.append(Note(STAND_IN, Kind.STAND_IN))  # its moments come from the stand-in too
     return problem
 
 

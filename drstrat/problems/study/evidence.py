@@ -7,13 +7,13 @@ import numpy as np
 
 from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.notes import Kind, Note
 from drstrat.problems.study.bootstrap import Record
 from drstrat.problems.study.settings import section
 from drstrat.problems.study.sizes import SETS, measured_sizes
 
 FEWEST_ROWS = 20
 ENOUGH_BLOCKS = 15
-ASKS_FOR_A_SIZE = "Please give a size"  # a note that starts so is shown as a warning
 
 
 class Evidence:
@@ -44,15 +44,16 @@ class Evidence:
     def notes(self, kind: str, chosen: Mapping[str, Mapping[str, float]]) -> list[str]:
         """`chosen` holds the sizes that came from `size`, for each model that has any."""
         measured = {name: self.records[name] for name in chosen if name in self.records}
-        notes = []
+        notes: list[str] = []
         if borrowers := [name for name in chosen if name not in measured]:
             name, (key, size) = borrowers[0], next(iter(chosen[borrowers[0]].items()))
-            notes.append(
-                f"{ASKS_FOR_A_SIZE} for {', '.join(borrowers)}: with no series to resample, the widest measured "
+            request = (
+                f"Please give a size for {', '.join(borrowers)}: with no series to resample, the widest measured "
                 f"size was borrowed ({_listed(chosen[name])}), which says nothing of how far you trust that model. "
                 f"Set 'ambiguity.{key}={{{name}: {size:.2g}}}' to a value of your own"
                 + (", or add radius to the model." if key == "radius" else ", and the other sizes likewise.")
             )
+            notes.append(Note(request, Kind.WARNING))
         if not measured:
             return notes
         each = [

@@ -1,10 +1,12 @@
 """Reading result.json back, and refusing one that is damaged, foreign or too new."""
 
 import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from drstrat.errors import FileError
+from drstrat.notes import Kind, Note
 from drstrat.results.files.versions import FORMAT_VERSION
 
 RESULT_FILE = "result.json"
@@ -44,10 +46,40 @@ def load_result(path: str | Path) -> dict[str, Any]:
     return content
 
 
+def notes_of(content: Mapping[str, Any], texts: Sequence[str] | None = None) -> list[Note]:
+    """The notes of a result.json, each with its kind.
+
+    Args:
+        content: what `load_result` returned.
+        texts: other notes in the same file, such as a stage's. None means the result's own.
+
+    Returns:
+        The notes in their order. One of a kind that only a later drstrat knows is a warning.
+    """
+    texts = [str(text) for text in (content.get("notes", ()) if texts is None else texts)]
+    if "note_kinds" not in content:
+        return [Note(text, _kind_by_wording(text)) for text in texts]
+    known = {kind.value: kind for kind in Kind}
+    stored = [content["note_kinds"].get(text, Kind.PLAIN.value) for text in texts]
+    return [Note(text, known.get(kind, Kind.WARNING)) for text, kind in zip(texts, stored, strict=True)]
+
+
+def _kind_by_wording(text: str) -> Kind:
+    """For files that were written before notes had kinds."""
+    if text.startswith("Please give a size"):
+        return Kind.WARNING
+    return Kind.STAND_IN if "stand-in" in text.lower() else Kind.PLAIN
+
+
 def _damaged_key(content: dict[str, Any]) -> str | None:
     for key in TEXT_KEYS:
         if not isinstance(content.get(key), str):
             return key
+    if not isinstance(content.get("notes", []), list):
+        return "notes"
+    kinds = content.get("note_kinds", {})
+    if not (isinstance(kinds, dict) and all(isinstance(kind, str) for kind in kinds.values())):
+        return "note_kinds"
     records = [content]
     for key in ("estimates", "worst_cases"):
         rows = content.get(key, [])

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from drstrat.errors import DrstratError, FileError
+from drstrat.notes import Kind, kind_of
 from drstrat.problems.base import Output, Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation, Result
+from drstrat.results.files.loading import notes_of
 from drstrat.results.stages import lasting_notes
 from drstrat.runs import Runs
 from inner_solvers import WorstCase
@@ -42,7 +44,7 @@ def not_reusable(backend: str, where: object) -> DrstratError:
 
 def stages_of(result: Result) -> list[Result]:
     """The stages as they were planned. The label of a stand-in simulator stays with its outputs."""
-    labels = [note for note in lasting_notes(result) if "stand-in" in note.lower()]
+    labels = [note for note in lasting_notes(result) if kind_of(note) is Kind.STAND_IN]
     return [
         replace(stage, replicates=(), notes=list(dict.fromkeys([*labels, *lasting_notes(stage)])))
         for stage in result.stages or [result]
@@ -104,7 +106,7 @@ def _stages(content: Mapping[str, Any]) -> tuple[list[Result], Runs]:
                 budget=stage["budget"],
                 allocation=_allocation(stage if "allocation" in stage else content) if is_discrete else None,
                 runs=runs.take(slice(start, start := start + stage["runs"])),
-                notes=list(map(str, stage["notes"])),
+                notes=notes_of(content, stage["notes"]),
             )
         )
         _check(stages[-1])

@@ -13,6 +13,7 @@ import numpy as np
 
 from drstrat.errors import FileError
 from drstrat.estimates import Estimate
+from drstrat.notes import Kind, kind_of
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation, Outcome, Result
 from drstrat.results.files.columns import design_columns, optimization_path, replicate_columns, trace_columns
@@ -43,6 +44,7 @@ def _record(result: Result, design: str | None) -> dict[str, Any]:
         "budget": result.budget,
         "input_names": problem.input_names,
         "notes": result.notes,
+        "note_kinds": _note_kinds(result),
     }
     if replicates:
         content |= {
@@ -70,6 +72,12 @@ def _record(result: Result, design: str | None) -> dict[str, Any]:
         for entry, stage in zip(content["plan"]["stages"], result.stages, strict=False):
             entry |= _allocation_record(stage.allocation) if stage.allocation else {}
     return _plain({key: value for key, value in content.items() if value is not None})
+
+
+def _note_kinds(result: Result) -> dict[str, str]:
+    """Written even if empty: a file without the key has its notes judged by their wording."""
+    notes = [note for part in (result, *result.stages) for note in part.notes]
+    return {note: kind_of(note).value for note in notes if kind_of(note) is not Kind.PLAIN}
 
 
 def write_result(result: Result, folder: Path) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from drstrat.dr_strat.ambiguity.base import describe_sizes
 from drstrat.estimates import BoundedEstimate, Estimate
-from drstrat.problems.study.evidence import ASKS_FOR_A_SIZE
+from drstrat.notes import Kind, kind_of
 from drstrat.result import Result
 from drstrat.results.files.results import estimates_by_name, replication_summary
 from drstrat.results.report.blocks import (
@@ -116,7 +116,7 @@ def replications(result: Result) -> list[Section]:
 
 
 def _is_warning(note: str) -> bool:
-    return note.startswith(ASKS_FOR_A_SIZE) or "stand-in" in note.lower()
+    return kind_of(note) is not Kind.PLAIN
 
 
 def _paint_intervals(found: Sequence[Estimate], figure: "Figure") -> None:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from drstrat.dr_strat.estimator import StratifiedEstimator, as_allocated
 from drstrat.errors import DrstratError
+from drstrat.notes import Kind, kind_of
 from drstrat.problems.base import Output, Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Outcome, Result
@@ -152,7 +153,7 @@ def _asked(
         asked = question.reachable(asked, [stage.allocation for stage in stages if stage.allocation])
         notes = [*question.unplanned(asked, stages), *notes]
         asked.findings = given.findings if isinstance(given, DiscreteProblem) else {}
-        notes += [note for note in given.notes if "stand-in" not in note] if given else []
+        notes += [note for note in given.notes if kind_of(note) is not Kind.STAND_IN] if given else []
     if output != planned.output:
         asked = question.with_output(asked, output, planned.points_at(runs.inputs), outputs)
         asked.findings = {key: value for key, value in asked.findings.items() if key != "pilot"}
