@@ -13,10 +13,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import drstrat
+from drstrat.mlmc.optimize.findings import SearchedDesign
 from inner_solvers.arrays import Array
 
 OPTIMIZERS = {"snowpac": "Snowpac", "bo": "ConstrainedBO"}
-# Menhorn et al., Tables 7 and 9: the distance of the centres, of the deviations, and the RMSD.
+# Menhorn et al., Tables 7 and 9: the distance of the centers, of the deviations, and the RMSD.
 PUBLISHED = {
     "problem18": {
         "mean": "4.2e-03; 7.2e-04; 4.3e-03",
@@ -39,12 +40,10 @@ def final_designs(
     """The design for each seed, with the mean CPU seconds of a run and the mean cost of an evaluation."""
     began = time.process_time()
     outcomes = [drstrat.run(problem, backend, seed=seed).replicates[0] for seed in range(seeds)]
-    cost = np.mean([outcome.cost / (len(outcome.details["path"]) + 1) for outcome in outcomes])
-    return (
-        np.array([each.details["design"] for each in outcomes]),
-        (time.process_time() - began) / seeds,
-        cost,
-    )
+    seconds = (time.process_time() - began) / seeds
+    searches = [search for outcome in outcomes if (search := outcome.found(SearchedDesign))]
+    costs = [outcome.cost / search.evaluations for outcome, search in zip(outcomes, searches, strict=True)]
+    return np.array([search.design for search in searches]), seconds, float(np.mean(costs))
 
 
 def accuracy_table(optimizers: list[str], seeds: int, rosenbrock_seeds: int) -> None:
@@ -74,7 +73,7 @@ def accuracy_table(optimizers: list[str], seeds: int, rosenbrock_seeds: int) -> 
 
 def distance_table(seeds: int = 25) -> None:
     """How far SNOWPAC's final designs under each MLMC variant lie from those under plain Monte Carlo."""
-    print("| Problem | Allocation | Centres | Deviations | RMSD | Cost | Published |\n" + "|---" * 7 + "|")
+    print("| Problem | Allocation | Centers | Deviations | RMSD | Cost | Published |\n" + "|---" * 7 + "|")
     problems = [
         (drstrat.problems.problem18(objective="scalarization"), 100),
         (drstrat.problems.rosenbrock(), 250),
@@ -91,13 +90,13 @@ def distance_table(seeds: int = 25) -> None:
             if plain is None:
                 plain = designs
                 continue
-            centres = np.linalg.norm(designs.mean(axis=0) - plain.mean(axis=0))
+            centers = np.linalg.norm(designs.mean(axis=0) - plain.mean(axis=0))
             deviations = ", ".join(
                 f"{d:.1e}" for d in np.abs(designs.std(axis=0, ddof=1) - plain.std(axis=0, ddof=1))
             )
             rmsd = np.sqrt(np.mean(np.sum((designs - plain.mean(axis=0)) ** 2, axis=1)))
             print(
-                f"| {problem.name} | {name} | {centres:.1e} | {deviations} | {rmsd:.1e} | {cost:.0f} "
+                f"| {problem.name} | {name} | {centers:.1e} | {deviations} | {rmsd:.1e} | {cost:.0f} "
                 f"| {PUBLISHED[problem.name].get(name, '')} |",
                 flush=True,
             )

@@ -2,7 +2,6 @@
 
 from collections.abc import Generator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -12,8 +11,8 @@ from drstrat.errors import DrstratError, PluginError
 from drstrat.estimates import Estimate
 from drstrat.mlmc.backend import MLMC
 from drstrat.mlmc.optimize.base import Observation, Optimizer
+from drstrat.mlmc.optimize.findings import Evaluation, SearchedDesign
 from drstrat.plugins import imported
-from drstrat.problems.base import Problem
 from drstrat.problems.multilevel import MultilevelProblem
 from drstrat.result import Outcome
 from drstrat.runs import Runs
@@ -22,7 +21,7 @@ from inner_solvers.arrays import Array
 MOST_EVALUATIONS = 5000
 
 
-class Optimization(Backend):
+class Optimization(Backend[MultilevelProblem]):
     """Minimize the problem's objective under its bounds and constraints.
 
     `estimator` meets its accuracy for each goal's own statistic, or without `match_goals` for its own target.
@@ -49,9 +48,8 @@ class Optimization(Backend):
         self.name = self.estimator.name
 
     def plan(
-        self, problem: Problem, budget: float | None, rng: np.random.Generator, progress: Progress
+        self, problem: MultilevelProblem, budget: float | None, rng: np.random.Generator, progress: Progress
     ) -> Plan:
-        assert isinstance(problem, MultilevelProblem)
         if problem.bounds is None:
             raise DrstratError(
                 f"{problem.name} has no design to optimize. Give problem.bounds, or use task=run."
@@ -70,7 +68,7 @@ class Optimization(Backend):
         search = self.optimizer.search(
             problem.bounds, problem.start, self.max_evaluations - 1, rng.spawn(1)[0]
         )
-        path: list[dict[str, Any]] = []
+        path: list[Evaluation] = []
         plans: dict[int, Array] = {}  # for each goal, the samples that its last estimate would have liked
         outcomes, observation = [], None
         while True:
@@ -89,14 +87,14 @@ class Optimization(Backend):
             )
             outcomes += made
             path.append(
-                {
-                    "source": trial.source,
-                    "design": trial.design.tolist(),
-                    "incumbent": trial.incumbent.tolist(),
-                    "values": observation.values.tolist(),
-                    "errors": observation.errors.tolist(),
-                    "cost": sum(each.cost for each in made),
-                }
+                Evaluation(
+                    source=trial.source,
+                    design=trial.design.tolist(),
+                    incumbent=trial.incumbent.tolist(),
+                    values=observation.values.tolist(),
+                    errors=observation.errors.tolist(),
+                    cost=sum(each.cost for each in made),
+                )
             )
         estimates, made = yield from self._evaluate(problem, answer.design, budget, rng, {})
         broken = [each.name for each in estimates[1:] if each.value > 4 * each.standard_error + 1e-6]
@@ -106,18 +104,15 @@ class Optimization(Backend):
                 0,
                 f"The final design does not meet {', '.join(broken) or 'the constraints'}. Try another start.",
             )
-        return Outcome(
-            estimates=estimates,
-            cost=sum(each.cost for each in [*outcomes, *made]),
-            notes=notes,
-            details={
-                "design": answer.design.tolist(),
-                "optimizer": self.optimizer.name,
-                "stopped": answer.stopped,
-                "feasible": answer.feasible and not broken,
-                "path": path,
-            },
+        searched = SearchedDesign(
+            design=answer.design.tolist(),
+            optimizer=self.optimizer.name,
+            stopped=answer.stopped,
+            feasible=answer.feasible and not broken,
+            path=path,
         )
+        cost = sum(each.cost for each in [*outcomes, *made])
+        return Outcome(estimates=estimates, cost=cost, notes=notes, findings=[searched])
 
     def _evaluate(
         self,

@@ -1,10 +1,12 @@
 """The columns of design.csv, trace.csv and replicates.csv. docs/results.md describes each."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from drstrat.dr_strat.outer.history import relative_gap
+from drstrat.mlmc.optimize.findings import Evaluation, SearchedDesign
 from drstrat.result import Result, Step
 from drstrat.results.files.design import input_columns
 from drstrat.results.files.versions import FORMAT_VERSION
@@ -16,17 +18,18 @@ def design_columns(result: Result) -> Columns:
     runs = result.runs
     if runs is None:
         return {}
-    last: Columns = {**runs.tags, "seed": runs.seeds}
+    trailing: Columns = {**runs.tags, "seed": runs.seeds}
     if result.outputs is not None:
-        last["output"] = result.outputs
-    last["format_version"] = np.full(len(runs), FORMAT_VERSION)
+        trailing["output"] = result.outputs
+    trailing["format_version"] = np.full(len(runs), FORMAT_VERSION)
     inputs = dict(zip(input_columns(result.problem.input_names, runs), runs.inputs.T, strict=True))
-    return {"run": np.arange(1, len(runs) + 1), **inputs, **last}
+    return {"run": np.arange(1, len(runs) + 1), **inputs, **trailing}
 
 
 def trace_columns(result: Result) -> Columns:
-    if path := optimization_path(result):
-        return _path_columns(path, result)
+    searched = result.found(SearchedDesign)
+    if searched and searched.path:
+        return _path_columns(searched.path, result)
     allocation = result.allocation
     if allocation is None or allocation.search is None:
         return {}
@@ -42,26 +45,28 @@ def trace_columns(result: Result) -> Columns:
     return columns
 
 
-def optimization_path(result: Result) -> list[dict[str, Any]]:
+def optimization_path(result: Result) -> list[Evaluation]:
     """A design optimization's evaluations."""
-    return result.replicates[0].details.get("path", []) if result.replicates else []
+    searched = result.found(SearchedDesign)
+    return searched.path if searched else []
 
 
-def _path_columns(path: list[dict[str, Any]], result: Result) -> Columns:
-    columns: Columns = {
-        "evaluation": np.arange(1, len(path) + 1),
-        "source": [step["source"] for step in path],
-    }
-    variables = result.problem.input_names[: len(path[0]["design"])]
+def _path_columns(path: list[Evaluation], result: Result) -> Columns:
+    variables = result.problem.input_names[: len(path[0].design)]
     goals = [estimate.name for estimate in result.estimates]
-    for key, names, pattern in (
-        ("design", variables, "{}"),
-        ("values", goals, "{}"),
-        ("errors", goals, "{}_error"),
-        ("incumbent", variables, "best_{}"),
-    ):
-        columns |= {pattern.format(name): [step[key][j] for step in path] for j, name in enumerate(names)}
-    return columns | {"cost": [step["cost"] for step in path]}
+    return {
+        "evaluation": np.arange(1, len(path) + 1),
+        "source": [step.source for step in path],
+        **_transpose(variables, [step.design for step in path]),
+        **_transpose(goals, [step.values for step in path]),
+        **_transpose([f"{goal}_error" for goal in goals], [step.errors for step in path]),
+        **_transpose([f"best_{variable}" for variable in variables], [step.incumbent for step in path]),
+        "cost": [step.cost for step in path],
+    }
+
+
+def _transpose(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> Columns:
+    return {name: [row[place] for row in rows] for place, name in enumerate(names)}
 
 
 def replicate_columns(result: Result) -> Columns:
@@ -73,7 +78,7 @@ def replicate_columns(result: Result) -> Columns:
         for estimate in outcome.estimates
     ]
     names = ("replication", "name", "value", "standard_error", "lower", "upper", "cost")
-    return {name: [row[place] for row in rows] for place, name in enumerate(names)}
+    return _transpose(names, rows)
 
 
 def step_gap(step: Step) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from drstrat.mlmc.optimize.base import Answer, Observation, Search, Trial
 from drstrat.mlmc.optimize.snowpac import models
 from drstrat.mlmc.optimize.snowpac.history import History
-from drstrat.mlmc.optimize.snowpac.optimizer import Snowpac
+from drstrat.mlmc.optimize.snowpac.settings import Settings
 from drstrat.mlmc.optimize.snowpac.smoothing import LocalProcess
 from drstrat.mlmc.optimize.snowpac.subproblem import best_step
 from inner_solvers.arrays import Array
@@ -34,7 +34,7 @@ class TrustRegion:
 
     history: History
 
-    def __init__(self, settings: Snowpac, bounds: Array, evaluations: int, rng: np.random.Generator) -> None:
+    def __init__(self, settings: Settings, bounds: Array, evaluations: int, rng: np.random.Generator) -> None:
         self.settings, self.bounds, self.evaluations, self.rng = settings, bounds, evaluations, rng
         self.dimensions, self.radius = len(bounds), settings.radius
         self.centre, self.nodes = 0, [0]

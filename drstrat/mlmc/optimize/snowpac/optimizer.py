@@ -1,10 +1,13 @@
-"""SNOWPAC's settings."""
+"""SNOWPAC as an optimizer: its arguments and their checks."""
+
+from dataclasses import fields
 
 import numpy as np
 
 from drstrat import checks
 from drstrat.errors import DrstratError
 from drstrat.mlmc.optimize.base import Optimizer, Search
+from drstrat.mlmc.optimize.snowpac.settings import Settings
 from inner_solvers.arrays import Array
 
 
@@ -58,4 +61,5 @@ class Snowpac(Optimizer):
         from drstrat.mlmc.optimize.snowpac.iteration import TrustRegion
 
         self.check(len(bounds), evaluations)
-        return TrustRegion(self, bounds, evaluations, rng).search(start)
+        settings = Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
+        return TrustRegion(settings, bounds, evaluations, rng).search(start)

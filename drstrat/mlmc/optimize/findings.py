@@ -1,0 +1,33 @@
+"""What a design optimization found, as typed records."""
+
+from dataclasses import dataclass
+
+from drstrat.result import Finding
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Evaluation(Finding):
+    """One of the optimizer's trials, as a row of trace.csv."""
+
+    source: str  # what chose the design
+    design: list[float]
+    incumbent: list[float]  # the design that the optimizer would have answered with at the time
+    values: list[float]  # the estimates of the objective, and then of each constraint
+    errors: list[float]  # their standard errors
+    cost: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SearchedDesign(Finding):
+    """The final design, and how the optimizer came to it."""
+
+    design: list[float]
+    optimizer: str
+    stopped: str  # "max_evaluations", or the optimizer's own reason
+    feasible: bool  # by the optimizer's models, and by the fresh estimates at the final design
+    path: list[Evaluation]
+
+    @property
+    def evaluations(self) -> int:
+        """Those of the path, and the fresh one at the final design."""
+        return len(self.path) + 1
