@@ -20,7 +20,11 @@ Served = TypeVar("Served", bound=Problem)  # the kind of problem that a backend 
 
 
 class Sampler:
-    """One replication. `ask` for runs and `tell` their outputs until `ask` gives None; then read `outcome`."""
+    """One replication. `ask` for runs and `tell` their outputs until `ask` gives None; then read `outcome`.
+
+    Args:
+        steps: a generator that yields each batch of runs, is sent its outputs, and returns the outcome.
+    """
 
     def __init__(self, steps: Steps) -> None:
         self._steps = steps
@@ -29,9 +33,19 @@ class Sampler:
         self._advance(None)
 
     def ask(self) -> Runs | None:
+        """Look at the runs that await their outputs.
+
+        Returns:
+            The next batch, the same until `tell` is called. None once the replication has ended.
+        """
         return self._pending
 
     def tell(self, outputs: Array) -> None:
+        """Hand over the outputs of the batch that `ask` gave.
+
+        Args:
+            outputs: Y for each run, in order. NaN marks a run that failed.
+        """
         outputs = np.asarray(outputs, dtype=np.float64)
         asked = 0 if self._pending is None else len(self._pending)
         if not asked or outputs.shape != (asked,):
@@ -42,6 +56,7 @@ class Sampler:
 
     @property
     def outcome(self) -> Outcome:
+        """The estimates, once `ask` has given None."""
         if self._outcome is None:
             raise DrstratError("Some runs still await their outputs. Go on until ask() returns None.")
         return self._outcome
@@ -55,13 +70,21 @@ class Sampler:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
-    """What a backend settles before any run, and every replication shares."""
+    """What a backend settles before any run, and every replication shares.
 
-    steps: Callable[[np.random.Generator], Steps]  # yields each batch of runs, and is sent its outputs
+    Args:
+        steps: from a random generator to one replication, which yields each batch and is sent its outputs.
+        allocation: the runs in each stratum, if they are fixed.
+        notes: what the user should know about the plan.
+        adaptive: whether later batches depend on the outputs of earlier ones.
+        lists_runs: whether the result keeps every run. An optimization makes millions.
+    """
+
+    steps: Callable[[np.random.Generator], Steps]
     allocation: Allocation | None = None
     notes: Sequence[str] = ()
-    adaptive: bool = False  # whether later batches depend on the outputs of earlier ones
-    lists_runs: bool = True  # whether the result keeps every run; an optimization makes millions
+    adaptive: bool = False
+    lists_runs: bool = True
 
     @property
     def offline_notes(self) -> list[str]:
@@ -73,24 +96,74 @@ class Plan:
         return [note] if self.adaptive else []
 
     def start(self, rng: np.random.Generator) -> Sampler:
+        """Begin one replication.
+
+        Args:
+            rng: all its randomness.
+
+        Returns:
+            A sampler, with its first batch ready.
+        """
         return Sampler(self.steps(rng))
 
 
 class Backend(ABC, Generic[Served]):
+    """A method that decides which runs to make. Subclass it, set `name` and `serves`, and write `plan`.
+
+    Attributes:
+        name: how results and messages refer to it.
+        serves: the class or classes of problem that it can take.
+    """
+
     name: str
     serves: type[Problem] | tuple[type[Problem], ...] = Problem
 
+    def can_serve(self, problem: Problem) -> bool:
+        """Check the kind of a problem.
+
+        Args:
+            problem: any problem.
+
+        Returns:
+            Whether `serves` covers it.
+        """
+        return isinstance(problem, self.serves)
+
     def check_ahead(self, problem: Served, budget: int) -> None:
-        """Refuse what `plan` would refuse whatever the problem's pilot shows, before that pilot is paid for."""
+        """Refuse what `plan` would refuse whatever the problem's pilot shows, before that pilot is paid for.
+
+        Args:
+            problem: with its pilot still to run.
+            budget: the runs that are left after the pilot.
+        """
 
     @abstractmethod
     def plan(
         self, problem: Served, budget: float | None, rng: np.random.Generator, progress: Progress
-    ) -> Plan: ...
+    ) -> Plan:
+        """Settle whatever needs no simulator run.
+
+        Args:
+            problem: one that this backend serves.
+            budget: the simulator cost to spend, or None if neither the user nor the problem gives one.
+            rng: all the randomness of planning.
+            progress: shows one line of text to the user.
+
+        Returns:
+            The plan that every replication follows.
+        """
 
 
 def run_budget(problem: Problem, budget: float | None) -> int:
-    """The budget of a backend that counts in runs."""
+    """Check the budget of a backend that counts in runs.
+
+    Args:
+        problem: named in the error if there is no budget.
+        budget: as `Backend.plan` received it.
+
+    Returns:
+        The budget as a whole number of runs.
+    """
     if budget is None:
         raise DrstratError(
             f"{problem.name} has no budget of its own. Give the number of runs, as in budget=500."

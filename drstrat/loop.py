@@ -12,6 +12,7 @@ from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.dr_strat.classical import Given
 from drstrat.errors import DrstratError
 from drstrat.problems.base import Problem
+from drstrat.problems.discrete import DiscreteProblem
 from drstrat.request import PLANNING, SAMPLING, Request, check_serves, stream
 from drstrat.result import Result
 from drstrat.results.ledger.folder import AutomaticFolder
@@ -34,10 +35,27 @@ def run(
     study_dir: str | Path | AutomaticFolder | None = None,
     progress: Progress = quietly,
 ) -> Result:
-    """Allocate, simulate and estimate. `replications` repeats the sampling under one plan.
+    """Choose the runs, simulate them, and estimate.
 
-    With `study_dir` each run is kept there as it ends. The same call then goes on from where the last one
-    stopped, and a larger `budget` adds a stage.
+    Args:
+        problem: what to estimate.
+        backend: the method that chooses the runs. None means `DRStrat()`.
+        budget: the simulator cost to spend, pilot included. None takes the problem's own.
+        seed: one seed gives one result.
+        replications: how often to repeat the sampling under one plan.
+        simulator: what makes the runs. None takes the problem's own.
+        study_dir: a folder that keeps each run as it ends. The same call then goes on from where the last one
+            stopped, and a larger `budget` adds a stage.
+        progress: is called with a line of text at each step.
+
+    Returns:
+        The estimates with their 95% intervals, the allocation, the runs and their outputs.
+
+    Examples:
+        >>> import drstrat
+        >>> result = drstrat.run(drstrat.problems.toy(), drstrat.StrM(), budget=100, seed=0)
+        >>> len(result.runs), result.estimates[0].name
+        (100, 'model_1')
     """
     request = Request.checked(problem, backend, budget, seed, replications, progress)
     simulator = _simulator(problem, simulator, "Give one, as in simulator=command, or use task=allocate.")
@@ -68,7 +86,28 @@ def allocate(
     study_dir: str | Path | AutomaticFolder | None = None,
     progress: Progress = quietly,
 ) -> Result:
-    """Choose the runs that `run` would make with this seed, and make none but the problem's pilot."""
+    """Choose the runs that `run` would make with this seed, and make none but the problem's pilot.
+
+    Args:
+        problem: what to estimate.
+        backend: the method that chooses the runs. None means `DRStrat()`.
+        budget: the simulator cost to spend, pilot included. None takes the problem's own.
+        seed: one seed gives one result.
+        simulator: makes the pilot's runs, if there are any. None takes the problem's own.
+        study_dir: a folder for the pilot's runs, result.json and design.csv.
+        progress: is called with a line of text at each step.
+
+    Returns:
+        A result with `runs` and no estimates. Give it to `estimate` with the outputs.
+
+    Examples:
+        >>> import drstrat
+        >>> problem = drstrat.problems.toy()
+        >>> planned = drstrat.allocate(problem, drstrat.Neyman(), budget=50)
+        >>> outputs = problem.simulator(planned.runs)  # or make the runs anywhere else
+        >>> len(drstrat.estimate(planned, outputs).estimates)
+        2
+    """
     request = Request.checked(problem, backend, budget, seed, 1, progress)
     way_out = "Give one for its pilot, or give problem.pilot a table of earlier runs."
     simulator = _simulator(problem, simulator, way_out) if problem.pilot_runs else None
@@ -87,7 +126,7 @@ def allocate(
 
 
 def evaluate(
-    problem: Problem,
+    problem: DiscreteProblem,
     allocation: Sequence[float],
     ambiguity: Ambiguity | None = None,
     *,
@@ -95,9 +134,26 @@ def evaluate(
     progress: Progress = quietly,
     **settings: Any,
 ) -> Result:
-    """The worst case of a given allocation, which need not be whole.
+    """Find the worst case of a given allocation. No run is made.
 
-    `settings` are those of the stratified backends, such as `effort`, `reference` and `estimator`.
+    Args:
+        problem: one with fixed strata.
+        allocation: the runs in each stratum, which need not be whole.
+        ambiguity: the sets around the input models. None means `L2()`.
+        seed: for the search for the worst case.
+        progress: is called with a line of text at each step.
+        **settings: those of `DRStrat` that judge an allocation: `effort`, `reference`, `defensive`,
+            `estimator`, `face`, `certify` and `certify_seconds`.
+
+    Returns:
+        A result whose `allocation` holds the worst case of each input model.
+
+    Examples:
+        >>> import drstrat
+        >>> toy = drstrat.problems.toy()
+        >>> few, many = (drstrat.evaluate(toy, [runs] * 7).allocation.variance for runs in (10, 20))
+        >>> round(few / many, 3)
+        2.0
     """
     given = Given(allocation, ambiguity, **settings)
     check_serves(given, problem)
@@ -105,7 +161,8 @@ def evaluate(
         raise DrstratError(
             f"task=evaluate makes no runs, and {problem.name} needs a pilot. Give problem.pilot a table of runs."
         )
-    plan = given.plan(problem, max(np.ceil(given.runs.sum()), 1), stream(seed, PLANNING), progress)
+    budget = max(np.ceil(given.runs.sum()), 1)
+    plan = given.plan(problem, budget, stream(seed, PLANNING), progress)
     return Result(
         problem=problem,
         backend=given.name,

@@ -12,6 +12,7 @@ from drstrat import checks
 from drstrat.backend import Backend, Plan, Progress, Sampler, run_budget
 from drstrat.dr_strat.min_max import DRStrat
 from drstrat.errors import DrstratError
+from drstrat.notes import Kind, Note
 from drstrat.problems.base import Problem
 from drstrat.result import Result
 from drstrat.results.ledger.folder import AutomaticFolder, Ledger, opened
@@ -49,7 +50,8 @@ class Request:
         progress: Progress,
     ) -> "Request":
         replications = checks.whole("replications", replications, least=1)
-        check_serves(backend := backend or DRStrat(), problem)
+        backend = backend or default_backend(problem)
+        check_serves(backend, problem)
         budget = problem.budget if budget is None else budget
         if pilot := problem.pilot_runs:
             if (left := run_budget(problem, budget) - pilot) <= 0:
@@ -159,7 +161,7 @@ class Request:
             if (runs := result.runs) is not None:  # the pilot has the first numbers
                 numbers = pilot + 1 + np.arange(len(runs))
                 result = replace(result, runs=replace(runs, tags={**runs.tags, "run": numbers}))
-        stand_in = [simulator.stand_in] if simulator and simulator.stand_in else []
+        stand_in = [Note(simulator.stand_in, Kind.STAND_IN)] if simulator and simulator.stand_in else []
         notes = [*stand_in, *result.notes, *(recorder.notes() if recorder else [])]
         return replace(result, budget=self.budget, notes=list(dict.fromkeys(notes)))
 
@@ -181,8 +183,12 @@ def _key(stage: int) -> tuple[int, ...]:
     return (stage,) if stage else ()
 
 
+def default_backend(problem: Problem) -> Backend:
+    return DRStrat()
+
+
 def check_serves(backend: Backend, problem: Problem) -> None:
-    if not isinstance(problem, backend.serves):
+    if not backend.can_serve(problem):
         raise DrstratError(
             f"The backend {backend.name} cannot serve {problem.name}, a {type(problem).__name__}."
         )

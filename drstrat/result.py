@@ -3,13 +3,16 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from drstrat.estimates import Estimate
 from drstrat.problems.base import Problem
 from drstrat.runs import Runs
 from inner_solvers import WorstCase
 from inner_solvers.arrays import Array, IntArray
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,22 +49,40 @@ class Faced:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Allocation:
-    """Runs for each stratum, and the worst that the ambiguity sets can do to them."""
+    """Runs for each stratum, and the worst that the ambiguity sets can do to them.
+
+    Args:
+        runs: the whole runs in each stratum.
+        strata: the strata's names.
+        reference: the pmf that runs are drawn from within a stratum, over the sorted support.
+        worst_cases: for each input model, the worst pmf found at `runs`, with its variance.
+        nominal_variances: for each input model, the variance if it holds exactly.
+        ambiguity: the name of the kind of set.
+        sizes: for each input model, the sizes of its set.
+        estimator: `weighted` or `control_variate`.
+        scale: the factor that `sizes` already include.
+        order: that of a Wasserstein ball, else None.
+        continuous: the best allocation if runs could be split.
+        variance_continuous: the worst-case variance at `continuous`.
+        search: how the outer search went, if there was one.
+        str_m: the allocation that ignores ambiguity, judged under the same sets.
+        faced: the worst case under other sets, if any were asked for.
+    """
 
     runs: IntArray
     strata: Sequence[str]
     reference: Array
-    worst_cases: Mapping[str, WorstCase]  # for each input model, at `runs`
+    worst_cases: Mapping[str, WorstCase]
     nominal_variances: Mapping[str, float]
     ambiguity: str
-    sizes: Sequence[Mapping[str, float]]  # for each input model
+    sizes: Sequence[Mapping[str, float]]
     estimator: str = "weighted"
-    scale: float = 1.0  # the sizes already include it
-    order: float | None = None  # of a Wasserstein ball
+    scale: float = 1.0
+    order: float | None = None
     continuous: Array | None = None
     variance_continuous: float | None = None
     search: SearchSummary | None = None
-    str_m: "Allocation | None" = None  # the allocation that ignores ambiguity, under the same sets
+    str_m: "Allocation | None" = None
     faced: Sequence[Faced] = ()
 
     @property
@@ -131,22 +152,52 @@ class Outcome:
         object.__setattr__(self, "details", {**self.details, **plain})
 
     def found(self, kind: type[SomeFinding]) -> SomeFinding | None:
-        """The finding of class `kind`, or None if the backend made none."""
+        """Look up a typed record.
+
+        Args:
+            kind: its class.
+
+        Returns:
+            The finding of that class, or None if the backend made none.
+        """
         return next((finding for finding in self.findings if isinstance(finding, kind)), None)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
+    """What `run`, `allocate`, `evaluate` and `estimate` return. `show` prints it and `save` writes it.
+
+    Args:
+        problem: what was estimated, with whatever its pilot showed.
+        backend: the backend's name.
+        seed: the seed of all the randomness.
+        budget: the simulator cost allowed, pilot included.
+        allocation: the runs in each stratum and their worst case, if the strata are fixed.
+        replicates: the outcome of each replication. Empty if nothing was simulated.
+        runs: those of the first replication.
+        outputs: Y for each of `runs`, once they have been simulated.
+        notes: what the user should know.
+        stages: each as it was planned, if the study was topped up or reused.
+
+    Examples:
+        >>> import drstrat
+        >>> result = drstrat.run(drstrat.problems.toy(), drstrat.Neyman(), replications=3)
+        >>> [estimate.name for estimate in result.estimates]
+        ['model_1', 'model_2']
+        >>> result.to_frame().shape
+        (6, 7)
+    """
+
     problem: Problem
     backend: str
     seed: int
     budget: float | None
     allocation: Allocation | None = None
     replicates: Sequence[Outcome] = ()
-    runs: Runs | None = None  # of the first replication
-    outputs: Array | None = None  # Y for each of `runs`, once they have been simulated
+    runs: Runs | None = None
+    outputs: Array | None = None
     notes: Sequence[str] = ()
-    stages: Sequence["Result"] = ()  # as each was planned, if the study was topped up or reused
+    stages: Sequence["Result"] = ()
 
     @property
     def estimates(self) -> Sequence[Estimate]:
@@ -154,5 +205,34 @@ class Result:
         return self.replicates[0].estimates if self.replicates else ()
 
     def found(self, kind: type[SomeFinding]) -> SomeFinding | None:
-        """The first replication's finding of class `kind`, or None."""
+        """Look up a typed record of the first replication.
+
+        Args:
+            kind: its class.
+
+        Returns:
+            The finding of that class, or None.
+        """
         return self.replicates[0].found(kind) if self.replicates else None
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Tabulate the estimates, as replicates.csv does.
+
+        Returns:
+            A row for each replication and estimate, with the columns `replication`, `name`, `value`,
+                `standard_error`, `lower`, `upper` and `cost`.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(estimate_columns(self.replicates))
+
+
+def estimate_columns(replicates: Sequence[Outcome]) -> dict[str, list[Any]]:
+    """A row for each replication and estimate."""
+    rows = [
+        (number, estimate.name, estimate.value, estimate.standard_error, *estimate.interval, outcome.cost)
+        for number, outcome in enumerate(replicates, 1)
+        for estimate in outcome.estimates
+    ]
+    names = ("replication", "name", "value", "standard_error", "lower", "upper", "cost")
+    return {name: [row[place] for row in rows] for place, name in enumerate(names)}

@@ -13,20 +13,42 @@ MOST_RUNS = 10_000_000
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """One row for each run. A simulator's output must depend on nothing but its row."""
+    """A batch of runs, with one row for each. A simulator's output must depend on nothing but its row.
 
-    inputs: Array  # (runs, inputs)
-    seeds: IntArray  # (runs,)
-    tags: Mapping[str, np.ndarray] = field(default_factory=dict)  # more columns, such as the stratum
+    Args:
+        inputs: (runs, inputs), in the order of the problem's `input_names`.
+        seeds: (runs,), for the simulator's own randomness.
+        tags: more columns, such as the stratum or the level.
+    """
+
+    inputs: Array
+    seeds: IntArray
+    tags: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.seeds)
 
     def take(self, rows: IntArray | slice) -> "Runs":
+        """Select some of the runs.
+
+        Args:
+            rows: their places in the batch.
+
+        Returns:
+            Those runs, with their tags.
+        """
         return Runs(self.inputs[rows], self.seeds[rows], {name: tag[rows] for name, tag in self.tags.items()})
 
     @staticmethod
     def joined(batches: Sequence["Runs"]) -> "Runs":
+        """Put batches end to end.
+
+        Args:
+            batches: at least one, all with the same tags.
+
+        Returns:
+            One batch that holds all their runs.
+        """
         return Runs(
             np.concatenate([batch.inputs for batch in batches]),
             np.concatenate([batch.seeds for batch in batches]),
@@ -35,5 +57,13 @@ class Runs:
 
 
 def draw_seeds(rng: np.random.Generator, count: int) -> IntArray:
-    """Distinct positive seeds."""
+    """Draw a seed for each run of a batch.
+
+    Args:
+        rng: the replication's generator.
+        count: the number of runs.
+
+    Returns:
+        Distinct positive seeds that fit a signed 32-bit integer.
+    """
     return 1 + rng.choice(MOST_SEED, count, replace=False)

@@ -17,7 +17,6 @@ from drstrat.dr_strat.rounding import best_against_cuts
 from drstrat.dr_strat.setting import Setting
 from drstrat.dr_strat.stratified import StratifiedBackend
 from drstrat.errors import DrstratError
-from drstrat.problems.base import Problem
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation
@@ -25,9 +24,23 @@ from drstrat.sampling.one_design import IndependentDraws
 from inner_solvers import AmbiguitySet, NominalSet
 from inner_solvers.arrays import Array, IntArray
 
+ROUNDING_TOLERANCE = 1e-5  # whole runs this close to the continuous optimum end the search for better ones
+
 
 class StrM(StratifiedBackend):
-    """The paper's benchmark: minimize the largest variance over the nominal models."""
+    """The paper's benchmark: minimize the largest variance over the input models, taken as exact.
+
+    Args:
+        ambiguity: the sets that the allocation is judged by. None means `L2()`.
+        min_per_stratum: the fewest runs in a stratum. None takes the problem's own.
+        effort: multiplies the length of the thorough search for a worst case.
+        face: other sets to judge the finished allocation by.
+        reference: `mean` draws from the problem's reference, and `optimized` chooses one. None means `mean`.
+        defensive: the share of an optimized reference that stays on the problem's own.
+        estimator: `weighted`, or `control_variate`, which subtracts the problem's E[g | x] from each run.
+        certify: prove an upper bound on each worst case.
+        certify_seconds: the time limit for all those proofs.
+    """
 
     name = "str_m"
 
@@ -41,7 +54,19 @@ class StrM(StratifiedBackend):
 
 
 class Neyman(StratifiedBackend):
-    """n_k ∝ w_k σ_k, which is best if the inputs follow the reference pmf."""
+    """n_k ∝ w_k σ_k, the mass of a stratum times its deviation. It is best if the inputs follow the reference.
+
+    Args:
+        ambiguity: the sets that the allocation is judged by. None means `L2()`.
+        min_per_stratum: the fewest runs in a stratum. None takes the problem's own.
+        effort: multiplies the length of the thorough search for a worst case.
+        face: other sets to judge the finished allocation by.
+        reference: `mean` draws from the problem's reference, and `optimized` chooses one. None means `mean`.
+        defensive: the share of an optimized reference that stays on the problem's own.
+        estimator: `weighted`, or `control_variate`, which subtracts the problem's E[g | x] from each run.
+        certify: prove an upper bound on each worst case.
+        certify_seconds: the time limit for all those proofs.
+    """
 
     name = "neyman"
 
@@ -50,7 +75,19 @@ class Neyman(StratifiedBackend):
 
 
 class Proportional(StratifiedBackend):
-    """n_k ∝ w_k."""
+    """n_k ∝ w_k, the mass of a stratum under the reference.
+
+    Args:
+        ambiguity: the sets that the allocation is judged by. None means `L2()`.
+        min_per_stratum: the fewest runs in a stratum. None takes the problem's own.
+        effort: multiplies the length of the thorough search for a worst case.
+        face: other sets to judge the finished allocation by.
+        reference: `mean` draws from the problem's reference, and `optimized` chooses one. None means `mean`.
+        defensive: the share of an optimized reference that stays on the problem's own.
+        estimator: `weighted`, or `control_variate`, which subtracts the problem's E[g | x] from each run.
+        certify: prove an upper bound on each worst case.
+        certify_seconds: the time limit for all those proofs.
+    """
 
     name = "proportional"
 
@@ -63,19 +100,34 @@ class Crude(StratifiedBackend):
     """Independent draws from the reference pmf, as one stratum, or from the law of continuous inputs.
 
     Continuous inputs have one known law, so the settings play no part there.
+
+    Args:
+        ambiguity: the sets that the allocation is judged by. None means `L2()`.
+        min_per_stratum: the fewest runs in a stratum. None takes the problem's own.
+        effort: multiplies the length of the thorough search for a worst case.
+        face: other sets to judge the finished allocation by.
+        reference: `mean` draws from the problem's reference, and `optimized` chooses one. None means `mean`.
+        defensive: the share of an optimized reference that stays on the problem's own.
+        estimator: `weighted`, or `control_variate`, which subtracts the problem's E[g | x] from each run.
+        certify: prove an upper bound on each worst case.
+        certify_seconds: the time limit for all those proofs.
     """
 
     name = "crude"
     serves = (DiscreteProblem, ContinuousProblem)
 
     def plan(
-        self, problem: Problem, budget: float | None, rng: np.random.Generator, progress: Progress
+        self,
+        problem: DiscreteProblem | ContinuousProblem,
+        budget: float | None,
+        rng: np.random.Generator,
+        progress: Progress,
     ) -> Plan:
-        planner = IndependentDraws().plan if isinstance(problem, ContinuousProblem) else super().plan
-        return planner(problem, budget, rng, progress)
+        if isinstance(problem, ContinuousProblem):
+            return IndependentDraws().plan(problem, budget, rng, progress)
+        return super().plan(problem, budget, rng, progress)
 
-    def check_ahead(self, problem: Problem, budget: int) -> None:
-        assert isinstance(problem, DiscreteProblem)
+    def check_ahead(self, problem: DiscreteProblem, budget: int) -> None:
         super().check_ahead(as_allocated(problem, UNSTRATIFIED), budget)
 
     def setting(
@@ -128,7 +180,8 @@ class Given(StratifiedBackend):
 
 def best_for(pmfs: Array, setting: Setting) -> tuple[IntArray, Array]:
     """The whole and the continuous allocation that minimize the largest variance over `pmfs`."""
-    space: Space = setting.space
+    space = setting.space
     cuts = setting.objective.form.cuts(pmfs)
     continuous, bound = minimize_envelope(cuts, space)
-    return best_against_cuts(cuts, space, space.rounded(continuous), bound, 1e-5), continuous
+    whole = best_against_cuts(cuts, space, space.rounded(continuous), bound, ROUNDING_TOLERANCE)
+    return whole, continuous

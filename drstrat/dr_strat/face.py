@@ -37,7 +37,15 @@ class Face:
         self.scales = [checks.number("Each entry of face.scales", scale, least=0) for scale in scales or ()]
 
     def judge(self, allocation: Allocation, setting: Setting) -> Allocation:
-        """`allocation`, and its Str-M, with their worst case under each set."""
+        """Find the worst case under each set.
+
+        Args:
+            allocation: a finished one.
+            setting: what it was chosen from.
+
+        Returns:
+            `allocation`, with `faced` filled in for it and for its Str-M.
+        """
         judged = [allocation, allocation.str_m] if allocation.str_m else [allocation]
         found = []
         for label, ambiguity in self._opponents(setting.ambiguity):
@@ -55,7 +63,10 @@ class Face:
 
     def _opponents(self, own: Ambiguity) -> list[tuple[str, Ambiguity]]:
         opponents = []
-        for label, ambiguity in (self.sets or ({own.name: own} if self.scales else {})).items():
+        sets = self.sets
+        if self.scales and not sets:
+            sets = {own.name: own}
+        for label, ambiguity in sets.items():
             for scale in dict.fromkeys(self.scales or [ambiguity.scale]):
                 resized = copy.copy(ambiguity)
                 resized.scale = scale

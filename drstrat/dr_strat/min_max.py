@@ -7,22 +7,38 @@ from drstrat.dr_strat.face import Face
 from drstrat.dr_strat.outer.bayesian import BayesianSearch
 from drstrat.dr_strat.outer.search import Search, drive
 from drstrat.dr_strat.outer.strategies import Strategy
-from drstrat.dr_strat.rounding import whole_runs
+from drstrat.dr_strat.rounding import round_to_whole_runs
 from drstrat.dr_strat.setting import Setting
 from drstrat.dr_strat.stratified import StratifiedBackend
-from drstrat.problems.base import Problem
+from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation, SearchSummary
 
 
 class DRStrat(StratifiedBackend):
-    """The allocation with the least worst-case variance.
+    """The allocation with the least worst-case variance: min over n, of max over every set's pmfs, of V(n, p).
 
     Args:
+        ambiguity: the sets that may hold the true input law. None means `L2()`.
         outer: how the search chooses allocations. None means `BayesianSearch()`.
         gap: stop when the best value is within this share of the lower bound.
+        max_evaluations: or after this many evaluations of the worst case.
         thorough: search thoroughly for the worst case at every evaluation, not only before stopping.
+        min_per_stratum: the fewest runs in a stratum. None takes the problem's own.
+        effort: multiplies the length of the thorough search for a worst case.
+        face: other sets to judge the finished allocation by.
+        reference: `mean` draws from the problem's reference, and `optimized` chooses one. None means `mean`,
+            but `optimized` for `problems.study`.
+        defensive: the share of an optimized reference that stays on the problem's own.
+        estimator: `weighted`, or `control_variate`, which subtracts the problem's E[g | x] from each run.
+        certify: prove an upper bound on each worst case.
+        certify_seconds: the time limit for all those proofs.
 
-    The other arguments are those of `StratifiedBackend`.
+    Examples:
+        >>> import drstrat
+        >>> backend = drstrat.DRStrat(drstrat.Wasserstein(radius=0.1), outer=drstrat.CuttingPlane())
+        >>> found = drstrat.allocate(drstrat.problems.toy(), backend, budget=100).allocation
+        >>> int(found.runs.sum()), found.variance < found.str_m.variance
+        (100, True)
     """
 
     name = "dr_strat"
@@ -61,7 +77,7 @@ class DRStrat(StratifiedBackend):
         self.max_evaluations = checks.whole("max_evaluations", max_evaluations, least=1)
         self.thorough = checks.flag("thorough", thorough)
 
-    def check_ahead(self, problem: Problem, budget: int) -> None:
+    def check_ahead(self, problem: DiscreteProblem, budget: int) -> None:
         super().check_ahead(problem, budget)
         self.outer.check()
 
@@ -81,8 +97,9 @@ class DRStrat(StratifiedBackend):
         while not search.stopped or history.best not in search.confirmed:
             drive(search, objective, setting.progress, thorough=self.thorough)
             setting.progress("Rounding to whole runs")
-            runs, cases = whole_runs(history, objective, self.gap)
+            runs, cases = round_to_whole_runs(history, objective, self.gap)
         setting.notes += search.notes
+        ignoring_ambiguity, _ = best_for(setting.problem.nominal, setting)
         return setting.record(
             runs,
             cases,
@@ -96,5 +113,5 @@ class DRStrat(StratifiedBackend):
                 trace=search.trace(),
                 max_evaluations=self.max_evaluations,
             ),
-            str_m=setting.assess(best_for(setting.problem.nominal, setting)[0]),
+            str_m=setting.assess(ignoring_ambiguity),
         )

@@ -11,6 +11,7 @@ and at its maximum that minimizer also minimizes the largest cut. So λ is all t
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,16 @@ GAP = 0.005
 MOST_STEPS = 400  # on λ, in each round
 MOST_ENTRIES = 2_000_000  # of the pmfs kept
 WARM_STARTS = 48
+UNCOVERED_SHARE = 0.05  # of a uniform pmf, given to the points that the reference leaves out
+NEW_WEIGHT = 0.02  # of λ, shared by the cuts that a round adds
+DROPPED_WEIGHT = 1e-12  # a cut with less of λ is forgotten
+ACTIVE_WEIGHT = 1e-7  # a cut with more of λ is handed on to the outer search
+LEAST_LOG_WEIGHT = -35.0  # so that a cut can come back
+MOMENTUM = 0.9
+SLOWING = 0.8  # the pace's factor after a step that overshot
+LEAST_PACE = 0.1
+USEFUL_SHARE = 0.999  # of the lower bound: a pmf with less variance cannot raise it
+TINY = 1e-300  # keeps logarithms and quotients finite
 
 Allocate = Callable[[Array], Array]  # the allocation for given √a_k
 
@@ -35,48 +46,69 @@ class Joint:
     pmfs: Sequence[Array]  # for each input model, the worst pmfs that matter at the optimum
 
 
+class _Choice(NamedTuple):
+    chances: Array  # c
+    runs: Array  # n
+
+
 class _Cuts:
     """The worst pmfs found so far, with their weights λ."""
 
     def __init__(self, form: VarianceForm, least: Array, allocate: Allocate) -> None:
-        self._form, self._least, self._allocate = form, least, allocate
-        self.pmfs, self.models, self.weights = np.empty((0, len(least))), np.empty(0, int), np.empty(0)
+        self._form = form
+        self._least = least
+        self._allocate = allocate
+        self.pmfs = np.empty((0, len(least)))
+        self.models = np.empty(0, int)
+        self.weights = np.empty(0)
 
     def add(self, pmfs: Array, models: IntArray) -> None:
-        kept = np.argsort(-self.weights, kind="stable")[
-            : max(MOST_ENTRIES // len(self._least) - len(pmfs), 0)
-        ]
-        kept = kept[self.weights[kept] > 1e-12]
-        self.pmfs, self.models = np.vstack([self.pmfs[kept], pmfs]), np.append(self.models[kept], models)
-        self.weights = np.append(self.weights[kept], np.full(len(pmfs), 0.02 / len(pmfs)))
+        room = max(MOST_ENTRIES // len(self._least) - len(pmfs), 0)
+        kept = np.argsort(-self.weights, kind="stable")[:room]
+        kept = kept[self.weights[kept] > DROPPED_WEIGHT]
+        self.pmfs = np.vstack([self.pmfs[kept], pmfs])
+        self.models = np.append(self.models[kept], models)
+        self.weights = np.append(self.weights[kept], np.full(len(pmfs), NEW_WEIGHT / len(pmfs)))
 
-    def balance(self, tolerance: float) -> tuple[Array, Array, float]:
-        """Raise φ by multiplicative steps with momentum. Returns the best c and n met, and the highest φ."""
+    def highest(self, model: int, heights: Array) -> Array:
+        """One input model's pmfs with the largest `heights`, to start its search from."""
+        rows = np.flatnonzero(self.models == model)
+        ranked = rows[np.argsort(-heights[rows], kind="stable")]
+        return self.pmfs[ranked[:WARM_STARTS]]
+
+    def balance(self, tolerance: float) -> tuple[_Choice, float]:
+        """Raise φ by multiplicative steps with momentum. Returns the best choice met, and the highest φ."""
         form = self._form
-        squares, means = form.second_moment * self.pmfs**2, form.stratum_sums(form.mean * self.pmfs) ** 2
-        logs, velocity = np.log(self.weights), np.zeros(len(self.weights))
-        best, bound, last, pace = (np.inf, self._least, self._least), 0.0, 0.0, 1.0
+        squares = form.second_moment * self.pmfs**2
+        means = form.stratum_sums(form.mean * self.pmfs) ** 2
+        logs = np.log(self.weights)
+        velocity = np.zeros(len(logs))
+        best, lowest = _Choice(self._least, self._least), np.inf
+        bound = last_dual = 0.0
+        pace = 1.0
         for _ in range(MOST_STEPS):
             weights = np.exp(logs - logs.max())
             weights /= weights.sum()
             mixed = weights @ squares
             chances = self._chances(np.sqrt(mixed))
             inverse = np.divide(1, chances, out=np.zeros_like(chances), where=chances > 0)
-            runs = self._allocate(
-                np.sqrt(np.maximum(form.stratum_sums(mixed * inverse) - weights @ means, 0.0))
-            )
-            values = np.maximum(squares @ (inverse / runs[form.strata]) - means @ (1 / runs), 1e-300)
-            dual, top = float(weights @ values), float(values.max())
-            if top < best[0]:
-                best, self.weights = (top, chances, runs), weights
+            variances = np.maximum(form.stratum_sums(mixed * inverse) - weights @ means, 0.0)
+            runs = self._allocate(np.sqrt(variances))
+            values = np.maximum(squares @ (inverse / runs[form.strata]) - means @ (1 / runs), TINY)
+            dual = float(weights @ values)
+            if values.max() < lowest:
+                best, lowest = _Choice(chances, runs), float(values.max())
+                self.weights = weights
             bound = max(bound, dual)
-            if best[0] <= bound * (1 + tolerance):
+            if lowest <= bound * (1 + tolerance):
                 break
-            if dual < last:  # overshot
-                velocity, pace = np.zeros_like(velocity), max(pace * 0.8, 0.1)
-            velocity = 0.9 * velocity + pace * np.clip(np.log(values / dual), -1, 1)
-            logs, last = np.maximum(logs + velocity - logs.max(), -35.0), dual
-        return best[1], best[2], bound
+            if dual < last_dual:  # overshot
+                velocity = np.zeros_like(velocity)
+                pace = max(pace * SLOWING, LEAST_PACE)
+            velocity = MOMENTUM * velocity + pace * np.clip(np.log(values / dual), -1, 1)
+            logs = np.maximum(logs + velocity - logs.max(), LEAST_LOG_WEIGHT)
+            last_dual = dual
+        return best, bound
 
     def _chances(self, roots: Array) -> Array:
         """c_i = max(least_i, κ_k · roots_i), with the κ_k that makes each stratum's sum 1."""
@@ -84,7 +116,7 @@ class _Cuts:
         roots = np.where(sums(roots)[strata] > 0, roots, self._least)
         free = roots > 0
         while True:
-            level = ((1 - sums(self._least * ~free)) / np.maximum(sums(roots * free), 1e-300))[strata]
+            level = ((1 - sums(self._least * ~free)) / np.maximum(sums(roots * free), TINY))[strata]
             sunk = free & (level * roots < self._least * (1 - 1e-12))
             if not sunk.any():
                 return np.where(free, level * roots, self._least)
@@ -108,42 +140,67 @@ def optimize_reference(
     form = problem.form(np.ones(len(problem.stratum_names)), base)
     masses = form.stratum_sums(base)[form.strata]
     cuts = _Cuts(form, defensive * base / masses, allocate)
-    chances, runs = base / masses, allocate(form.stratum_sums(base))
-    best, value, bound, confirmed = (chances, runs), np.inf, 0.0, False
+    trial = best = _Choice(base / masses, allocate(form.stratum_sums(base)))
+    value, bound = np.inf, 0.0  # the worst case found at `best`, and what nothing can beat
+    confirmed = False
     thorough_rounds = 0
+
+    def form_of(choice: _Choice) -> VarianceForm:
+        return problem.form(choice.runs, choice.chances * masses)
+
     for round_number in range(1, MOST_ROUNDS + 1):
         thorough = value <= bound * (1 + GAP) or round_number == MOST_ROUNDS
         if (thorough and confirmed) or thorough_rounds == MOST_THOROUGH:
             break
-        thorough_rounds += thorough
         if thorough:
-            chances, runs = best
-        form = problem.form(runs, chances * masses)
+            thorough_rounds += 1
+            trial = best
+        form = form_of(trial)
         heights = form.value(cuts.pmfs)
-        found = []
-        for model, members in enumerate(sets):
-            rows = np.flatnonzero(cuts.models == model)
-            starts = cuts.pmfs[rows[np.argsort(-heights[rows], kind="stable")[:WARM_STARTS]]]
-            found.append(members.worst_case(form, rng, effort=int(thorough), starts=starts).maxima)
-        pmfs, models = np.vstack(found), np.repeat(np.arange(len(sets)), [len(each) for each in found])
+        found = [
+            members.worst_case(form, rng, effort=int(thorough), starts=cuts.highest(model, heights)).maxima
+            for model, members in enumerate(sets)
+        ]
+        pmfs = np.vstack(found)
+        models = np.repeat(np.arange(len(sets)), [len(each) for each in found])
         values = form.value(pmfs)
-        # A later cut can show that the best design is worse than it looked.
-        value = max(value, problem.form(best[1], best[0] * masses).value(pmfs).max())
-        here = max(values.max(), heights.max(initial=0.0))
-        if thorough or here < value:
-            best, value, confirmed = (chances, runs), here, thorough
-        useful = values > min(bound, values.max()) * 0.999
+        # A later cut can show that the best choice is worse than it looked.
+        value = max(value, form_of(best).value(pmfs).max())
+        at_trial = max(values.max(), heights.max(initial=0.0))
+        if thorough or at_trial < value:
+            best, value, confirmed = trial, at_trial, thorough
+        useful = values > min(bound, values.max()) * USEFUL_SHARE
         if not useful.any():  # g has no variance
             return Joint(reference=base, gap=0.0, pmfs=[members.center[None] for members in sets])
         cuts.add(pmfs[useful], models[useful])
-        chances, runs, dual = cuts.balance(max(GAP / 3, min(value / bound - 1, 1) / 10 if bound else 0.1))
+        open_gap = min(value / bound - 1, 1) if bound else 1.0
+        trial, dual = cuts.balance(max(GAP / 3, open_gap / 10))  # loosely, while more cuts are to come
         bound = max(bound, dual)
         progress(
             f"Choosing the reference, round {round_number}: worst case {value:.5g}, gap {value / bound - 1:.2%}"
         )
-    matters = cuts.weights > 1e-7
+    active = cuts.weights > ACTIVE_WEIGHT
     return Joint(
-        reference=best[0] * masses,
+        reference=best.chances * masses,
         gap=max(value / bound - 1, 0.0),
-        pmfs=[cuts.pmfs[matters & (cuts.models == model)] for model in range(len(sets))],
+        pmfs=[cuts.pmfs[active & (cuts.models == model)] for model in range(len(sets))],
     )
+
+
+def covering_reference(problem: DiscreteProblem, sets: list[AmbiguitySet]) -> tuple[Array, list[str]]:
+    """A point that is never drawn but may have mass would bias the estimate, so give it some."""
+    reference = problem.reference
+    if reference.all():
+        return reference, []
+    needed = np.any([member.reachable() for member in sets], axis=0) | problem.nominal.any(axis=0)
+    needed |= np.bincount(problem.strata, reference)[problem.strata] == 0  # its floor must be drawn somewhere
+    uncovered = needed & (reference == 0)
+    if not uncovered.any():
+        return reference, []
+    added = uncovered * UNCOVERED_SHARE / len(reference)
+    first = ", ".join(f"{x:g}" for x in problem.support[uncovered][0])
+    note = (
+        f"The reference is 0 at {uncovered.sum()} of the points that may have mass (the first is x = {first}). "
+        f"They were given {added.sum():.2%} of it, so that the estimates stay unbiased."
+    )
+    return reference * (1 - added.sum()) + added, [note]

@@ -10,27 +10,33 @@ from inner_solvers import WorstCase
 from inner_solvers.arrays import Array, IntArray
 
 MOST_ROUNDS = 30
-MOST_FOLLOWED = 48
+MOST_FOLLOWED = 48  # cuts, for each donor of a run
 PATIENCE = 200  # steps without a gain
+STEPS_PER_STRATUM = 100
+LEAST_GAP = 1e-6
+LEAST_GAIN = 1e-10  # as a share; less is round-off
 
 
-def whole_runs(history: History, objective: Objective, gap: float) -> tuple[IntArray, list[WorstCase]]:
+def round_to_whole_runs(
+    history: History, objective: Objective, gap: float
+) -> tuple[IntArray, list[WorstCase]]:
     """Optimize against the cuts and confirm with the inner solvers, until their new cuts change nothing."""
-    tolerance = max(gap, 1e-6) / 2
+    tolerance = max(gap, LEAST_GAP) / 2
     runs = history.space.rounded(history.allocations[history.best])
     confirmed: dict[tuple[int, ...], list[WorstCase]] = {}
     for round_number in range(MOST_ROUNDS):
         runs = best_against_cuts(history.cuts, history.space, runs, history.lower_bound, tolerance)
         promise = envelope(history.cuts, runs)
-        if confirmed and envelope(history.cuts, np.array(list(confirmed))).min() <= promise * (1 + tolerance):
+        good_enough = float(promise * (1 + tolerance))
+        if confirmed and envelope(history.cuts, np.array(list(confirmed))).min() <= good_enough:
             break
         # The later rounds finish what they start, so that some allocation is confirmed.
-        claim = promise * (1 + tolerance) if round_number < MOST_ROUNDS // 2 else np.inf
-        found, cuts = objective.challenge(runs, float(claim))
+        claim = good_enough if round_number < MOST_ROUNDS // 2 else np.inf
+        found, cuts = objective.challenge(runs, claim)
         history.add_cuts(cuts)
         if found is not None:
             confirmed[tuple(runs)] = found
-            if envelope(history.cuts, runs) <= promise * (1 + tolerance):
+            if envelope(history.cuts, runs) <= good_enough:
                 break
     best = min(confirmed, key=lambda runs: float(envelope(history.cuts, np.array(runs))))
     runs, cases = np.array(best), confirmed[best]
@@ -46,27 +52,27 @@ def best_against_cuts(cuts: Array, space: Space, start: IntArray, bound: float, 
     Each step moves one run between two strata. Where several cuts meet no single move may help, so the
     best move is made even if it hurts, and may not be undone for a few steps.
     """
-    runs, best, lowest = start.copy(), start, float(envelope(cuts, start))
+    runs = start.copy()
+    best, lowest = start, float(envelope(cuts, start))
     gives_from, takes_from = np.zeros((2, space.strata), dtype=np.int64)  # the step from which each may again
     last_gain = 0
-    for step in range(100 * space.strata + PATIENCE):
+    for step in range(STEPS_PER_STRATUM * space.strata + PATIENCE):
         if lowest <= bound * (1 + tolerance) or step - last_gain > PATIENCE:
             break
         after = _after_moves(cuts, runs, space.floor)
         barred = (gives_from[:, None] > step) | (takes_from > step)
-        after[barred & (after >= lowest * (1 - 1e-10))] = np.inf
+        after[barred & (after >= lowest * (1 - LEAST_GAIN))] = np.inf
         if after.min() == np.inf:
             continue
         donor, receiver = np.unravel_index(after.argmin(), after.shape)
         runs[donor] -= 1
         runs[receiver] += 1
         # Tenures that vary with the step keep the search out of cycles.
-        takes_from[donor], gives_from[receiver] = (
-            step + 2 + step % 3,
-            step + 2 + step % (2 + space.strata // 4),
-        )
-        if (value := float(envelope(cuts, runs))) < lowest * (1 - 1e-10):
-            best, lowest, last_gain = runs.copy(), value, step
+        takes_from[donor] = step + 2 + step % 3
+        gives_from[receiver] = step + 2 + step % (2 + space.strata // 4)
+        if (value := float(envelope(cuts, runs))) < lowest * (1 - LEAST_GAIN):
+            best, lowest = runs.copy(), value
+            last_gain = step
     return best
 
 

@@ -1,1 +1,1 @@
-"""The run ledger: every result is kept as it arrives, so that a stopped study goes on. See docs/ledger.md."""
+"""The run ledger: every result is kept as it arrives, so that a stopped study goes on. See docs/guides/resume.md."""
