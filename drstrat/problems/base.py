@@ -1,12 +1,14 @@
 """What every problem has, whatever its inputs look like."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
 from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.problems.provenance import Provenance
 from drstrat.runs import Runs
 from drstrat.simulators.base import Simulator
 from inner_solvers.arrays import Array
@@ -14,7 +16,23 @@ from inner_solvers.arrays import Array
 
 @dataclass(frozen=True, kw_only=True)
 class Output:
-    """The quantity g whose mean is wanted: Y itself, or the indicator of Y > `above` or Y < `below`."""
+    """The quantity g whose mean is wanted: Y itself, or the indicator that Y crosses a threshold.
+
+    With neither threshold, g is Y. With both, the event is that Y lies outside them.
+
+    Args:
+        above: the event Y > `above`.
+        below: the event Y < `below`.
+
+    Examples:
+        >>> import numpy as np
+        >>> import drstrat
+        >>> output = drstrat.Output(above=3)
+        >>> print(output)
+        P(Y > 3)
+        >>> output(np.array([2.5, 3.5])).tolist()
+        [0.0, 1.0]
+    """
 
     above: float | None = None
     below: float | None = None
@@ -31,10 +49,18 @@ class Output:
 
     @property
     def is_event(self) -> bool:
+        """Whether a threshold is set, so that the mean of g is a probability."""
         return self.above is not None or self.below is not None
 
     def __call__(self, outputs: Array) -> Array:
-        """g for each output. NaN, the mark of a failed run, stays NaN."""
+        """Turn the simulator's outputs into the quantity of interest.
+
+        Args:
+            outputs: Y for each run.
+
+        Returns:
+            g for each run. NaN, the mark of a failed run, stays NaN.
+        """
         if not self.is_event:
             return outputs
         above = np.inf if self.above is None else self.above
@@ -46,7 +72,35 @@ class Output:
         return f"P({' or '.join(sides)})" if sides else "E[Y]"
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FiniteInputs:
+    """The inputs of a problem that has a finite support."""
+
+    names: Sequence[str]
+    support: Array  # (points, dimensions), sorted
+    models: Mapping[str, Array]  # each input model's pmf
+    reference: Array  # the problem's own, which an allocation may have replaced
+
+    @property
+    def dimensions(self) -> int:
+        return self.support.shape[1]
+
+
 class Problem:
+    """What the loop, the files and the report need of any kind of problem.
+
+    Args:
+        name: the title of its results.
+        input_names: one for each input, in the order that the simulator gets them.
+        output: the quantity g. None means Y itself.
+        simulator: the one to use when a study names none.
+        budget: the one to use when a study names none.
+    """
+
+    sample_size: int | None = None  # of observed inputs, whose own sampling error then enters the intervals
+    pilot_runs = 0  # made before any backend plans; they count against the budget
+    findings = Provenance()  # where the input models and the moments came from
+
     def __init__(
         self,
         *,
@@ -60,27 +114,69 @@ class Problem:
         self.input_names = tuple(input_names)
         self.output = as_output(output)
         self.simulator = simulator
-        self.budget = budget  # used when none is given
+        self.budget = budget
         self.notes: list[str] = []  # what the user should know; repeated in every result
-
-    sample_size: int | None = None  # of observed inputs, whose own sampling error then enters the intervals
-    pilot_runs = 0  # made before any backend plans; they count against the budget
 
     @property
     def level_count(self) -> int:
         """How many levels the simulator has: 0 unless the problem is multilevel."""
         return 0
 
+    @property
+    def finite_inputs(self) -> FiniteInputs | None:
+        """The support and the pmfs on it, or None if the inputs are continuous."""
+        return None
+
+    @property
+    def stated_output(self) -> Output | None:
+        """`output`, or None if the problem speaks of an event without saying which."""
+        return self.output
+
     def pilot(self, rng: np.random.Generator) -> Runs:
-        """Called only if there are `pilot_runs`."""
+        """Choose the pilot's runs. This is called only if there are `pilot_runs`.
+
+        Args:
+            rng: the pilot's own random stream.
+
+        Returns:
+            As many runs as `pilot_runs`.
+        """
         raise NotImplementedError
 
     def informed(self, runs: Runs, outputs: Array) -> "Problem":
-        """This problem once its pilot has run, with no `pilot_runs` left."""
+        """Learn from the pilot.
+
+        Args:
+            runs: those that `pilot` chose.
+            outputs: Y for each, or NaN where it failed.
+
+        Returns:
+            A copy of this problem that has no `pilot_runs` left.
+        """
         raise NotImplementedError
+
+    def result_entries(self, allocated_strata: Sequence[str]) -> dict[str, Any]:
+        """Say what this kind of problem adds to result.json.
+
+        Args:
+            allocated_strata: the names of the strata in the result's allocation, if it has one.
+
+        Returns:
+            Further keys and their values. One that is None is left out.
+        """
+        return {}
+
+    def plan_entries(self) -> dict[str, Any]:
+        """Say what must be stored to estimate from the runs later, without this object.
+
+        Returns:
+            The problem's part of the key `plan` in result.json.
+        """
+        return {"output": asdict(self.output), "sample_size": self.sample_size}
 
 
 def as_output(given: Output | Mapping[str, float | None] | None) -> Output:
+    """An `Output` from the forms that a config may give it in."""
     if isinstance(given, Output | None):
         return given or Output()
     if not isinstance(given, Mapping) or not set(given) <= {"above", "below"}:

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from drstrat import checks
 from drstrat.errors import DrstratError
-from drstrat.problems.base import Output, Problem, default_input_names
+from drstrat.problems.base import FiniteInputs, Output, Problem, default_input_names
+from drstrat.problems.provenance import Provenance
+from drstrat.problems.support_rows import SupportRows
 from drstrat.simulators.base import Simulator
-from inner_solvers.arrays import Array, BoolArray, IntArray, as_points
+from inner_solvers.arrays import Array, IntArray
 from inner_solvers.form import VarianceForm
 
-MOST_POINTS = 20_000
 MOST_STRATA = 200
 MOST_MODELS = 100
 
@@ -51,8 +52,27 @@ class DiscreteProblem(Problem):
         second_moment: E[g² | x]. None means that g is an indicator.
         models: for each input model's name, its weights or counts.
         reference: the weights that runs are drawn from. None means the mean of the models' pmfs.
+        simulator: the one to use when a study names none. Allocating needs none.
+        output: turns the simulator's Y into g. None means that the simulator returns g itself.
+        name: the title of its results.
+        input_names: one for each dimension. None means x, or x1, x2, ...
+        budget: the number of runs when a study names none.
+        min_per_stratum: the fewest runs that a stratum gets. With two, it shows its own variance.
         sizes: for each ambiguity set's name, the settings that it takes when given none.
         locate: names the row with a given index in an error, such as "wind.csv, line 7".
+
+    Examples:
+        >>> import drstrat
+        >>> problem = drstrat.DiscreteProblem(
+        ...     support=[1, 2, 3, 4],
+        ...     strata=["low", "low", "high", "high"],
+        ...     mean=[0.0, 0.1, 0.4, 0.9],
+        ...     models={"calm": [4, 3, 2, 1], "windy": [1, 2, 3, 4]},
+        ... )
+        >>> problem.stratum_names
+        ('low', 'high')
+        >>> (problem.nominal @ problem.mean).round(2).tolist()  # E[g] under each input model
+        [0.2, 0.5]
     """
 
     default_reference = "mean"  # what DR-strat takes when it is given none
@@ -76,7 +96,7 @@ class DiscreteProblem(Problem):
         sizes: Mapping[str, Mapping[str, Any]] | None = None,
         locate: Callable[[int], str] = "Index {}".format,
     ) -> None:
-        rows = _Rows(name, support, locate)
+        rows = SupportRows(name, support, locate)
         input_names = input_names or default_input_names(rows.points.shape[1])
         super().__init__(
             name=name, input_names=input_names, output=output, simulator=simulator, budget=budget
@@ -93,8 +113,9 @@ class DiscreteProblem(Problem):
         order = rows.order
         self.support = rows.points[order]
         self.is_indicator = second_moment is None or self.output.is_event
-        moments = rows.moments(mean, second_moment, self.output)
-        self.mean, self.second_moment = (moment[order] for moment in moments)
+        means, second_moments = rows.moments(mean, second_moment, self.output)
+        self.mean = means[order]
+        self.second_moment = second_moments[order]
         self.models = {str(key): rows.pmf(f"the weight of {key}", p)[order] for key, p in models.items()}
         self.nominal = np.array(list(self.models.values()))  # (models, points)
         self.reference = (
@@ -111,10 +132,35 @@ class DiscreteProblem(Problem):
         self.min_per_stratum = checks.whole("min_per_stratum", min_per_stratum, least=1)
         self.sizes = dict(sizes or {})
         self.evidence: SizeSource | None = None
-        self.findings: dict[str, Any] = {}  # plain data on where the problem came from, for result and report
+        self.findings = Provenance()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(state.get("findings"), dict):  # as the first release pickled them
+            self.findings = Provenance.from_entry(state["findings"])
+
+    @property
+    def finite_inputs(self) -> FiniteInputs:
+        """The support and the pmfs on it."""
+        return FiniteInputs(
+            names=self.input_names, support=self.support, models=self.models, reference=self.reference
+        )
+
+    @property
+    def stated_output(self) -> Output | None:
+        """`output`, or None if `mean` holds probabilities and no threshold says of what."""
+        return None if self.is_indicator and not self.output.is_event else self.output
 
     def form(self, allocation: ArrayLike, reference: Array | None = None) -> VarianceForm:
-        """The estimator's variance under `allocation`, as a function of the input pmf (equation 4.3)."""
+        """Build the estimator's variance as a function of the input pmf (equation 4.3).
+
+        Args:
+            allocation: the runs in each stratum, which need not be whole.
+            reference: the pmf that the runs are drawn from. None means the problem's own.
+
+        Returns:
+            The quadratic form that the inner solvers maximize.
+        """
         mean, second_moment = self.mean, self.second_moment
         if self.control is not None:  # the moments of g − ĥ
             mean = self.mean - self.control
@@ -128,109 +174,50 @@ class DiscreteProblem(Problem):
         )
 
     def points_at(self, inputs: Array) -> IntArray:
-        """The index of the support point nearest to each row of `inputs`."""
+        """Find where inputs lie on the support.
+
+        Args:
+            inputs: (runs, dimensions).
+
+        Returns:
+            The index of the support point nearest to each row.
+        """
         return self._tree.query(inputs)[1]
+
+    def result_entries(self, allocated_strata: Sequence[str]) -> dict[str, Any]:
+        """Say what a discrete problem adds to result.json.
+
+        Args:
+            allocated_strata: the names of the strata in the result's allocation, if it has one.
+
+        Returns:
+            `support`, `study`, and `support_strata` if the runs were allocated to the problem's own strata.
+        """
+        own_strata = tuple(allocated_strata) == self.stratum_names
+        return {
+            "support": self.support,
+            "study": self.findings.as_entry() or None,
+            "support_strata": self._stratum_labels() if own_strata else None,
+        }
+
+    def plan_entries(self) -> dict[str, Any]:
+        """Say what must be stored to estimate from the runs later, without this object.
+
+        Returns:
+            The output, the strata, the moments and the input models, for the key `plan` in result.json.
+        """
+        return super().plan_entries() | {
+            "strata": self._stratum_labels(),
+            "mean": self.mean,
+            "second_moment": None if self.is_indicator else self.second_moment,
+            "models": self.models,
+        }
+
+    def _stratum_labels(self) -> list[str]:
+        return [self.stratum_names[stratum] for stratum in self.strata]
 
     @cached_property
     def _tree(self) -> Any:
         from scipy.spatial import KDTree
 
         return KDTree(self.support)
-
-
-class _Rows:
-    """Checks the columns of a problem, and names the first row at fault."""
-
-    def __init__(self, name: str, support: ArrayLike, locate: Callable[[int], str]) -> None:
-        self._name, self._locate = name, locate
-        points = np.atleast_1d(self._floats("support", support))
-        if not 1 <= len(points) <= MOST_POINTS:
-            raise DrstratError(
-                f"{name} has {len(points):,} support points. Give it from 1 to {MOST_POINTS:,}, "
-                "binning the input more coarsely if need be."
-            )
-        self.points = as_points(points)
-        unusable = np.asarray(~np.isfinite(self.points).all(axis=1))
-        self._refuse(unusable, self.points, "x is {}. Give a finite number.")
-        self.order = np.lexsort(self.points.T[::-1])
-        repeats = np.flatnonzero((np.diff(self.points[self.order], axis=0) == 0).all(axis=1))
-        if len(repeats):
-            first, second = self.order[repeats[0] : repeats[0] + 2]
-            raise DrstratError(
-                f"{locate(second)}: x = {_shown(self.points[first])} is repeated "
-                f"({locate(first)} has it too). "
-                "Keep one row for each support point, with the weights added up."
-            )
-
-    def column(self, what: str, values: np.ndarray) -> np.ndarray:
-        if values.shape != (len(self.points),):
-            raise DrstratError(
-                f"{self._name}: {what} has shape {values.shape}. "
-                f"Give one value for each of the {len(self.points)} support points."
-            )
-        return values
-
-    def numbers(self, what: str, values: ArrayLike) -> Array:
-        column = self.column(what, self._floats(what, values))
-        self._refuse(~np.isfinite(column), column, what + " is {}. Give a finite number.")
-        return column
-
-    def labels(self, strata: ArrayLike) -> np.ndarray:
-        given = self.column("strata", np.asarray(strata, dtype=object))
-        for row, label in enumerate(given):
-            if label is None or str(label).strip().lower() in ("", "nan", "<na>"):
-                raise DrstratError(f"{self._locate(row)}: stratum is missing. Give it a label.")
-        return given.astype(str)
-
-    def pmf(self, what: str, values: ArrayLike) -> Array:
-        weights = self.numbers(what, values)
-        self._refuse(weights < 0, weights, what + " is {}, which is negative. Give a weight of 0 or more.")
-        if not weights.any():
-            raise DrstratError(f"{self._name}: {what} is 0 in every row. Give it some mass, or remove it.")
-        weights = weights / weights.max()  # so that the sum cannot overflow
-        return weights / weights.sum()
-
-    def moments(
-        self, mean: ArrayLike, second_moment: ArrayLike | None, output: Output
-    ) -> tuple[Array, Array]:
-        first = self.numbers("mean", mean)
-        if output.is_event:
-            second = first if second_moment is None else self.numbers("second_moment", second_moment)
-            self._refuse(
-                (first < 0) | (first > 1) | ~np.isclose(second, first, rtol=1e-5, atol=0),
-                first,
-                f"mean is {{}}, and the output is {output}. Give that probability at each x as the mean, "
-                "with no second_moment; or remove the threshold to estimate E[Y].",
-            )
-            return first, first
-        if second_moment is None:
-            self._refuse(
-                (first < 0) | (first > 1),
-                first,
-                "mean is {}, outside [0, 1]. With no second_moment, mean is a probability: "
-                "correct it, or add a second_moment column that holds E[g² | x].",
-            )
-            return first, first
-        second = self.numbers("second_moment", second_moment)
-        # A noiseless g, written to six digits, may fall short of mean² by rounding alone.
-        self._refuse(
-            second < first**2 * (1 - 2e-5),
-            second,
-            "second_moment is {}, below the squared mean. It is E[g² | x]: the variance plus mean².",
-        )
-        return first, np.maximum(second, first**2)
-
-    def _floats(self, what: str, values: ArrayLike) -> Array:
-        try:
-            return np.asarray(values, dtype=np.float64)
-        except (TypeError, ValueError) as error:
-            raise DrstratError(f"{self._name}: {what} must be an array of numbers ({error}).") from error
-
-    def _refuse(self, bad: BoolArray, values: Array, complaint: str) -> None:
-        if bad.any():
-            row = int(bad.argmax())
-            raise DrstratError(f"{self._locate(row)}: {complaint.replace('{}', _shown(values[row]))}")
-
-
-def _shown(values: Array) -> str:
-    return ", ".join(f"{value:.10g}" for value in np.atleast_1d(values))

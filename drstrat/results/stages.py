@@ -1,19 +1,36 @@
 """A study that was topped up: independent stages, averaged with weights that no output can move."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from drstrat.dr_strat.estimator import as_allocated
 from drstrat.errors import DrstratError
 from drstrat.estimates import BoundedEstimate, Estimate
+from drstrat.mlmc.optimize.findings import SearchedDesign
 from drstrat.notes import Note, kind_of
 from drstrat.problems.discrete import DiscreteProblem
-from drstrat.result import Allocation, Outcome, Result
+from drstrat.result import Allocation, FailedRuns, Finding, Outcome, Result
 from drstrat.runs import Runs
 from inner_solvers import WorstCase
 from inner_solvers.arrays import Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StageShare(Finding):
+    """One stage's own estimates, and their weight in the average."""
+
+    weight: float
+    cost: float
+    estimates: Sequence[Estimate]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AveragedStages(Finding):
+    """The stages behind the estimates of a study that was topped up."""
+
+    stages: list[StageShare]
 
 
 def combined(results: Sequence[Result]) -> Result:
@@ -21,9 +38,10 @@ def combined(results: Sequence[Result]) -> Result:
     stages = [stage for result in results for stage in result.stages or [result]]
     if len(stages) == 1:
         return results[0]
-    if any("design" in outcome.details for stage in stages for outcome in stage.replicates):
+    if any(outcome.found(SearchedDesign) for stage in stages for outcome in stage.replicates):
         raise DrstratError("An optimization cannot be topped up. Start another from its final design.")
-    first, weights = stages[0], stage_weights(stages)
+    first = stages[0]
+    weights = stage_weights(stages)
     # Every stage resamples the same observed inputs, so their error does not average out.
     shared = bool(first.problem.sample_size)
     replicates = [
@@ -61,6 +79,7 @@ def lasting_notes(result: Result) -> list[str]:
 
 
 def averaged_outcome(outcomes: Sequence[Outcome], weights: Array, *, shared: bool = False) -> Outcome:
+    """The weighted mean of the stages' outcomes. `shared` says that their errors may move together."""
     if len(outcomes) == 1:
         return outcomes[0]
     if len({tuple(estimate.name for estimate in outcome.estimates) for outcome in outcomes}) > 1:
@@ -76,11 +95,14 @@ def averaged_outcome(outcomes: Sequence[Outcome], weights: Array, *, shared: boo
         for number, outcome in enumerate(outcomes, 1)
         for note in outcome.notes
     ]
-    failed = sum(outcome.details.get("failed_runs", 0) for outcome in outcomes)
     rows = [
-        {"weight": float(weight), "cost": outcome.cost, "estimates": outcome.estimates}
+        StageShare(weight=float(weight), cost=outcome.cost, estimates=outcome.estimates)
         for weight, outcome in zip(weights, outcomes, strict=True)
     ]
+    findings: list[Finding] = [AveragedStages(stages=rows)]
+    failures = [outcome.found(FailedRuns) for outcome in outcomes]
+    if failed := sum(each.failed_runs for each in failures if each):
+        findings.append(FailedRuns(failed_runs=failed))
     return Outcome(
         estimates=[
             _averaged(same, weights, shared)
@@ -88,14 +110,14 @@ def averaged_outcome(outcomes: Sequence[Outcome], weights: Array, *, shared: boo
         ],
         cost=sum(outcome.cost for outcome in outcomes),
         notes=notes,
-        details={"stages": rows, **({"failed_runs": failed} if failed else {})},
+        findings=findings,
     )
 
 
 def _averaged(estimates: Sequence[Estimate], weights: Array, shared: bool) -> Estimate:
     """Each side of the interval adds in quadrature (Zou and Donner's recovery of variance estimates)."""
 
-    def added(errors: Array) -> float:
+    def combine(errors: Array) -> float:
         return float(np.linalg.norm(weights * errors, 1 if shared else 2))
 
     bounds = np.array([e.bounds if isinstance(e, BoundedEstimate) else (e.value, e.value) for e in estimates])
@@ -104,8 +126,8 @@ def _averaged(estimates: Sequence[Estimate], weights: Array, shared: bool) -> Es
     estimate = Estimate(
         name=estimates[0].name,
         value=float(weights @ [e.value for e in estimates]),
-        standard_error=added(np.array([e.standard_error for e in estimates])),
-        interval=(low - added(below), high + added(above)),
+        standard_error=combine(np.array([e.standard_error for e in estimates])),
+        interval=(low - combine(below), high + combine(above)),
     )
     if any(isinstance(e, BoundedEstimate) for e in estimates):
         return BoundedEstimate(**vars(estimate), bounds=(low, high))
@@ -117,16 +139,13 @@ def _runs(stages: Sequence[Result]) -> Runs | None:
     if len(parts) < len(stages):
         return None
     names = dict.fromkeys(name for runs in parts for name in runs.tags)
-    return Runs.joined(
-        [
-            replace(
-                runs,
-                tags={name: runs.tags.get(name, np.full(len(runs), "")) for name in names}
-                | {"stage": np.full(len(runs), number)},
-            )
-            for number, runs in enumerate(parts, 1)
-        ]
-    )
+    tagged = []
+    for number, runs in enumerate(parts, 1):
+        blank = np.full(len(runs), "")  # for a tag that only other stages have
+        tags = {name: runs.tags.get(name, blank) for name in names}
+        tags["stage"] = np.full(len(runs), number)
+        tagged.append(replace(runs, tags=tags))
+    return Runs.joined(tagged)
 
 
 def variances(stages: Sequence[Result], pmfs: Array) -> Array:
@@ -144,7 +163,8 @@ def _allocation(stages: Sequence[Result], weights: Array) -> Allocation | None:
     parts = [stage.allocation for stage in stages if stage.allocation is not None]
     if len(parts) < len(stages) or len({tuple(part.strata) for part in parts}) > 1:
         return None
-    cases, nominal = {}, {}
+    cases = {}
+    nominal = {}
     for model in parts[0].worst_cases:
         pmfs = np.array([part.worst_cases[model].pmf for part in parts])
         found = variances(stages, pmfs)

@@ -9,6 +9,7 @@ from drstrat import checks
 from drstrat.errors import DrstratError
 from drstrat.problems.base import Output, as_output
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.provenance import BinnedInput, Provenance
 from drstrat.problems.study.evidence import Evidence, checked_radius
 from drstrat.problems.study.frequencies import from_frequencies, from_tab
 from drstrat.problems.study.grid import Grid, grid_from
@@ -35,11 +36,15 @@ class StudyProblem(DiscreteProblem):
             models={model: source.weights for model, source in sources.items()},
             output=output,
         )
-        self.grid, self.evidence = grid, evidence
-        self.findings["inputs"] = [
-            {"name": axis.name, "low": axis.low, "high": axis.high, "step": axis.step} for axis in grid.axes
-        ]
-        self.findings["sources"] = [source.finding(model, grid) for model, source in sources.items()]
+        self.grid = grid
+        self.evidence = evidence
+        self.findings = Provenance(
+            inputs=[
+                BinnedInput(name=axis.name, low=axis.low, high=axis.high, step=axis.step)
+                for axis in grid.axes
+            ],
+            sources=[source.account(model, grid) for model, source in sources.items()],
+        )
 
 
 def study(

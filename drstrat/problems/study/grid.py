@@ -9,8 +9,8 @@ import numpy as np
 
 from drstrat import checks
 from drstrat.errors import DrstratError
-from drstrat.problems.discrete import MOST_POINTS
 from drstrat.problems.study.settings import is_list, section
+from drstrat.problems.support_rows import MOST_POINTS
 from inner_solvers.arrays import Array, IntArray
 
 USUAL_STRATA = 10

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from drstrat import checks
 from drstrat.errors import DrstratError
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.provenance import PilotFit
 from drstrat.runs import MOST_RUNS, Runs, draw_seeds
 from drstrat.simulators.stored import read_runs
 from inner_solvers.arrays import Array, IntArray
@@ -113,21 +115,22 @@ class PilotedProblem(DiscreteProblem):
                 f"Up to {unexplored:.0%} of an input model's mass lies far from the pilot's runs. "
                 "The fit assumes a large variance there, which draws runs to it."
             )
-        counts = np.bincount(cells, minlength=len(self.support))
+        record = PilotFit(
+            table=table,
+            runs=len(y),
+            events=int(g.sum()) if output.is_event else None,
+            cell_runs=np.bincount(cells, minlength=len(self.support)).tolist(),
+            cell_sums=np.bincount(cells, g, len(self.support)).tolist(),
+            mean=fit.mean.tolist(),
+            deviation=np.sqrt(fit.variance).tolist(),
+            low=fit.low.tolist(),
+            high=fit.high.tolist(),
+        )
         fitted = copy.copy(self)
-        fitted.pilot_runs, fitted.is_indicator, fitted.mean = 0, output.is_event, fit.mean
+        fitted.pilot_runs = 0
+        fitted.is_indicator = output.is_event
+        fitted.mean = fit.mean
         fitted.second_moment = fit.mean if output.is_event else fit.mean**2 + fit.variance
         fitted.notes = [*self.notes, *notes]
-        record = {
-            "table": table,
-            "runs": len(y),
-            "events": int(g.sum()) if output.is_event else None,
-            "cell_runs": counts.tolist(),
-            "cell_sums": np.bincount(cells, g, len(counts)).tolist(),
-            "mean": fit.mean.tolist(),
-            "deviation": np.sqrt(fit.variance).tolist(),
-            "low": fit.low.tolist(),
-            "high": fit.high.tolist(),
-        }
-        fitted.findings = {**self.findings, "pilot": record}
+        fitted.findings = replace(self.findings, pilot=record)
         return fitted

@@ -8,6 +8,7 @@ import numpy as np
 from drstrat import checks
 from drstrat.errors import DrstratError, FileError
 from drstrat.problems.discrete import MOST_MODELS
+from drstrat.problems.provenance import SeriesRows
 from drstrat.problems.study.bootstrap import Record
 from drstrat.problems.study.grid import Grid
 from drstrat.problems.study.settings import for_each_input, is_list, section
@@ -54,13 +55,13 @@ def from_series(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str
             weights=np.bincount(cells[kept], minlength=grid.size).astype(np.float64),
             total=len(valid),
             mean=valid.mean(axis=0).tolist(),
-            facts={
-                "rows": len(rows),
-                "dropped": len(rows) - len(valid),
-                "kept": len(kept),
-                "least": valid.min(axis=0).tolist(),
-                "greatest": valid.max(axis=0).tolist(),
-            },
+            series=SeriesRows(
+                rows=len(rows),
+                dropped=len(rows) - len(valid),
+                kept=len(kept),
+                least=valid.min(axis=0).tolist(),
+                greatest=valid.max(axis=0).tolist(),
+            ),
             record=Record(cells[kept], clock[kept], grid),
         )
     notes += table.notes

@@ -1,7 +1,8 @@
 """The key `plan` of result.json: all that is needed to estimate from a study's outputs."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +12,15 @@ from drstrat.errors import DrstratError, FileError
 from drstrat.notes import Kind, kind_of
 from drstrat.problems.base import Output, Problem
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.provenance import Provenance
 from drstrat.result import Allocation, Result
 from drstrat.results.files.loading import notes_of
 from drstrat.results.stages import lasting_notes
 from drstrat.runs import Runs
 from inner_solvers import WorstCase
 
-ONE_DESIGN = (
-    "crude",
-    "lhs",
-    "lhsd",
-    "oa_lhs",
-    "rank_lhs",
-)  # for continuous inputs; they weigh all runs alike
+# The backends for continuous inputs that draw all runs at once, and weigh them alike.
+ONE_DESIGN = ("crude", "lhs", "lhsd", "oa_lhs", "rank_lhs")
 
 
 def is_reusable(result: Result) -> bool:
@@ -54,17 +51,9 @@ def stages_of(result: Result) -> list[Result]:
 def plan_record(result: Result) -> dict[str, Any]:
     """The problem as it was planned for, and the runs. Each stage's allocation is added by the caller."""
     stages = stages_of(result)
-    problem, runs = stages[0].problem, result.runs
+    runs = result.runs
     assert runs is not None
-    content: dict[str, Any] = {"output": asdict(problem.output), "sample_size": problem.sample_size}
-    if isinstance(problem, DiscreteProblem):
-        content |= {
-            "strata": [problem.stratum_names[k] for k in problem.strata],
-            "mean": problem.mean,
-            "second_moment": None if problem.is_indicator else problem.second_moment,
-            "models": problem.models,
-        }
-    return content | {
+    return stages[0].problem.plan_entries() | {
         "inputs": runs.inputs,
         "seeds": runs.seeds,
         "tags": runs.tags,
@@ -88,62 +77,92 @@ def planned_stages(content: Mapping[str, Any], file: Path) -> tuple[list[Result]
 
 
 def _stages(content: Mapping[str, Any]) -> tuple[list[Result], Runs]:
-    plan, problem = content["plan"], _problem(content)
-    seeds = np.array(plan["seeds"], dtype=np.int64)
-    runs = Runs(
-        np.array(plan["inputs"], dtype=np.float64).reshape(len(seeds), len(problem.input_names)),
-        seeds,
-        {name: np.array(tag).reshape(len(seeds)) for name, tag in plan["tags"].items()},
-    )
-    stages, start = [], 0
-    for stage in plan["stages"]:
-        is_discrete = isinstance(problem, DiscreteProblem)
-        stages.append(
-            Result(
-                problem=problem,
-                backend=content["backend"],
-                seed=content["seed"],
-                budget=stage["budget"],
-                allocation=_allocation(stage if "allocation" in stage else content) if is_discrete else None,
-                runs=runs.take(slice(start, start := start + stage["runs"])),
-                notes=notes_of(content, stage["notes"]),
-            )
+    plan = content["plan"]
+    runs = _runs(plan, len(content["input_names"]))
+    parts = _split(runs, plan)
+    problem: Problem
+    allocations: Sequence[Allocation | None]
+    if "models" in plan:
+        problem = _discrete_problem(content)
+        # A study with one stage has its allocation at the top of the file.
+        stored = [_allocation(entry if "allocation" in entry else content) for entry in plan["stages"]]
+        for each, part in zip(stored, parts, strict=True):
+            _check_follows(problem, each, part)
+        allocations = stored
+    else:
+        problem = _continuous_problem(content)
+        allocations = [None] * len(plan["stages"])
+    stages = [
+        Result(
+            problem=problem,
+            backend=content["backend"],
+            seed=content["seed"],
+            budget=entry["budget"],
+            allocation=allocation,
+            runs=part,
+            notes=notes_of(content, entry["notes"]),
         )
-        _check(stages[-1])
-    if start != len(runs):
-        raise ValueError("the stages do not add up to the runs")
+        for entry, allocation, part in zip(plan["stages"], allocations, parts, strict=True)
+    ]
     return stages, runs
 
 
-def _check(stage: Result) -> None:
-    problem, allocation, runs = stage.problem, stage.allocation, stage.runs
-    if not runs:
+def _runs(plan: Mapping[str, Any], dimensions: int) -> Runs:
+    seeds = np.array(plan["seeds"], dtype=np.int64)
+    inputs = np.array(plan["inputs"], dtype=np.float64).reshape(len(seeds), dimensions)
+    tags = {name: np.array(tag).reshape(len(seeds)) for name, tag in plan["tags"].items()}
+    return Runs(inputs, seeds, tags)
+
+
+def _split(runs: Runs, plan: Mapping[str, Any]) -> list[Runs]:
+    """Each stage's own runs."""
+    counts = [entry["runs"] for entry in plan["stages"]]
+    if min(counts, default=0) < 1:
         raise ValueError("a stage has no runs")
-    if allocation is not None and isinstance(problem, DiscreteProblem):
-        strata = problem.strata[problem.points_at(runs.inputs)]
-        counts = np.bincount(strata) if len(allocation.runs) > 1 else [len(strata)]
-        if not np.array_equal(counts, allocation.runs) or allocation.reference.shape != problem.mean.shape:
-            raise ValueError("the runs do not follow the allocation")
+    if sum(counts) != len(runs):
+        raise ValueError("the stages do not add up to the runs")
+    return [runs.take(slice(start, end)) for start, end in pairwise(accumulate(counts, initial=0))]
 
 
-def _problem(content: Mapping[str, Any]) -> Problem:
+def _check_follows(problem: DiscreteProblem, allocation: Allocation, runs: Runs) -> None:
+    strata = problem.strata[problem.points_at(runs.inputs)]
+    counts = np.bincount(strata) if len(allocation.runs) > 1 else [len(strata)]
+    if not np.array_equal(counts, allocation.runs) or allocation.reference.shape != problem.mean.shape:
+        raise ValueError("the runs do not follow the allocation")
+
+
+def _continuous_problem(content: Mapping[str, Any]) -> Problem:
+    """From `Problem.plan_entries`. Runs that weigh alike need no input law."""
     plan = content["plan"]
-    shared = {"name": content["problem"], "input_names": content["input_names"]}
-    if "models" not in plan:
-        problem = Problem(**shared, output=plan["output"], simulator=None, budget=None)
-        problem.sample_size = plan["sample_size"]
-        return problem
-    discrete = DiscreteProblem(
-        **shared,
+    problem = Problem(
+        name=content["problem"],
+        input_names=content["input_names"],
+        output=plan["output"],
+        simulator=None,
+        budget=None,
+    )
+    problem.sample_size = plan["sample_size"]
+    return problem
+
+
+def _discrete_problem(content: Mapping[str, Any]) -> DiscreteProblem:
+    """From `DiscreteProblem.plan_entries` and `result_entries`."""
+    plan = content["plan"]
+    problem = DiscreteProblem(
+        name=content["problem"],
+        input_names=content["input_names"],
         support=content["support"],
         output=Output(**plan["output"]),
-        **{key: plan[key] for key in ("strata", "mean", "second_moment", "models")},
+        strata=plan["strata"],
+        mean=plan["mean"],
+        second_moment=plan["second_moment"],
+        models=plan["models"],
     )
     # Normalizing a pmf again could move its last digit, and so that of an estimate.
-    discrete.models = {name: np.array(pmf, dtype=np.float64) for name, pmf in plan["models"].items()}
-    discrete.nominal = np.array(list(discrete.models.values()))
-    discrete.findings = content.get("study", {})
-    return discrete
+    problem.models = {name: np.array(pmf, dtype=np.float64) for name, pmf in plan["models"].items()}
+    problem.nominal = np.array(list(problem.models.values()))
+    problem.findings = Provenance.from_entry(content.get("study", {}))
+    return problem
 
 
 def _allocation(content: Mapping[str, Any]) -> Allocation:

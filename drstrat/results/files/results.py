@@ -1,4 +1,4 @@
-"""The content of result.json, and writing it with the CSV files. docs/results.md describes each key."""
+"""The content of result.json, and writing it with the CSV files. docs/reference/files.md gives each key."""
 
 import json
 import math
@@ -13,10 +13,10 @@ import numpy as np
 
 from drstrat.errors import FileError
 from drstrat.estimates import Estimate
+from drstrat.mlmc.optimize.findings import SearchedDesign
 from drstrat.notes import Kind, kind_of
-from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation, Outcome, Result
-from drstrat.results.files.columns import design_columns, optimization_path, replicate_columns, trace_columns
+from drstrat.results.files.columns import design_columns, replicate_columns, trace_columns
 from drstrat.results.files.design import DESIGN_FILE, fingerprint, holds
 from drstrat.results.files.loading import RESULT_FILE, load_result
 from drstrat.results.files.plans import is_reusable, plan_record
@@ -35,7 +35,8 @@ def _design_text(result: Result) -> str | None:
 
 
 def _record(result: Result, design: str | None) -> dict[str, Any]:
-    problem, replicates = result.problem, result.replicates
+    problem = result.problem
+    replicates = result.replicates
     content: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "problem": problem.name,
@@ -54,16 +55,13 @@ def _record(result: Result, design: str | None) -> dict[str, Any]:
             "replication_summary": replication_summary(replicates) if len(replicates) > 1 else None,
             "details": replicates[0].details or None,
         }
-    if path := optimization_path(result):
-        content |= {"design": replicates[0].details["design"], "evaluations": len(path) + 1}
-        content["details"] = {key: value for key, value in content["details"].items() if key != "path"}
+    if searched := result.found(SearchedDesign):
+        content |= {"design": searched.design, "evaluations": searched.evaluations}
+        # The path goes to trace.csv.
+        content["details"] = {key: value for key, value in replicates[0].details.items() if key != "path"}
     if result.allocation is not None:
         content |= _allocation_record(result.allocation)
-    if isinstance(problem, DiscreteProblem):
-        content["support"] = problem.support
-        content["study"] = problem.findings or None
-        if result.allocation is not None and tuple(result.allocation.strata) == problem.stratum_names:
-            content["support_strata"] = [problem.stratum_names[k] for k in problem.strata]
+    content |= problem.result_entries(result.allocation.strata if result.allocation else ())
     content["versions"] = versions()
     if design is not None:
         content["design_sha256"] = fingerprint(design.encode(errors="backslashreplace"))
@@ -96,12 +94,12 @@ def write_result(result: Result, folder: Path) -> None:
             (folder / name).unlink(missing_ok=True)  # it would pass for part of this result
 
 
-def _keeps_design(result: Result, folder: Path, new: str) -> bool:
+def _keeps_design(result: Result, folder: Path, new_fingerprint: str) -> bool:
     """A design.csv that is not as drstrat wrote it is the user's. It stays, and so must the plan that fits it."""
     file = folder / DESIGN_FILE
     if result.runs is None or not file.is_file():
         return False
-    ours = {new}
+    ours = {new_fingerprint}
     with suppress(FileError):
         ours.add(str(load_result(folder).get("design_sha256")))
     if fingerprint(file.read_bytes()) in ours:

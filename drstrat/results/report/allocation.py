@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from drstrat.dr_strat.ambiguity.base import describe_sizes
-from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation, Result
 from drstrat.results.report.blocks import (
     BLUE,
@@ -31,12 +30,19 @@ from drstrat.results.report.pmfs import pmf_charts
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_STRATA_LISTED = 30
+MOST_STRATA_LISTED = 30  # in the terminal
+MOST_STRATA_ACROSS = 14  # one line of the page holds no more
+MOST_MODELS_UNFOLDED = 12
+MOST_BARS = 50  # more would be hairlines
+AXIS_LETTERS = 110  # about this many fit along the axis
+TIGHT = 1 + 1e-9  # a bound within this factor of the value found proves it
+SAME_VARIANCE = 1e-4  # relative: four digits are printed
 STOPPED = {"gap": "reached the requested gap", "max_evaluations": "stopped at max_evaluations"}
 
 
 def headline(result: Result) -> list[Section]:
-    tiles, warnings = [], []
+    tiles = []
+    warnings = []
     if allocation := result.allocation:
         label = "Worst-case variance" if _is_proved(allocation) else "Worst case found"
         error = number(math.sqrt(max(allocation.variance, 0.0)), 3)
@@ -71,7 +77,7 @@ def runs(result: Result) -> list[Section]:
         return []
     strata = len(allocation.strata)
     table = _runs_table(allocation, np.arange(strata))
-    if strata > 14:  # more than one line of the page holds
+    if strata > MOST_STRATA_ACROSS:
         table = replace(table, across=False, folded=f"The runs of all {strata} strata")
     caption = "Runs in each stratum."
     if allocation.str_m:
@@ -84,7 +90,8 @@ def runs_in_brief(result: Result) -> list[Section]:
     allocation = result.allocation
     if allocation is None:
         return []
-    listed = np.sort(np.argsort(-allocation.runs, kind="stable")[:MOST_STRATA_LISTED])
+    largest_first = np.argsort(-allocation.runs, kind="stable")
+    listed = np.sort(largest_first[:MOST_STRATA_LISTED])
     title = "Allocation"
     if len(listed) < len(allocation.strata):
         title += f" (the {len(listed)} largest of {len(allocation.strata)} strata; result.json has all)"
@@ -95,20 +102,6 @@ def worst_cases(result: Result) -> list[Section]:
     allocation = result.allocation
     if allocation is None:
         return []
-    text = (
-        "For each input model, the pmf in its ambiguity set that gives this allocation the largest variance"
-    )
-    if _is_proved(allocation):
-        text += "."
-    elif allocation.upper_bound is None:
-        text += " found. With no upper bound, it is not proved to be the largest."
-    else:
-        text += " found. The true largest lies between that and the upper bound."
-    if allocation.search and allocation.upper_bound is not None:
-        text += (
-            " The least worst case of any allocation, for this reference and these strata, lies between "
-            f"{scientific(allocation.search.lower_bound)} and {_rounded_up(allocation.upper_bound)}."
-        )
     header = ["Input model", "Size of set", "Nominal variance", "Worst case found", "Upper bound"]
     rows = [
         [
@@ -124,21 +117,40 @@ def worst_cases(result: Result) -> list[Section]:
         header += ["Str-M nominal", "Str-M worst found"]
         for row, (model, case) in zip(rows, str_m.worst_cases.items(), strict=True):
             row += [scientific(str_m.nominal_variances[model]), scientific(case.variance)]
-    problem = result.problem
+    inputs = result.problem.finite_inputs
+    folded = f"All {len(rows)} input models" if len(rows) > MOST_MODELS_UNFOLDED else ""
     return [
         Section(
             "Worst cases",
-            text=[text],
-            figures=pmf_charts(problem, allocation) if isinstance(problem, DiscreteProblem) else [],
-            tables=[Table(header, rows, labels=2, folded=f"All {len(rows)} input models" * (len(rows) > 12))],
+            text=[_explain_worst_cases(allocation)],
+            figures=pmf_charts(inputs, allocation) if inputs else [],
+            tables=[Table(header, rows, labels=2, folded=folded)],
         )
     ]
+
+
+def _explain_worst_cases(allocation: Allocation) -> str:
+    text = (
+        "For each input model, the pmf in its ambiguity set that gives this allocation the largest variance"
+    )
+    if _is_proved(allocation):
+        text += "."
+    elif allocation.upper_bound is None:
+        text += " found. With no upper bound, it is not proved to be the largest."
+    else:
+        text += " found. The true largest lies between that and the upper bound."
+    if allocation.search and allocation.upper_bound is not None:
+        text += (
+            " The least worst case of any allocation, for this reference and these strata, lies between "
+            f"{scientific(allocation.search.lower_bound)} and {_rounded_up(allocation.upper_bound)}."
+        )
+    return text
 
 
 def _is_proved(allocation: Allocation) -> bool:
     """Whether no model's set can hold anything worse than the worst case found."""
     return all(
-        case.upper_bound is not None and case.upper_bound <= allocation.variance * (1 + 1e-9)
+        case.upper_bound is not None and case.upper_bound <= allocation.variance * TIGHT
         for case in allocation.worst_cases.values()
     )
 
@@ -153,7 +165,7 @@ def _standing(allocation: Allocation) -> str:
 def _bound_cell(variance: float, bound: float | None) -> str:
     if bound is None:
         return "none"
-    return scientific(variance) if bound <= variance * (1 + 1e-9) else _rounded_up(bound)
+    return scientific(variance) if bound <= variance * TIGHT else _rounded_up(bound)
 
 
 def _rounded_up(bound: float) -> str:
@@ -166,8 +178,8 @@ def _ceiling(value: float, digits: int) -> float:
 
 
 def _against(variance: float, str_m: Allocation) -> Tile:
-    if math.isclose(variance, str_m.variance, rel_tol=1e-4):
-        change = "the same" if variance == str_m.variance else "within 0.01%"
+    if math.isclose(variance, str_m.variance, rel_tol=SAME_VARIANCE):
+        change = "the same" if variance == str_m.variance else f"within {SAME_VARIANCE:.2%}"
     elif str_m.variance > 0:
         share = variance / str_m.variance - 1
         change = f"{percent(abs(share))} {'lower' if share < 0 else 'higher'}"
@@ -186,7 +198,7 @@ def _runs_table(allocation: Allocation, listed: np.ndarray) -> Table:
 def _paint_runs(allocation: Allocation, figure: "Figure") -> None:
     axes = figure.subplots()
     places = np.arange(len(allocation.strata))
-    if len(places) > 50:  # bars would be hairlines
+    if len(places) > MOST_BARS:
         edges = np.arange(len(places) + 1) - 0.5
         if allocation.str_m:
             axes.stairs(allocation.str_m.runs, edges, color=PALE, fill=True, label="Str-M")
@@ -199,7 +211,8 @@ def _paint_runs(allocation: Allocation, figure: "Figure") -> None:
     if allocation.str_m:
         legend_above(figure)
     labels = [shortened(stratum, 14) for stratum in allocation.strata]
-    step = math.ceil(len(labels) * (max(map(len, labels)) + 2) / 110)  # about 110 letters fit the axis
+    letters_each = max(map(len, labels)) + 2
+    step = math.ceil(len(labels) * letters_each / AXIS_LETTERS)
     axes.set_xticks(places[::step], labels[::step])
     axes.set(xlabel="stratum", ylabel="runs")
     axes.margins(x=0.01)

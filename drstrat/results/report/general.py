@@ -23,12 +23,14 @@ from drstrat.results.report.blocks import (
     to_error,
 )
 from drstrat.results.report.panels import MOST_PANELS, legend_above, panel_height, panels
+from drstrat.results.reuse.base import EffectiveSampleSize
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_INTERVALS = 100  # replications drawn for each name
 MOST_ON_ONE_AXIS = 25
+LONGEST_SIZES = 80  # characters, so that the line under the title stays a line
 
 
 def setting(result: Result) -> str:
@@ -36,7 +38,7 @@ def setting(result: Result) -> str:
     parts = [f"backend {result.backend}"]
     if allocation := result.allocation:
         sizes = describe_sizes(allocation.sizes)
-        sizes = sizes if len(sizes) <= 80 else "sizes in result.json"
+        sizes = sizes if len(sizes) <= LONGEST_SIZES else "sizes in result.json"
         parts.append(f"ambiguity {allocation.ambiguity}" + (f" ({sizes})" if sizes else ""))
         if allocation.estimator == "control_variate":
             parts.append("with a control variate")
@@ -45,10 +47,10 @@ def setting(result: Result) -> str:
     return ", ".join([*parts, f"seed {result.seed}"])
 
 
-def stand_ins(result: Result) -> list[Section]:
+def warnings(result: Result) -> list[Section]:
     """These notes come before any figure, since they change what every figure means."""
-    labels = [note for note in result.notes if _is_warning(note)]
-    return [Section(warnings=labels)] if labels else []
+    first = [note for note in result.notes if _is_warning(note)]
+    return [Section(warnings=first)] if first else []
 
 
 def notes(result: Result) -> list[Section]:
@@ -60,18 +62,7 @@ def estimates(result: Result) -> list[Section]:
     found = result.estimates
     if not found:
         return []
-    header, rows = ["Name", "Estimate", "Standard error", "95% interval"], []
-    bounded = any(isinstance(estimate, BoundedEstimate) for estimate in found)
-    sizes = result.replicates[0].details.get("effective_sample_size")
-    header += ["Failure bounds"] * bounded + ["Effective runs"] * bool(sizes)
-    for estimate in found:
-        shown = partial(to_error, error=estimate.standard_error)
-        interval = " to ".join(map(shown, estimate.interval))
-        rows.append([estimate.name, shown(estimate.value), shown(estimate.standard_error), interval])
-        if bounded:
-            rows[-1].append(" to ".join(map(shown, getattr(estimate, "bounds", ()))))
-        if sizes:
-            rows[-1].append(f"{sizes[estimate.name]:,.1f}")
+    sizes = result.found(EffectiveSampleSize)
     chart = Chart(
         partial(_paint_intervals, found),
         "Each estimate with its 95% interval.",
@@ -87,9 +78,30 @@ def estimates(result: Result) -> list[Section]:
         Section(
             f"Estimates{quantity}{first_of}",
             figures=[chart] if comparable else [],
-            tables=[Table(header, rows)],
+            tables=[_estimates_table(found, sizes)],
         )
     ]
+
+
+def _estimates_table(found: Sequence[Estimate], sizes: EffectiveSampleSize | None) -> Table:
+    bounded = any(isinstance(estimate, BoundedEstimate) for estimate in found)
+    header = ["Name", "Estimate", "Standard error", "95% interval"]
+    if bounded:
+        header.append("Failure bounds")
+    if sizes:
+        header.append("Effective runs")
+    rows = []
+    for estimate in found:
+        shown = partial(to_error, error=estimate.standard_error)
+        interval = " to ".join(map(shown, estimate.interval))
+        row = [estimate.name, shown(estimate.value), shown(estimate.standard_error), interval]
+        if bounded:
+            bounds = estimate.bounds if isinstance(estimate, BoundedEstimate) else ()
+            row.append(" to ".join(map(shown, bounds)))
+        if sizes:
+            row.append(f"{sizes.effective_sample_size[estimate.name]:,.1f}")
+        rows.append(row)
+    return Table(header, rows)
 
 
 def replications(result: Result) -> list[Section]:

@@ -15,7 +15,7 @@ from drstrat.tables import atomic_write
 Part = Callable[[Result], list[Section]]  # returns [] for a result that it has nothing to say about
 
 PAGE: list[Part] = [
-    general.stand_ins,
+    general.warnings,
     path.answer,
     allocation.headline,
     general.estimates,
@@ -33,7 +33,7 @@ PAGE: list[Part] = [
     general.notes,
 ]
 TERMINAL: list[Part] = [
-    general.stand_ins,
+    general.warnings,
     allocation.runs_in_brief,
     path.answer,
     allocation.headline,

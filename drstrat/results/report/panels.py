@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_PANELS = 6  # each takes about 0.07 s to draw
+MOST_VECTOR_POINTS = 2000  # a curve with more is drawn as pixels, to keep the page small
 
 
 def panels(figure: "Figure", count: int) -> list["Axes"]:

@@ -70,7 +70,7 @@ def test_replay_defaults_to_the_pilots_table_and_the_report_shows_the_fit(table,
     result = drstrat.run(problem, drstrat.StrM(drstrat.Nominal()), budget=2000, simulator=drstrat.Replay())
     truth = problem.nominal[0] @ (ndtr((1 - X) / 2) if output else X)
     assert result.estimates[0].value == pytest.approx(truth, rel=0.15)
-    json.dumps(problem.findings, allow_nan=False)
+    json.dumps(problem.findings.as_entry(), allow_nan=False)
     [section] = report.pilot(result)
     assert "3,000 runs from runs.csv" in section.text[0]
     assert "band" in render_svg(section.figures[0])

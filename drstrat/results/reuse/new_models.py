@@ -1,4 +1,4 @@
-"""A new threshold or new input models for a finished study, and how far its runs can answer them."""
+"""New input models for a finished study, and how far its runs can answer them."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 
 from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.dr_strat.ambiguity.standard import KL, L2, Chi2, Moment, Nominal, TotalVariation, Wasserstein
-from drstrat.dr_strat.estimator import PRIOR_RUNS
 from drstrat.errors import DrstratError
-from drstrat.problems.base import Output, Problem
+from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation, Result
 from drstrat.results.stages import variances
-from inner_solvers.arrays import Array, IntArray
+from inner_solvers.arrays import Array
 
-DOUBT = 0.1  # the share of events that may fall where the outputs give no sign of them
+SAME_POINT = 1e-6  # of an input's largest size: a support that was written to a file and read back
+SAME_PMF = 1e-9  # relative: normalizing a pmf again moves its last digits
+SOLVER_SLACK = 1e-6  # relative: the planned worst case is known no more closely
 NEGLIGIBLE = 1e-12  # of an input model's mass
 REBUILT: Mapping[str, type[Ambiguity]] = {
     kind.name: kind for kind in (KL, L2, Chi2, Moment, Nominal, TotalVariation)
@@ -25,24 +26,32 @@ REBUILT: Mapping[str, type[Ambiguity]] = {
 
 def models_of(given: Problem, planned: DiscreteProblem) -> Mapping[str, Array]:
     """The input models of `given`, which must lie on the planned support."""
-    reach = 1e-6 * np.abs(planned.support).max(axis=0)
+    inputs = given.finite_inputs
+    reach = SAME_POINT * np.abs(planned.support).max(axis=0)
     if (
-        not isinstance(given, DiscreteProblem)
-        or given.support.shape != planned.support.shape
-        or np.any(np.abs(given.support - planned.support) > reach)
+        inputs is None
+        or inputs.support.shape != planned.support.shape
+        or np.any(np.abs(inputs.support - planned.support) > reach)
     ):
         raise DrstratError(
-            f"{given.name} has {_support(given)}, and the study of {planned.name} has {_support(planned)}. "
+            f"{given.name} has {_describe_support(given)}, "
+            f"and the study of {planned.name} has {_describe_support(planned)}. "
             "A new input model must lie on the very same points. Give it 0 where it has no mass."
         )
-    return given.models
+    return inputs.models
 
 
-def _support(problem: Problem) -> str:
-    if not isinstance(problem, DiscreteProblem):
+def _describe_support(problem: Problem) -> str:
+    inputs = problem.finite_inputs
+    if inputs is None:
         return "no finite support"
-    first, last = (", ".join(f"{x:g}" for x in point) for point in problem.support[[0, -1]])
-    return f"{len(problem.support):,} support points from {first} to {last}"
+    first = _describe_point(inputs.support[0])
+    last = _describe_point(inputs.support[-1])
+    return f"{len(inputs.support):,} support points from {first} to {last}"
+
+
+def _describe_point(point: Array) -> str:
+    return ", ".join(f"{x:g}" for x in point)
 
 
 def with_models(planned: DiscreteProblem, models: Mapping[str, ArrayLike]) -> DiscreteProblem:
@@ -57,51 +66,21 @@ def with_models(planned: DiscreteProblem, models: Mapping[str, ArrayLike]) -> Di
     if list(checked.models) == list(planned.models) and _same(checked.nominal, planned.nominal):
         return planned
     problem = copy.copy(planned)
-    problem.models, problem.nominal = checked.models, checked.nominal
+    problem.models = checked.models
+    problem.nominal = checked.nominal
     return problem
 
 
 def _same(first: Array, second: Array) -> bool:
-    return np.allclose(first, second, rtol=1e-9, atol=0)
+    return np.allclose(first, second, rtol=SAME_PMF, atol=0)
 
 
-def with_output(
-    problem: DiscreteProblem, output: Output, points: IntArray, outputs: Array
-) -> DiscreteProblem:
-    """`problem` for another g, with moments from the runs alone: the planned ones belong to the old g.
-
-    Y is taken as Student's t in each stratum, so that near misses show where an unseen event may fall.
-    Only the errors use this.
-    """
-    from scipy.special import stdtr
-
-    done = ~np.isnan(outputs)
-    y, strata, count = outputs[done], problem.strata[points[done]], len(problem.stratum_names)
-    n = np.bincount(strata, minlength=count)
-    centers = np.where(n > 0, np.bincount(strata, y, count) / np.maximum(n, 1), y.mean())
-    squares, freedoms = np.bincount(strata, (y - centers[strata]) ** 2, count), np.maximum(n - 1, 0)
-    pooled = squares.sum() / freedoms.sum() if freedoms.any() else y.var()
-    spreads = (squares + PRIOR_RUNS * pooled) / (freedoms + PRIOR_RUNS) * (1 + 1 / np.maximum(n, 1))
-    means, seconds = centers, centers**2 + spreads
-    if output.is_event:
-        scales, chances = np.sqrt(spreads) + 1e-100, np.zeros(count)
-        for sign, threshold in ((1, output.above), (-1, output.below)):
-            if threshold is not None:
-                chances += stdtr(freedoms + PRIOR_RUNS, sign * (centers - threshold) / scales)
-        overall = np.bincount(problem.strata, problem.nominal.mean(axis=0)) @ chances
-        means = seconds = np.minimum((1 - DOUBT) * chances + DOUBT * overall, 1.0)
-    asked = copy.copy(problem)
-    asked.output, asked.is_indicator = output, output.is_event
-    asked.mean, asked.second_moment = means[problem.strata], seconds[problem.strata]
-    return asked
-
-
-def reachable(problem: DiscreteProblem, allocations: Sequence[Allocation]) -> DiscreteProblem:
+def restrict_to_reachable(problem: DiscreteProblem, allocations: Sequence[Allocation]) -> DiscreteProblem:
     """Refuse a model with mass where no run could be drawn: nothing is known of g there."""
     never = np.any([allocation.reference == 0 for allocation in allocations], axis=0)
     for name, pmf in problem.models.items():
         if (mass := pmf[never].sum()) > NEGLIGIBLE:
-            first = ", ".join(f"{x:g}" for x in problem.support[never & (pmf > 0)][0])
+            first = _describe_point(problem.support[never & (pmf > 0)][0])
             raise DrstratError(
                 f"The input model {name} has {100 * mass:.3g}% of its mass where the study could draw no run "
                 f"(first at x = {first}), so its estimate would be biased. Set it to 0 there, for an estimate "
@@ -112,34 +91,37 @@ def reachable(problem: DiscreteProblem, allocations: Sequence[Allocation]) -> Di
     return with_models(problem, {name: pmf * ~never for name, pmf in problem.models.items()})
 
 
-def unplanned(problem: DiscreteProblem, stages: Sequence[Result]) -> list[str]:
+def unplanned_model_notes(
+    problem: DiscreteProblem, planned: DiscreteProblem, stages: Sequence[Result]
+) -> list[str]:
     """A warning for each new model that the allocation was not made to withstand."""
-    planned, allocations = stages[0].problem, [stage.allocation for stage in stages if stage.allocation]
-    assert isinstance(planned, DiscreteProblem)
+    allocations = [stage.allocation for stage in stages if stage.allocation]
     new = {name: p for name, p in problem.models.items() if not any(_same(p, old) for old in planned.nominal)}
     if not new:
         return []
     worst_pmfs = [case.pmf for allocation in allocations for case in allocation.worst_cases.values()]
     worst = variances(stages, np.array(worst_pmfs)).max()
-    kind, ambiguity = allocations[0].ambiguity, _ambiguity(allocations[0])
+    kind = allocations[0].ambiguity
+    ambiguity = _ambiguity(allocations[0])
     sets = [
         ambiguity.around(nominal, planned.support, **sizes)
         for nominal, sizes in zip(planned.nominal, allocations[0].sizes, strict=True)
         if ambiguity
     ]
     notes = []
-    for (name, pmf), variance in zip(new.items(), variances(stages, np.array([*new.values()])), strict=True):
-        findings = []
+    predicted = variances(stages, np.array([*new.values()]))
+    for (name, pmf), variance in zip(new.items(), predicted, strict=True):
+        concerns = []
         if sets and not any(members.contains(pmf) for members in sets):
-            findings.append(f"lies outside every ambiguity set ({kind}) that was planned for")
-        if variance > worst * (1 + 1e-6):
+            concerns.append(f"lies outside every ambiguity set ({kind}) that was planned for")
+        if variance > worst * (1 + SOLVER_SLACK):
             ratio = f"{variance / worst:.3g} times" if worst > 0 else "above"
-            findings.append(
+            concerns.append(
                 f"has a predicted variance {ratio} the planned worst case, for the planned output"
             )
-        if findings:
+        if concerns:
             notes.append(
-                f"Warning: the input model {name} {', and '.join(findings)}. That adds no bias, "
+                f"Warning: the input model {name} {', and '.join(concerns)}. That adds no bias, "
                 "but the planned precision is not promised. Check its effective sample size."
             )
         elif not sets:

@@ -1,0 +1,65 @@
+"""Reuse of runs on a finite support: both the threshold and the input models can change."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from drstrat.dr_strat.estimator import StratifiedEstimator, as_allocated
+from drstrat.notes import Kind, kind_of
+from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.provenance import Provenance
+from drstrat.result import Outcome, Result
+from drstrat.results.reuse import new_models
+from drstrat.results.reuse.base import Question, new_output_notes
+from drstrat.results.reuse.continuous import estimate_plain_mean
+from drstrat.results.reuse.new_output import with_output
+from drstrat.runs import Runs
+from inner_solvers.arrays import Array
+
+
+class DiscreteReuse:
+    """A `Reuse` for a finite support."""
+
+    def __init__(
+        self,
+        planned: DiscreteProblem,
+        stages: Sequence[Result],
+        runs: Runs,
+        outputs: Array,
+        question: Question,
+    ) -> None:
+        given = question.problem
+        models = question.models
+        if models is None and given:
+            models = new_models.models_of(given, planned)
+        problem = planned if models is None else new_models.with_models(planned, models)
+        notes = new_output_notes(stages[0], question.output, outputs)
+        if problem is not planned:
+            allocations = [stage.allocation for stage in stages if stage.allocation]
+            problem = new_models.restrict_to_reachable(problem, allocations)
+            problem.findings = given.findings if given else Provenance()
+            notes = [*new_models.unplanned_model_notes(problem, planned, stages), *notes]
+            if given:  # its own simulator made none of these runs
+                notes += [note for note in given.notes if kind_of(note) is not Kind.STAND_IN]
+        if question.output != planned.output:
+            problem = with_output(problem, question.output, planned.points_at(runs.inputs), outputs)
+            problem.findings = replace(problem.findings, pilot=None)  # it was fitted to the old g
+        self.problem = problem
+        self.notes = notes
+
+    def estimate_stage(self, stage: Result, outputs: Array) -> tuple[Outcome, Array]:
+        allocation = stage.allocation
+        if allocation is None:
+            return estimate_plain_mean(self.problem, stage, outputs)
+        assert stage.runs is not None
+        points = self.problem.points_at(stage.runs.inputs)
+        # Moments fitted to these very runs would bias a control variate.
+        fitted = self.problem.output != stage.problem.output
+        estimator = StratifiedEstimator(
+            as_allocated(self.problem, allocation.strata, "weighted" if fitted else allocation.estimator),
+            allocation.runs,
+            allocation.reference,
+            fitted=fitted,
+        )
+        return estimator.outcome(points, outputs), estimator.weights(points[~np.isnan(outputs)])
