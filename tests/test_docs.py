@@ -1,6 +1,8 @@
 """The manual's examples run, its links lead somewhere, and it names every key and public name."""
 
+import importlib
 import re
+import runpy
 import shlex
 import tomllib
 from pathlib import Path
@@ -9,11 +11,17 @@ import pytest
 import yaml
 
 import drstrat
+import drstrat.testing
+from drstrat.dr_strat.ambiguity import standard
 from drstrat.results.files.results import record
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-REFERENCE = ROOT / "docs/configuration.md"
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+REFERENCE = DOCS / "reference/configuration.md"
+ARCHITECTURE = DOCS / "reference/architecture.md"
+PUBLIC_PACKAGES = ("drstrat", "drstrat.problems", "drstrat.tables", "drstrat.testing", "inner_solvers")
+MOST_WORDS = 15_000  # outside the reference pages: about an hour's reading
 CHOICES = sorted(file.relative_to(ROOT / "conf") for file in ROOT.glob("conf/*/**/*.yaml"))
 
 
@@ -47,17 +55,46 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    ("page", "word"),
+    ("page", "words"),
     [
-        ("README.md", "model_1"),
-        ("docs/architecture.md", "model_1"),
-        ("docs/continuous.md", "probability"),
-        ("docs/optimization.md", "Final design"),
+        ("README.md", ["model_1"]),
+        ("docs/guides/resume.md", ["blend"]),
+        ("docs/methods/inner-solvers.md", ["0."]),
+        ("docs/methods/tree-strata.md", ["0.03827"]),
+        ("docs/reference/files.md", ["model_1"]),
+        ("docs/reference/problems.md", ["rising", "probability", "sigma", "Final design"]),
     ],
 )
-def test_python_examples(page, word, capsys):
+def test_python_examples(page, words, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {})
-    assert word in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert [word for word in words if word not in printed] == []
+
+
+def test_the_architectures_sampler(capsys):
+    exec(blocks(ARCHITECTURE, "python")[0], {})
+    assert "model_1" in capsys.readouterr().out
+
+
+def test_the_architectures_new_set_equals_the_same_set_in_cvxpy():
+    names = dict(vars(standard))
+    exec("\n".join(blocks(ARCHITECTURE, "python")[1:]), names)
+    drstrat.testing.check_ambiguity(names["Band"]())
+    in_cvxpy = drstrat.ConstraintSet(
+        runpy.run_path(DOCS / "examples/plugins/my_sets.py")["band"], radius=0.01
+    )
+    ours, theirs = (
+        drstrat.allocate(drstrat.problems.toy(), drstrat.Proportional(kind)).allocation.variance
+        for kind in (names["Band"](), in_cvxpy)
+    )
+    assert ours == pytest.approx(theirs, rel=1e-4)
+
+
+def test_the_readme_shows_the_acquisition_that_the_guides_tests_run():
+    guide = "docs/guides/extending.md"
+    assert blocks("README.md", "python")[1] == blocks(guide, "python")[0]
+    assert blocks("README.md", "yaml") == blocks(guide, "yaml")[:1]
 
 
 def test_the_readmes_table_example(command):
@@ -71,7 +108,7 @@ def test_ci_runs_the_readmes_test_command():
     assert test_command.strip() in (ROOT / ".ci/run").read_text()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links(page):
     for name, anchor in links(page.read_text(encoding="utf-8")):
         target = page.parent / (name or page.name)
@@ -87,27 +124,52 @@ def test_the_reference_names_every_top_level_key():
 @pytest.mark.parametrize("file", CHOICES, ids=str)
 def test_the_reference_leads_to_every_key_of_a_choice(file):
     group = file.parent.as_posix()
-    rows = re.findall(r"^\|.*", section(REFERENCE, group.replace("/", "")), re.MULTILINE)
+    table_of_choices = re.search(r"(^\|.*\n)+", section(REFERENCE, group.replace("/", "")), re.MULTILINE)
+    rows = table_of_choices[0].splitlines()
     [row] = [row for row in rows if f"`{file.stem}`" in row.split("|")[1]]
     settings = yaml.safe_load(text := (ROOT / "conf" / file).read_text(encoding="utf-8"))
     if "@package _global_" in text:
         settings = settings.get(group, {})
-    named = in_code(row).union(*(in_code(section(ROOT / "docs" / page, at)) for page, at in links(row)))
+    named = in_code(row).union(
+        *(in_code(section(REFERENCE.parent / (page or REFERENCE.name), at)) for page, at in links(row))
+    )
     assert set(keys(settings)) - named == set()
 
 
-def test_every_public_name_loads_and_is_in_the_manual():
+@pytest.mark.parametrize("package", PUBLIC_PACKAGES)
+def test_every_public_name_loads_and_has_a_line_and_a_block(package):
+    module = importlib.import_module(package)
+    lines = (DOCS / "reference/api.md").read_text(encoding="utf-8")
+    rendered = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("reference/api/*.md"))
+    assert len(set(module.__all__)) == len(module.__all__)
+    for name in module.__all__:
+        path = f"{package}.{name}"
+        assert getattr(module, name).__name__.endswith(name)
+        assert f"`{path}`" in lines
+        assert path in PUBLIC_PACKAGES or f"::: {path}\n" in rendered
+
+
+def test_the_manual_is_short():
+    prose = [page for page in DOCS.rglob("*.md") if DOCS / "reference" not in page.parents]
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in prose) < MOST_WORDS
+
+
+def test_the_scripts_and_source_files_that_the_manual_names_exist():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    assert len(set(drstrat.__all__)) == len(drstrat.__all__)
-    for name in drstrat.__all__:
-        assert getattr(drstrat, name).__name__.endswith(name)
-        assert re.search(rf"(`|drstrat\.){name}\b", manual), name
+    scripts = {ROOT / name.replace(".", "/") for name in re.findall(r"-m (experiments[\w.]+)", manual)}
+    files = set(re.findall(r"`((?:drstrat|inner_solvers|tests|experiments|docs)/[\w/.]*)`", manual))
+    assert scripts and files
+    assert [
+        one for one in scripts if not (one.with_suffix(".py").exists() or (one / "__main__.py").exists())
+    ] == []
+    assert [name for name in files if not (ROOT / name).exists()] == []
 
 
 def test_the_architecture_lists_the_import_layers_in_order():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     layers = project["tool"]["importlinter"]["contracts"][0]["layers"]
-    rows = re.findall(r"^\| (`.*?) \|", section(ROOT / "docs/architecture.md", "packages"), re.MULTILINE)
+    packages = section(ARCHITECTURE, "packages").partition("| Beside")[0]
+    rows = re.findall(r"^\| (`.*?) \|", packages, re.MULTILINE)
     assert [in_code(row) for row in rows] == [set(one.split(" | ")) for one in layers if one != "__main__"]
 
 
@@ -115,4 +177,4 @@ def test_the_results_page_names_every_key_of_a_result():
     result = drstrat.run(
         drstrat.problems.toy(), drstrat.DRStrat(outer=drstrat.CuttingPlane()), replications=2
     )
-    assert set(record(result)) - in_code(section(ROOT / "docs/results.md", "resultjson")) == set()
+    assert set(record(result)) - in_code(section(DOCS / "reference/files.md", "resultjson")) == set()

@@ -45,7 +45,7 @@ def plausible_pmfs(
 
     def paint(figure: Figure) -> None:
         for axes, name in _lettered(figure, drawn):
-            _nominal_pmfs(axes, problem)
+            _draw_nominal_pmfs(axes, problem)
             for pmfs, colour in zip(drawn[name], MODEL_COLOURS, strict=True):
                 axes.plot(problem.support, pmfs.T, ":", color=colour, linewidth=1)
         legend_above(figure)
@@ -58,7 +58,7 @@ def toy_allocations(solved: Solved) -> Chart:
     def paint(figure: Figure) -> None:
         for axes, name in _lettered(figure, solved):
             places = 1 + np.arange(len(solved[name].runs))
-            _pairs(axes, places, solved[name].runs, solved[name].str_m.runs)
+            _draw_pairs(axes, places, solved[name].runs, solved[name].str_m.runs)
             axes.set(xlabel="stratum", ylabel="runs", xticks=places)
         legend_above(figure)
 
@@ -68,7 +68,7 @@ def toy_allocations(solved: Solved) -> Chart:
 def worst_pmfs(problem: DiscreteProblem, solved: Solved) -> Chart:
     def paint(figure: Figure) -> None:
         for axes, name in _lettered(figure, solved):
-            _nominal_pmfs(axes, problem)
+            _draw_nominal_pmfs(axes, problem)
             cases = solved[name].worst_cases.values()
             for number, (case, colour) in enumerate(zip(cases, MODEL_COLOURS, strict=True), 1):
                 label = f"worst case, model {number}"
@@ -86,7 +86,7 @@ def worst_variances(solved: Solved) -> Chart:
                 [*(case.variance for case in each.worst_cases.values()), each.variance]
                 for each in (solved[name], solved[name].str_m)
             )
-            _pairs(axes, np.arange(3), robust, str_m)
+            _draw_pairs(axes, np.arange(3), robust, str_m)
             for bars in axes.containers:
                 axes.bar_label(bars, fmt="{:.3g}", color=INK, fontsize=8, padding=1)
             axes.set_xticks(range(3), ["model 1", "model 2", "maximum"])
@@ -102,7 +102,7 @@ def wind_allocations(problem: DiscreteProblem, solved: Solved) -> Chart:
 
     def paint(figure: Figure) -> None:
         for axes, name in _lettered(figure, solved):
-            _pairs(axes, middles, solved[name].runs, solved[name].str_m.runs)
+            _draw_pairs(axes, middles, solved[name].runs, solved[name].str_m.runs)
             axes.set(xlabel="wind speed (m/s)", ylabel="runs")
         legend_above(figure)
         figure.suptitle("Stand-in simulator", x=0.01, ha="left", fontsize=9)
@@ -117,12 +117,12 @@ def _lettered(figure: Figure, names: Mapping[str, object]) -> Iterator[tuple[Axe
         yield axes, name
 
 
-def _nominal_pmfs(axes: Axes, problem: DiscreteProblem) -> None:
+def _draw_nominal_pmfs(axes: Axes, problem: DiscreteProblem) -> None:
     for number, (pmf, colour) in enumerate(zip(problem.nominal, MODEL_COLOURS, strict=True), 1):
         axes.plot(problem.support, pmf, color=colour, label=f"nominal, model {number}")
     axes.set(xlabel="x", ylabel="probability")
 
 
-def _pairs(axes: Axes, places: Array, robust: Array, str_m: Array) -> None:
+def _draw_pairs(axes: Axes, places: Array, robust: Array, str_m: Array) -> None:
     axes.bar(places - 0.2, robust, 0.38, color=BLUE, label="DR-strat")
     axes.bar(places + 0.2, str_m, 0.38, color=PALE, label="Str-M")

@@ -2,7 +2,7 @@
 
 python -m experiments.dr_strat.paper [--quick] [--out outputs/dr_strat_paper]
 
-The set sizes and the wind response are ours. docs/dr-strat-paper.md compares the results with the paper's.
+The set sizes and the wind response are ours. docs/evidence/papers.md compares the results with the paper's.
 """
 
 import argparse
@@ -69,7 +69,7 @@ def toy_facts(toy: DiscreteProblem, solved: Solved) -> list[Table]:
     ]
 
 
-def shown(columns: dict[str, list]) -> Table:
+def transpose(columns: dict[str, list]) -> Table:
     """Turned on its side, which fits a terminal."""
     rows = [
         [name, *map(scientific, variances), f"{ratio:.3f}"]
@@ -78,12 +78,12 @@ def shown(columns: dict[str, list]) -> Table:
     return Table(["Set", "DR-strat 1", "DR-strat 2", "Str-M 1", "Str-M 2", "Ratio"], rows)
 
 
-def save_figure(chart: Chart, stem: Path) -> None:
+def save_figure(chart: Chart, *files: Path) -> None:
     with style.context(["default", PLOT_STYLE]):
         figure = Figure(figsize=(WIDTH, chart.height), layout="constrained")
         chart.paint(figure)
-        figure.savefig(stem.with_suffix(".png"), dpi=100)
-        figure.savefig(stem.with_suffix(".pdf"))
+        for file in files:
+            figure.savefig(file, dpi=100)
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -91,7 +91,8 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--quick", action="store_true", help="cutting planes, and one set for the turbine")
     parser.add_argument("--out", type=Path, default=Path("outputs/dr_strat_paper"))
     arguments = parser.parse_args(argv)
-    toy, wind = drstrat.problems.toy(), drstrat.problems.wind()
+    toy = drstrat.problems.toy()
+    wind = drstrat.problems.wind()
     with threadpool_limits(1):
         on_toy = solve(toy, list(SETS), arguments.quick)
         on_wind = solve(wind, ["Parametric"] if arguments.quick else list(SETS), arguments.quick)
@@ -107,13 +108,14 @@ def main(argv: list[str] | None = None) -> None:
         Section("The toy (section 5.2)", figures=charts[:4], tables=toy_facts(toy, on_toy)),
         Section("The turbine (section 5.3)", warnings=[STAND_IN], figures=charts[4:]),
         Section(
-            "Table 1: worst-case variances found for the turbine's models 1 and 2", tables=[shown(table)]
+            "Table 1: worst-case variances found for the turbine's models 1 and 2", tables=[transpose(table)]
         ),
     ]
-    title, subtitle = "The DR-strat paper, redone", "Baik, Byon and Ko, arXiv:2306.09020, with our set sizes"
+    title = "The DR-strat paper, redone"
+    subtitle = "Baik, Byon and Ko, arXiv:2306.09020, with our set sizes"
     write_csv(arguments.out / "table_1.csv", table)
     for number, chart in enumerate(charts, 1):
-        save_figure(chart, arguments.out / f"figure_{number}")
+        save_figure(chart, arguments.out / f"figure_{number}.png", arguments.out / f"figure_{number}.pdf")
     atomic_write(arguments.out / "paper.html", render_page(title, sections, subtitle=subtitle))
     print_sections(title, sections, subtitle=subtitle)
     print(f"Figures: {arguments.out / 'paper.html'}")

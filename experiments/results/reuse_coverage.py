@@ -8,10 +8,10 @@ import numpy as np
 
 import drstrat
 from drstrat.dr_strat.estimator import StratifiedEstimator
-from drstrat.results.stages import combined
 from drstrat.problems import toy, wind
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Result
+from drstrat.results.stages import combined
 
 # The problem at any threshold, which gives the truth; the side; the new threshold; the stages.
 CASES: list[tuple[Callable[..., DiscreteProblem], str, float, int]] = [

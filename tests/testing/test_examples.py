@@ -1,4 +1,4 @@
-"""The plug-ins of docs/extending.md, run as the page says."""
+"""The plug-ins of docs/guides/extending.md, run as the page says."""
 
 import runpy
 import shlex
@@ -8,7 +8,7 @@ import pytest
 
 from tests.test_docs import ROOT, blocks
 
-PAGE, EXAMPLES = "docs/extending.md", ROOT / "docs/examples/plugins"
+PAGE, EXAMPLES = "docs/guides/extending.md", ROOT / "docs/examples/plugins"
 COMMANDS = [line for line in "".join(blocks(PAGE, "bash")).splitlines() if line.startswith("drstrat ")]
 
 

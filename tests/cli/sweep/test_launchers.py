@@ -89,7 +89,7 @@ def test_plug_ins_work_and_a_dead_worker_costs_one_job(command, users_folder, mo
 
 @pytest.mark.skipif(sys.platform == "win32", reason="The mock is a shell script")
 def test_slurm_is_asked_for_an_array_and_its_refusal_is_recorded(command, tmp_path, monkeypatch):
-    words = shlex.split(blocks("docs/sweeps.md", "console")[0].replace("range(50)", "range(2)"))[1:-1]
+    words = shlex.split(blocks("docs/guides/sweeps.md", "console")[0].replace("range(50)", "range(2)"))[1:-1]
     (tmp_path / "bin").mkdir()
     monkeypatch.setenv("PATH", str(tmp_path / "bin"))
     assert "sbatch is not on the PATH" in command(*words).error

@@ -64,7 +64,7 @@ def stamps(folder):
 def test_the_manuals_examples(command, tmp_path):
     first, rebuild, extend = (
         [*(word for word in shlex.split(block)[1:] if not word.startswith("hydra.sweep.dir"))]
-        for block in blocks("docs/sweeps.md", "bash")
+        for block in blocks("docs/guides/sweeps.md", "bash")
     )
     run = command(*first, folder="compare")
     assert run.error is None

@@ -1,0 +1,78 @@
+site_name: drstrat
+site_description: Bayesian optimization on PyTorch for spending a budget of expensive, noisy simulator runs
+use_directory_urls: false   # so that the built site also opens from disk
+
+theme:
+  name: material
+  font: false               # nothing is fetched from another host
+  features: [content.code.copy, navigation.footer, navigation.sections]
+
+exclude_docs: |
+  __pycache__/
+  outputs/
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - admonition
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: google
+            docstring_section_style: list
+            filters: ["!^_"]
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - index.md
+  - Tutorial: tutorial.md
+  - concepts.md
+  - Guides:
+      - guides/data.md
+      - guides/simulators.md
+      - guides/resume.md
+      - guides/sweeps.md
+      - Extending: guides/extending.md
+  - Methods:
+      - methods/dr-strat.md
+      - methods/inner-solvers.md
+      - methods/tree-strata.md
+      - Multilevel and optimization: methods/multilevel.md
+      - methods/intervals.md
+  - Reference:
+      - reference/configuration.md
+      - reference/problems.md
+      - reference/tables.md
+      - reference/files.md
+      - API:
+          - All names: reference/api.md
+          - reference/api/running.md
+          - reference/api/problems.md
+          - reference/api/simulators.md
+          - reference/api/dr-strat.md
+          - reference/api/tree-strata.md
+          - reference/api/multilevel.md
+          - reference/api/tools.md
+          - reference/api/inner-solvers.md
+      - reference/architecture.md
+  - Evidence:
+      - evidence/papers.md
+      - evidence/accuracy.md
+      - evidence/speed.md
