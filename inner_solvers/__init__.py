@@ -8,11 +8,11 @@ from inner_solvers.families import ScipyFamily
 from inner_solvers.form import VarianceForm
 from inner_solvers.kl import KLBall
 from inner_solvers.l2 import L2Ball
-from inner_solvers.moment.moment_set import MomentSet
+from inner_solvers.moment import MomentSet
 from inner_solvers.nominal import NominalSet
 from inner_solvers.parametric import ParametricSet
 from inner_solvers.total_variation import TotalVariationBall
-from inner_solvers.wasserstein.ball import WassersteinBall
+from inner_solvers.wasserstein import WassersteinBall
 
 __all__ = [
     "AmbiguitySet",

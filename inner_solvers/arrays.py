@@ -1,5 +1,6 @@
-"""Array types, and the block size that bounds memory."""
+"""Array types, the block size that bounds memory, and small operations that several solvers share."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,6 +12,7 @@ BoolArray = NDArray[np.bool_]
 
 # Small enough to stay in cache, large enough to hide numpy's cost for each call.
 BLOCK_ELEMENTS = 2**16
+TINY = 1e-300  # stands for 0 in a divisor or a logarithm
 
 
 def row_blocks(rows: int, width: int) -> Iterator[slice]:
@@ -26,12 +28,25 @@ def unit_rows(indices: IntArray, width: int) -> Array:
     return rows
 
 
+def scale_below_zero(directions: Array) -> Array:
+    """Each row shifted and scaled to span [−1, 0], which moves no maximizer over pmfs. A flat row is 0."""
+    heights = directions - directions.max(axis=1, keepdims=True)
+    heights /= np.maximum(-heights.min(axis=1, keepdims=True), np.finfo(float).tiny)
+    return heights
+
+
+def first_of_each(labels: IntArray) -> IntArray:
+    """Where each distinct label first occurs, in the order of the labels' values."""
+    return np.unique(labels, return_index=True)[1]
+
+
 def best_of_cells(merits: Array, most: int) -> tuple[IntArray, IntArray]:
     """Split the indices into at most `most` cells of neighbours: their edges, and the best index of each."""
-    size = -(-len(merits) // most)
+    size = math.ceil(len(merits) / most)
     starts = np.arange(0, len(merits), size)
     padded = np.pad(merits, (0, -len(merits) % size), constant_values=-np.inf)
-    return np.append(starts, len(merits)), starts + padded.reshape(-1, size).argmax(axis=1)
+    best = starts + padded.reshape(-1, size).argmax(axis=1)
+    return np.append(starts, len(merits)), best
 
 
 def as_points(support: Array) -> Array:

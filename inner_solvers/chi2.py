@@ -3,17 +3,26 @@
 import numpy as np
 
 from inner_solvers.arrays import Array, BoolArray
-from inner_solvers.base import checked_size, is_pmf
+from inner_solvers.base import check_size, is_pmf
 from inner_solvers.convex import ConvexSet
 from inner_solvers.l2 import farthest_in_ellipsoid
 
 
 class Chi2Ball(ConvexSet):
-    """{p : Σ (p − nominal)² / nominal ≤ radius}, with p = 0 wherever the nominal pmf is."""
+    """{p : Σ (p − nominal)² / nominal ≤ radius}, with p = 0 wherever the nominal pmf is.
+
+    Args:
+        nominal: The pmf at the center: (points,).
+        radius: The largest divergence.
+
+    Examples:
+        >>> Chi2Ball([0.5, 0.5], radius=0.04).farthest(np.array([[1.0, 0.0]]))
+        array([[0.6, 0.4]])
+    """
 
     def __init__(self, nominal: Array, radius: float) -> None:
         super().__init__(nominal)
-        self.radius = checked_size("radius", radius)
+        self.radius = check_size("radius", radius)
         self._is_single = self.radius == 0
 
     def farthest(self, directions: Array) -> Array:

@@ -15,12 +15,30 @@ if TYPE_CHECKING:
 
 Constraints = Callable[["cp.Variable"], Sequence["cp.Constraint"]]
 
+LEAST_DISTANCE = 1e-8  # Clarabel cannot tell a smaller distance from 0
+# A set with no interior can only be met to the solver's own tolerance, so a looser one is tried second.
+REPAIR_TOLERANCES = (1e-10, 1e-7)
+PULLS = (0.0, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)  # shares of the way to the center, tried in turn
+
 
 class ConicSet(ConvexSet):
     """The pmfs p that meet `constraints(p)`, a list of convex cvxpy constraints.
 
     The simplex is implied, and the nominal pmf must be a member. cvxpy compiles the program once.
     Only its costs change after that, so they go straight to Clarabel.
+
+    Args:
+        nominal: A pmf that meets the constraints: (points,).
+        constraints: Takes the cvxpy variable p, and returns the constraints on it. They may have
+            variables of their own.
+
+    Raises:
+        SetError: If the constraints are not convex, do not involve p, or exclude `nominal`.
+
+    Examples:
+        >>> band = ConicSet([0.5, 0.5], lambda p: [p <= 0.7])
+        >>> band.farthest(np.array([[1.0, 0.0]])).round(6)
+        array([[0.7, 0.3]])
     """
 
     brood = 48  # each step is a conic program
@@ -38,7 +56,8 @@ class ConicSet(ConvexSet):
             raise SetError(f"The set must be a list of cvxpy constraints on p, not {self._constraints!r}.")
         members = [cp.sum(self._pmf) == 1, *self._constraints]
         # Costs of 1, 2, ... show which columns of the compiled program hold p.
-        self._program = cp.Problem(cp.Minimize(np.arange(1, len(self.center) + 1) @ self._pmf), members)
+        markers = np.arange(1, len(self.center) + 1)
+        self._program = cp.Problem(cp.Minimize(markers @ self._pmf), members)
         if not self._program.is_dcp() or self._program.is_mixed_integer():
             raise SetError(
                 "The constraints are not convex by cvxpy's DCP rules. Rewrite them so that they are."
@@ -54,7 +73,8 @@ class ConicSet(ConvexSet):
         import clarabel
 
         settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
+        settings.verbose = False
+        settings.max_threads = 1
         quadratic, *cone_form = self._compiled
         costs = np.zeros(quadratic.shape[0])
         solver = None
@@ -75,18 +95,18 @@ class ConicSet(ConvexSet):
         if not is_pmf(pmf, tolerance):
             return False
         if len(self._program.variables()) > 1:  # the constraints have variables of their own
-            return self._distance(pmf) <= max(tolerance, 1e-8)
+            return self._distance(pmf) <= max(tolerance, LEAST_DISTANCE)
         self._pmf.value = pmf
         return all(np.all(constraint.violation() <= tolerance) for constraint in self._constraints)
 
     def repaired(self, pmfs: Array) -> Array:
-        return np.array([self._pulled_inside(pmf) for pmf in pmfs])
+        return np.array([self._pull_inside(pmf) for pmf in pmfs])
 
-    def _pulled_inside(self, pmf: Array) -> Array:
-        # A set with no interior can only be met to the solver's own tolerance.
-        for tolerance in (1e-10, 1e-7):
-            for pull in (0.0, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3):
-                if self.contains(pulled := pmf + pull * (self.center - pmf), tolerance):
+    def _pull_inside(self, pmf: Array) -> Array:
+        for tolerance in REPAIR_TOLERANCES:
+            for pull in PULLS:
+                pulled = pmf + pull * (self.center - pmf)
+                if self.contains(pulled, tolerance):
                     return pulled
         raise SetError("Clarabel returned a pmf well outside the set. Scale the constraints to be near 1.")
 
@@ -111,7 +131,8 @@ class ConicSet(ConvexSet):
         """From `pmf` to the nearest member, in the largest coordinate."""
         import cvxpy as cp
 
-        program, self._target.value = self._nearest, pmf
+        program = self._nearest
+        self._target.value = pmf
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")  # `repaired` checks it

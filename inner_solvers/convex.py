@@ -10,21 +10,64 @@ from functools import cached_property
 
 import numpy as np
 
-from inner_solvers.arrays import Array, BoolArray, IntArray, row_blocks, unit_rows
+from inner_solvers.arrays import (
+    Array,
+    BoolArray,
+    IntArray,
+    first_of_each,
+    row_blocks,
+    scale_below_zero,
+    unit_rows,
+)
 from inner_solvers.base import AmbiguitySet, WorstCase
+from inner_solvers.breeding import Breeder
 from inner_solvers.form import VarianceForm
 
 MOST_MAXIMA = 96  # returned as cuts
 MOST_PILES = 256  # single-pile starts in a thorough search
+QUICK_PILES = 8  # and in a quick look, beside one for each stratum
 FREE_STEPS = 3  # every start gets these, since the early ranking misleads
-MOST_STEPS = 200
+MOST_STEPS = 200  # of one climb
+CATCH_UP_STEPS = 30  # a climb that would need more at its present pace, to reach the best, is ended
+LEAST_REACH = 1e-8  # less mass than this on a point is a solver's error
+
+# Shares of the variance
+THOROUGH_RISE = 1e-9  # a step that gains less ends a climb
+QUICK_RISE = 1e-5  # the same, in a quick look
+GENERATION_RISE = 1e-5  # a generation that gains less has stalled
+SAME_VARIANCE = 1e-5  # two climbs this close may have met
+SAME_MASS = 1e-4  # they have if their masses differ by less than this share of the largest
 
 
 class ConvexSet(AmbiguitySet):
-    """A convex set of pmfs. Subclasses give `farthest` and `contains`."""
+    """A convex set of pmfs. Subclasses give `farthest` and `contains`, and inherit the search.
 
-    brood = 128  # starts in each generation of a thorough search
-    patience = 2  # generations without gain that end it
+    Args:
+        center: A pmf that is a member, usually the nominal one: (points,).
+
+    Attributes:
+        brood: The starts in each generation of a thorough search.
+        patience: The generations without gain that end it.
+
+    Examples:
+        The pmfs that keep nine tenths of the nominal one, and put the rest anywhere:
+
+        >>> class Contaminated(ConvexSet):
+        ...     def farthest(self, directions):
+        ...         return 0.9 * self.center + 0.1 * np.eye(len(self.center))[directions.argmax(axis=1)]
+        ...
+        ...     def contains(self, pmf, tolerance=1e-7):
+        ...         return abs(pmf.sum() - 1) <= tolerance and all(pmf >= 0.9 * self.center - tolerance)
+        >>> heads = [0.0, 1.0]
+        >>> form = VarianceForm(
+        ...     strata=[0, 0], reference=[0.5, 0.5], mean=heads, second_moment=heads, allocation=[10]
+        ... )
+        >>> Contaminated([0.5, 0.5]).worst_case(form, np.random.default_rng(0)).pmf
+        array([0.45, 0.55])
+    """
+
+    brood = 128
+    patience = 2
 
     _momentum = 0.0  # the share of its last step that a climb looks ahead; it speeds up a smooth set
     _is_single = False  # whether the nominal pmf is known to be the only member
@@ -36,14 +79,28 @@ class ConvexSet(AmbiguitySet):
 
     @abstractmethod
     def farthest(self, directions: Array) -> Array:
-        """For each row of `directions`, the member p that maximizes `row @ p`."""
+        """Maximize linear functions over the set.
+
+        Args:
+            directions: One function in each row: (count, points).
+
+        Returns:
+            For each row, the member p that maximizes `row @ p`: (count, points).
+        """
 
     def repaired(self, pmfs: Array) -> Array:
-        """The results of `farthest`, moved inside the set if a solver's tolerance left them outside."""
+        """Move pmfs inside the set, if a solver's tolerance left them outside.
+
+        Args:
+            pmfs: Results of `farthest`: (count, points).
+
+        Returns:
+            Members near them. By default, `pmfs` itself.
+        """
         return pmfs
 
     def reachable(self) -> BoolArray:
-        return (self.center > 0) | (self._reach > 1e-8)
+        return (self.center > 0) | (self._reach > LEAST_REACH)
 
     def worst_case(
         self, form: VarianceForm, rng: np.random.Generator, *, effort: int = 1, starts: Array | None = None
@@ -52,25 +109,30 @@ class ConvexSet(AmbiguitySet):
             return WorstCase.among(self.center[None], form, proved=True)
         known = self.center[None] if starts is None else np.vstack([self.center, starts])
         piles = unit_rows(self._pile_sites(form, effort), len(self.center))
-        maxima = self._climb(form, np.vstack([form.gradient(known), piles]), 1e-9 if effort else 1e-5)
+        directions = np.vstack([form.gradient(known), piles])
+        maxima = self._climb(form, directions, THOROUGH_RISE if effort else QUICK_RISE)
         if effort and len(leads := self._leads(form, maxima[0])):
-            maxima = _distinct(form, np.vstack([maxima, self._climb(form, form.gradient(leads), 1e-9)]))
+            found = self._climb(form, form.gradient(leads), THOROUGH_RISE)
+            maxima = _keep_distinct(form, np.vstack([maxima, found]))
         stalled = 0
         while stalled < self.patience * effort:
             best = float(form.value(maxima[0]))
-            directions = self._offspring(form, maxima, rng)
-            maxima = _distinct(form, np.vstack([maxima, self._climb(form, directions, 1e-9, rival=best)]))
-            stalled = 0 if form.value(maxima[0]) > best * (1 + 1e-5) else stalled + 1
+            found = self._climb(form, self._breed(form, maxima, rng), THOROUGH_RISE, rival=best)
+            maxima = _keep_distinct(form, np.vstack([maxima, found]))
+            has_gained = form.value(maxima[0]) > best * (1 + GENERATION_RISE)
+            stalled = 0 if has_gained else stalled + 1
         return WorstCase.among(self.repaired(maxima[:MOST_MAXIMA]), form)
 
     @cached_property
     def _reach(self) -> Array:
         """The most mass that each point can hold."""
-        points = np.arange(len(self.center))
-        blocks = (points[rows] for rows in row_blocks(len(points), len(points)))
-        return np.concatenate(
-            [self.farthest(unit_rows(block, len(points)))[np.arange(len(block)), block] for block in blocks]
-        )
+        points = len(self.center)
+        reach = np.empty(points)
+        for rows in row_blocks(points, points):
+            sites = np.arange(points)[rows]
+            piled = self.farthest(unit_rows(sites, points))
+            reach[rows] = piled[np.arange(len(sites)), sites]
+        return reach
 
     def _leads(self, form: VarianceForm, best: Array) -> Array:
         """Pmfs, members or not, that the set's own structure suggests climbing from."""
@@ -84,102 +146,62 @@ class ConvexSet(AmbiguitySet):
     def _pile_sites(self, form: VarianceForm, effort: int) -> IntArray:
         """The most promising point of each stratum, and the best of the rest."""
         ranked = np.argsort(-self._pile_gains(form), kind="stable")
-        _, first_of_stratum = np.unique(form.strata[ranked], return_index=True)
-        return np.union1d(ranked[first_of_stratum], ranked[: MOST_PILES * effort or 8])
+        best_of_strata = ranked[first_of_each(form.strata[ranked])]
+        count = MOST_PILES * effort if effort else QUICK_PILES
+        return np.union1d(best_of_strata, ranked[:count])
 
-    def _offspring(self, form: VarianceForm, maxima: Array, rng: np.random.Generator) -> Array:
-        """New directions: the best maxima with piles added, dropped, moved, resized and exchanged."""
-        count, points = self.brood, len(self.center)
-        rows = np.arange(count)
-
-        # Variants of the best would crowd out the rest, so the best with each main pile breeds as well.
-        main_piles = (form.diagonal * np.maximum(maxima - self.center, 0.0) ** 2).argmax(axis=1)
-        champions = np.sort(np.unique(main_piles, return_index=True)[1])
-
-        def parents(spread: float) -> Array:
-            ranks = rng.exponential(spread, count).astype(int)
-            ranks = np.where(rng.random(count) < 0.6, champions[ranks % len(champions)], ranks % len(maxima))
-            return np.maximum(maxima[ranks] - self.center, 0.0)
-
-        def some(share: float) -> Array:
-            return (rng.random(count) < share).astype(float)
-
-        def pick(weights: Array) -> IntArray:
-            return np.argmax(weights / rng.exponential(size=(count, points)), axis=1)
-
-        piles = parents(3.0)
-        piles *= np.exp(0.4 * some(0.5)[:, None] * rng.standard_normal((count, points)))
-        source = pick(np.sqrt(piles))
-        lifted = piles[rows, source] * some(0.5)
-        piles[rows, source] -= lifted
-        piles[rows, self._near(source, rng)] += lifted * some(0.5)
-        piles = np.maximum(piles, parents(12.0) * (some(0.3) * rng.uniform(0.3, 1.2, count))[:, None])
-        # Concentrating the piles frees the allowance that the small ones hold.
-        tallest = piles.max(axis=1, keepdims=True)
-        piles *= (piles / np.maximum(tallest, 1e-300)) ** some(0.15)[:, None]
-        for share in (0.5, 0.15):
-            site = pick(self._pile_gains(form))
-            piles[rows, site] += (
-                some(share) * rng.uniform(0.1, 1.0, count) * (self._reach - self.center)[site]
-            )
-        directions = form.gradient(self.center + piles)
-        # A few owe nothing to the maxima so far.
-        fresh = count // 8
-        directions[:fresh] = rng.standard_normal((fresh, points)) * np.sqrt(form.diagonal)
-        return directions
-
-    def _near(self, sites: IntArray, rng: np.random.Generator) -> IntArray:
-        """For each site, one of the few points nearest to it."""
-        points = np.arange(len(self.center))[:, None] if self._points is None else self._points
-        distances = (((points[sites, None] - points) / np.maximum(np.ptp(points, axis=0), 1e-300)) ** 2).sum(
-            axis=2
-        )
-        ranks = np.minimum(rng.integers(1, 3 + 4 * points.shape[1], len(sites)), len(points) - 1)
-        return np.argsort(distances, axis=1, kind="stable")[np.arange(len(sites)), ranks]
+    def _breed(self, form: VarianceForm, maxima: Array, rng: np.random.Generator) -> Array:
+        """The directions that the next generation climbs from."""
+        breeder = Breeder(self.center, self._points, self.brood, rng)
+        return breeder.breed(form, maxima, self._pile_gains(form), self._reach)
 
     def _climb(self, form: VarianceForm, directions: Array, tolerance: float, rival: float = 0.0) -> Array:
-        """The maxima reached from `directions`, largest first."""
-        climbing = _distinct(form, self._step(directions))
+        """The maxima reached from `directions`, largest first. `rival` is a variance that is known already."""
+        climbing = _keep_distinct(form, self._step(directions))
         before = form.value(climbing)
-        ended, drift = [], None
+        ended = []
+        drift = None
         for step in range(MOST_STEPS):
-            moved = self._step(form.gradient(climbing if drift is None else climbing + drift))
+            ahead = climbing if drift is None else climbing + drift
+            moved = self._step(form.gradient(ahead))
             after = form.value(moved)
             rise = after - before
-            moved[rise < 0], after = climbing[rise < 0], np.maximum(after, before)
+            moved[rise < 0] = climbing[rise < 0]
+            after = np.maximum(after, before)
             rival = max(rival, after.max())
-            # At its present pace, a start this far behind would not catch up.
-            outrun = (step >= FREE_STEPS - 1) & (after + 30 * rise < rival)
+            is_ranked = step >= FREE_STEPS - 1
+            outrun = is_ranked & (after + CATCH_UP_STEPS * rise < rival)
             stopped = (rise <= tolerance * after) | outrun
             if drift is not None:  # momentum may overshoot, so only a plain step can end a climb
                 stopped &= ~drift.any(axis=1)
             ended.append(moved[stopped])
             going = np.flatnonzero(~stopped)
-            going = going[_ranked(moved[going], after[going])]
-            if self._momentum and step >= FREE_STEPS - 1:
+            going = going[_rank(moved[going], after[going])]
+            if self._momentum and is_ranked:
                 pushed = (rise > tolerance * after) & ~outrun
                 drift = (moved[going] - climbing[going]) * (self._momentum * pushed[going, None])
             climbing, before = moved[going], after[going]
             if not len(climbing):
                 break
-        return _distinct(form, np.vstack([*ended, climbing]))
+        return _keep_distinct(form, np.vstack([*ended, climbing]))
 
     def _step(self, directions: Array) -> Array:
-        """`farthest`, in blocks, with every direction scaled to span [-1, 0]."""
-        directions = directions - directions.max(axis=1, keepdims=True)
-        directions /= np.maximum(-directions.min(axis=1, keepdims=True), np.finfo(float).tiny)
+        """`farthest`, in blocks, with every direction on one scale."""
+        directions = scale_below_zero(directions)
         return np.vstack([self.farthest(directions[rows]) for rows in row_blocks(*directions.shape)])
 
 
-def _distinct(form: VarianceForm, pmfs: Array) -> Array:
-    return pmfs[_ranked(pmfs, form.value(pmfs))]
+def _keep_distinct(form: VarianceForm, pmfs: Array) -> Array:
+    return pmfs[_rank(pmfs, form.value(pmfs))]
 
 
-def _ranked(pmfs: Array, values: Array) -> IntArray:
+def _rank(pmfs: Array, values: Array) -> IntArray:
     """The rows by falling variance, with one kept of any that have met."""
     order = np.argsort(-values, kind="stable")
     values = values[order]
     keep = np.ones(len(pmfs), dtype=bool)
-    if len(ties := np.flatnonzero(values[:-1] - values[1:] <= 1e-5 * values[:-1])):
-        keep[ties + 1] = np.abs(pmfs[order[ties]] - pmfs[order[ties + 1]]).max(axis=1) >= 1e-4 * pmfs.max()
+    ties = np.flatnonzero(values[:-1] - values[1:] <= SAME_VARIANCE * values[:-1])
+    if len(ties):
+        distances = np.abs(pmfs[order[ties]] - pmfs[order[ties + 1]]).max(axis=1)
+        keep[ties + 1] = distances >= SAME_MASS * pmfs.max()
     return order[keep]

@@ -18,7 +18,18 @@ ALIASES = {"binomial": "binom", "weibull": "weibull_min", "normal": "norm"}
 class NamedFamily:
     """A function whose weights are proportional to the law `name` at `points`, which lets it be certified.
 
-    `parameters` gives each of the law's parameters as (one of the function's, a positive factor on it).
+    Args:
+        weights: Takes each parameter by name as a (members, 1) column, and returns (members, points) weights.
+        name: The law: binom, poisson, norm, lognorm, rayleigh, expon, gamma or weibull_min, as in
+            scipy.stats, or bivariate_normal. With any other name, the set is searched but not certified.
+        points: Where the law is taken: (points,), or (points, 2) for bivariate_normal.
+        parameters: Each of the law's parameters, as (one of the function's, a positive factor on it).
+
+    Examples:
+        >>> x = np.array([0.0, 1.0])
+        >>> family = NamedFamily(lambda mean: np.exp(-x / mean), "expon", x, {"scale": ("mean", 1.0)})
+        >>> family(mean=np.array([[2.0]])).round(3)
+        array([[1.   , 0.607]])
     """
 
     weights: Family
@@ -27,6 +38,14 @@ class NamedFamily:
     parameters: Mapping[str, tuple[str, float]]
 
     def __call__(self, **parameters: Array) -> Array:
+        """Weigh the points.
+
+        Args:
+            **parameters: Each parameter by name, as a (members, 1) column.
+
+        Returns:
+            Weights that need not sum to 1: (members, points).
+        """
         return self.weights(**parameters)
 
 
@@ -34,6 +53,17 @@ class ScipyFamily:
     """A scipy.stats distribution's pmf or density at the support, with scipy's own parameter names.
 
     For example `binom` (n, p), `rayleigh` (loc, scale), or `weibull_min` (c, loc, scale).
+
+    Args:
+        name: The distribution's name in scipy.stats, or binomial, normal or weibull.
+        support: The values of one input: (points,) or (points, 1).
+
+    Attributes:
+        integers: The parameters that take only whole values.
+
+    Examples:
+        >>> ScipyFamily("binomial", [0, 1, 2])(n=np.array([[2]]), p=np.array([[0.5]]))
+        array([[0.25, 0.5 , 0.25]])
     """
 
     def __init__(self, name: str, support: Array) -> None:
@@ -56,9 +86,18 @@ class ScipyFamily:
         self._allowed = [*self._required, "loc", *([] if discrete else ["scale"])]
         # `_shape_info` is private, but scipy has no public record of which shapes are integers.
         shapes = law._shape_info() if hasattr(law, "_shape_info") else []
-        self.integers = frozenset([s.name for s in shapes if s.integrality] + (["loc"] if discrete else []))
+        whole_shapes = [shape.name for shape in shapes if shape.integrality]
+        self.integers = frozenset([*whole_shapes, "loc"] if discrete else whole_shapes)
 
     def __call__(self, **parameters: Array) -> Array:
+        """Weigh the points.
+
+        Args:
+            **parameters: Each parameter by name, as a (members, 1) column.
+
+        Returns:
+            Weights that need not sum to 1: (members, points).
+        """
         if not set(self._required) <= set(parameters) <= set(self._allowed):
             raise SetError(
                 f"The family {self.name!r} takes the parameters {', '.join(self._allowed)} "

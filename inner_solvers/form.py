@@ -17,6 +17,23 @@ class VarianceForm:
 
     Methods take one pmf (points,) or a batch (..., points). `strata` numbers the strata from 0, with
     none empty. A pmf must be 0 wherever the reference is.
+
+    Args:
+        strata: The stratum of each point: (points,).
+        reference: The pmf r that the inputs are drawn from: (points,).
+        mean: h at each point: (points,).
+        second_moment: t at each point: (points,).
+        allocation: The runs n in each stratum, which need not be whole: (strata,).
+
+    Examples:
+        Ten tosses of a fair coin, as one stratum with two points, have the variance ¼ / 10.
+
+        >>> heads = [0.0, 1.0]
+        >>> form = VarianceForm(
+        ...     strata=[0, 0], reference=[0.5, 0.5], mean=heads, second_moment=heads, allocation=[10]
+        ... )
+        >>> float(form.value(np.array([0.5, 0.5])))
+        0.025
     """
 
     def __init__(
@@ -36,29 +53,66 @@ class VarianceForm:
         self._order = slice(None) if np.all(np.diff(self.strata) >= 0) else order
 
     def at(self, allocation: Array | IntArray) -> Self:
-        """The same form under another allocation."""
+        """The same form under another allocation.
+
+        Args:
+            allocation: The runs in each stratum: (strata,).
+
+        Returns:
+            A new form, which shares this one's arrays.
+        """
         other = copy.copy(self)
         other.allocation = np.asarray(allocation, dtype=np.float64)
         return other
 
     def stratum_sums(self, values: Array) -> Array:
-        """Sum the last axis within each stratum."""
+        """Sum the last axis within each stratum.
+
+        Args:
+            values: A number for each point: (..., points).
+
+        Returns:
+            The sums: (..., strata).
+        """
         return np.add.reduceat(values[..., self._order], self._starts, axis=-1)
 
     def cuts(self, pmfs: Array) -> Array:
-        """a_k(p), the variance that one run in stratum k contributes: (..., strata)."""
+        """The variance that one run in each stratum contributes.
+
+        Args:
+            pmfs: One pmf or a batch: (..., points).
+
+        Returns:
+            a_k(p): (..., strata).
+        """
         work = np.square(pmfs, dtype=np.float64)
         work *= self.square_weights
         squares = self.stratum_sums(work)
-        return np.maximum(squares - self.stratum_sums(np.multiply(self.mean, pmfs, out=work)) ** 2, 0.0)
+        means = self.stratum_sums(np.multiply(self.mean, pmfs, out=work))
+        return np.maximum(squares - means**2, 0.0)
 
     def value(self, pmfs: Array) -> Array:
-        """V(p): (...,)."""
+        """The estimator's variance, if the input follows each pmf.
+
+        Args:
+            pmfs: One pmf or a batch: (..., points).
+
+        Returns:
+            V(p): (...,).
+        """
         return self.cuts(pmfs) @ (1.0 / self.allocation)
 
     def gradient(self, pmfs: Array) -> Array:
-        """∇V(p): (..., points)."""
-        work, scale = self.mean * pmfs, 2.0 / self.allocation[self.strata]
+        """How the variance changes with the mass on each point.
+
+        Args:
+            pmfs: One pmf or a batch: (..., points).
+
+        Returns:
+            ∇V(p): (..., points).
+        """
+        work = self.mean * pmfs
+        scale = 2.0 / self.allocation[self.strata]
         means = self.stratum_sums(work).take(self.strata, axis=-1)
         means *= self.mean * scale
         np.multiply(self.square_weights * scale, pmfs, out=work)

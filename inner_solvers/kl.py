@@ -3,7 +3,7 @@
 import numpy as np
 
 from inner_solvers.arrays import Array, BoolArray
-from inner_solvers.base import checked_size, is_pmf
+from inner_solvers.base import check_size, is_pmf
 from inner_solvers.convex import ConvexSet
 
 STEEPEST = 40.0  # log s: a tilt this steep separates any two heights that round-off can
@@ -15,7 +15,7 @@ class KLBall(ConvexSet):
 
     def __init__(self, nominal: Array, radius: float) -> None:
         super().__init__(nominal)
-        self.radius = checked_size("radius", radius)
+        self.radius = check_size("radius", radius)
         self._is_single = self.radius == 0
 
     def farthest(self, directions: Array) -> Array:

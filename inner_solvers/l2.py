@@ -5,24 +5,44 @@ from functools import cached_property
 import numpy as np
 
 from inner_solvers.arrays import Array, BoolArray
-from inner_solvers.base import checked_size, is_pmf
+from inner_solvers.base import check_size, is_pmf
 from inner_solvers.convex import ConvexSet
+
+WIDEST = 2.0  # a ball of this radius holds every pmf
+LEAST_SPREAD = 1e-290  # a direction that varies less is flat, and dividing by its spread would overflow
 
 
 class L2Ball(ConvexSet):
-    """{p : ‖p − nominal‖₂ ≤ radius}."""
+    """{p : ‖p − nominal‖₂ ≤ radius}.
+
+    Args:
+        nominal: The pmf at the center: (points,).
+        radius: The largest Euclidean distance between pmfs.
+
+    Examples:
+        Ten runs estimate a coin's chance of heads, h. Their variance is h² / 10, so it is worst at the
+        largest h in the ball.
+
+        >>> from inner_solvers import VarianceForm
+        >>> heads = [0.0, 1.0]
+        >>> form = VarianceForm(
+        ...     strata=[0, 0], reference=[0.5, 0.5], mean=heads, second_moment=heads, allocation=[10]
+        ... )
+        >>> worst = L2Ball([0.5, 0.5], radius=0.1 * 2**0.5).worst_case(form, np.random.default_rng(0))
+        >>> worst.pmf, round(worst.variance, 6)
+        (array([0.4, 0.6]), 0.036)
+    """
 
     _momentum = 1.0
 
     def __init__(self, nominal: Array, radius: float) -> None:
         super().__init__(nominal)
-        self.radius = checked_size("radius", radius)
+        self.radius = check_size("radius", radius)
         self._is_single = self.radius == 0
 
     def farthest(self, directions: Array) -> Array:
-        return farthest_in_ellipsoid(
-            directions, self.center, np.ones_like(self.center), min(self.radius, 2.0) ** 2
-        )
+        bound = min(self.radius, WIDEST) ** 2
+        return farthest_in_ellipsoid(directions, self.center, np.ones_like(self.center), bound)
 
     def contains(self, pmf: Array, tolerance: float = 1e-7) -> bool:
         return is_pmf(pmf, tolerance) and bool(np.linalg.norm(pmf - self.center) <= self.radius + tolerance)
@@ -49,7 +69,8 @@ def farthest_in_ellipsoid(directions: Array, center: Array, widths: Array, bound
     emptying_cost = np.divide(center**2, widths, out=np.zeros_like(center), where=widths > 0)
     losses = np.column_stack([center, emptying_cost])
     while len(rows):
-        weights, total = kept * widths, (kept @ widths)[:, None]
+        weights = kept * widths
+        total = (kept @ widths)[:, None]
         # Measured from the widest point, a direction that is constant on A, or on nearly all its
         # width, is exactly 0 there.
         tilt = directions[rows]
@@ -59,7 +80,8 @@ def farthest_in_ellipsoid(directions: Array, center: Array, widths: Array, bound
         left = np.maximum(bound - spent - freed**2 / total, 0.0)
         trial = np.multiply(weights, tilt, out=weights)
         spread = np.einsum("ij,ij->i", trial, tilt)[:, None]
-        trial *= np.sqrt(np.divide(left, spread, out=np.zeros_like(left), where=spread > 1e-290))
+        squared_step = np.divide(left, spread, out=np.zeros_like(left), where=spread > LEAST_SPREAD)
+        trial *= np.sqrt(squared_step)
         trial += kept * (center + freed / total * widths)
         again = trial.min(axis=1) < 0
         kept *= trial >= 0

@@ -8,7 +8,11 @@ from inner_solvers.form import VarianceForm
 
 
 class NominalSet(AmbiguitySet):
-    """{nominal}."""
+    """The set with one member, which is therefore the proved worst case.
+
+    Args:
+        center: The nominal pmf: (points,).
+    """
 
     def worst_case(
         self, form: VarianceForm, rng: np.random.Generator, *, effort: int = 1, starts: Array | None = None

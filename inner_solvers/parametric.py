@@ -12,8 +12,18 @@ from inner_solvers.families import Family
 from inner_solvers.form import VarianceForm
 
 GRID_MEMBERS = 1000  # the continuous parameters share about this many scan points
-MOST_MEMBERS = 50_000
-MOST_PEAKS = 32
+LEAST_GRID_MEMBERS = 100  # or this many for each value of the integer parameters, if that is more
+LEAST_ON_AXIS = 3  # both ends and the middle
+MOST_ON_AXIS = 201  # polishing is quicker than a finer scan
+MOST_MEMBERS = 50_000  # of a scan, which every search repeats
+MOST_PEAKS = 32  # returned as cuts
+PEAKS_FOR_EFFORT = 5  # polished beside the highest, for each unit of effort
+QUICK_ROUNDS = 6  # of polishing
+ROUNDS_FOR_EFFORT = 14  # more, for each unit of effort
+STEP_DIVISOR = 3  # shortens the step of a pattern search that found nothing better
+FITTED_STARTS = 8  # the scan points nearest to a pmf, from which `contains` fits the parameters
+FIT_TOLERANCE = 1e-13  # in the parameters, so that the misfit that is left is round-off
+WHOLE_TOLERANCE = 1e-9  # an end of a range this near a whole number includes it
 MOST_KEPT = 2**22  # numbers; a larger scan is computed afresh, in blocks
 
 
@@ -22,6 +32,20 @@ class ParametricSet(AmbiguitySet):
 
     The box is scanned on a grid that holds every value of the `integers`, and the best peaks of the scan
     are polished. The maximum is proved only when the family is finite.
+
+    Args:
+        family: Takes each parameter by name as a (members, 1) column, and returns (members, points) weights.
+        box: The lowest and the highest value of each parameter. Its middle gives the set's center.
+        integers: The parameters that take only whole values.
+
+    Raises:
+        SetError: If the box is empty or too large to scan, or the family has no pmf somewhere in it.
+
+    Examples:
+        >>> from inner_solvers import ScipyFamily
+        >>> coins = ParametricSet(ScipyFamily("bernoulli", [0, 1]), {"p": (0.4, 0.6)})
+        >>> coins.contains(np.array([0.45, 0.55])), coins.contains(np.array([0.3, 0.7]))
+        (True, False)
     """
 
     def __init__(
@@ -29,33 +53,24 @@ class ParametricSet(AmbiguitySet):
     ) -> None:
         if not box:
             raise SetError("The parameter box is empty. Give each parameter as name: [low, high].")
-        self._family, self._names = family, list(box)
+        self._family = family
+        self._names = list(box)
         self._low, self._high = np.array([box[name] for name in box], dtype=np.float64).T
         whole = np.array([name in integers for name in box])
-        self._low[whole], self._high[whole] = (
-            np.ceil(self._low[whole] - 1e-9),
-            np.floor(self._high[whole] + 1e-9),
-        )
+        self._low[whole] = np.ceil(self._low[whole] - WHOLE_TOLERANCE)
+        self._high[whole] = np.floor(self._high[whole] + WHOLE_TOLERANCE)
         for name, low, high in zip(box, self._low, self._high, strict=True):
             if not -np.inf < low <= high < np.inf:
                 raise SetError(
                     f"The range {list(box[name])} of {name} holds no value. Write it as [low, high]."
                 )
         self._free = ~whole & (self._high > self._low)
-        counts = np.where(whole, self._high - self._low + 1, 1.0)
-        if self._free.any():
-            per_axis = max(GRID_MEMBERS / counts.prod(), 100) ** (1 / self._free.sum())
-            counts[self._free] = min(max(round(per_axis), 3), 201)
-        if counts.prod() > MOST_MEMBERS:
-            raise SetError(
-                f"Scanning this box takes {counts.prod():,.0f} members, and the limit is {MOST_MEMBERS:,}. "
-                "Narrow the integer ranges, or fix some parameters."
-            )
-        self._shape = tuple(counts.astype(int))
+        self._shape = self._choose_grid_shape(whole)
         axes = [np.linspace(*axis) for axis in zip(self._low, self._high, self._shape, strict=True)]
         self._grid = np.array(list(itertools.product(*axes)))
         middle = (self._low + self._high) / 2
-        super().__init__(self.members(np.where(whole, np.round(middle), middle)[None])[0])
+        middle[whole] = np.round(middle[whole])
+        super().__init__(self.members(middle[None])[0])
 
     @property
     def bounds(self) -> tuple[Array, Array]:
@@ -63,7 +78,14 @@ class ParametricSet(AmbiguitySet):
         return self._low, self._high
 
     def members(self, parameters: Array) -> Array:
-        """The pmf for each row of `parameters`, whose columns follow the box."""
+        """Evaluate the family.
+
+        Args:
+            parameters: A row for each member, with the columns in the box's order.
+
+        Returns:
+            Their pmfs: (members, points).
+        """
         weights = self._family(**{name: parameters[:, [j]] for j, name in enumerate(self._names)})
         totals = weights.sum(axis=1, keepdims=True)
         valid = np.isfinite(totals[:, 0]) & (totals[:, 0] > 0) & (weights >= 0).all(axis=1)
@@ -84,14 +106,14 @@ class ParametricSet(AmbiguitySet):
         values = np.concatenate([form.value(pmfs) for pmfs in self._scan()])
         surface = values.reshape(self._shape)
         # Each value of an integer parameter has peaks of its own.
-        peaks = np.flatnonzero(
-            surface >= ndimage.maximum_filter(surface, np.where(self._free, 3, 1), mode="nearest")
-        )
+        window = np.where(self._free, 3, 1)
+        peaks = np.flatnonzero(surface >= ndimage.maximum_filter(surface, window, mode="nearest"))
         peaks = peaks[np.argsort(-values[peaks], kind="stable")[:MOST_PEAKS]]
         pmfs = self.members(self._grid[peaks])
         if self._free.any():
-            polished = 1 + 5 * effort
-            best = self._polished(self._grid[peaks[:polished]], form, 6 + 14 * effort)
+            polished = 1 + PEAKS_FOR_EFFORT * effort
+            rounds = QUICK_ROUNDS + ROUNDS_FOR_EFFORT * effort
+            best = self._polish(self._grid[peaks[:polished]], form, rounds)
             pmfs = np.vstack([best, pmfs[polished:]])
         return WorstCase.among(pmfs, form, proved=not self._free.any())
 
@@ -107,12 +129,12 @@ class ParametricSet(AmbiguitySet):
             return self.members(parameters[None])[0] - pmf
 
         distances = np.concatenate([np.linalg.norm(pmfs - pmf, axis=1) for pmfs in self._scan()])
-        for start in self._grid[np.argsort(distances)[:8]]:
+        for start in self._grid[np.argsort(distances)[:FITTED_STARTS]]:
             free = start[self._free]
             if len(free):
                 bounds = (self._low[self._free], self._high[self._free])
                 free = optimize.least_squares(
-                    misfit, free, bounds=bounds, args=(start,), method="dogbox", gtol=None, xtol=1e-13
+                    misfit, free, bounds=bounds, args=(start,), method="dogbox", gtol=None, xtol=FIT_TOLERANCE
                 ).x
             if np.abs(misfit(free, start)).max() <= tolerance:
                 return True
@@ -120,6 +142,20 @@ class ParametricSet(AmbiguitySet):
 
     def reachable(self) -> BoolArray:
         return np.max([pmfs.max(axis=0) for pmfs in self._scan()], axis=0) > 0
+
+    def _choose_grid_shape(self, whole: BoolArray) -> tuple[int, ...]:
+        """How many values of each parameter are scanned."""
+        counts = np.where(whole, self._high - self._low + 1, 1.0)
+        if self._free.any():
+            shared = max(GRID_MEMBERS / counts.prod(), LEAST_GRID_MEMBERS)
+            on_axis = round(shared ** (1 / self._free.sum()))
+            counts[self._free] = np.clip(on_axis, LEAST_ON_AXIS, MOST_ON_AXIS)
+        if counts.prod() > MOST_MEMBERS:
+            raise SetError(
+                f"Scanning this box takes {counts.prod():,.0f} members, and the limit is {MOST_MEMBERS:,}. "
+                "Narrow the integer ranges, or fix some parameters."
+            )
+        return tuple(counts.astype(int))
 
     def _scan(self) -> Iterable[Array]:
         """The grid's members, a block at a time."""
@@ -132,18 +168,17 @@ class ParametricSet(AmbiguitySet):
     def _blocks(self) -> Iterator[Array]:
         return (self.members(self._grid[rows]) for rows in row_blocks(len(self._grid), len(self.center)))
 
-    def _polished(self, parameters: Array, form: VarianceForm, rounds: int) -> Array:
+    def _polish(self, parameters: Array, form: VarianceForm, rounds: int) -> Array:
         """Pattern search from each row, in one batch. It needs no derivative, and respects the box."""
         moves = np.zeros((3 ** self._free.sum(), len(self._names)))
         moves[:, self._free] = list(itertools.product((0, -1, 1), repeat=self._free.sum()))
         moves *= (self._high - self._low) / np.maximum(np.array(self._shape) - 1, 1)
-        rows, step = np.arange(len(parameters)), np.full(len(parameters), 0.5)
+        rows = np.arange(len(parameters))
+        step = np.full(len(parameters), 0.5)  # in cells of the grid
         for _ in range(rounds):
             trials = np.clip(parameters[:, None] + step[:, None, None] * moves, self._low, self._high)
-            best = (
-                form.value(self.members(trials.reshape(-1, len(self._names))))
-                .reshape(len(rows), -1)
-                .argmax(axis=1)
-            )
-            parameters, step = trials[rows, best], np.where(best == 0, step / 3, step)
+            pmfs = self.members(trials.reshape(-1, len(self._names)))
+            best = form.value(pmfs).reshape(len(rows), -1).argmax(axis=1)
+            parameters = trials[rows, best]
+            step = np.where(best == 0, step / STEP_DIVISOR, step)  # move 0 stays put
         return self.members(parameters)

@@ -11,12 +11,14 @@ class _BrokenRule(Exception):
 
 
 def require(holds: object, rule: str) -> None:
+    """Within a `contract`, report `rule` as broken unless `holds` is true."""
     if not holds:
         raise _BrokenRule(rule)
 
 
 @contextmanager
 def contract(kind: str, plugin: object) -> Iterator[None]:
+    """Within it, a broken rule or any other error becomes a `PluginError` that names `plugin`."""
     subject = f"The {kind} {getattr(plugin, 'name', type(plugin).__name__)} breaks its contract"
     try:
         yield

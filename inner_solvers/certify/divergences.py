@@ -5,15 +5,20 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import special
 
-from inner_solvers.arrays import Array
+from inner_solvers.arrays import TINY, Array
 from inner_solvers.certify.lagrangian import Choices
+
+BISECTIONS = 60  # enough to narrow [0, 1] to round-off
+LEAST_REST = 1e-15  # of the nominal mass off one point, so that its cost is finite
+COST_MARGIN = 1e-14  # added to the allowance, so that round-off excludes no member
 
 
 class DivergencePricer(ABC):
     """Two rows: the total mass, and the divergence as a share of `allowance`."""
 
     def __init__(self, center: Array, allowance: float) -> None:
-        self._center, self._allowance = center, allowance
+        self._center = center
+        self._allowance = allowance
         self.low, self.high = self._limit(0.0), self._limit(1.0)
         self.nominal = self._choices(center)
 
@@ -27,7 +32,7 @@ class DivergencePricer(ABC):
 
     def _cost_elsewhere(self, masses: Array) -> Array:
         """The least that the other points then cost. Merging points never raises a divergence."""
-        return self._cost(1 - masses, np.maximum(1 - self._center, 1e-15))
+        return self._cost(1 - masses, np.maximum(1 - self._center, LEAST_REST))
 
     def first_prices(self, squares: Array, linear: Array) -> Array:
         return np.array([self._center @ (2 * squares * self._center + linear)])
@@ -35,12 +40,14 @@ class DivergencePricer(ABC):
     def best(
         self, squares: Array, linear: Array, prices: Array, low: Array, high: Array
     ) -> tuple[Array, Choices]:
-        linear, price = linear - prices[0], prices[1] / self._allowance
+        linear = linear - prices[0]
+        price = prices[1] / self._allowance
         with np.errstate(all="ignore"):  # where there is no peak, any point of the range will do
             peak = np.clip(np.nan_to_num(self._peak(squares, linear, price)), low, high)
         masses = np.array([low, peak, high])
         values = (squares * masses + linear) * masses - price * self._cost(masses, self._center)
-        return values.max(axis=0), self._choices(masses[values.argmax(axis=0), np.arange(len(low))])
+        chosen = masses[values.argmax(axis=0), np.arange(len(low))]
+        return values.max(axis=0), self._choices(chosen)
 
     def _choices(self, masses: Array) -> Choices:
         amounts = np.concatenate([masses, self._cost(masses, self._center) / self._allowance])
@@ -50,10 +57,12 @@ class DivergencePricer(ABC):
     def _limit(self, end: float) -> Array:
         """How far toward `end` each mass can go. Bisection keeps the side that no member reaches."""
         inside, outside = self._center, np.full(len(self._center), end)
-        for _ in range(60):
+        for _ in range(BISECTIONS):
             middle = (inside + outside) / 2
-            fits = self._cost(middle, self._center) + self._cost_elsewhere(middle) <= self._allowance + 1e-14
-            inside, outside = np.where(fits, middle, inside), np.where(fits, outside, middle)
+            cost = self._cost(middle, self._center) + self._cost_elsewhere(middle)
+            fits = cost <= self._allowance + COST_MARGIN
+            inside = np.where(fits, middle, inside)
+            outside = np.where(fits, outside, middle)
         return outside
 
 
@@ -85,7 +94,7 @@ class _WithinNominal(DivergencePricer):
 
 class Chi2Pricer(_WithinNominal):
     def _cost(self, masses: Array, center: Array) -> Array:
-        return (masses - center) ** 2 / np.maximum(center, 1e-300)
+        return (masses - center) ** 2 / np.maximum(center, TINY)
 
     def _peak(self, squares: Array, linear: Array, price: float) -> Array:
         return self._center * (linear / 2 + price) / (price - squares * self._center)
@@ -93,7 +102,7 @@ class Chi2Pricer(_WithinNominal):
 
 class KLPricer(_WithinNominal):
     def _cost(self, masses: Array, center: Array) -> Array:
-        return special.kl_div(masses, np.maximum(center, 1e-300))  # p log(p / c) − p + c
+        return special.kl_div(masses, np.maximum(center, TINY))  # p log(p / c) − p + c
 
     def _peak(self, squares: Array, linear: Array, price: float) -> Array:
         """The lesser root of p = q exp(a p), by Lambert's W. With no root, the function only rises."""

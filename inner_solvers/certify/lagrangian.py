@@ -16,8 +16,15 @@ from inner_solvers.arrays import Array, IntArray
 from inner_solvers.certify.branching import Quadratic, Relaxed, safe_sum
 
 PENALTY = 1e4  # for breaking a row, so that the linear program is always feasible
-MOST_ROUNDS = 400
+MOST_ROUNDS = 400  # of column generation on one box; the bound holds whenever it stops
 COLUMNS_KEPT = 12  # for each point, before the least useful are dropped
+LEAST_GAIN = 1e-7  # HiGHS's tolerance on a reduced cost
+LEAST_ENTRY = 1e-9  # HiGHS ignores a smaller entry of the matrix
+NEAR_SHARE = 0.25  # the bound is near the program's value once within this share of what is left to gain
+DUAL_STEPS = (0.25, 0.6, 1.0)  # shares of the way from the best duals to the program's, tried in turn
+LOG_PRICE_RANGE = (-8.0, 8.0)  # in which the allowance's first price is sought
+PRICE_BISECTIONS = 8  # a rough price is enough to start from
+PRIMAL_SIMPLEX = 4  # HiGHS's code for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +62,17 @@ class Lagrangian:
 
     def __init__(self, quadratic: Quadratic, pricer: Pricer, deadline: float) -> None:
         self.low, self.high = pricer.low, pricer.high
-        self._quadratic, self._pricer = quadratic, pricer
+        self._quadratic = quadratic
+        self._pricer = pricer
         self._blocks = len(self.low) + quadratic.count
         slopes = 2 * quadratic.sums(pricer.nominal.masses)
         prices = pricer.first_prices(quadratic.squares, quadratic.tangent(slopes)[0])
-        self._start = self._with_allowance_priced(np.concatenate([slopes, prices]), deadline)
+        self._start = self._price_allowance(np.concatenate([slopes, prices]), deadline)
 
         self._program = program = highspy.Highs()
         program.setOptionValue("output_flag", False)
         program.setOptionValue("presolve", "off")
-        program.setOptionValue("simplex_strategy", 4)  # primal, since new columns keep the basis feasible
+        program.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)  # new columns keep the basis feasible
         totals = np.ones(self._blocks + len(self._start))
         totals[self._blocks : self._blocks + quadratic.count] = 0.0
         program.addRows(len(totals), np.append(totals[:-1], -np.inf), totals, 0, [], [], [])
@@ -73,13 +81,15 @@ class Lagrangian:
         limits = np.zeros(count), np.full(count, np.inf)
         signs = np.resize([1.0, -1.0], count)
         program.addCols(count, np.full(count, PENALTY), *limits, count, np.arange(count), rows, signs)
-        self._owners, self._levels = np.empty(0, dtype=np.int64), np.empty(0)
+        self._owners = np.empty(0, dtype=np.int64)  # the block of each column after the slacks
+        self._levels = np.empty(0)  # the mass or the y that it chooses
         self._add(pricer.nominal, slopes)
 
     def solve(self, low: Array, high: Array, duals: Array | None, enough: float, deadline: float) -> Relaxed:
         best = self._start if duals is None else duals
         bound, choices = self._bound(best, low, high)
-        pmf, slack = choices.masses, self._quadratic.squares * (high - low) ** 2
+        pmf = choices.masses
+        slack = self._quadratic.squares * (high - low) ** 2
         if bound <= enough:
             return Relaxed(bound, pmf, slack, best)
         self._confine(low, high)
@@ -88,20 +98,15 @@ class Lagrangian:
             if bound <= enough or not self._run(deadline):
                 break
             solution = self._program.getSolution()
-            weights = np.array(solution.col_value)[self._slacks :]
-            pmf, second = (
-                np.bincount(self._owners, weights * self._levels**power)[: len(low)].astype(float)
-                for power in (1, 2)
-            )
-            slack = self._quadratic.squares * np.maximum(second - pmf**2, 0.0)
+            pmf, slack = self._mix(np.array(solution.col_value)[self._slacks :])
             # No prices give a bound below the program's value. Once that is near, branching gains more.
             floor = -self._program.getObjectiveValue()
-            if bound - floor <= max(0.25 * (floor - enough), 1e-7):
+            if bound - floor <= max(NEAR_SHARE * (floor - enough), LEAST_GAIN):
                 break
             self._drop_columns(np.array(solution.col_dual)[self._slacks :])
             proposed = -np.array(solution.row_dual)
             # The program's duals swing widely, so stay near the best ones for as long as that finds columns.
-            for step in (0.25, 0.6, 1.0):
+            for step in DUAL_STEPS:
                 trial = best + step * (proposed[self._blocks :] - best)
                 value, choices = self._bound(trial, low, high)
                 if value < bound:
@@ -112,18 +117,29 @@ class Lagrangian:
                 break
         return Relaxed(bound, pmf, slack, best)
 
+    def _mix(self, weights: Array) -> tuple[Array, Array]:
+        """The mean of each point's masses under the columns' weights, and what their variance adds to V."""
+        mean, second = (
+            np.bincount(self._owners, weights * self._levels**power)[: len(self.low)].astype(float)
+            for power in (1, 2)
+        )
+        return mean, self._quadratic.squares * np.maximum(second - mean**2, 0.0)
+
     def _bound(self, duals: Array, low: Array, high: Array) -> tuple[float, Choices]:
-        slopes, prices = duals[: self._quadratic.count], duals[self._quadratic.count :].copy()
+        slopes = duals[: self._quadratic.count]
+        prices = duals[self._quadratic.count :].copy()
         prices[-1] = max(prices[-1], 0.0)  # the allowance is an inequality
         linear, constants = self._quadratic.tangent(slopes)
         values, choices = self._pricer.best(self._quadratic.squares, linear, prices, low, high)
         return safe_sum(values, constants, prices), choices
 
-    def _with_allowance_priced(self, duals: Array, deadline: float) -> Array:
+    def _price_allowance(self, duals: Array, deadline: float) -> Array:
         """The bound is convex in the allowance's price, and falls with it while the choices overspend."""
-        left, right, tried = -8.0, 8.0, []
-        for _ in range(8):
-            trial = np.append(duals, np.exp(middle := (left + right) / 2))
+        left, right = LOG_PRICE_RANGE
+        tried = []
+        for _ in range(PRICE_BISECTIONS):
+            middle = (left + right) / 2
+            trial = np.append(duals, np.exp(middle))
             value, choices = self._bound(trial, self.low, self.high)
             tried.append((value, trial))
             spent = choices.amounts[choices.rows == len(duals) - self._quadratic.count].sum()
@@ -133,6 +149,7 @@ class Lagrangian:
         return min(tried, key=lambda each: each[0])[1]
 
     def _run(self, deadline: float) -> bool:
+        """Solve the program. False if time ran out, or HiGHS failed."""
         if (left := deadline - time.monotonic()) <= 0:
             return False
         self._program.setOptionValue("time_limit", self._program.getRunTime() + left)
@@ -145,7 +162,8 @@ class Lagrangian:
     def _add(self, choices: Choices, duals: Array, proposed: Array | None = None) -> bool:
         """Add a column for each block, or for those that gain at the `proposed` duals. False if none do."""
         quadratic, masses = self._quadratic, choices.masses
-        sums, blocks = duals[: quadratic.count] / 2, np.arange(self._blocks)
+        sums = duals[: quadratic.count] / 2  # the y at which each tangent touches
+        blocks = np.arange(self._blocks)
         gains = np.concatenate([quadratic.squares * masses**2, -(sums**2)])
         owners = np.concatenate([blocks, blocks, choices.points])
         strata = np.concatenate([quadratic.strata, np.arange(quadratic.count)])
@@ -153,8 +171,8 @@ class Lagrangian:
         amounts = np.concatenate([np.ones(self._blocks), quadratic.means * masses, -sums, choices.amounts])
         wanted = np.ones(self._blocks, dtype=bool)
         if proposed is not None:
-            wanted = gains - np.bincount(owners, amounts * proposed[rows]) > 1e-7
-        entries = np.flatnonzero(wanted[owners] & (np.abs(amounts) > 1e-9))
+            wanted = gains - np.bincount(owners, amounts * proposed[rows]) > LEAST_GAIN
+        entries = np.flatnonzero(wanted[owners] & (np.abs(amounts) > LEAST_ENTRY))
         entries = entries[np.argsort(owners[entries], kind="stable")]
         blocks = blocks[wanted]
         limits = np.zeros(len(blocks)), np.full(len(blocks), np.inf)
@@ -181,6 +199,6 @@ class Lagrangian:
     def _drop_columns(self, reduced_costs: Array) -> None:
         if len(self._owners) > 2 * COLUMNS_KEPT * self._blocks:
             losses = np.abs(reduced_costs)
-            dropped = losses > max(np.median(losses), 1e-7)
+            dropped = losses > max(np.median(losses), LEAST_GAIN)
             self._program.deleteCols(int(dropped.sum()), self._slacks + np.flatnonzero(dropped))
             self._owners, self._levels = self._owners[~dropped], self._levels[~dropped]

@@ -15,21 +15,33 @@ from inner_solvers.chi2 import Chi2Ball
 from inner_solvers.conic import ConicSet
 from inner_solvers.form import VarianceForm
 from inner_solvers.kl import KLBall
-from inner_solvers.l2 import L2Ball
-from inner_solvers.moment.moment_set import MomentSet
+from inner_solvers.l2 import WIDEST, L2Ball
+from inner_solvers.moment import MomentSet
 from inner_solvers.moment.triples import TripleSearch
 from inner_solvers.nominal import NominalSet
 from inner_solvers.parametric import ParametricSet
 from inner_solvers.total_variation import TotalVariationBall
-from inner_solvers.wasserstein.ball import WassersteinBall
+from inner_solvers.wasserstein import WassersteinBall
 
 BALLS = (L2Ball, Chi2Ball, KLBall, TotalVariationBall, WassersteinBall)
 EXCESSES = (0.3, 0.1, 0.03, 0.01, 1e-3, 0.0)  # over the worst case known, ruled out in turn
 MOST_TRIPLES = 2_000_000  # nodes at one depth, which take about 1 GB to halve
+TRIPLES_MARGIN = 1e-9  # the search for triples rules out a level only to within its own round-off
+LEAST_UNIT = 1e-12  # of the bound on any pmf; variances are measured in a unit that must not be 0
+LEAST_RADIUS = 1e-12  # a pricer divides by its allowance, and a larger ball only loosens the bound
+CAP_MARGIN = 1e-12  # raises a cap on a mass, for round-off
+WORTH_A_CLIMB = 10  # a pmf is climbed from if it gains one part in this many of the gap
 
 
 def can_certify(members: AmbiguitySet) -> bool:
-    """Whether the set's definition is known here. That of a subclass is not, since it may change anything."""
+    """Tell whether `certified` can bound a set's worst case.
+
+    Args:
+        members: The set.
+
+    Returns:
+        Whether its definition is known here. That of a subclass is not, since it may change anything.
+    """
     if type(members) is ParametricSet:
         return not members._free.any() or intervals.named_family(members) is not None
     return type(members) in (*BALLS, MomentSet, ConicSet, NominalSet)
@@ -38,10 +50,28 @@ def can_certify(members: AmbiguitySet) -> bool:
 def certified(
     members: AmbiguitySet, form: VarianceForm, case: WorstCase, *, seconds: float = 30.0, gap: float = 1e-4
 ) -> WorstCase:
-    """`case` with a proved `upper_bound`, and with a worse pmf if the proof meets one.
+    """Prove an upper bound on a worst case.
 
-    The work stops once the bound is within the share `gap` of the variance, or after about `seconds`.
-    A case that has a bound already, or whose set fails `can_certify`, comes back as it is.
+    Args:
+        members: The set that was searched.
+        form: The variance that was maximized.
+        case: What the search found.
+        seconds: The work stops after about this long, with the bound that it has reached.
+        gap: It stops sooner once the bound is within this share of the variance.
+
+    Returns:
+        `case` with an `upper_bound`, and with a worse pmf if the proof meets one. A case that has a bound
+        already, or whose set fails `can_certify`, comes back as it is.
+
+    Examples:
+        >>> heads = [0.0, 1.0]
+        >>> form = VarianceForm(
+        ...     strata=[0, 0], reference=[0.5, 0.5], mean=heads, second_moment=heads, allocation=[10]
+        ... )
+        >>> ball = TotalVariationBall([0.5, 0.5], radius=0.1)
+        >>> found = ball.worst_case(form, np.random.default_rng(0))
+        >>> round(certified(ball, form, found).upper_bound, 4)  # 0.6² / 10
+        0.036
     """
     if case.upper_bound is not None or not can_certify(members):
         return case
@@ -51,21 +81,26 @@ def certified(
 
 
 class _Proof:
+    """Bounds one worst case. `case` is the worst known, and improves as the proof meets members."""
+
     def __init__(
         self, members: AmbiguitySet, form: VarianceForm, case: WorstCase, gap: float, deadline: float
     ) -> None:
         self.case = case
-        self._members, self._form, self._gap, self._deadline = members, form, gap, deadline
+        self._members = members
+        self._form = form
+        self._gap = gap
+        self._deadline = deadline
         self._rng = np.random.default_rng(0)  # the searches used here draw nothing
 
     def bound(self) -> float:
         members, form = self._members, self._form
-        if self._is_enumerated():
+        if _is_finite(members):
+            self._meet(members.worst_case(form, self._rng, effort=0).maxima)
             return self.case.variance
         # V is convex, so no pmf at all is worse than the worst single point.
-        anywhere = float(
-            np.max(form.diagonal + ROUND_OFF * form.square_weights / form.allocation[form.strata])
-        )
+        margins = ROUND_OFF * form.square_weights / form.allocation[form.strata]
+        anywhere = float(np.max(form.diagonal + margins))
         if anywhere <= self.case.variance * (1 + self._gap):
             return anywhere
         if isinstance(members, ParametricSet):
@@ -75,19 +110,19 @@ class _Proof:
             self._meet(worst[None])
             return min(bound, anywhere)
         if isinstance(members, MomentSet) and members._triples:
-            bound = self._by_triples(members._triples)
+            bound = self._bound_by_triples(members._triples)
             if bound < np.inf:
                 return min(bound, anywhere)
         if isinstance(members, WassersteinBall) and len(members.center) > moves.MOST_POINTS:
             return anywhere
-        unit = max(self.case.variance, 1e-12 * anywhere)
+        unit = max(self.case.variance, LEAST_UNIT * anywhere)
 
         def improve(pmf: Array) -> float:
-            if form.value(pmf) > self.case.variance * (1 + self._gap / 10):
+            if form.value(pmf) > self.case.variance * (1 + self._gap / WORTH_A_CLIMB):
                 self._meet(members.worst_case(form, self._rng, effort=0, starts=pmf[None]).maxima)
             return self.case.variance / unit
 
-        relaxation = self._relaxation(Quadratic(form, unit))
+        relaxation = self._relax(Quadratic(form, unit))
         bound = branch_and_bound(relaxation, improve, self.case.variance / unit, self._gap, self._deadline)
         return min(unit * bound, anywhere)
 
@@ -95,7 +130,7 @@ class _Proof:
         if len(pmfs) and self._form.value(pmfs).max() > self.case.variance:
             self.case = WorstCase.among(np.vstack([pmfs, self.case.maxima]), self._form)
 
-    def _by_triples(self, triples: TripleSearch) -> float:
+    def _bound_by_triples(self, triples: TripleSearch) -> float:
         """Rule out ever lower variances. Many triples can tie near the maximum, so the last step may fail."""
         bound = np.inf
         for excess in EXCESSES:
@@ -106,48 +141,43 @@ class _Proof:
             self._meet(better)
             if self.case.variance >= level:
                 return self.case.variance
-            bound = level * (1 + 1e-9)
+            bound = level * (1 + TRIPLES_MARGIN)
         return bound
 
-    def _is_enumerated(self) -> bool:
-        """Whether the set is finite. If so, its worst member is now known."""
-        members = self._members
-        is_finite = isinstance(members, ParametricSet) and not members._free.any()
-        if (
-            is_finite
-            or isinstance(members, NominalSet)
-            or (isinstance(members, BALLS) and not members.radius)
-        ):
-            self._meet(members.worst_case(self._form, self._rng, effort=0).maxima)
-            return True
-        return False
-
-    def _relaxation(self, quadratic: Quadratic) -> Relaxation:
+    def _relax(self, quadratic: Quadratic) -> Relaxation:
         members = self._members
         if isinstance(members, ConicSet):
             return Secants(quadratic, members, np.ones(len(members.center)), self._deadline)
         if isinstance(members, MomentSet):
             # S ⪯ high · I, so p_i ‖z_i‖² ≤ high.
-            caps = 1 / np.maximum((members.whitened**2).sum(axis=1) / members.variance_high * (1 - 1e-12), 1)
-            return Secants(quadratic, _conic(members), caps * members._allowed, self._deadline)
-        return Lagrangian(quadratic, _pricer(members), self._deadline)
+            squared_lengths = (members.whitened**2).sum(axis=1)
+            caps = 1 / np.maximum(squared_lengths / members.variance_high * (1 - CAP_MARGIN), 1)
+            return Secants(quadratic, _as_conic(members), caps * members._allowed, self._deadline)
+        return Lagrangian(quadratic, _choose_pricer(members), self._deadline)
 
 
-def _conic(members: MomentSet) -> ConicSet:
+def _is_finite(members: AmbiguitySet) -> bool:
+    """Whether the set has so few members that even a quick look tries them all."""
+    if isinstance(members, ParametricSet):
+        return not members._free.any()
+    return isinstance(members, NominalSet) or (isinstance(members, BALLS) and not members.radius)
+
+
+def _as_conic(members: MomentSet) -> ConicSet:
     if members.whitened.shape[1]:
         return members._conic
     return ConicSet(members.center, lambda pmf: [pmf <= 1.0 * members._allowed])
 
 
-def _pricer(members: AmbiguitySet) -> Pricer:
+def _choose_pricer(members: AmbiguitySet) -> Pricer:
     assert isinstance(members, BALLS)
     if isinstance(members, WassersteinBall):
         return moves.TransportPricer(members.center, members._points, members.radius, members.order)
     if isinstance(members, L2Ball):
-        return divergences.L2Pricer(members.center, np.clip(members.radius, 1e-12, 2.0) ** 2)
+        return divergences.L2Pricer(members.center, np.clip(members.radius, LEAST_RADIUS, WIDEST) ** 2)
     kinds: dict[type, type[divergences.DivergencePricer]] = {
         Chi2Ball: divergences.Chi2Pricer,
         KLBall: divergences.KLPricer,
         TotalVariationBall: divergences.TotalVariationPricer,
     }
-    return kinds[type(members)](members.center, max(members.radius, 1e-12))
+    return kinds[type(members)](members.center, max(members.radius, LEAST_RADIUS))

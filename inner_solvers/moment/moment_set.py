@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from inner_solvers.arrays import Array, BoolArray, unit_rows
-from inner_solvers.base import SetError, WorstCase, checked_size, checked_support, is_pmf
+from inner_solvers.base import SetError, WorstCase, check_size, check_support, is_pmf
 from inner_solvers.conic import ConicSet
 from inner_solvers.convex import ConvexSet
 from inner_solvers.form import VarianceForm
 from inner_solvers.moment.line import LineMoments
+from inner_solvers.moment.region import Region
 from inner_solvers.moment.space import SpaceMoments
 from inner_solvers.moment.triples import MOST_NODES, TripleSearch
 
@@ -33,15 +34,15 @@ class MomentSet(ConvexSet):
         self, nominal: Array, support: Array, mean_radius: float, variance_low: float, variance_high: float
     ) -> None:
         super().__init__(nominal)
-        self.mean_radius = checked_size("mean_radius", mean_radius)
-        self.variance_low = checked_size("variance_low", variance_low)
-        self.variance_high = checked_size("variance_high", variance_high)
+        self.mean_radius = check_size("mean_radius", mean_radius)
+        self.variance_low = check_size("variance_low", variance_low)
+        self.variance_high = check_size("variance_high", variance_high)
         if not variance_low <= 1 <= variance_high:
             raise SetError(
                 f"variance_low={variance_low} and variance_high={variance_high} exclude the nominal pmf. "
                 "They multiply its variance, so keep variance_low at most 1 and variance_high at least 1."
             )
-        self._points = checked_support(support, self.center)
+        self._points = check_support(support, self.center)
         self.whitened, self._allowed = _whitened(self._points, self.center)
         if self.whitened.shape[1] > 1:
             self.brood = 64  # each step is a semidefinite program
@@ -126,7 +127,9 @@ class MomentSet(ConvexSet):
         z = self.whitened
         if z.shape[1] != 1 or not self._allowed.all() or len(np.unique(z)) < max(len(z), 3):
             return None
-        return TripleSearch(z[:, 0], self.mean_radius, self.variance_low, self.variance_high)
+        return TripleSearch(
+            z[:, 0], Region.from_sizes(self.mean_radius, self.variance_low, self.variance_high)
+        )
 
     @cached_property
     def _conic(self) -> ConicSet:

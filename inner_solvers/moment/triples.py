@@ -15,33 +15,33 @@ import time
 
 import numpy as np
 
-from inner_solvers.arrays import Array, BoolArray, IntArray, best_of_cells, row_blocks
+from inner_solvers.arrays import Array, IntArray, best_of_cells, first_of_each, row_blocks
 from inner_solvers.form import VarianceForm
+from inner_solvers.moment.region import OTHERS, SLACK, Region, solve_triples
 
 MOST_NODES = 400_000  # kept at one depth; more only where nearly all triples tie
-BLOCK = 2_000
-MOST_KEPT = 64
-COARSE_POINTS, MOST_REFINED = 200, 24
+BLOCK = 2_000  # nodes at a time, so that their arrays stay in cache
+MOST_KEPT = 64  # returned as cuts
+HEAVY_ONE_IN = 10  # a point is heavy if it adds one part in this many of what the heaviest adds to V
+COARSE_POINTS = 200  # of the coarse search, which takes little time on so few
+MOST_REFINED = 24  # of its answers
 COARSE_SHORTFALL = 0.98  # a coarse answer this near the best known may yet beat it
-SLACK = 1e-10  # round-off allowed in a mass or a moment
+LEAST_RISE = 1e-10  # a smaller share above the best known is round-off
+POLYGON_MARGIN = 1e-8  # widens the polygon, so that round-off rules out no pair
+SPREAD_MARGIN = 1e-9  # widens a variance of z likewise
+LEAST_GAP = 1e-50  # stands for the gap between two ranges that touch
+LEAST_SLOPE = 1e-100  # stands for the slope of a chord that is parallel to a side
 _HALVES = np.array(list(itertools.product((0, 1), repeat=3)))
-_OTHERS = ((1, 2), (0, 2), (0, 1))
 
 
 class TripleSearch:
-    """For distinct points `z`, and (m, s) in R = {|m| ≤ √mean_radius, low + 2m² ≤ s ≤ high}."""
+    """For distinct points `z`, whose moments must lie in `region`. Points are numbered by their rank in z."""
 
-    def __init__(self, z: Array, mean_radius: float, low: float, high: float) -> None:
-        self._order, self._points = np.argsort(z), len(z)
+    def __init__(self, z: Array, region: Region) -> None:
+        self._order = np.argsort(z)
+        self._points = len(z)
         self._z = z[self._order]
-        self._low, self._high = low, high
-        self._widest = w = float(np.sqrt(min(mean_radius, (high - low) / 2)))
-        self._corners = [(m, s) for m in (-w, w) for s in (low + 2 * w**2, high)]
-        self._polygon = [
-            *self._corners,
-            (-w / 2, low),
-            (w / 2, low),
-        ]  # holds R: the arc's tangents meet there
+        self._region = region
 
     def leads(self, form: VarianceForm, known: Array, merits: Array) -> Array:
         """Members near the maximum, at a cost that hardly grows with the support. `known` is the best so far.
@@ -50,19 +50,23 @@ class TripleSearch:
         around each of its best answers. This finds the maxima with two heavy points, which an ascent misses.
         """
         edges, sites = best_of_cells(merits[self._order], COARSE_POINTS)
-        sites = np.union1d(sites, [0, self._points - 1, *np.flatnonzero(known[self._order])[:3]])
+        ends = [0, self._points - 1]
+        known_triple = np.flatnonzero(known[self._order])[:3]
+        sites = np.union1d(sites, [*ends, *known_triple])
         found = [known[None], self._among(sites, form, COARSE_SHORTFALL * float(form.value(known)))]
-        width = min(edges[1], COARSE_POINTS // 6)
+        width = min(edges[1], COARSE_POINTS // 6)  # on both sides of three points
         for pmf in found[1][:MOST_REFINED]:
             around = np.flatnonzero(pmf[self._order])[:, None] + np.arange(-width, width + 1)
-            around = np.union1d(np.clip(around, 0, self._points - 1), [0, self._points - 1])
-            found.append(self._among(around, form, float(form.value(np.vstack(found)).max())))
+            around = np.union1d(np.clip(around, 0, self._points - 1), ends)
+            best = float(form.value(np.vstack(found)).max())
+            found.append(self._among(around, form, best))
         return np.vstack(found)
 
     def _among(self, ranks: IntArray, form: VarianceForm, known: float) -> Array:
         """`better_than`, with mass on these few points alone."""
         part = copy.copy(self)
-        part._order, part._z = self._order[ranks], self._z[ranks]
+        part._order = self._order[ranks]
+        part._z = self._z[ranks]
         found = part.better_than(form, known, len(ranks) ** 3)
         assert found is not None
         return found
@@ -77,95 +81,125 @@ class TripleSearch:
         mixed_signs = form.mean.min() < 0 < form.mean.max()
         # V ≤ Σ D_i p_i², because the terms −2 h_i h_j p_i p_j are negative unless the signs differ.
         heights = form.square_weights / form.allocation[form.strata] if mixed_signs else form.diagonal
+        heights = heights[self._order]
+        level = known * (1 + LEAST_RISE)
+        triples = self._branch(heights, level, most_nodes, deadline)
+        if triples is None:
+            return None
+        pairs = self._find_strong_pairs(form, level)
+        if len(pairs) * len(self._z) > most_nodes:
+            return None
+        work = self._plan_blocks(self._add_triples_through(pairs, triples))
+        solved = []
+        for block, with_pairs in work:
+            if time.monotonic() >= deadline:
+                return None
+            solved.append(solve_triples(form, self._region, self._order[block], self._z[block], with_pairs))
+        values, masses = map(np.concatenate, zip(*solved, strict=True))
+        triples = np.vstack([block for block, _ in work])
+        return self._keep_best(triples, values, masses, heights)
+
+    def _branch(self, heights: Array, level: float, most_nodes: int, deadline: float) -> IntArray | None:
+        """The triples that may exceed `level` at a vertex. A node is three ranges of 2^depth points."""
         nodes = np.zeros((1, 3), dtype=np.int64)
         for depth in reversed(range((len(self._z) - 1).bit_length())):
             starts = np.arange(0, len(self._z), 2**depth)
             nodes = (2 * nodes[:, None] + _HALVES).reshape(-1, 3)
-            ordered = (np.diff(nodes, axis=1) >= (depth == 0)).all(axis=1)
+            least_step = 1 if depth == 0 else 0  # ranges may coincide, but points may not
+            ordered = (np.diff(nodes, axis=1) >= least_step).all(axis=1)
             nodes = nodes[ordered & (nodes[:, 2] < len(starts))]
             ranges = (
                 self._z[starts],
                 np.maximum.reduceat(self._z, starts),
-                np.maximum.reduceat(heights[self._order], starts),
+                np.maximum.reduceat(heights, starts),
             )
-            blocks = itertools.takewhile(lambda _: time.monotonic() < deadline, _blocks(nodes))
-            bounds = [self._bound(*(each.take(block.T) for each in ranges)) for block in blocks]
-            if time.monotonic() >= deadline:
-                return None
-            nodes = nodes[np.concatenate(bounds) > known * (1 + 1e-10)]
+            bounds = []
+            for block in _split(nodes):
+                if time.monotonic() >= deadline:
+                    return None
+                bounds.append(self._bound(*(each.take(block.T) for each in ranges)))
+            nodes = nodes[np.concatenate(bounds) > level]
             if len(nodes) > most_nodes:
                 return None
+        return nodes
+
+    def _add_triples_through(self, pairs: IntArray, triples: IntArray) -> IntArray:
+        """`triples` and every triple that holds one of `pairs`, once each."""
         points = len(self._z)
-        strong = self._strong_pairs(form, known * (1 + 1e-10))
-        if len(strong) * points > most_nodes:
-            return None
-        more = np.column_stack([np.repeat(strong, points, axis=0), np.tile(np.arange(points), len(strong))])
+        thirds = np.tile(np.arange(points), len(pairs))
+        more = np.column_stack([np.repeat(pairs, points, axis=0), thirds])
         more.sort(axis=1)
-        nodes = np.vstack([nodes, more[(np.diff(more, axis=1) > 0).all(axis=1)]])
-        nodes = nodes[np.unique(nodes @ points ** np.arange(3), return_index=True)[1]]
-        # Many triples share each pair of points, and one of them is enough to try that pair.
-        pairs = np.column_stack([nodes[:, i] * len(self._z) + nodes[:, j] for i, j in _OTHERS])
-        tries_pairs = np.zeros(len(nodes), dtype=bool)
-        tries_pairs[np.unique(pairs, return_index=True)[1] // 3] = True
-        work = [(block, flag) for flag in (True, False) for block in _blocks(nodes[tries_pairs == flag])]
-        nodes = np.vstack([block for block, _ in work])
-        solved = [self._solve(form, *each) for each in work if time.monotonic() < deadline]
-        if len(solved) < len(work):
-            return None
-        values, masses = map(np.concatenate, zip(*solved, strict=True))
+        is_triple = (np.diff(more, axis=1) > 0).all(axis=1)
+        triples = np.vstack([triples, more[is_triple]])
+        return triples[first_of_each(triples @ points ** np.arange(3))]
+
+    def _plan_blocks(self, triples: IntArray) -> list[tuple[IntArray, bool]]:
+        """Blocks of triples, and whether each tries its pairs. Of the many that share a pair, one is enough."""
+        pair_codes = np.column_stack([triples[:, i] * len(self._z) + triples[:, j] for i, j in OTHERS])
+        tries_pairs = np.zeros(len(triples), dtype=bool)
+        tries_pairs[first_of_each(pair_codes) // len(OTHERS)] = True
+        return [(block, flag) for flag in (True, False) for block in _split(triples[tries_pairs == flag])]
+
+    def _keep_best(self, triples: IntArray, values: Array, masses: Array, heights: Array) -> Array:
+        """The pmfs of the best triples that have a member, largest first."""
         kept = np.argsort(-values, kind="stable")[: np.count_nonzero(values >= 0)]
         # Triples that differ only in their light points make nearly the same cut, so one stands for all.
-        shares = heights[self._order[nodes[kept]]] * masses[kept] ** 2
-        heavy = np.sort(
-            np.where(shares >= shares.max(axis=1, keepdims=True) / 10, nodes[kept] + 1, 0), axis=1
-        )
-        firsts = np.unique(heavy @ (len(self._z) + 1) ** np.arange(3), return_index=True)[1]
+        shares = heights[triples[kept]] * masses[kept] ** 2
+        is_heavy = shares >= shares.max(axis=1, keepdims=True) / HEAVY_ONE_IN
+        heavy = np.sort(np.where(is_heavy, triples[kept] + 1, 0), axis=1)
+        firsts = first_of_each(heavy @ (len(self._z) + 1) ** np.arange(3))
         kept = kept[np.sort(firsts)[:MOST_KEPT]]
         pmfs = np.zeros((len(kept), self._points))
-        np.put_along_axis(pmfs, self._order[nodes[kept]], np.maximum(masses[kept], 0.0), axis=1)
+        np.put_along_axis(pmfs, self._order[triples[kept]], np.maximum(masses[kept], 0.0), axis=1)
         return pmfs / pmfs.sum(axis=1, keepdims=True)
 
-    def _strong_pairs(self, form: VarianceForm, known: float) -> IntArray:
-        """The pairs a < b on which V exceeds `known` somewhere in the polygon: (count, 2)."""
-        z, w, strata = self._z, self._widest, form.strata[self._order]
-        diagonal, mean = (
-            form.diagonal[self._order],
-            (form.mean / np.sqrt(form.allocation[form.strata]))[self._order],
-        )
-        floor = self._low - 2 * w**2
-        sides = [(0, 1, self._high), (0, -1, -self._low), (4 * w, -1, -floor), (-4 * w, -1, -floor)]
-        lefts, rights = np.flatnonzero(z <= w + 1e-8), np.flatnonzero(z >= -w - 1e-8)
+    def _find_strong_pairs(self, form: VarianceForm, level: float) -> IntArray:
+        """The pairs a < b on which V exceeds `level` somewhere in the polygon: (count, 2)."""
+        z = self._z
+        strata = form.strata[self._order]
+        diagonal = form.diagonal[self._order]
+        mean = (form.mean / np.sqrt(form.allocation[form.strata]))[self._order]
+        widest = self._region.widest + POLYGON_MARGIN
+        lefts, rights = np.flatnonzero(z <= widest), np.flatnonzero(z >= -widest)
         found = [np.empty((0, 2), dtype=np.int64)]
         for rows in row_blocks(len(lefts), len(rights) + 1):
             i, j = np.nonzero(lefts[rows, None] < rights)
             i, j = lefts[rows][i], rights[j]
-            a, b = z[i], z[j]
-            least, most = np.maximum(a, -w - 1e-8), np.minimum(b, w + 1e-8)
-            for per_m, per_s, limit in sides:  # per_m · m + per_s · s ≤ limit, with s = (a + b) m − a b
-                slope = per_m + per_s * (a + b)
-                edge = (limit + 1e-8 + per_s * a * b) / np.where(slope == 0, 1e-100, slope)
-                least = np.where(slope < 0, np.maximum(least, edge), least)
-                most = np.where(slope < 0, most, np.minimum(most, edge))
-            inside = least <= most
-            i, j, q = i[inside], j[inside], (np.array([least, most]) - a)[:, inside] / (b - a)[inside]
+            means = self._clip_chords(z[i], z[j])
+            inside = means[0] <= means[1]
+            i, j = i[inside], j[inside]
+            q = (means[:, inside] - z[i]) / (z[j] - z[i])  # the mass on b, at either end
             cross = 2 * mean[i] * mean[j] * (strata[i] == strata[j])
             values = diagonal[i] * (1 - q) ** 2 + diagonal[j] * q**2 - cross * q * (1 - q)
-            found.append(np.column_stack([i, j])[values.max(axis=0) > known])
+            found.append(np.column_stack([i, j])[values.max(axis=0) > level])
         return np.vstack(found)
+
+    def _clip_chords(self, a: Array, b: Array) -> Array:
+        """The least and the most m at which the chord s = (a + b) m − a b is in the polygon: (2, pairs)."""
+        widest = self._region.widest + POLYGON_MARGIN
+        least, most = np.maximum(a, -widest), np.minimum(b, widest)
+        for per_m, per_s, limit in self._region.sides:
+            slope = per_m + per_s * (a + b)
+            edge = (limit + POLYGON_MARGIN + per_s * a * b) / np.where(slope == 0, LEAST_SLOPE, slope)
+            least = np.where(slope < 0, np.maximum(least, edge), least)
+            most = np.where(slope < 0, most, np.minimum(most, edge))
+        return np.array([least, most])
 
     def _bound(self, lows: Array, highs: Array, heights: Array) -> Array:
         """A bound on each node's V at the vertices, or −1 if it reaches none. The arguments are (3, nodes)."""
-        m, s = np.array(self._polygon).T[:, :, None]
-        spread, below, above = s - m**2, lows[:, None] - m, highs[:, None] - m  # (slot, vertex, node)
+        m, s = np.array(self._region.vertices).T[:, :, None]
+        spread = s - m**2
+        below, above = lows[:, None] - m, highs[:, None] - m  # (slot, vertex, node)
         # By Cantelli's inequality, no point holds more than this.
-        masses = (np.abs(spread) + 1e-9) / (
-            np.abs(spread) + 1e-9 + np.maximum(below, np.minimum(above, 0.0)) ** 2
-        )
-        for slot, (i, j) in enumerate(_OTHERS):
+        variance = np.abs(spread) + SPREAD_MARGIN
+        distance = np.maximum(below, np.minimum(above, 0.0))
+        masses = variance / (variance + distance**2)
+        # Nor more than its Lagrange polynomial allows. The middle point's has a negative denominator.
+        for slot, (i, j) in enumerate(OTHERS):
             sign, extreme = (-1, np.minimum) if slot == 1 else (1, np.maximum)
             products = [b * c for b in (below[i], above[i]) for c in (below[j], above[j])]
             numerator = sign * (spread + functools.reduce(extreme, products)) + SLACK
-            gaps = [np.maximum(lows[max(slot, k)] - highs[min(slot, k)], 1e-50) for k in (i, j)]
+            gaps = [np.maximum(lows[max(slot, k)] - highs[min(slot, k)], LEAST_GAP) for k in (i, j)]
             np.minimum(masses[slot], numerator / (gaps[0] * gaps[1]), out=masses[slot])
         reached = masses.min(axis=0) >= 0
         masses *= reached
@@ -175,74 +209,10 @@ class TripleSearch:
         caps = masses.max(axis=1)
         slopes = heights * caps
         prices = np.vstack([slopes, np.zeros_like(slopes[0])])
-        apart = (prices + (caps * np.maximum(slopes - prices[:, None], 0)).sum(axis=1)).min(axis=0)
+        surplus = (caps * np.maximum(slopes - prices[:, None], 0)).sum(axis=1)
+        apart = (prices + surplus).min(axis=0)
         return np.where(reached.any(axis=0), np.minimum(jointly, apart), -1.0)
 
-    def _solve(self, form: VarianceForm, triples: IntArray, with_pairs: bool) -> tuple[Array, Array]:
-        """The largest V on each triple (−1 if it has no member), with its masses."""
-        points, z = self._order[triples], self._z[triples]
-        strata, mean = form.strata[points], form.mean[points]
-        matrix = -mean[:, :, None] * mean[:, None] * (strata[:, :, None] == strata[:, None])
-        matrix = (matrix + np.eye(3) * form.square_weights[points][:, None]) / form.allocation[strata][
-            :, None
-        ]
-        b, c = np.roll(z, 1, axis=1), np.roll(z, 2, axis=1)
-        # The masses are base + m · per_m + s · per_s.
-        base, per_m, per_s = np.array([b * c, -(b + c), np.ones_like(z)]) / ((z - b) * (z - c))
-        arc = np.array([base + self._low * per_s, per_m, 2 * per_s])  # the masses' powers of m along the arc
-        m = self._arc_peak(np.einsum("itu,tuv,jtv->ijt", arc, matrix, arc, optimize=True))[:, None]
-        candidates = np.array(
-            [
-                *(base + m * per_m + s * per_s for m, s in self._corners),
-                arc[0] + m * arc[1] + m**2 * arc[2],
-                *(masses for pair in _OTHERS if with_pairs for masses in self._on_pair(z, *pair)),
-            ]
-        )
-        values = np.einsum("tcv,ctv->ct", candidates.transpose(1, 0, 2) @ matrix, candidates)
-        values = np.where(self._are_members(candidates, z), np.maximum(values, 0.0), -1.0)
-        best, rows = values.argmax(axis=0), np.arange(len(triples))
-        return values[best, rows], candidates[best, rows]
 
-    def _arc_peak(self, products: Array) -> Array:
-        """Along the arc V is a quartic in m. Its one possible peak lies where V'' < 0; bisect V' there."""
-        c1, c2, c3, c4 = (
-            2 * products[0, 1],
-            products[1, 1] + 2 * products[0, 2],
-            2 * products[1, 2],
-            products[2, 2],
-        )
-        roots = _roots(np.maximum(12 * c4, 1e-300), 6 * c3, 2 * c2)
-        left, right = np.clip(np.sort(np.nan_to_num(roots), axis=0), -self._widest, self._widest)
-        for _ in range(40):
-            m = (left + right) / 2
-            rising = c1 + m * (2 * c2 + m * (3 * c3 + m * 4 * c4)) > 0
-            left, right = np.where(rising, m, left), np.where(rising, right, m)
-        return left
-
-    def _on_pair(self, z: Array, i: int, j: int) -> Array:
-        """The pmfs on two of the three points whose moments lie on R's boundary, or that are one point."""
-        a, b = z[:, i], z[:, j]
-        with np.errstate(divide="ignore", invalid="ignore"):  # on the chord, s = (a + b) m − a b
-            at_top = (self._high + a * b) / (a + b)
-        sides = [np.full(len(z), m) for m in (-self._widest, self._widest)]
-        means = np.array([a, b, at_top, *sides, *_roots(np.full(len(z), 2.0), -(a + b), self._low + a * b)])
-        masses = np.zeros((len(means), len(z), 3))
-        masses[:, :, j] = np.clip(np.nan_to_num((means - a) / (b - a)), 0, 1)
-        masses[:, :, i] = 1 - masses[:, :, j]
-        return masses
-
-    def _are_members(self, masses: Array, z: Array) -> BoolArray:
-        m, s = np.einsum("ctu,tu->ct", masses, z), np.einsum("ctu,tu->ct", masses, z**2)
-        excess = np.max([np.abs(m) - self._widest, s - self._high, self._low + 2 * m**2 - s], axis=0)
-        return (excess <= 10 * SLACK) & (masses * (1 + z**2) >= -SLACK).all(axis=-1)
-
-
-def _roots(a: Array, b: Array, c: Array) -> Array:
-    """Both roots of a x² + b x + c, without cancellation. NaN if they are not real."""
-    with np.errstate(all="ignore"):
-        q = -(b + np.copysign(np.sqrt(b**2 - 4 * a * c), b)) / 2
-        return np.array([q / a, c / q])
-
-
-def _blocks(nodes: IntArray) -> list[IntArray]:
+def _split(nodes: IntArray) -> list[IntArray]:
     return np.array_split(nodes, 1 + len(nodes) // BLOCK)

@@ -4,95 +4,74 @@ from functools import cached_property
 
 import numpy as np
 
-from inner_solvers.arrays import Array, BoolArray, IntArray, row_blocks
-from inner_solvers.base import SetError, checked_size, checked_support, is_pmf
+from inner_solvers.arrays import Array, BoolArray, row_blocks
+from inner_solvers.base import SetError, check_size, check_support, is_pmf
 from inner_solvers.convex import ConvexSet
 from inner_solvers.form import VarianceForm
 from inner_solvers.wasserstein.piles import best_partitions
+from inner_solvers.wasserstein.pricing import PriceSearch
 from inner_solvers.wasserstein.transport import Transport
 
-MOST_PRICES = 300
+NEGLIGIBLE = 1e-100  # a length or a cost that stands for 0, and is safe to divide by
+FREE_SHARE = 100  # `contains` lets one part in this many of its tolerance move at no cost
+LAST_ALLOWANCE_WORTH = 1.3  # V is convex in the allowance, so the last of it is worth more than the average
+
+# Generations without gain that end a search. The worst case often has several piles.
+PARTITIONED_PATIENCE = 2  # `best_partitions` finds them
+FIRST_ORDER_PATIENCE = 5  # without it, they take longer to find
+HIGHER_ORDER_PATIENCE = 12  # a higher order adds many small moves, each with a choice of its own
+
+# The time that a search takes, against an L2 ball's
+HIGHER_ORDER_LOAD = 20  # on a line
+TARGETS_FOR_LOAD = 100  # elsewhere every point tries every target, and this many take as long
 
 
 class WassersteinBall(ConvexSet):
-    """{p : W_order(p, nominal) ≤ radius}, with the Euclidean distance between support points."""
+    """{p : W_order(p, nominal) ≤ radius}, with the Euclidean distance between support points.
+
+    Args:
+        nominal: The pmf at the center: (points,).
+        support: Where the points lie: (points,) or (points, dimensions).
+        radius: The largest distance, in the units of `support`.
+        order: The power of the distance that a move costs, 1 or more.
+
+    Examples:
+        A radius of 0.2 moves a tenth of the mass a distance of 2.
+
+        >>> ball = WassersteinBall([0.5, 0.5], support=[0.0, 2.0], radius=0.2)
+        >>> ball.farthest(np.array([[0.0, 1.0]]))
+        array([[0.4, 0.6]])
+    """
 
     def __init__(self, nominal: Array, support: Array, radius: float, order: float = 1.0) -> None:
         super().__init__(nominal)
         if not 1 <= order < np.inf:
             raise SetError(f"order must be a finite number, 1 or more, not {order}.")
-        self.radius = checked_size("radius", radius)
+        self.radius = check_size("radius", radius)
         self.order = float(order)
-        self._points: Array = checked_support(support, self.center)
+        self._points: Array = check_support(support, self.center)
         self._is_single = self.radius == 0
         # In units of the radius, so that a member's transport costs at most 1, whatever the order.
         extent = float(np.linalg.norm(np.ptp(self._points, axis=0))) or 1.0
-        self._transport = Transport(self._points / np.clip(radius, 1e-100 * extent, 2 * extent), self.order)
+        unit = np.clip(radius, NEGLIGIBLE * extent, 2 * extent)
+        self._transport = Transport(self._points / unit, self.order)
         self._is_partitioned = self._transport.on_line and order == 1
-        # The worst case often has several piles. Without `best_partitions`, they take longer to find.
-        # A higher order adds many small moves, each with a choice of its own.
-        self.patience = 2 if self._is_partitioned else 5 if order == 1 else 12
+        if self._is_partitioned:
+            self.patience = PARTITIONED_PATIENCE
+        else:
+            self.patience = FIRST_ORDER_PATIENCE if order == 1 else HIGHER_ORDER_PATIENCE
 
     @property
     def load(self) -> float:
-        if not self._transport.on_line:  # every point tries every target
-            return super().load * len(self.center) / 100
-        return super().load * (1 if self.order == 1 else 20)
+        if not self._transport.on_line:
+            return super().load * len(self.center) / TARGETS_FOR_LOAD
+        return super().load * (1 if self.order == 1 else HIGHER_ORDER_LOAD)
 
     def farthest(self, directions: Array) -> Array:
-        """At a price λ for transport, each point i sends its mass to argmax_j c_j − λ cost_ij.
-
-        Keep one plan that overspends and one that does not, and try the price at which they tie.
-        When no plan beats them there, the mixture of the two that spends the allowance is optimal.
-        A point with the same target in both plans keeps it at every price between, and is settled.
-        """
-        count, points = directions.shape
         if self._is_single:
-            return np.tile(self.center, (count, 1))
-        directions, transport = np.ascontiguousarray(directions), self._transport
-        tops = directions.argmax(axis=1)
-        plans = np.empty((2, count, points), dtype=np.int64)  # [overspending, within the allowance]
-        plans[0], plans[1] = tops[:, None], np.arange(points)
-        costs = np.stack([transport.costs_from(tops) @ self.center, np.zeros(count)])
-        gains = np.stack([directions.max(axis=1), directions @ self.center])
-        going = (costs[0] > 1) & (gains[0] - gains[1] > 1e-100)
-        # Half the price at which one pile spends the allowance usually overspends, and moves few points.
-        prices = np.where(going, 0.5 * (gains[0] - gains[1]) / self._piles[1][tops], 1.0)
-        rows, sources = transport.listed(going[:, None] & transport.may_move(directions, prices))
-        for attempt in range(MOST_PRICES):
-            if attempt and not len(rows):
-                break
-            first = rows * points
-            cells, masses = first + sources, self.center.take(sources)
-            far, near = plans[0].take(cells), plans[1].take(cells)
-            targets = transport.best_targets(directions, prices, rows, sources, plans[1])
-            moved = np.flatnonzero(targets != near)
-            row, start, source, new, old = (
-                each.take(moved) for each in (rows, first, sources, targets, near)
-            )
-            dearer = transport.costs(source, new) - transport.costs(source, old)
-            richer = directions.take(start + new) - directions.take(start + old)
-            cost = costs[1] + np.bincount(row, masses.take(moved) * dearer, count)
-            gain = gains[1] + np.bincount(row, masses.take(moved) * richer, count)
-            if attempt:
-                going &= gain - gains[1] - prices * (cost - costs[1]) > 1e-14 * np.abs(gain)
-                going &= cost < costs[0]
-            side, changed = (cost <= 1).astype(int), np.flatnonzero(going)
-            costs[side[changed], changed], gains[side[changed], changed] = cost[changed], gain[changed]
-            if not attempt:
-                plans[0, going & (cost > 1)] = np.arange(points)
-            live, within = going.take(rows), side.take(rows)
-            plans.put((cells + count * points * within)[live], targets[live])
-            going &= gains[0] - gains[1] > 1e-100
-            if attempt:
-                unsettled = going.take(rows) & (targets != np.where(within, far, near))
-                rows, sources = rows[unsettled], sources[unsettled]
-            else:
-                rows, sources = transport.listed(going[:, None] & (plans[0] != plans[1]))
-            prices = np.divide(gains[0] - gains[1], costs[0] - costs[1], out=np.ones(count), where=going)
-        spare, extra = 1 - costs[1], costs[0] - costs[1]
-        share = np.divide(spare, extra, out=np.ones(count), where=extra > spare)[:, None]
-        return share * self._delivered(plans[0]) + (1 - share) * self._delivered(plans[1])
+            return np.tile(self.center, (len(directions), 1))
+        _, last_costs = self._piles
+        return PriceSearch(self._transport, self.center, directions).solve(last_costs)
 
     def contains(self, pmf: Array, tolerance: float = 1e-7) -> bool:
         if not is_pmf(pmf, tolerance):
@@ -100,7 +79,7 @@ class WassersteinBall(ConvexSet):
         masses, costs = self._transport.cheapest(self.center, pmf)
         # Round-off leaves slivers of mass, which a high order makes dear. The dearest go free.
         order = np.argsort(-costs)
-        charged = np.clip(np.cumsum(masses[order]) - tolerance / 100, 0.0, masses[order])
+        charged = np.clip(np.cumsum(masses[order]) - tolerance / FREE_SHARE, 0.0, masses[order])
         return bool(charged @ costs[order] <= 1 + tolerance)
 
     def reachable(self) -> BoolArray:
@@ -111,27 +90,23 @@ class WassersteinBall(ConvexSet):
         return self._piles[0]
 
     @cached_property
-    def _piles(self) -> Array:
+    def _piles(self) -> tuple[Array, Array]:
         """The mass that each point can gather, nearest first, and the unit cost at which the allowance ends."""
-        index, found = np.arange(len(self.center)), []
-        for rows in row_blocks(len(index), len(index)):
-            costs = self._transport.costs_from(index[rows])
+        points = len(self.center)
+        reach, last_costs = np.empty((2, points))
+        for rows in row_blocks(points, points):
+            costs = self._transport.costs_from(np.arange(points)[rows])
             order = np.argsort(costs, axis=1, kind="stable")
-            costs, masses = np.take_along_axis(costs, order, axis=1), self.center[order]
-            left = np.maximum(1 - (np.cumsum(costs * masses, axis=1) - costs * masses), 0.0)
-            reach = np.minimum(masses, left / np.maximum(costs, 1e-100)).sum(axis=1)
-            found.append([reach, np.maximum((costs * (left > 0)).max(axis=1), 1.0)])
-        return np.hstack(found)
+            costs = np.take_along_axis(costs, order, axis=1)
+            masses = self.center[order]
+            spent_before = np.cumsum(costs * masses, axis=1) - costs * masses
+            left = np.maximum(1 - spent_before, 0.0)
+            reach[rows] = np.minimum(masses, left / np.maximum(costs, NEGLIGIBLE)).sum(axis=1)
+            last_costs[rows] = np.maximum((costs * (left > 0)).max(axis=1), 1.0)
+        return reach, last_costs
 
     def _leads(self, form: VarianceForm, best: Array) -> Array:
         if not self._is_partitioned:
             return super()._leads(form, best)
-        # V is convex in the allowance, so the last of it is worth more than the average.
-        price = 1.3 * float(form.value(best) - form.value(self.center))
+        price = LAST_ALLOWANCE_WORTH * float(form.value(best) - form.value(self.center))
         return best_partitions(form, self.center, self._transport.points[:, 0], price, self._pile_gains(form))
-
-    def _delivered(self, plans: IntArray) -> Array:
-        count, points = plans.shape
-        cells = (plans + points * np.arange(count)[:, None]).ravel()
-        masses = np.bincount(cells, np.tile(self.center, count), count * points)
-        return masses.astype(np.float64, copy=False).reshape(count, points)

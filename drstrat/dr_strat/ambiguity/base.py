@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from drstrat import checks
-from drstrat.dr_strat.ambiguity.guard import blamed_on, guarded
+from drstrat.dr_strat.ambiguity.guard import blamed_on, guard_set
 from drstrat.errors import DrstratError
 from drstrat.problems.discrete import DiscreteProblem
 from inner_solvers import AmbiguitySet
@@ -19,38 +19,94 @@ Size = float | Sequence[float] | Mapping[str, float] | None
 
 
 class Ambiguity(ABC):
-    """A kind of ambiguity set with its sizes. `scale` multiplies the sizes, wherever they come from."""
+    """A kind of ambiguity set, with its sizes. A subclass gives `around`.
+
+    A size is the first of these that exists: the one given here, the problem's own, one measured from the
+    problem's data, and `fallback`.
+
+    Args:
+        scale: Multiplies the sizes, wherever they come from.
+        **sizes: Each size by name: one value, one for each input model (in order, or by name), or None.
+
+    Attributes:
+        name: What reports and `problem.sizes` call it. It defaults to the class's name.
+        has_usual_sizes: True if `fallback` gives standard values, which need no note.
+
+    Examples:
+        >>> from drstrat.problems import toy
+        >>> from inner_solvers import ConicSet
+        >>> class Band(Ambiguity):
+        ...     def around(self, nominal, support, width):
+        ...         return ConicSet(nominal, lambda p: [p <= nominal + width, p >= nominal - width])
+        >>> Band(width=[0.01, 0.02], scale=2).sizes(toy())
+        [{'width': 0.02}, {'width': 0.04}]
+    """
 
     name: str
-    has_usual_sizes = False  # True if `fallback` gives standard values, which need no note
+    has_usual_sizes = False
 
     def __init__(self, *, scale: float = 1.0, **sizes: Size) -> None:
         self.name = getattr(self, "name", type(self).__name__)
         self.scale = checks.number("ambiguity.scale", scale, least=0)
         self.given = sizes
         for key, size in sizes.items():
-            values = size.values() if isinstance(size, Mapping) else size if _is_list(size) else [size]
-            for value in values if size is not None else ():  # type: ignore[union-attr]
+            for value in _list_values(size):
                 checks.number(f"ambiguity.{key}", value, least=0)
 
     @abstractmethod
     def around(self, nominal: Array, support: Array, **sizes: Any) -> AmbiguitySet:
-        """The set around one nominal pmf. `support` is (points, dimensions)."""
+        """Build the set for one input model.
+
+        Args:
+            nominal: The input model's pmf: (points,).
+            support: Where the points lie: (points, dimensions).
+            **sizes: Its sizes by name, already scaled.
+
+        Returns:
+            The set around `nominal`.
+        """
 
     def fallback(self, nominal: Array, support: Array) -> Mapping[str, float]:
-        """The sizes to use when neither the user nor the problem gives any."""
+        """Choose the sizes to use when neither the user nor the problem gives any.
+
+        Args:
+            nominal: The input model's pmf: (points,).
+            support: Where the points lie: (points, dimensions).
+
+        Returns:
+            Sizes by name. One that is left out must be given.
+        """
         return {}
 
     def scaled(self, key: str, size: float) -> float:
+        """Apply `scale` to one size. Override it for a size that is not a distance from the nominal pmf.
+
+        Args:
+            key: The size's name.
+            size: Its value at a scale of 1.
+
+        Returns:
+            Its value at this scale.
+        """
         return size * self.scale
 
     def sizes(self, problem: DiscreteProblem) -> list[dict[str, float]]:
-        """The sizes in force for each input model."""
+        """Settle the sizes in force.
+
+        Args:
+            problem: It gives the input models, and may give sizes or data.
+
+        Returns:
+            For each input model, its scaled sizes by name.
+
+        Raises:
+            DrstratError: If a size has no value, or its values do not match the input models.
+        """
         sizes: list[dict[str, float]] = [{} for _ in problem.models]
         for key in self.given:
             for chosen, size, model in zip(sizes, self._stated(problem, key), problem.models, strict=True):
                 if size is None:
-                    size = self._measured(problem, model, key)
+                    size = self._measure(problem, model, key)
                 if size is None:
                     size = self.fallback(problem.models[model], problem.support).get(key)
                 if size is None:
@@ -59,31 +115,50 @@ class Ambiguity(ABC):
         return sizes
 
     def sets(self, problem: DiscreteProblem) -> list[AmbiguitySet]:
-        """One set for each input model."""
+        """Build the sets that a search maximizes over.
+
+        Args:
+            problem: It gives the input models and their support.
+
+        Returns:
+            One set for each input model. A set that runs the user's code is wrapped, to check its answers.
+        """
         sets = []
         for model, sizes in zip(problem.models, self.sizes(problem), strict=True):
             label = f"ambiguity={self.name}, input model {model}"
             with blamed_on(label):
                 members = self._set_for(problem, model, sizes)
-            sets.append(guarded(members, label, len(problem.support)))
+            sets.append(guard_set(members, label, len(problem.support)))
         return sets
 
     def notes(self, problem: DiscreteProblem) -> list[str]:
-        """Names the sizes that nobody chose."""
-        keys, measured = [], defaultdict[str, dict[str, float]](dict)
+        """Say what the user should know about the sets, such as the sizes that nobody chose.
+
+        Args:
+            problem: The problem that the sets are for.
+
+        Returns:
+            Notes for the result, each of whole sentences.
+        """
+        generic: list[str] = []
+        measured = defaultdict[str, dict[str, float]](dict)
         for key in self.given:
             for model, stated in zip(problem.models, self._stated(problem, key), strict=True):
-                if stated is None and (size := self._measured(problem, model, key)) is not None:
+                if stated is not None:
+                    continue
+                size = self._measure(problem, model, key)
+                if size is not None:
                     measured[model][key] = size
-                elif stated is None and key not in keys:
-                    keys.append(key)
+                elif key not in generic:
+                    generic.append(key)
         if problem.evidence and measured:
             return problem.evidence.notes(self.name, measured)
-        if not keys or self.has_usual_sizes:
+        if not generic or self.has_usual_sizes:
             return []
+        settings = ", ".join(f"ambiguity.{key}" for key in generic)
         return [
-            f"No size was given, so a generic one is used: {describe_sizes(self.sizes(problem), keys)}. "
-            f"Set {', '.join(f'ambiguity.{key}' for key in keys)} to say how far you trust the input models."
+            f"No size was given, so a generic one is used: {describe_sizes(self.sizes(problem), generic)}. "
+            f"Set {settings} to say how far you trust the input models."
         ]
 
     def _set_for(self, problem: DiscreteProblem, model: str, sizes: dict[str, float]) -> AmbiguitySet:
@@ -107,7 +182,8 @@ class Ambiguity(ABC):
         sizes = zip(problem.models, for_each_model(f"ambiguity.{key}", given, problem), strict=True)
         return [evidence.stated(model, self.name, key) if size is None else size for model, size in sizes]
 
-    def _measured(self, problem: DiscreteProblem, model: str, key: str) -> float | None:
+    def _measure(self, problem: DiscreteProblem, model: str, key: str) -> float | None:
+        """The size that the problem's data supports, if it has any."""
         if problem.evidence is None:
             return None
         return problem.evidence.size(model, self.name, key, getattr(self, "order", 1.0))
@@ -129,11 +205,22 @@ def for_each_model(key: str, value: Any, problem: DiscreteProblem) -> list[Any]:
 
 
 def describe_sizes(sizes: Sequence[Mapping[str, float]], keys: Sequence[str] | None = None) -> str:
+    """As in "radius [0.1, 0.2]", with one number where the input models agree. `keys` defaults to all."""
     parts = []
     for key in sizes[0] if keys is None else keys:
         shown = [f"{size[key]:.4g}" for size in sizes]
-        parts.append(f"{key} {shown[0] if len(set(shown)) == 1 else '[' + ', '.join(shown) + ']'}")
+        values = shown[0] if len(set(shown)) == 1 else f"[{', '.join(shown)}]"
+        parts.append(f"{key} {values}")
     return ", ".join(parts)
+
+
+def _list_values(size: Any) -> list[Any]:
+    """Every value in a `Size`."""
+    if size is None:
+        return []
+    if isinstance(size, Mapping):
+        return list(size.values())
+    return list(size) if _is_list(size) else [size]
 
 
 def _is_list(value: Any) -> bool:

@@ -15,10 +15,20 @@ class ConstraintSet(Ambiguity):
     """The pmfs p that meet `constraints(p, ...)`, a list of convex cvxpy constraints.
 
     Args:
-        constraints: a function or its dotted name. After the variable p it gets whichever of `nominal`
+        constraints: A function or its dotted name. After the variable p it gets whichever of `nominal`
             (points,) and `support` (points, dimensions) it names, and `settings`.
-        sizes: the settings that may differ between input models, and that `scale` multiplies. None
-            means `radius`, if there is one. The other settings are passed as they are.
+        sizes: The settings that may differ between input models, and that `scale` multiplies. None
+            means `radius`, if there is one.
+        scale: Multiplies those settings.
+        **settings: Passed to `constraints` by name. Those that are not sizes are passed as they are.
+
+    Examples:
+        >>> from drstrat.problems import toy
+        >>> def band(p, nominal, radius):
+        ...     return [p <= (1 + radius) * nominal, p >= (1 - radius) * nominal]
+        >>> first, second = ConstraintSet(band, radius=0.2).sets(toy())
+        >>> first.contains(first.center), first.contains(second.center)
+        (True, False)
     """
 
     def __init__(
@@ -53,8 +63,8 @@ class ConstraintSet(Ambiguity):
     def around(self, nominal: Array, support: Array, **sizes: Any) -> AmbiguitySet:
         function = imported(self.constraints, f"The ambiguity set {self.name}")
         signature = inspect.signature(function)
-        supplies = {"nominal": nominal.copy(), "support": support.copy()}
-        arguments = {key: supplies[key] for key in supplies if key in signature.parameters}
+        offered = {"nominal": nominal.copy(), "support": support.copy()}
+        arguments = {key: offered[key] for key in offered if key in signature.parameters}
         arguments |= self.settings | sizes
         try:
             signature.bind("p", **arguments)

@@ -9,11 +9,13 @@ from drstrat.errors import DrstratError, PluginError
 from inner_solvers import AmbiguitySet, ConicSet, SetError, VarianceForm, WorstCase
 from inner_solvers.arrays import Array, BoolArray
 
-TOLERANCE = 1e-6
+TOLERANCE = 1e-6  # what a conic solver can be held to, in a pmf and in a share of its variance
+ROUND_OFF = 1e-14  # of the variance's positive terms, which matters where they nearly cancel
 
 
 @contextmanager
 def blamed_on(label: str) -> Iterator[None]:
+    """Within it, any error becomes one of drstrat's, which starts with `label`."""
     try:
         yield
     except DrstratError:
@@ -27,7 +29,7 @@ def blamed_on(label: str) -> Iterator[None]:
         ) from error
 
 
-def guarded(members: AmbiguitySet, label: str, points: int) -> AmbiguitySet:
+def guard_set(members: AmbiguitySet, label: str, points: int) -> AmbiguitySet:
     """`members` itself if it runs no code of the user's, and otherwise a wrapper that checks its answers."""
     if not isinstance(members, AmbiguitySet):
         raise PluginError(f"{label}: around() must return an AmbiguitySet, not a {type(members).__name__}.")
@@ -41,14 +43,16 @@ class GuardedSet(AmbiguitySet):
     """A wrong worst case would become a wrong cut and a false lower bound, so each one is checked."""
 
     def __init__(self, members: AmbiguitySet, label: str) -> None:
-        self.center, self.members, self._label = members.center, members, label
+        self.center = members.center
+        self.members = members
+        self._label = label
 
     def worst_case(
         self, form: VarianceForm, rng: np.random.Generator, *, effort: int = 1, starts: Array | None = None
     ) -> WorstCase:
         with blamed_on(self._label):
             case = self.members.worst_case(form, rng, effort=effort, starts=starts)
-            fault = self._fault(case, form)
+            fault = self._find_fault(case, form)
         if fault:
             raise PluginError(f"{self._label}: its solver returned {fault}. Mend its worst_case or farthest.")
         return case
@@ -66,7 +70,8 @@ class GuardedSet(AmbiguitySet):
             )
         return reached
 
-    def _fault(self, case: WorstCase, form: VarianceForm) -> str | None:
+    def _find_fault(self, case: WorstCase, form: VarianceForm) -> str | None:
+        """What is wrong with `case`, as a phrase that follows "its solver returned"."""
         if not isinstance(case, WorstCase):
             return f"a {type(case).__name__}, not a WorstCase"
         points = len(self.center)
@@ -82,7 +87,7 @@ class GuardedSet(AmbiguitySet):
             worst_sum = sums[np.abs(sums - 1).argmax()]
             return f"something that is not a pmf (least mass {pmfs.min():.3g}, sum {worst_sum:.7g})"
         values = form.value(pmfs)
-        slack = TOLERANCE * values[0] + 1e-14 * (form.square_weights * case.pmf**2).sum()
+        slack = TOLERANCE * values[0] + ROUND_OFF * (form.square_weights * case.pmf**2).sum()
         if abs(case.variance - values[0]) > slack:
             return (
                 f"a variance of {case.variance:.7g} that its pmf does not attain (it gives {values[0]:.7g})"

@@ -15,15 +15,26 @@ from inner_solvers.families import Family
 
 Box = Mapping[str, float | Sequence[float]]
 
+FIT_TOLERANCE = 1e-4  # of the largest mass: a member this near the nominal pmf stands for it
+
 
 class Parametric(Ambiguity):
     """A family of pmfs with its parameters in a box.
 
     Args:
-        family: a scipy.stats name, or a function from parameters to weights on the sorted support.
-        box: `{parameter: [low, high]}`, or one such box for each model. A single number fixes a parameter.
-        integers: the parameters that take whole values. A scipy.stats family knows its own.
-        radius: stretches each box about its middle.
+        family: A scipy.stats name, or a function from parameters to weights on the sorted support. With
+            None, it is the problem's own.
+        box: `{parameter: [low, high]}`, or one such box for each input model. A single number fixes a
+            parameter. With None, it is the box of the problem's own family.
+        integers: The parameters that take whole values. A scipy.stats family knows its own.
+        radius: Stretches each box about its middle: one factor, or one for each input model.
+        scale: Multiplies the radius.
+
+    Examples:
+        >>> from drstrat.problems import wind
+        >>> weibull = Parametric("weibull", {"c": [1.8, 2.2], "scale": [8, 10]}, radius=2)
+        >>> weibull.sets(wind())[0].bounds
+        (array([1.6, 7. ]), array([ 2.4, 11. ]))
     """
 
     name = "parametric"
@@ -48,16 +59,19 @@ class Parametric(Ambiguity):
             integers = {*integers, *family.integers}
         if not isinstance(sizes["box"], Mapping):
             raise DrstratError(f"ambiguity.box holds {sizes['box']!r}. Write a box as {{name: [low, high]}}.")
-        box = {name: _stretched(name, span, sizes["radius"]) for name, span in sizes["box"].items()}
+        box = {name: _stretch(name, span, sizes["radius"]) for name, span in sizes["box"].items()}
         return ParametricSet(family, box, integers)
 
     def notes(self, problem: DiscreteProblem) -> list[str]:
-        """Unlike a ball, a family need not hold the pmf that it is meant to surround."""
+        # Unlike a ball, a family need not hold the pmf that it is meant to surround.
         notes = super().notes(problem)
         if self.family is None and self.box is None:
             return notes
-        members = zip(problem.models.items(), self.sets(problem), strict=True)
-        outside = [name for (name, pmf), member in members if not member.contains(pmf, 1e-4 * pmf.max())]
+        outside = [
+            name
+            for (name, pmf), members in zip(problem.models.items(), self.sets(problem), strict=True)
+            if not members.contains(pmf, FIT_TOLERANCE * pmf.max())
+        ]
         if outside:
             notes.append(
                 f"The parametric set does not hold the nominal pmf of {', '.join(outside)}. The worst case "
@@ -67,7 +81,8 @@ class Parametric(Ambiguity):
 
     def _set_for(self, problem: DiscreteProblem, model: str, sizes: dict[str, float]) -> AmbiguitySet:
         own = problem.sizes.get(self.name, {}) if self.family is None else {}
-        family, boxes = self.family or own.get("family"), self.box or own.get("box")
+        family = self.family or own.get("family")
+        boxes = self.box or own.get("box")
         if family is None or boxes is None:
             raise DrstratError(
                 "ambiguity=parametric needs a scipy.stats family and a box for its parameters, such as "
@@ -92,9 +107,11 @@ class Parametric(Ambiguity):
         )
 
 
-def _stretched(name: str, span: Any, radius: float) -> tuple[float, float]:
+def _stretch(name: str, span: Any, radius: float) -> tuple[float, float]:
+    """The range `span` of one parameter, made `radius` times as wide about its middle."""
     ends = [checks.number(f"ambiguity.box.{name}", end) for end in np.ravel(np.array(span, dtype=object))]
     if len(ends) not in (1, 2) or ends[0] > ends[-1]:
         raise DrstratError(f"ambiguity.box.{name} is {span}. Write it as [low, high], or as one number.")
     growth = (ends[-1] - ends[0]) / 2 * (radius - 1)
-    return ends[0] - growth, max(ends[-1] + growth, ends[0] - growth)
+    low, high = ends[0] - growth, ends[-1] + growth
+    return low, max(high, low)  # at a radius of 0, round-off may cross them
