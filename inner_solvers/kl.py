@@ -11,7 +11,16 @@ MOST_STEPS = 100
 
 
 class KLBall(ConvexSet):
-    """{p : Σ p log(p / nominal) ≤ radius}, in nats, with p = 0 wherever the nominal pmf is."""
+    """{p : Σ p log(p / nominal) ≤ radius}, in nats, with p = 0 wherever the nominal pmf is.
+
+    Args:
+        nominal: The pmf at the center: (points,).
+        radius: The largest divergence.
+
+    Examples:
+        >>> KLBall([0.5, 0.5], radius=0.02).farthest(np.array([[1.0, 0.0]])).round(3)
+        array([[0.6, 0.4]])
+    """
 
     def __init__(self, nominal: Array, radius: float) -> None:
         super().__init__(nominal)
@@ -30,7 +39,8 @@ class KLBall(ConvexSet):
         if not is_pmf(pmf, tolerance) or pmf[~held].sum() > tolerance:
             return False
         used = held & (pmf > 0)
-        return bool(pmf[used] @ (np.log(pmf[used]) - np.log(self.center[used])) <= self.radius + tolerance)
+        divergence = pmf[used] @ (np.log(pmf[used]) - np.log(self.center[used]))
+        return bool(divergence <= self.radius + tolerance)
 
     def reachable(self) -> BoolArray:
         return self.center > 0

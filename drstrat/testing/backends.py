@@ -10,10 +10,12 @@ from drstrat.loop import run
 from drstrat.problems import toy
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.result import Result
 from drstrat.testing.contract import contract, require
 
 MOST_ERRORS = 4.5  # standard errors between the mean of the replications and the truth
 LEAST_COVERAGE = 0.85  # of the 95% intervals
+ROUND_OFF = 1e-12  # of the truth, by which a backend with no variance may miss it
 
 
 def check_backend(
@@ -24,10 +26,23 @@ def check_backend(
     truth: Mapping[str, float] | None = None,
     replications: int = 200,
 ) -> None:
-    """It keeps to the budget, repeats under one seed, shows no bias, and its intervals cover.
+    """Check that a backend keeps to its budget, repeats under one seed, shows no bias, and covers the truth.
 
-    `problem` defaults to the toy. `truth` gives the exact value of each estimate by name; for a
-    `DiscreteProblem` it defaults to the means that the problem states.
+    Args:
+        backend: The backend to check.
+        problem: What it is run on, with the problem's own simulator. It defaults to the toy.
+        budget: Of each replication. It defaults to the problem's.
+        truth: The exact value of each estimate, by name. For a `DiscreteProblem` it defaults to the means
+            that the problem states.
+        replications: How many studies the bias and the coverage are judged on.
+
+    Raises:
+        PluginError: It names the rule that was broken.
+        TypeError: If `truth` is needed and not given.
+
+    Examples:
+        >>> import drstrat
+        >>> check_backend(drstrat.Neyman(drstrat.Nominal()))
     """
     problem = problem or toy()
     if truth is None:
@@ -39,16 +54,7 @@ def check_backend(
         result = run(problem, backend, budget=budget, replications=replications)
         again = run(problem, backend, budget=budget)
         assert result.runs is not None and again.runs is not None
-        shape = (len(result.runs), len(problem.input_names))
-        require(
-            result.runs.inputs.shape == shape,
-            f"its inputs have shape {result.runs.inputs.shape}, not {shape}",
-        )
-        if result.budget is not None:
-            spent = max(outcome.cost for outcome in result.replicates)
-            if isinstance(problem, DiscreteProblem):  # each run costs 1, whatever the backend reports
-                spent = max(spent, len(result.runs))
-            require(spent <= result.budget, f"it spent {spent:g} of a budget of {result.budget:g}")
+        _check_runs(problem, result)
         for name, exact in truth.items():
             estimates = [
                 each for outcome in result.replicates for each in outcome.estimates if each.name == name
@@ -61,6 +67,18 @@ def check_backend(
         )
 
 
+def _check_runs(problem: Problem, result: Result) -> None:
+    runs = result.runs
+    assert runs is not None
+    shape = (len(runs), len(problem.input_names))
+    require(runs.inputs.shape == shape, f"its inputs have shape {runs.inputs.shape}, not {shape}")
+    if result.budget is not None:
+        spent = max(outcome.cost for outcome in result.replicates)
+        if problem.finite_inputs is not None:  # each run costs 1, whatever the backend reports
+            spent = max(spent, len(runs))
+        require(spent <= result.budget, f"it spent {spent:g} of a budget of {result.budget:g}")
+
+
 def _check_estimates(name: str, estimates: Sequence[Estimate], exact: float) -> None:
     table = np.array([[each.value, each.standard_error, *each.interval] for each in estimates])
     require(np.isfinite(table).all(), f"an estimate of {name} holds NaN or infinity")
@@ -71,7 +89,7 @@ def _check_estimates(name: str, estimates: Sequence[Estimate], exact: float) -> 
     )
     error = values.std(ddof=1) / np.sqrt(len(values))
     require(
-        abs(values.mean() - exact) <= MOST_ERRORS * error + 1e-12 * abs(exact),
+        abs(values.mean() - exact) <= MOST_ERRORS * error + ROUND_OFF * abs(exact),
         f"it is biased: {name} averages {values.mean():.5g} ± {error:.2g}, and the truth is {exact:.5g}",
     )
     coverage = np.mean((lows <= exact) & (exact <= highs))

@@ -11,14 +11,25 @@ from drstrat.dr_strat.outer.surrogates import CutSurrogate, GaussianProcess, Sur
 from drstrat.errors import PluginError
 from drstrat.testing.contract import contract, require
 
+UNSEEN_POINTS = 8  # random allocations, at which a surrogate must be uncertain
+
 
 def check_acquisition(
     acquisition: Acquisition | Callable[..., Any], surrogate: Surrogate | None = None, **settings: Any
 ) -> None:
-    """It proposes valid allocations, singly and in a batch, and one seed gives one proposal.
+    """Check that an acquisition proposes valid allocations, singly and in a batch, and repeats under one seed.
 
-    `acquisition` is a class, to be built with `settings`, or an `Acquisition`. With no `surrogate`, it is
-    tried on the first built-in one that can serve it.
+    Args:
+        acquisition: A class, to be built with `settings`, or an `Acquisition`.
+        surrogate: What it is tried on. With None, that is the first built-in surrogate that can serve it.
+        **settings: Passed to the class by name.
+
+    Raises:
+        PluginError: It names the rule that was broken.
+
+    Examples:
+        >>> from botorch.acquisition import UpperConfidenceBound
+        >>> check_acquisition(UpperConfidenceBound, beta=2.0)
     """
     if not isinstance(acquisition, Acquisition) or settings:
         acquisition = Acquisition(acquisition, **settings)  # type: ignore[arg-type]
@@ -35,7 +46,16 @@ def check_acquisition(
 
 
 def check_surrogate(surrogate: Surrogate) -> None:
-    """Its posterior has BoTorch's shapes, is finite, rises where v falls, and can drive a search."""
+    """Check that a surrogate can drive a search.
+
+    Its posterior must have BoTorch's shapes, be finite, and rise where the worst-case variance v falls.
+
+    Args:
+        surrogate: The surrogate to check. It is fitted to a made-up history.
+
+    Raises:
+        PluginError: It names the rule that was broken.
+    """
     import torch
 
     from drstrat.bo.maximize import seeded
@@ -44,9 +64,12 @@ def check_surrogate(surrogate: Surrogate) -> None:
     with contract("surrogate", surrogate):
         require(isinstance(surrogate, Surrogate), "it must subclass drstrat.Surrogate")
         require(isinstance(getattr(surrogate, "name", None), str), "it must have a name")
-        history, rng = made_up_history(), np.random.default_rng(0)
-        values, evaluated = history.values.copy(), len(history)
-        points = to_cube(np.vstack([history.allocations, history.space.random(rng, 8)]), history.space)
+        history = made_up_history()
+        rng = np.random.default_rng(0)
+        values = history.values.copy()
+        evaluated = len(history)
+        unseen = history.space.random(rng, UNSEEN_POINTS)
+        points = to_cube(np.vstack([history.allocations, unseen]), history.space)
         with seeded(rng):
             model = surrogate.fit(history)
             with torch.no_grad():
@@ -63,12 +86,13 @@ def check_surrogate(surrogate: Surrogate) -> None:
 
 
 def _check_proposals(surrogate: Surrogate, acquisition: Acquisition | None) -> None:
-    def proposed(count: int) -> np.ndarray:
+    def propose(count: int) -> np.ndarray:
         history = made_up_history()
         search = BayesianSearch(surrogate, acquisition, batch_size=count, initial_points=2, patience=0)
         proposal = search.propose(history, np.random.default_rng(0))
         require(proposal.source == "acquisition", f"a batch of {count} could not be chosen. {proposal.note}")
-        allocations, space = proposal.allocations, history.space
+        allocations = proposal.allocations
+        space = history.space
         require(
             allocations.shape == (count, space.strata), f"a batch of {count} has shape {allocations.shape}"
         )
@@ -77,7 +101,7 @@ def _check_proposals(surrogate: Surrogate, acquisition: Acquisition | None) -> N
         return allocations
 
     require(
-        np.array_equal(proposed(1), proposed(1)),
+        np.array_equal(propose(1), propose(1)),
         "one seed must give one proposal. Draw random numbers from PyTorch's generator, which the loop seeds",
     )
-    proposed(2)
+    propose(2)

@@ -19,6 +19,12 @@ from inner_solvers.moment.triples import MOST_NODES, TripleSearch
 if TYPE_CHECKING:
     import cvxpy as cp
 
+MOST_EXCESS = 1e-8  # by which a fast method's answer may break a constraint
+SPACE_BROOD = 64  # in several dimensions, each step is a semidefinite program
+SPACE_LOAD = 10  # and takes about this many times as long
+LEAST_VARIANCE = 1e-13  # of the largest; along an axis with less, the nominal pmf does not vary
+SPAN_TOLERANCE = 1e-9  # a point this near the span of the other axes, as a share of the range, lies in it
+
 
 class MomentSet(ConvexSet):
     """The pmfs whose first two moments are near the nominal's.
@@ -28,6 +34,20 @@ class MomentSet(ConvexSet):
         ‖m‖² ≤ mean_radius,    variance_low · I + 2 m mᵀ ⪯ S ⪯ variance_high · I.
 
     Along a direction in which the nominal pmf does not vary, the upper bound lets no member vary.
+
+    Args:
+        nominal: The pmf at the center: (points,).
+        support: Where the points lie: (points,) or (points, dimensions).
+        mean_radius: The largest squared Mahalanobis distance of the mean.
+        variance_low: The least multiple of the nominal covariance, at most 1.
+        variance_high: The largest multiple, at least 1.
+
+    Examples:
+        With the mean held at 0, a fifth more variance allows a fifth more mass on the ends.
+
+        >>> members = MomentSet([0.25, 0.5, 0.25], [-1, 0, 1], 0.0, variance_low=0.8, variance_high=1.2)
+        >>> members.farthest(np.array([[1.0, 0.0, 1.0]])).round(6)
+        array([[0.3, 0.4, 0.3]])
     """
 
     def __init__(
@@ -43,13 +63,13 @@ class MomentSet(ConvexSet):
                 "They multiply its variance, so keep variance_low at most 1 and variance_high at least 1."
             )
         self._points = check_support(support, self.center)
-        self.whitened, self._allowed = _whitened(self._points, self.center)
+        self.whitened, self._allowed = _whiten(self._points, self.center)
         if self.whitened.shape[1] > 1:
-            self.brood = 64  # each step is a semidefinite program
+            self.brood = SPACE_BROOD
 
     @property
     def load(self) -> float:
-        return super().load * (10 if self.whitened.shape[1] > 1 else 1)
+        return super().load * (SPACE_LOAD if self.whitened.shape[1] > 1 else 1)
 
     def worst_case(
         self, form: VarianceForm, rng: np.random.Generator, *, effort: int = 1, starts: Array | None = None
@@ -63,14 +83,15 @@ class MomentSet(ConvexSet):
         return super().worst_case(form, rng, effort=effort, starts=starts)
 
     def farthest(self, directions: Array) -> Array:
-        pmfs, solved = np.zeros_like(directions), np.zeros(len(directions), dtype=bool)
         if not self.whitened.shape[1]:  # the nominal pmf sits at one place, and so does every member
             best = np.where(self._allowed, directions, -np.inf).argmax(axis=1)
             return unit_rows(best, len(self.center))
+        pmfs = np.zeros_like(directions)
+        solved = np.zeros(len(directions), dtype=bool)
         with contextlib.suppress(np.linalg.LinAlgError):
             pmfs[:, self._allowed], solved = self._maximizer.farthest(directions[:, self._allowed])
         # The fast methods can stall on a degenerate set. Clarabel solves those rows, or raises.
-        solved[solved] = self._excess(pmfs[solved]) <= 1e-8
+        solved[solved] = self._excess(pmfs[solved]) <= MOST_EXCESS
         if not solved.all():
             pmfs[~solved] = self._conic.repaired(self._conic.farthest(directions[~solved]))
         return pmfs
@@ -79,15 +100,21 @@ class MomentSet(ConvexSet):
         return is_pmf(pmf, tolerance) and bool(self._excess(pmf[None])[0] <= tolerance)
 
     def constraints(self, pmf: "cp.Variable") -> list["cp.Constraint"]:
-        """The set in cvxpy. The lower bound on S is convex by a Schur complement."""
+        """The set in cvxpy. The lower bound on S is convex by a Schur complement.
+
+        Args:
+            pmf: The variable p: (points,).
+
+        Returns:
+            The constraints on it, beside those of the simplex.
+        """
         import cvxpy as cp
 
         z = self.whitened
         identity = np.eye(z.shape[1])
         mean = cp.reshape(pmf @ z, (z.shape[1], 1), order="C")
-        second = cp.reshape(
-            pmf @ np.einsum("ia,ib->iab", z, z).reshape(len(z), -1), identity.shape, order="C"
-        )
+        products = np.einsum("ia,ib->iab", z, z).reshape(len(z), -1)
+        second = cp.reshape(pmf @ products, identity.shape, order="C")
         return [
             pmf @ (1.0 - self._allowed) <= 0,
             cp.norm(pmf @ z) <= np.sqrt(self.mean_radius),
@@ -106,7 +133,8 @@ class MomentSet(ConvexSet):
         stray = pmfs @ ~self._allowed
         if not z.shape[1]:
             return stray
-        mean, second = pmfs @ z, (z.T * pmfs[:, None]) @ z
+        mean = pmfs @ z
+        second = (z.T * pmfs[:, None]) @ z
         excesses = [
             stray,
             np.linalg.norm(mean, axis=1) - np.sqrt(self.mean_radius),
@@ -117,13 +145,15 @@ class MomentSet(ConvexSet):
 
     @cached_property
     def _maximizer(self) -> LineMoments | SpaceMoments:
-        z, sizes = self.whitened[self._allowed], (self.mean_radius, self.variance_low, self.variance_high)
+        z = self.whitened[self._allowed]
+        sizes = (self.mean_radius, self.variance_low, self.variance_high)
         if z.shape[1] == 1 and len(np.unique(z)) >= 3:
             return LineMoments(z[:, 0], *sizes)
         return SpaceMoments(z, *sizes)
 
     @cached_property
     def _triples(self) -> TripleSearch | None:
+        """The exact search, which needs three or more distinct points on a line."""
         z = self.whitened
         if z.shape[1] != 1 or not self._allowed.all() or len(np.unique(z)) < max(len(z), 3):
             return None
@@ -136,11 +166,11 @@ class MomentSet(ConvexSet):
         return ConicSet(self.center, self.constraints)
 
 
-def _whitened(points: Array, pmf: Array) -> tuple[Array, BoolArray]:
+def _whiten(points: Array, pmf: Array) -> tuple[Array, BoolArray]:
     """Whitened coordinates in the directions where `pmf` varies, and the points that lie in their span."""
     points = points - points[pmf.argmax()]  # so that a constant input is exactly 0
     scaled = (points - pmf @ points) / np.maximum(np.ptp(points, axis=0), np.finfo(float).tiny)
     variances, axes = np.linalg.eigh((scaled.T * pmf) @ scaled)
-    varies = variances > 1e-13 * variances[-1]
-    allowed = (np.linalg.norm(scaled @ axes[:, ~varies], axis=1) <= 1e-9) | (pmf > 0)
+    varies = variances > LEAST_VARIANCE * variances[-1]
+    allowed = (np.linalg.norm(scaled @ axes[:, ~varies], axis=1) <= SPAN_TOLERANCE) | (pmf > 0)
     return scaled @ axes[:, varies] / np.sqrt(variances[varies]), allowed
