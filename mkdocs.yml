@@ -7,6 +7,8 @@ theme:
   font: false               # nothing is fetched from another host
   features: [content.code.copy, navigation.footer, navigation.sections]
 
+extra_css: [theme.css]
+
 exclude_docs: |
   __pycache__/
   outputs/
@@ -41,7 +43,7 @@ plugins:
             show_source: false
 
 nav:
-  - index.md
+  - Home: index.md
   - Tutorial: tutorial.md
   - concepts.md
   - Guides:
