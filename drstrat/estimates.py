@@ -1,39 +1,122 @@
-"""An estimate with its error, and the 95% intervals that the backends share."""
+"""An estimate with its error, and the 95% intervals that the backends share.
+
+Every constant that shapes an interval is here. docs/methods/intervals.md explains them together.
+"""
 
 import math
 from dataclasses import dataclass
 
-Z = 1.959963984540054  # the standard normal's 97.5% point
-EXACT_TAIL = 0.035  # keeps a plain sample of 30 or more above 93% coverage, at every probability
-ROUND_OFF = 1e-7  # a standard error below this share of the value is no variation at all
+from inner_solvers.arrays import Array, IntArray
+
+UPPER_LEVEL = 0.975  # of a two-sided 95% interval
+Z = 1.959963984540054  # the standard normal's quantile at that level
+
+# After a few events Wilson's inner end is too bold, so it also reaches the exact binomial limit at this
+# level. That keeps a plain sample of 30 or more above 93% coverage, at every probability.
+EXACT_TAIL = 0.035
+
+# A standard error below these shares of the value is round-off, and so no variation at all. A variance
+# from moments is a difference of squares, which loses half the digits. One from runs alone loses none.
+ROUND_OFF = 1e-7
+ROUND_OFF_OF_RUNS = 1e-14
+
+# A stratum's few runs often agree by chance. So their scatter is pooled with a predicted variance,
+# which counts for this many runs.
+PRIOR_RUNS = 2
+
+# A forecast of where events fall can be wrong, and quiet strata have the heaviest runs. So an interval
+# allows that this share of the unseen events falls where the forecast expects none.
+DOUBT = 0.1
+
+# A pool's own error is measured from the scatter of this many blocks, each a Sobol net. That scatter has
+# only 15 degrees of freedom, so the error is scaled by Student's quantile over the normal one.
+POOL_BLOCKS = 16
+STUDENT = 1.0875
+
+# Sampling that stops once its variance looks small enough tends to stop when that estimate is low.
+# So the interval of samples that chose their own number is this much wider.
+STOPPING_ALLOWANCE = 1.1
+
+_LEAST_EVENT_WEIGHT = (
+    1e-12  # as a share of p(1 − p); below it the exact limit is Wilson's, and ill-conditioned
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
+    """A number estimated from simulator runs, with its error.
+
+    Args:
+        name: the input model or the statistic that it is for.
+        value: the estimate.
+        standard_error: the estimated standard deviation of `value`.
+        interval: the ends of a 95% confidence interval, which need not be symmetric about `value`.
+
+    Examples:
+        >>> estimate = Estimate(name="mean", value=3.0, standard_error=0.5, interval=(2.0, 4.0))
+        >>> lower, upper = estimate.interval
+        >>> lower < estimate.value < upper
+        True
+    """
+
     name: str
     value: float
     standard_error: float
-    interval: tuple[float, float]  # 95%
+    interval: tuple[float, float]
 
 
 @dataclass(frozen=True, kw_only=True)
 class BoundedEstimate(Estimate):
-    """A probability from runs of which some failed. Its interval spans both bounds."""
+    """A probability from runs of which some failed.
 
-    bounds: tuple[float, float]  # with every failed run counted safe, and counted as an exceedance
+    Args:
+        name: the input model or the statistic that it is for.
+        value: the estimate with each failed run given the mean of its stratum. It may be biased.
+        standard_error: the larger of the two bounds' standard errors.
+        interval: spans the 95% intervals of both bounds.
+        bounds: the estimates with every failed run counted safe, and counted as an exceedance.
+    """
+
+    bounds: tuple[float, float]
+
+
+def satterthwaite_freedom(variances: Array, freedoms: Array | IntArray, known: float = 0.0) -> float:
+    """The degrees of freedom of `known` + Σ v, where each v is estimated with its own f: (known + Σ v)² / Σ v²/f."""
+    if not variances.any():
+        return math.inf
+    shares = variances / (variances.sum() + known)
+    inverse = float((shares**2 / freedoms).sum())
+    return 1 / inverse if inverse else math.inf
 
 
 def mean_estimate(
     name: str, value: float, variance: float, *, freedom: float = math.inf, skewness: float = 0.0
 ) -> Estimate:
-    """With Student's interval, lengthened on the side to which the estimate is skewed.
+    """A mean with Student's interval, lengthened on the side to which the estimate is skewed.
 
-    `skewness` is the estimate's own. A sample that misses the long tail understates both the mean and
-    the variance, so that end solves d² = t² (1 + skewness · d), with d in standard errors.
+    A sample that misses the long tail understates both the mean and the variance. So that end solves
+    d² = t² (1 + skewness · d), with d in standard errors.
+
+    Args:
+        name: the input model or the statistic.
+        value: the estimate.
+        variance: of `value`, not of one run.
+        freedom: the degrees of freedom of `variance`. Infinity gives the normal interval.
+        skewness: of `value`, not of one run.
+
+    Returns:
+        The estimate with its standard error and 95% interval.
+
+    Examples:
+        >>> [round(end, 2) for end in mean_estimate("mean", 10.0, 4.0, freedom=9).interval]
+        [5.48, 14.52]
+        >>> [round(end, 2) for end in mean_estimate("mean", 10.0, 4.0, freedom=9, skewness=0.3).interval]
+        [5.48, 16.31]
     """
     from scipy.special import stdtrit
 
-    error, t = math.sqrt(variance), float(stdtrit(freedom, 0.975))
+    error = math.sqrt(variance)
+    t = float(stdtrit(freedom, UPPER_LEVEL))
     shift = t**2 * abs(skewness) / 2
     long = shift + math.hypot(shift, t)
     below, above = (t, long) if skewness > 0 else (long, t)
@@ -51,39 +134,68 @@ def unvaried_estimate(name: str, value: float, *, event_weight: float) -> Estima
 def probability_estimate(
     name: str, value: float, variance: float, *, event_weight: float, heaviest: float = 1.0
 ) -> Estimate:
-    """With a score interval, which stays honest when events are few.
+    """A probability with a score interval, which stays honest when events are few.
 
     A sample with too few events also understates its variance. So, as in Wilson's interval, μ is kept
     when (μ − value)² ≤ z² Var(μ), with the variance that would hold at μ:
 
         Var(μ) = variance + c · (μ(1 − μ) − value(1 − value)).
 
-    The slope c is what one event adds to the estimate: 1/n in a plain sample. `event_weight` is that of
-    an event the runs have not seen; the events seen have variance / (value(1 − value)), but no more than
-    the `heaviest` of them. Each end of the interval takes the slope that makes it wider.
+    The slope c is what one event adds to the estimate. It is tried both for the events unseen and for
+    those seen, and each end of the interval takes the slope that makes it wider.
 
     After only a few events Wilson's inner end is too bold (coverage dips to 84%). So that end also reaches
-    the exact binomial limit, at the level EXACT_TAIL, of the plain sample that has this variance.
-    """
-    from scipy.special import betaincinv
+    the exact binomial limit, at the level `EXACT_TAIL`, of the plain sample that has this variance.
 
+    Args:
+        name: the input model or the statistic.
+        value: the estimate. Weights can carry an unbiased one outside [0, 1].
+        variance: of `value`.
+        event_weight: the slope c of an event that the runs have not seen: 1/n in a plain sample of n.
+        heaviest: the largest weight of an event seen. It caps their slope, variance / (value(1 − value)).
+
+    Returns:
+        The estimate with its standard error and 95% interval. If the runs did not vary, the standard
+            error is what half an event would bring.
+
+    Examples:
+        No event in 100 plain runs is not certainty:
+
+        >>> [round(end, 3) for end in probability_estimate("p", 0.0, 0.0, event_weight=1 / 100).interval]
+        [0.0, 0.037]
+    """
     center = min(max(value, 0.0), 1.0)
     spread = center * (1 - center)
-    # No variation seen is not certainty: report the error that half an event would bring.
-    unvaried = value == 0 or variance <= (ROUND_OFF * value) ** 2
-    error = math.sqrt(max(variance, event_weight**2 / 2) if unvaried else variance)
-    variance = error**2 if spread > 0 else variance
-    seen_weight = min(variance / spread, heaviest, 1.0) if spread > 0 else event_weight
-    ends = []
-    for slope in (event_weight, seen_weight):
-        # With d = μ − center: (1 + z²c) d² − z²c (1 − 2 center) d − z² variance = 0.
-        a, b = 1 + Z**2 * slope, Z**2 * slope * (1 - 2 * center)
-        root = math.sqrt(b**2 + 4 * a * Z**2 * variance)
-        ends += [center + (b - root) / (2 * a), center + (b + root) / (2 * a)]
-    if spread > 0 and seen_weight > 1e-12 * spread:
-        few, many = sorted([center / seen_weight, (1 - center) / seen_weight])
-        limit = float(betaincinv(few, many + 1, EXACT_TAIL))
-        ends.append(limit if center <= 0.5 else 1 - limit)
-    # Weights can carry an unbiased estimate past 1; the interval still holds it.
-    interval = (min(max(min(ends), 0.0), value), max(min(max(ends), 1.0), value))
+    if value == 0 or variance <= (ROUND_OFF * value) ** 2:
+        error = math.sqrt(max(variance, event_weight**2 / 2))
+    else:
+        error = math.sqrt(variance)
+    if spread > 0:
+        variance = error**2
+    ends = _score_ends(center, variance, event_weight)
+    if spread > 0:
+        seen_weight = min(variance / spread, heaviest, 1.0)
+        ends += _score_ends(center, variance, seen_weight)
+        if seen_weight > _LEAST_EVENT_WEIGHT * spread:
+            ends.append(_exact_inner_end(center, seen_weight))
+    lower = max(min(ends), 0.0)
+    upper = min(max(ends), 1.0)
+    interval = (min(lower, value), max(upper, value))  # it holds even a value outside [0, 1]
     return Estimate(name=name, value=value, standard_error=error, interval=interval)
+
+
+def _score_ends(center: float, variance: float, slope: float) -> list[float]:
+    """The roots μ = center + d of (1 + z²c) d² − z²c (1 − 2 center) d − z² variance = 0."""
+    a = 1 + Z**2 * slope
+    b = Z**2 * slope * (1 - 2 * center)
+    root = math.sqrt(b**2 + 4 * a * Z**2 * variance)
+    return [center + (b - root) / (2 * a), center + (b + root) / (2 * a)]
+
+
+def _exact_inner_end(center: float, weight: float) -> float:
+    """Clopper and Pearson's limit towards the nearer of 0 and 1, for a plain sample of 1 / `weight` runs."""
+    from scipy.special import betaincinv
+
+    few, many = sorted([center / weight, (1 - center) / weight])
+    limit = float(betaincinv(few, many + 1, EXACT_TAIL))
+    return limit if center <= 0.5 else 1 - limit

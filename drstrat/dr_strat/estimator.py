@@ -2,21 +2,32 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from drstrat.backend import Steps
 from drstrat.errors import DrstratError
-from drstrat.estimates import ROUND_OFF, Estimate, mean_estimate, probability_estimate, unvaried_estimate
+from drstrat.estimates import PRIOR_RUNS as PRIOR_RUNS
+from drstrat.estimates import ROUND_OFF, Estimate
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Outcome
 from drstrat.runs import Runs, draw_seeds
-from drstrat.sampling.failures import bounded, filled, nothing_finished, with_account
+from drstrat.sampling.estimator import (
+    Batch,
+    choose_estimate,
+    measure_scatter,
+    stratum_means,
+    summarize_runs,
+    summarize_with_failures,
+)
+from drstrat.sampling.failures import nothing_finished, with_account
 from inner_solvers.arrays import Array, IntArray
 
-PRIOR_RUNS = 2  # what the problem's own moments count for, beside a stratum's runs
 FALSE_ALARMS = 1e-3  # the chance of saying that the runs contradict moments that are right
+LEAST_DISCREPANCY = 1e-5  # as a share of the prediction; tabulated moments are seldom more exact
+IMPOSSIBLE = 1e-200  # a chance below this is a claim that the event cannot happen
 UNSTRATIFIED = ("all",)
 
 
@@ -27,7 +38,8 @@ def as_allocated(
     seen = copy.copy(problem)
     seen.control = problem.mean if estimator == "control_variate" else None
     if tuple(strata) != problem.stratum_names:
-        seen.strata, seen.stratum_names = np.zeros_like(problem.strata), UNSTRATIFIED
+        seen.strata = np.zeros_like(problem.strata)
+        seen.stratum_names = UNSTRATIFIED
     return seen
 
 
@@ -55,7 +67,9 @@ class StratifiedEstimator:
     def __init__(
         self, problem: DiscreteProblem, runs: IntArray, reference: Array, *, fitted: bool = False
     ) -> None:
-        self.problem, self.runs, self.fitted = problem, runs, fitted
+        self.problem = problem
+        self.runs = runs
+        self.fitted = fitted
         self._form = problem.form(runs, reference)
         self._control = np.zeros_like(reference) if problem.control is None else problem.control
         self._chances = reference / self._form.stratum_sums(reference)[problem.strata]
@@ -64,28 +78,24 @@ class StratifiedEstimator:
         self._targets = [self._target(name, pmf) for name, pmf in problem.models.items()]
 
     def steps(self, rng: np.random.Generator) -> Steps:
+        """One replication: draw every run at once, and estimate from their outputs."""
         problem = self.problem
-        points = np.concatenate(
-            [
-                members[edges.searchsorted(rng.random(n), side="right")]
-                for members, edges, n in zip(self._members, self._edges, self.runs, strict=True)
-            ]
-        )
+        points = self._draw_points(rng)
         strata = np.array(problem.stratum_names)[problem.strata[points]]
         outputs = yield Runs(problem.support[points], draw_seeds(rng, len(points)), {"stratum": strata})
         return self.outcome(points, outputs)
 
     def outcome(self, points: IntArray, outputs: Array) -> Outcome:
         """The estimates from runs at the support points `points`, which follow the allocation."""
-        g = self._checked(points, outputs)
+        g = self._check_outputs(points, outputs)
         strata = self.problem.strata[points]
         done = ~np.isnan(g)
         if not done.any():
             raise nothing_finished(len(g))
-        estimate = self._estimate if done.all() else self._estimate_with_failures
-        estimates = [estimate(target, points, g) for target in self._targets]
+        estimates = [self._estimate(target, points, g) for target in self._targets]
         notes = self._contradiction(strata, g, estimates) if done.all() and not self.fitted else []
-        if self.problem.output.is_event and set(np.unique(outputs[done])) == {0, 1} and np.ptp(g[done]) == 0:
+        looks_like_events = set(np.unique(outputs[done])) == {0, 1}
+        if self.problem.output.is_event and looks_like_events and np.ptp(g[done]) == 0:
             notes = [
                 f"Warning: every output is 0 or 1, yet {self.problem.output} is asked for. "
                 "If the simulator already gives the event, remove the threshold."
@@ -98,6 +108,13 @@ class StratifiedEstimator:
     def weights(self, points: IntArray) -> Array:
         """What each run counts for: (input models, runs)."""
         return np.array([target.weights[points] for target in self._targets])
+
+    def _draw_points(self, rng: np.random.Generator) -> IntArray:
+        """Each stratum's runs in turn, from the reference within it."""
+        points = []
+        for members, edges, count in zip(self._members, self._edges, self.runs, strict=True):
+            points.append(members[edges.searchsorted(rng.random(count), side="right")])
+        return np.concatenate(points)
 
     def _target(self, name: str, pmf: Array) -> _Target:
         expected_runs = self.runs[self.problem.strata] * self._chances
@@ -119,10 +136,12 @@ class StratifiedEstimator:
         mean = self.problem.mean
         rarer = mean if pmf @ mean <= 0.5 else 1 - mean
         # A chance of exactly 0 is rarely known; allow half an exception in the whole budget.
-        exposure = pmf * np.where(rarer < 1e-200, 0.5 / (self.runs.sum() + 1), rarer)
+        half_an_exception = 0.5 / (self.runs.sum() + 1)
+        exposure = pmf * np.where(rarer < IMPOSSIBLE, half_an_exception, rarer)
         return float(exposure @ weights / exposure.sum())
 
-    def _checked(self, points: IntArray, outputs: Array) -> Array:
+    def _check_outputs(self, points: IntArray, outputs: Array) -> Array:
+        """g of each run, once it is known to be a value that g can take."""
         g = self.problem.output(outputs)
         bad = np.isinf(g)
         way_out = "A mean needs finite outputs. Return NaN for a run that failed."
@@ -138,51 +157,28 @@ class StratifiedEstimator:
             raise DrstratError(f"The simulator returned {outputs[row]:g} at x = {x}. {way_out}")
         return g
 
-    def _estimate_with_failures(self, target: _Target, points: IntArray, g: Array) -> Estimate:
-        strata = self.problem.strata[points]
-
-        def given(values: Array) -> Estimate:
-            return self._estimate(target, points, values)
-
-        value = given(filled(g, strata)).value
-        if self.problem.is_indicator:
-            return bounded(value, given(np.nan_to_num(g, nan=0.0)), given(np.nan_to_num(g, nan=1.0)))
-        wide = given(filled(g, strata, stretched=True))
-        low, high = (end + value - wide.value for end in wide.interval)
-        return replace(wide, value=value, interval=(low, high))
-
     def _estimate(self, target: _Target, points: IntArray, g: Array) -> Estimate:
-        n, strata, weights = self.runs, self.problem.strata[points], target.weights[points]
+        summarize = partial(self._summarize, target, points)
+        batch = summarize_with_failures(summarize, g, self.problem.strata[points])
+        # If g differs between the runs, a variance of 0 is what the moments say too, and is believed.
+        all_alike = bool(np.nanmin(g) == np.nanmax(g))
+        return choose_estimate(
+            target.name,
+            batch,
+            is_event=self.problem.is_indicator,
+            unvaried=all_alike and batch.variance <= (ROUND_OFF * batch.value) ** 2,
+            predicted_variance=float(target.variances.sum()),
+        )
+
+    def _summarize(self, target: _Target, points: IntArray, g: Array) -> Batch:
+        strata = self.problem.strata[points]
+        weights = target.weights[points]
         terms = weights * (g - self._control[points])
         value = target.offset + float(terms.sum())
-        # Each stratum's scatter is pooled with what the moments predict. If they are right this is unbiased,
-        # and if not the runs outweigh them. A lone run is measured from the predicted mean.
-        centers = np.where(n > 1, np.bincount(strata, terms, len(n)) / n, target.means)
-        deviations = terms - centers[strata]
-        squares = np.bincount(strata, deviations**2, len(n))
-        freedoms = np.maximum(n - 1, 1) + PRIOR_RUNS
-        variances = (n * squares + PRIOR_RUNS * target.variances) / freedoms
-        variance = float(variances.sum())
-        if self.problem.is_indicator:
-            heaviest = weights[g == (value <= 0.5)].max(initial=target.event_weight)  # of the rarer outcome
-            return probability_estimate(
-                target.name, value, variance, event_weight=target.event_weight, heaviest=heaviest
-            )
-        if np.ptp(g) == 0 and variance <= (ROUND_OFF * value) ** 2:
-            return unvaried_estimate(target.name, value, event_weight=target.event_weight)
-        if variance == 0:
-            return mean_estimate(target.name, value, 0.0)
-        estimate = mean_estimate(
-            target.name,
-            value,
-            variance,
-            freedom=1 / np.sum((variances / variance) ** 2 / freedoms),  # Satterthwaite's
-            skewness=float(np.sum((deviations / np.sqrt(variance)) ** 3)),
-        )
-        # Most samples of a skewed g understate their variance, so never take less than the moments predict.
-        predicted = mean_estimate(target.name, value, float(target.variances.sum()))
-        ends = [*estimate.interval, *predicted.interval]
-        return replace(estimate, interval=(min(ends), max(ends)))
+        # A lone run is measured from the predicted mean.
+        centers = np.where(self.runs > 1, stratum_means(terms, strata, self.runs), target.means)
+        scatter = measure_scatter(terms - centers[strata], strata, self.runs, predicted=target.variances)
+        return summarize_runs(value, g, weights, scatter, event_weight=target.event_weight)
 
     def _contradiction(self, strata: IntArray, g: Array, estimates: list[Estimate]) -> list[str]:
         """Say so if the runs refute the moments on which the allocation and the errors lean."""
@@ -194,17 +190,21 @@ class StratifiedEstimator:
         )
         level = FALSE_ALARMS / 4  # two tests, of two sides each
         if self.problem.is_indicator:
-            n, seen = self.runs, np.bincount(strata, g, len(self.runs))
+            n = self.runs
+            seen = np.bincount(strata, g, len(n))
             chance = np.clip(self._form.stratum_sums(self._chances * self.problem.mean), 0, 1)
             tails = np.minimum(bdtr(seen, n, chance), bdtr(n - seen, n, 1 - chance))
-            if tails[k := tails.argmin()] < level / len(n):
+            k = tails.argmin()
+            if tails[k] < level / len(n):
                 return [
                     f"Stratum {self.problem.stratum_names[k]} saw {seen[k]:.0f} exceedances in {n[k]} runs, "
                     f"where the problem's E[g | x] predicts {n[k] * chance[k]:.2g}. {advice}"
                 ]
         for target, estimate in zip(self._targets, estimates, strict=True):
             predicted = target.offset + target.means.sum()
-            error = max(estimate.standard_error, np.sqrt(target.variances.sum()), 1e-5 * abs(predicted))
+            error = max(
+                estimate.standard_error, np.sqrt(target.variances.sum()), LEAST_DISCREPANCY * abs(predicted)
+            )
             if abs(estimate.value - predicted) > -ndtri(level / len(estimates)) * error:
                 return [
                     f"The runs give {estimate.value:.4g} for {target.name}, "
@@ -215,11 +215,13 @@ class StratifiedEstimator:
     def _unseen(self, strata: IntArray, g: Array) -> list[str]:
         """Say where the interval rests on the problem's moments rather than on runs."""
         if self.problem.is_indicator:
-            blind, what = np.bincount(strata, g, len(self.runs)) == 0, "saw no exceedance"
+            blind = np.bincount(strata, g, len(self.runs)) == 0
+            what = "saw no exceedance"
             if blind.all():
                 return ["No run saw an exceedance. The upper end of each interval is all that is known."]
         else:
-            blind, what = self.runs == 1, "had a single run"
+            blind = self.runs == 1
+            what = "had a single run"
             if np.ptp(g) == 0:
                 return [
                     f"Every run gave {g[0]:g}, so the runs cannot tell how large a rare exception may be."

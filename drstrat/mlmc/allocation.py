@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from drstrat.mlmc.estimators import VarianceModel
+from drstrat.sampling.allocation import NEARLY_WHOLE
 from inner_solvers.arrays import Array
 
 ALLOCATIONS = ("numerical", "analytic")
 MOST_ITERATIONS = 60
+FULL_STEPS = 3  # later ones go half way, since full steps swing where B rules
+MOST_SAMPLES = 1e100  # keeps an unreachable target finite, so that it can be refused
 TOLERANCE = 1e-4  # of the samples; at the optimum, the cost is flat in them
 
 
@@ -31,25 +34,25 @@ def optimal_counts(model: VarianceModel, aim: Aim, costs: Array, held: Array, *,
     """
     first, second = model.orders(aim.statistic, held)
     frozen = first + second / (held - 1)
-    counts = _scaled(np.sqrt(frozen / costs), frozen, aim, costs, held)
+    counts = _scale_to_aim(np.sqrt(frozen / costs), frozen, aim, costs, held)
     if not numerical or not second.any():
         return counts
     for iteration in range(MOST_ITERATIONS):
         first, second = model.orders(aim.statistic, counts)
         shape = np.sqrt((first + second * (2 * counts - 1) / (counts - 1) ** 2) / costs)
-        better = _scaled(shape, first + second / (counts - 1), aim, costs, held)
+        better = _scale_to_aim(shape, first + second / (counts - 1), aim, costs, held)
         if np.abs(better / counts - 1).max() < TOLERANCE:
             break
-        counts = better if iteration < 3 else np.sqrt(better * counts)  # full steps swing where B rules
+        counts = better if iteration < FULL_STEPS else np.sqrt(better * counts)
     return better
 
 
 def whole_counts(counts: Array, costs: Array, held: Array, budget: float) -> Array:
     """Rounded up if the budget allows. Otherwise down, and then up where the change covers it."""
-    whole = np.ceil(counts - 1e-9)
+    whole = np.ceil(counts - NEARLY_WHOLE)
     if whole @ costs <= budget:
         return whole
-    whole = np.maximum(np.floor(counts - 1e-9), held)
+    whole = np.maximum(np.floor(counts - NEARLY_WHOLE), held)
     for term in np.argsort(-costs):
         more = whole + (np.arange(len(costs)) == term)
         if whole[term] < counts[term] and more @ costs <= budget:
@@ -63,25 +66,29 @@ def next_counts(wanted: Array, held: Array, growth: float) -> Array:
     So dear runs wait until the cheap ones have shown how many are needed.
     """
     share = min(1.0, float(np.min(growth * held / wanted)))
-    return np.maximum(held, np.ceil(share * wanted - 1e-9))
+    return np.maximum(held, np.ceil(share * wanted - NEARLY_WHOLE))
 
 
-def _scaled(shape: Array, variances: Array, aim: Aim, costs: Array, held: Array) -> Array:
+def _scale_to_aim(shape: Array, variances: Array, aim: Aim, costs: Array, held: Array) -> Array:
     """max(held, t · shape), with the least t that reaches the variance or uses up the budget."""
     live = shape > 0
     if not live.any():
         return held
     # Terms leave their floors one by one as t grows. Between two such points, t has a closed form.
     order = np.flatnonzero(live)[np.argsort(held[live] / shape[live])].tolist()
-    shapes, floors, spreads, prices = shape.tolist(), held.tolist(), variances.tolist(), costs.tolist()
-    cost_left, variance_per_t, cost_per_t = aim.budget - float(held @ costs), 0.0, 0.0
+    # Plain floats are quicker than arrays for so few terms.
+    shapes, floors, spreads, prices = (each.tolist() for each in (shape, held, variances, costs))
+    cost_left = aim.budget - float(held @ costs)
+    variance_per_t = 0.0  # the terms above their floors add this / t to the variance,
+    cost_per_t = 0.0  # and this · t to the cost
     for place, term in enumerate(order):
         rest = order[place + 1 :]
         variance_left = aim.variance - sum(spreads[other] / floors[other] for other in rest)
         cost_left += floors[term] * prices[term]
         variance_per_t += spreads[term] / shapes[term]
         cost_per_t += shapes[term] * prices[term]
-        t = min(variance_per_t / variance_left if variance_left > 0 else math.inf, cost_left / cost_per_t)
+        t_for_variance = variance_per_t / variance_left if variance_left > 0 else math.inf
+        t = min(t_for_variance, cost_left / cost_per_t)
         if not rest or t <= floors[rest[0]] / shapes[rest[0]]:
             break
-    return np.maximum(held, min(t, 1e100 / max(shapes)) * shape)
+    return np.maximum(held, min(t, MOST_SAMPLES / max(shapes)) * shape)

@@ -2,7 +2,6 @@
 
 import copy
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -17,34 +16,42 @@ from drstrat.mlmc.diagnosis import term_costs
 from drstrat.mlmc.estimators import (
     COVARIANCES,
     VarianceModel,
-    fitted_model,
+    fit_model,
     missed_tails,
     plain_model,
-    steadied,
+    steady_model,
 )
-from drstrat.mlmc.outcome import LARGEST_OUTPUT, failures, outcome
-from drstrat.mlmc.terms import FEWEST_PAIRS, Term
-from drstrat.mlmc.weights import weighted
-from drstrat.problems.base import Problem
+from drstrat.mlmc.limits import Limits, count_runs
+from drstrat.mlmc.outcome import describe_failures, outcome
+from drstrat.mlmc.terms import FEWEST_PAIRS, Term, extend_terms
+from drstrat.mlmc.weights import fit_weights
 from drstrat.problems.multilevel import STATISTICS, MultilevelProblem
 from drstrat.runs import MOST_RUNS
 from inner_solvers.arrays import Array
 
 PLAIN_RUNS = 1000  # the default accuracy is that of so many plain runs
 DEFAULT_LIMIT = 100_000  # runs of the finest level
-LEAST_PILOT = 6
+LEAST_PILOT = 6  # samples of each term: a little more than a fourth moment needs
 SLACK = 1.02  # this much of the caution is given up to save a last, tiny round
 PLANNED_SLACK = 1.5  # planned samples are topped up only beyond this multiple of the target variance
 
 
-class MLMC(Backend):
-    """Estimate all four statistics, with the samples that `target` needs.
+class MLMC(Backend[MultilevelProblem]):
+    """Multilevel Monte Carlo for the mean, the variance, sigma and the scalarization mean + alpha · sigma.
+
+    It estimates all four, with the samples that `target` needs. The samples that choose those numbers are
+    reused, which biases the estimates slightly. See docs/methods/multilevel.md.
 
     Args:
+        target: the statistic to allocate for: `mean`, `variance`, `sigma` or `scalarization`.
         target_variance: of the target's estimator. None spends the budget, or without one, matches 1,000 plain runs.
-        covariance: how the scalarization's Cov[mean, sigma] is found; `resamples` is for the bootstrap.
+        covariance: how the scalarization's Cov[mean, sigma] is found: `delta`, `pearson`, `lift` or `bootstrap`.
+        resamples: for the bootstrap.
+        allocation: `numerical` finds the cheapest numbers of samples. `analytic` takes the closed form, which
+            is the same for the mean and approximate for the others.
         pilot: the first samples of each term.
-        iterate: allocate again after each batch, for at most `max_rounds`. False allocates once.
+        iterate: allocate again after each batch. False allocates once.
+        max_rounds: the most batches after the first.
         growth: the most by which a round multiplies a term's samples.
         caution: allocate as if each term's variance were 1 + caution / √N times its estimate from N samples.
             Fourth moments get twice that margin. It offsets the habit of stopping just when that estimate is low.
@@ -52,6 +59,14 @@ class MLMC(Backend):
         cost_limit: refuse a target that costs more. None is the budget, or else 100,000 finest runs.
         max_runs: refuse a target that needs more runs, since all are kept in memory.
         finest_only: plain Monte Carlo on the finest level.
+
+    Examples:
+        >>> import drstrat
+        >>> result = drstrat.run(drstrat.problems.problem18(), drstrat.MLMC(target_variance=1e-4))
+        >>> [estimate.name for estimate in result.estimates]
+        ['mean', 'variance', 'sigma', 'scalarization']
+        >>> result.estimates[0].standard_error <= 0.01
+        True
     """
 
     serves = MultilevelProblem
@@ -91,14 +106,32 @@ class MLMC(Backend):
         self.name = "monte_carlo" if finest_only else "mlmc"
 
     def aimed_at(self, statistic: str) -> Self:
+        """The same settings with another target.
+
+        Args:
+            statistic: `mean`, `variance`, `sigma` or `scalarization`.
+
+        Returns:
+            A copy that allocates for `statistic`.
+        """
         other = copy.copy(self)
         other.target = checks.choice("backend.target", statistic, STATISTICS)
         return other
 
     def plan(
-        self, problem: Problem, budget: float | None, rng: np.random.Generator, progress: Progress
+        self, problem: MultilevelProblem, budget: float | None, rng: np.random.Generator, progress: Progress
     ) -> Plan:
-        assert isinstance(problem, MultilevelProblem)
+        """Settle nothing, since every replication learns its own numbers of samples.
+
+        Args:
+            problem: the levels and their costs.
+            budget: the most cost to spend, in the problem's unit. None spends what the target needs.
+            rng: not used, since each replication brings its own.
+            progress: not used.
+
+        Returns:
+            The plan that every replication starts from.
+        """
         return Plan(steps=partial(self.steps, problem, budget), adaptive=True)
 
     def steps(
@@ -108,32 +141,38 @@ class MLMC(Backend):
         rng: np.random.Generator,
         planned: Array | None = None,
     ) -> Steps:
-        """One estimate, at the problem's design.
+        """Make one estimate, at the problem's design.
 
-        `planned` are the samples that a similar estimate would have liked: its `details["planned"]`. They
-        replace the pilot, and usually suffice. Sizes fixed by other samples bring no bias from stopping.
+        Args:
+            problem: the levels and their costs.
+            budget: the most cost to spend, in the problem's unit. None spends what the target needs.
+            rng: the source of all its randomness.
+            planned: the samples that a similar estimate would have liked: its `Levels.planned`. They replace
+                the pilot, and usually suffice. Sizes fixed by other samples bring no bias from stopping.
+
+        Returns:
+            A generator that yields each batch of runs, is sent their outputs, and returns the outcome.
         """
         problem = problem.finest() if self.finest_only else problem
-        aim, costs = self._aim(problem, budget), term_costs(problem.costs)
-        limit = self.cost_limit or (DEFAULT_LIMIT * problem.costs[-1] if budget is None else math.inf)
-        pilot, held = self._first_counts(aim, costs, limit), np.zeros(len(costs))
-        if planned is not None and (
-            not self.iterate or planned @ costs > limit or _runs(planned) > self.max_runs
-        ):
+        aim = self._aim(problem, budget)
+        costs = term_costs(problem.costs)
+        limits = self._limits(problem, budget)
+        pilot = self._first_counts(aim, limits)
+        if planned is not None and not (self.iterate and limits.allow(planned)):
             planned = None
-        counts, ideal = pilot if planned is None else planned, pilot
+        counts = pilot if planned is None else planned
+        ideal = pilot  # what a similar estimate should start from
+        held = np.zeros(len(costs))
         terms = [Term(np.empty(0), np.empty(0))] * len(costs)
         most_rounds = self.max_rounds if self.iterate else 1
-        cause = "The budget is spent"
+        cause = "The budget is spent"  # why sampling stopped, should it fall short of the target
         for rounds in range(most_rounds + 1):
             new = (counts - held).astype(int).tolist()
-            terms, held = _extended(terms, new, (yield problem.coupled_runs(new, rng))), counts
-            if min(map(len, terms)) < FEWEST_PAIRS:
-                raise PluginError(
-                    f"{failures(terms, held, problem)}, which leaves too few to estimate from. "
-                    "Make each level give a number for every input."
-                )
-            used, model = self._fitted(terms, problem, aim, rng)
+            outputs = yield problem.coupled_runs(new, rng)
+            terms = extend_terms(terms, new, outputs)
+            held = counts
+            _check_enough_finished(terms, held, problem)
+            used, model = self._fit(terms, problem, aim, rng)
             if sum(map(len, terms)) < held.sum():
                 cause = "Sampling stopped there"
                 break
@@ -142,35 +181,39 @@ class MLMC(Backend):
             if rounds == most_rounds:
                 cause = "backend.max_rounds is reached" if self.iterate else "The pilot misjudged the need"
                 break
-            cautious = steadied(model, used, first_round=not rounds and planned is None)
+
+            cautious = steady_model(model, used, first_round=rounds == 0 and planned is None)
             if self.caution:
-                cautious = cautious.inflated(self.caution / np.sqrt(held), missed_tails(terms))
-            inherited = planned is not None and not rounds
-            if inherited and model.total(aim.statistic, held) <= aim.variance * PLANNED_SLACK:
-                aim, ideal = (
-                    replace(aim, variance=aim.variance * PLANNED_SLACK),
-                    self._wanted(cautious, aim, costs, pilot),
-                )
+                cautious = cautious.inflate(self.caution / np.sqrt(held), missed_tails(terms))
+            reached = model.total(aim.statistic, held)
+            if rounds == 0 and planned is not None and reached <= aim.variance * PLANNED_SLACK:
+                ideal = self._wanted(cautious, aim, costs, pilot)
+                aim = replace(aim, variance=aim.variance * PLANNED_SLACK)
                 break
-            if (
-                max(cautious.total(aim.statistic, held) / SLACK, model.total(aim.statistic, held))
-                <= aim.variance
-            ):
+            if max(reached, cautious.total(aim.statistic, held) / SLACK) <= aim.variance:
                 ideal = self._wanted(cautious, aim, costs, pilot)
                 break
+
             wanted = self._wanted(cautious, aim, costs, held)
             counts = next_counts(wanted, held, self.growth) if self.iterate else wanted
-            if self._must_cap(wanted, counts, held, costs, limit):
-                aim, cause = replace(aim, budget=min(aim.budget, limit)), "backend.cost_limit is reached"
+            if limits.must_cap(wanted, counts, held):
+                cause = "backend.cost_limit is reached"
+                aim = replace(aim, budget=min(aim.budget, limits.cost))
                 counts = next_counts(self._wanted(cautious, aim, costs, held), held, self.growth)
-            if _runs(counts) > self.max_runs:
+            if count_runs(counts) > limits.runs:
                 cause = "backend.max_runs is reached"
                 break
             if np.array_equal(counts, held):
-                cause = cause if aim.budget < math.inf else "The variance is too small to judge sigma by"
+                if aim.budget == math.inf:
+                    cause = "The variance is too small to judge sigma by"
                 break
-        found = outcome(problem, aim, used, model, held, rounds, cause, weighted=self.weights)
-        return replace(found, details={**found.details, "planned": ideal.tolist()})
+        return outcome(problem, aim, used, model, held, rounds, cause, weighted=self.weights, planned=ideal)
+
+    def _limits(self, problem: MultilevelProblem, budget: float | None) -> Limits:
+        default = DEFAULT_LIMIT * problem.costs[-1] if budget is None else math.inf
+        return Limits(
+            cost=self.cost_limit or default, runs=self.max_runs, sample_costs=term_costs(problem.costs)
+        )
 
     def _aim(self, problem: MultilevelProblem, budget: float | None) -> Aim:
         if budget is not None:
@@ -191,7 +234,8 @@ class MLMC(Backend):
         """One level and no variance to reach leave nothing to allocate."""
         return len(costs) == 1 and self.target_variance is None
 
-    def _first_counts(self, aim: Aim, costs: Array, limit: float) -> Array:
+    def _first_counts(self, aim: Aim, limits: Limits) -> Array:
+        costs = limits.sample_costs
         if self._is_fixed(costs):
             counts = whole_counts(aim.budget / costs, costs, np.array([LEAST_PILOT]), aim.budget)
         else:  # a small budget keeps half for the allocation
@@ -202,62 +246,30 @@ class MLMC(Backend):
                 f"The budget is {aim.budget:.6g}, but the smallest pilot, of {LEAST_PILOT} samples at each level, "
                 f"costs {counts @ costs:.6g}. Raise the budget."
             )
-        if counts @ costs > limit or _runs(counts) > self.max_runs:
-            raise self._refusal("The first batch", counts, costs, limit, spent=0.0)
+        if not limits.allow(counts):
+            raise limits.refusal("The first batch", counts, spent=0.0)
         return counts
 
-    def _fitted(
+    def _fit(
         self, terms: list[Term], problem: MultilevelProblem, aim: Aim, rng: np.random.Generator
     ) -> tuple[list[Term], VarianceModel]:
         if self.weights:
-            model = fitted_model(terms, problem.alpha, "delta", self.resamples, rng)
-            terms = weighted(terms, steadied(model, terms, first_round=False), aim, term_costs(problem.costs))
-        return terms, fitted_model(terms, problem.alpha, self.covariance, self.resamples, rng)
+            model = fit_model(terms, problem.alpha, "delta", self.resamples, rng)
+            model = steady_model(model, terms, first_round=False)
+            terms = fit_weights(terms, model, aim, term_costs(problem.costs))
+        return terms, fit_model(terms, problem.alpha, self.covariance, self.resamples, rng)
 
     def _wanted(self, model: VarianceModel, aim: Aim, costs: Array, held: Array) -> Array:
         counts = optimal_counts(model, aim, costs, held, numerical=self.allocation == "numerical")
         return whole_counts(counts, costs, held, aim.budget)
 
-    def _must_cap(self, wanted: Array, counts: Array, held: Array, costs: Array, limit: float) -> bool:
-        """Refuse a forecast beyond the limits once it can be trusted. If much is spent by then, keep that work."""
 
-        def share(samples: Array) -> float:
-            return max(float(samples @ costs) / limit, _runs(samples) / self.max_runs)
-
-        if share(wanted) <= 1:
-            return False
-        if share(held) >= 0.25:
-            return bool(wanted @ costs > limit)
-        if share(wanted) > 10 or share(counts) > 0.1:
-            raise self._refusal("The target", wanted, costs, limit, spent=float(held @ costs))
-        return False
-
-    def _refusal(self, what: str, counts: Array, costs: Array, limit: float, spent: float) -> DrstratError:
-        if counts @ costs > limit:
-            need = f"a cost of about {counts @ costs:.3g}, and backend.cost_limit is {limit:.6g}"
-        else:
-            need = f"about {_runs(counts):.3g} runs, and backend.max_runs is {self.max_runs:,}"
-        return DrstratError(
-            f"{what} needs {need}. The cost so far is {spent:.4g}. "
-            "Raise that limit or backend.target_variance, or give a budget within it."
+def _check_enough_finished(terms: list[Term], held: Array, problem: MultilevelProblem) -> None:
+    if min(map(len, terms)) < FEWEST_PAIRS:
+        raise PluginError(
+            f"{describe_failures(terms, held, problem)}, which leaves too few to estimate from. "
+            "Make each level give a number for every input."
         )
-
-
-def _extended(terms: Sequence[Term], counts: Sequence[int], outputs: Array) -> list[Term]:
-    """With the usable pairs among `outputs`, which are in the order of `coupled_runs`."""
-    extended, start = list(terms), 0
-    for j, (term, count) in enumerate(zip(terms, counts, strict=True)):
-        if count:
-            fine = outputs[start : start + count]
-            coarse = outputs[start + count : start + 2 * count] if j else np.zeros(count)
-            start += 2 * count if j else count
-            kept = (np.abs(fine) < LARGEST_OUTPUT) & (np.abs(coarse) < LARGEST_OUTPUT)
-            extended[j] = Term(np.append(term.fine, fine[kept]), np.append(term.coarse, coarse[kept]))
-    return extended
-
-
-def _runs(counts: Array) -> float:
-    return float(2 * counts.sum() - counts[0])
 
 
 def _optional(name: str, value: float | None) -> float | None:

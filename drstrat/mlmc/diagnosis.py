@@ -1,6 +1,7 @@
 """What a user should know about the levels, judged from their samples."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ WASTE = 2.0  # a smaller ratio of costs may be the samples' noise
 
 
 def level_notes(terms: Sequence[Term], model: VarianceModel, statistic: str, run_costs: Array) -> list[str]:
-    if not any(term.centred[0].any() for term in terms):
+    if not any(term.centered[0].any() for term in terms):
         return [
             "No output varied, so the standard errors are 0. If it varies only rarely, raise backend.pilot."
         ]
@@ -56,11 +57,13 @@ def _wasteful_start(
 ) -> list[str]:
     """The cost of a target is (Σ √(V C))² / ε², so compare the first terms with their top level alone."""
     p, q = model.slopes(statistic)
-    efforts = np.cumsum([term.influence(p, q).std() for term in terms] * np.sqrt(term_costs(run_costs)))
+    deviations = np.array([term.influence(p, q).std() for term in terms])
+    efforts = np.cumsum(deviations * np.sqrt(term_costs(run_costs)))
     for top in range(len(terms) - 1, 0, -1):
         term = terms[top]
-        alone = Term(term.fine, 0 * term.fine, term.mean_weights, term.variance_weights).influence(p, q).std()
-        if len(term) >= ENOUGH_PAIRS and efforts[top] ** 2 > WASTE * alone**2 * run_costs[top] > 0:
+        alone = replace(term, coarse=np.zeros(len(term)))
+        cost_alone = alone.influence(p, q).var() * run_costs[top]
+        if len(term) >= ENOUGH_PAIRS and cost_alone > 0 and efforts[top] ** 2 > WASTE * cost_alone:
             return [
                 f"The levels below level {top + 1} do not help: they save less than they cost. "
                 "Leave them out, or try backend.weights=true."

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drstrat.estimates import Estimate, mean_estimate
+from drstrat.estimates import Estimate, mean_estimate, satterthwaite_freedom
 from drstrat.mlmc.terms import Term
 from inner_solvers.arrays import Array
 
 COVARIANCES = ("delta", "pearson", "lift", "bootstrap")
 HEAVY_KURTOSIS = 6.0  # twice the normal law's
-ENOUGH_FOR_KURTOSIS = 200
+ENOUGH_FOR_KURTOSIS = 200  # samples; fewer seldom show a heavy tail
+MOST_MISSED = 30  # so that one outlier below cannot ask for endless samples above
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,7 +47,8 @@ class VarianceModel:
             return d + a, b
         if self.pearson:
             # (√x + √y)² = (1 + r) x + (1 + 1/r) y at r = √(y / x), and any other r gives more.
-            x, y = np.sum(d / counts), np.sum((a + b / (counts - 1)) / counts)
+            x = np.sum(d / counts)
+            y = np.sum((a + b / (counts - 1)) / counts)
             r = math.sqrt(y / x) if x and y else 1.0
             return (1 + r) * d + (1 + 1 / r) * a, (1 + 1 / r) * b
         cross = q * self.k if self.sigma_covariance is None else self.alpha * self.sigma_covariance
@@ -60,13 +62,20 @@ class VarianceModel:
     def total(self, statistic: str, counts: Array) -> float:
         return float(self.by_term(statistic, counts).sum())
 
-    def inflated(self, margins: Array, missed: Array) -> "VarianceModel":
+    def inflate(self, margins: Array, missed: Array) -> "VarianceModel":
         """With `margins` on the second moments, and twice those on the fourth, which samples show less well."""
-        second, fourth = 1 + margins, 1 + 2 * margins + missed
+        second = 1 + margins
+        fourth = 1 + 2 * margins + missed
         third = np.sqrt(second * fourth)
         given = None if self.sigma_covariance is None else self.sigma_covariance * third
-        d, a, b, k = self.d * second, self.a * fourth, self.b * fourth, self.k * third
-        return replace(self, d=d, a=a, b=b, k=k, sigma_covariance=given)
+        return replace(
+            self,
+            d=self.d * second,
+            a=self.a * fourth,
+            b=self.b * fourth,
+            k=self.k * third,
+            sigma_covariance=given,
+        )
 
 
 def plain_model(moments: Sequence[float], alpha: float) -> VarianceModel:
@@ -76,7 +85,7 @@ def plain_model(moments: Sequence[float], alpha: float) -> VarianceModel:
     return VarianceModel(d=d, a=a, b=b, k=k, variance=mu2, alpha=alpha)
 
 
-def fitted_model(
+def fit_model(
     terms: Sequence[Term], alpha: float, covariance: str, resamples: int, rng: np.random.Generator
 ) -> VarianceModel:
     d, a, b, k = np.array([term.coefficients for term in terms]).T
@@ -95,14 +104,15 @@ def fitted_model(
     )
 
 
-def steadied(model: VarianceModel, terms: Sequence[Term], *, first_round: bool) -> VarianceModel:
+def steady_model(model: VarianceModel, terms: Sequence[Term], *, first_round: bool) -> VarianceModel:
     """For allocating: while v is both small and in doubt, take the finest level's own sample variance."""
-    variance, own = sum(term.variance for term in terms), terms[-1].fine_variance
-    if variance < own / 2 and (
-        first_round or variance < 2 * math.sqrt(model.total("variance", sizes(terms)))
-    ):
-        return replace(model, variance=own)
-    return model
+    variance = sum(term.variance for term in terms)
+    own = terms[-1].fine_variance
+    if variance >= own / 2:
+        return model
+    error = math.sqrt(model.total("variance", sizes(terms)))
+    in_doubt = first_round or variance < 2 * error
+    return replace(model, variance=own) if in_doubt else model
 
 
 def missed_tails(terms: Sequence[Term]) -> Array:
@@ -111,21 +121,29 @@ def missed_tails(terms: Sequence[Term]) -> Array:
     A small sample usually misses such a tail, and so looks good enough. But its coarser level was also run
     in the term below, and more often, so the ratio of their fourth moments shows what it missed.
     """
-    missed, ratio, first = np.zeros(len(terms)), 1.0, terms[0]
+    missed = np.zeros(len(terms))
+    first = terms[0]
+    # a = μ4 − σ⁴ and d = σ², so the kurtosis is 1 + a / d².
     if len(first) < ENOUGH_FOR_KURTOSIS or first.unbiased.a <= (HEAVY_KURTOSIS - 1) * first.unbiased.d**2:
         return missed
+    ratio = 1.0
     for j in range(1, len(terms)):
-        below, own = (
-            float(np.mean(np.square(z * z))) for z in (terms[j - 1].centred[0], terms[j].centred[1])
-        )
-        ratio = ratio * below / own if own and len(terms[j - 1]) > len(terms[j]) else 1.0
-        missed[j] = min(max(ratio - 1, 0), 30)
+        below = _mean_fourth_power(terms[j - 1].centered[0])
+        own = _mean_fourth_power(terms[j].centered[1])
+        below_saw_more = len(terms[j - 1]) > len(terms[j])
+        ratio = ratio * below / own if own and below_saw_more else 1.0
+        missed[j] = min(max(ratio - 1, 0), MOST_MISSED)
     return missed
+
+
+def _mean_fourth_power(values: Array) -> float:
+    return float(np.mean(np.square(values * values)))
 
 
 def estimates(terms: Sequence[Term], model: VarianceModel) -> list[Estimate]:
     """Of the mean, the variance, sigma and the scalarization."""
-    mean, variance = sum(term.mean for term in terms), sum(term.variance for term in terms)
+    mean = sum(term.mean for term in terms)
+    variance = sum(term.variance for term in terms)
     sigma = math.sqrt(max(variance, 0))
     of_variance = _estimate("variance", variance, terms, model)
     lower, upper = (math.sqrt(max(end, 0)) for end in of_variance.interval)
@@ -151,5 +169,5 @@ def _estimate(name: str, value: float, terms: Sequence[Term], model: VarianceMod
     for term in terms:
         scores = term.influence(*model.slopes(name)) / (len(term) * math.sqrt(total))
         skewness += float(np.sum(scores * scores * scores))
-    freedom = 1 / float(np.sum((shares / total) ** 2 / (sizes(terms) - 1)))  # Welch and Satterthwaite
+    freedom = satterthwaite_freedom(shares, sizes(terms) - 1)
     return mean_estimate(name, value, total, freedom=freedom, skewness=skewness)

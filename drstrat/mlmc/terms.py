@@ -7,6 +7,7 @@ of D and S to the variance v. Over N pairs,
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,6 +17,7 @@ import numpy as np
 from inner_solvers.arrays import Array
 
 FEWEST_PAIRS = 4  # an unbiased fourth moment needs as many
+LARGEST_OUTPUT = 1e70  # fourth powers must stay finite
 MOST_RESAMPLED = 500  # N · Cov has settled by then, so larger resamples would only cost time
 
 Pair = tuple[float, float]  # for the finer level and the coarser
@@ -30,7 +32,8 @@ class Coefficients(NamedTuple):
 
 def fourth_moments(m22: float, m20_m02: float, m11: float, n: int) -> tuple[float, float, float]:
     """Unbiased μ22, μ11² and μ20 μ02, from the central sample moments of n pairs."""
-    scale, square = n / ((n - 1) * (n - 2) * (n - 3)), m11 * m11
+    scale = n / ((n - 1) * (n - 2) * (n - 3))
+    square = m11 * m11
     return (
         scale * ((n * n - 2 * n + 3) * m22 - (2 * n - 3) * (m20_m02 + 2 * square)),
         scale * ((n - 1) * (n - 2) * square + m20_m02 - (n - 1) * m22),
@@ -39,7 +42,7 @@ def fourth_moments(m22: float, m20_m02: float, m11: float, n: int) -> tuple[floa
 
 
 def third_moment(x: Array, yz: Array) -> float:
-    """Unbiased E[x y z], from centred samples."""
+    """Unbiased E[x y z], from centered samples."""
     n = len(x)
     return n * n * _average(x, yz) / ((n - 1) * (n - 2))
 
@@ -60,8 +63,8 @@ class Term:
         return len(self.fine)
 
     @cached_property
-    def centred(self) -> tuple[Array, Array]:
-        return _centred(self.fine), _centred(self.coarse)
+    def centered(self) -> tuple[Array, Array]:
+        return _center(self.fine), _center(self.coarse)
 
     @property
     def mean(self) -> float:
@@ -73,17 +76,18 @@ class Term:
 
     @cached_property
     def fine_variance(self) -> float:
-        return _average(self.centred[0], self.centred[0]) * len(self) / (len(self) - 1)
+        return _average(self.centered[0], self.centered[0]) * len(self) / (len(self) - 1)
 
     @property
     def correlation(self) -> float:
-        x, y = self.centred
+        x, y = self.centered
         spread = math.sqrt(_average(x, x)) * math.sqrt(_average(y, y))
         return _average(x, y) / spread if spread else 0.0
 
     @cached_property
     def unbiased(self) -> Coefficients:
-        n, change = len(self), self._change
+        n = len(self)
+        change = self._change
         mu22, mu11_squared, mu20_mu02 = fourth_moments(*self._moments, n)
         return Coefficients(
             d=_average(change, change) * n / (n - 1),
@@ -126,15 +130,18 @@ class Term:
 
     @cached_property
     def _change(self) -> Array:
-        return _times(self.mean_weights[0], self.centred[0]) - _times(self.mean_weights[1], self.centred[1])
+        """D, centered."""
+        return _times(self.mean_weights[0], self.centered[0]) - _times(self.mean_weights[1], self.centered[1])
 
     @cached_property
     def _scaled(self) -> tuple[Array, Array]:
-        (x, y), (fine, coarse) = self.centred, self.variance_weights
+        x, y = self.centered
+        fine, coarse = self.variance_weights
         return _times(math.sqrt(fine), x), _times(math.sqrt(coarse), y)
 
     @cached_property
     def _products(self) -> Array:
+        """D S of each pair, under the variance weights."""
         x, y = self._scaled
         products = x - y
         products *= x + y
@@ -143,13 +150,28 @@ class Term:
     @cached_property
     def _moments(self) -> tuple[float, float, float]:
         """m22, m20 m02 and m11 of (D, S)."""
-        (x, y), products = self._scaled, self._products
+        x, y = self._scaled
+        products = self._products
         difference, total = x - y, x + y
         m20_m02 = _average(difference, difference) * _average(total, total)
         return _average(products, products), m20_m02, _average(difference, total)
 
 
-def _centred(values: Array) -> Array:
+def extend_terms(terms: Sequence[Term], counts: Sequence[int], outputs: Array) -> list[Term]:
+    """`terms` with the usable pairs among `outputs`, which are in the order of `coupled_runs(counts)`."""
+    extended = list(terms)
+    start = 0
+    for j, (term, count) in enumerate(zip(terms, counts, strict=True)):
+        if count:
+            fine = outputs[start : start + count]
+            coarse = outputs[start + count : start + 2 * count] if j else np.zeros(count)
+            start += 2 * count if j else count
+            kept = (np.abs(fine) < LARGEST_OUTPUT) & (np.abs(coarse) < LARGEST_OUTPUT)
+            extended[j] = Term(np.append(term.fine, fine[kept]), np.append(term.coarse, coarse[kept]))
+    return extended
+
+
+def _center(values: Array) -> Array:
     shifted = values - values[0]  # so that equal values give exact zeros
     shifted -= shifted.sum() / len(values)
     return shifted

@@ -2,9 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
 
 import numpy as np
 
@@ -13,73 +11,38 @@ from drstrat.backend import Steps
 from drstrat.errors import DrstratError, PluginError
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import InputLaw
-from drstrat.problems.laws.cells import Cells
 from drstrat.problems.laws.designs import latin_hypercube
-from drstrat.sampling.batches import (
-    PILOT,
-    Batch,
-    ContinuousBackend,
-    batch_sizes,
-    despite_failures,
-    outcome,
-    simulate,
-    stratified_batch,
-)
-from drstrat.sampling.failures import filled, learnable
+from drstrat.sampling.allocation import batch_sizes
+from drstrat.sampling.batches import outcome
+from drstrat.sampling.continuous import PILOT, ContinuousBackend, simulate
+from drstrat.sampling.estimator import stratum_means, stratum_of_runs, summarize_with_failures
+from drstrat.sampling.failures import fill_failures, learnable_runs
+from drstrat.sampling.findings import ImportantInputs
 from drstrat.sampling.forecast import Forecast
 from drstrat.sampling.metamodels.base import Metamodel
 from drstrat.sampling.metamodels.splines import Splines
-from inner_solvers.arrays import Array, IntArray
+from drstrat.sampling.pool import Pool, Strata, pool_variance
 
-LEAST_PILOT, LEAST_BATCH = 10, 30
+LEAST_PILOT = 10  # fewer runs cannot fit a metamodel
+LEAST_BATCH = 30  # fewer leave too few strata to be worth a refit
+# The default pilot is a twelfth of the budget. It rises to these, while that stays within a quarter.
+USUAL_PILOT = 30
+PILOT_PER_INPUT = 4
 PILOT_WIDTH = 2.0  # the pilot's scores have this deviation, so that it sees the tails
-BLOCKS = 16  # consecutive parts of the pool, each a Sobol net: their scatter errs above the whole pool's
-STUDENT = 1.0875  # t / z at 97.5%, since that scatter has only 15 degrees of freedom
 LEAST_POOL = 2**14
-MOST_POOL_NUMBERS = 2**24
-DOUBT = 0.1  # the interval allows that this share of unseen events falls where the metamodel expects none
-
-
-@dataclass(frozen=True, kw_only=True)
-class Pool:
-    """Equally likely inputs, with what the latest forecast says of each."""
-
-    inputs: Array
-    scores: Array
-    order: IntArray  # the rows by rising m(x); `means` and `deviations` of g are in this order
-    means: Array
-    deviations: Array
-
-    def under(self, forecast: Forecast) -> Self:
-        levels = forecast.predict(self.scores)
-        order = np.argsort(levels)
-        means, deviations = forecast.moments(levels[order])
-        return replace(self, order=order, means=means, deviations=deviations)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Strata:
-    """The design of one batch."""
-
-    cells: Cells
-    counts: IntArray
-    deviations: Array  # of g in each cell, as forecast
-
-    def pool_errors(self, means: Array) -> Array:
-        """If the cells are cut from the shared pool: how far each of its blocks would move the estimate."""
-        return np.zeros(BLOCKS)
-
-    def details(self, names: Sequence[str], means: Array) -> dict[str, Any]:
-        return {}
+MOST_POOL_NUMBERS = 2**24  # 128 MB, for the pool's inputs and again for their scores
+REHEARSAL_RUNS = 40  # enough for a metamodel to fit, and quick
 
 
 class ModelledBackend(ContinuousBackend):
-    """Args:
-    metamodel: the regression of Y on the inputs. None means `Splines()`.
-    pilot: runs that only train the metamodel. None takes a twelfth of the budget, or more for many inputs.
-    batches: the metamodel is refitted before each. A small budget gets fewer.
-    defensive: the share of runs that follow the input law, whatever the metamodel says.
-    pool: the inputs to score, rounded up to a power of 2. None suits it to the budget and the event.
+    """A pilot, then batches whose strata `stratify` cuts from a pool that a metamodel has scored.
+
+    Args:
+        metamodel: the regression of Y on the inputs. None means `Splines()`.
+        pilot: runs that only train the metamodel. None takes a twelfth of the budget, or more for many inputs.
+        batches: the metamodel is refitted before each. A small budget gets fewer.
+        defensive: the share of runs that follow the input law, whatever the metamodel says.
+        pool: the inputs to score, rounded up to a power of 2. None suits it to the budget and the event.
     """
 
     pool_per_run: int  # by default the pool has this many inputs for each run,
@@ -106,7 +69,18 @@ class ModelledBackend(ContinuousBackend):
     def stratify(
         self, law: InputLaw, pool: Pool, runs: int, is_event: bool, rng: np.random.Generator
     ) -> Strata:
-        """The strata of the next batch, with two runs or more in each."""
+        """Cut the strata of the next batch, and share its runs among them.
+
+        Args:
+            law: of the inputs.
+            pool: equally likely inputs, with the latest forecast of g at each.
+            runs: the size of the batch.
+            is_event: whether g is 0 or 1.
+            rng: the source of randomness.
+
+        Returns:
+            The strata, with two runs or more in each.
+        """
 
     def check(self, problem: ContinuousProblem, budget: int) -> Sequence[str]:
         pilot = self._pilot(problem, budget)
@@ -115,17 +89,7 @@ class ModelledBackend(ContinuousBackend):
                 f"A budget of {budget} is too small for {self.name}: its pilot takes {pilot} runs and a batch "
                 f"{LEAST_BATCH}. Raise the budget{', lower backend.pilot,' if self.pilot else ''} or use backend=lhs."
             )
-        rng = np.random.default_rng(
-            0
-        )  # a rehearsal on made-up runs, so that a broken plug-in wastes no real one
-        scores = rng.uniform(-2, 2, (min(pilot, 40), problem.law.dimensions))
-        try:
-            outputs = scores[:, 0] + rng.normal(size=len(scores))
-            Forecast(self.metamodel, problem.output, scores, outputs, rng).predict(scores[:7])
-        except Exception as error:
-            raise PluginError(
-                f"{self._failure(error)} on trial data. Correct it; no run was made."
-            ) from error
+        self._rehearse(problem, min(pilot, REHEARSAL_RUNS))
         batches = len(self._sizes(budget - pilot))
         if batches < self.batches:
             return [
@@ -136,18 +100,22 @@ class ModelledBackend(ContinuousBackend):
     def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
         from scipy.special import ndtri
 
-        law, pilot, is_event = problem.law, self._pilot(problem, budget), problem.output.is_event
+        law = problem.law
+        is_event = problem.output.is_event
+        pilot = self._pilot(problem, budget)
         inputs = law.at_scores(PILOT_WIDTH * ndtri(latin_hypercube(rng, pilot, law.dimensions)))
-        scores, outputs = law.scores(inputs), (yield from simulate(inputs, rng, PILOT))
-        pool = _unmodelled_pool(law, self._pool_size(problem, budget), rng)
-        batches, pool_errors, notes, important = [], [], [], list(range(law.dimensions))
+        scores = law.scores(inputs)
+        outputs = yield from simulate(inputs, rng, PILOT)
+        pool = Pool.draw(law, self._pool_size(problem, budget), rng)
+        important = list(range(law.dimensions))
+        batches, pool_errors, notes = [], [], []
         sizes = self._sizes(budget - pilot)
         for number, runs in enumerate(sizes, 1):
-            rows, known = learnable(outputs)
+            rows, known = learnable_runs(outputs)
             if np.ptp(known) > 0:
                 try:
                     forecast = Forecast(self.metamodel, problem.output, scores[rows], known, rng)
-                    pool = pool.under(forecast)
+                    pool = pool.sort_by(forecast)
                     if number in (1, len(sizes)):
                         important = forecast.important_inputs(pool.scores, rng)
                 except Exception as error:  # any strata are unbiased, so the runs made need not be lost
@@ -156,66 +124,52 @@ class ModelledBackend(ContinuousBackend):
                         "The estimate is still unbiased, but may be less precise."
                     )
             strata = self.stratify(law, pool, runs, is_event, rng)
-            cell = np.repeat(np.arange(len(strata.counts)), strata.counts)
+            cell = stratum_of_runs(strata.counts)
             inputs = strata.cells.draw(strata.counts, rng, latin=True)
             fresh = yield from simulate(inputs, rng, number, cell)
-            scores, outputs = np.vstack([scores, law.scores(inputs)]), np.concatenate([outputs, fresh])
+            scores = np.vstack([scores, law.scores(inputs)])
+            outputs = np.concatenate([outputs, fresh])
             g = problem.output(fresh)
-            batches.append(despite_failures(partial(_batch, strata, is_event=is_event), g, cell))
-            means = np.bincount(cell, filled(g, cell), len(strata.counts)) / np.maximum(strata.counts, 1)
+            batches.append(summarize_with_failures(partial(strata.summarize, is_event=is_event), g, cell))
+            means = stratum_means(fill_failures(g, cell), cell, strata.counts)
             pool_errors.append(strata.pool_errors(means))
         return outcome(
             problem,
             batches,
             pilot=pilot,
-            shared_variance=STUDENT**2 * float(np.mean(pool_errors, axis=0).var(ddof=1)) / BLOCKS,
+            shared_variance=pool_variance(np.mean(pool_errors, axis=0)),
             notes=notes,
-            details={"important_inputs": important, **strata.details(law.names, means)},
+            findings=[ImportantInputs(important_inputs=important), *strata.findings(law, means)],
         )
 
+    def _rehearse(self, problem: ContinuousProblem, runs: int) -> None:
+        """Fit the metamodel to made-up runs, so that a broken plug-in wastes no real one."""
+        rng = np.random.default_rng(0)
+        scores = rng.uniform(-2, 2, (runs, problem.law.dimensions))
+        outputs = scores[:, 0] + rng.normal(size=runs)
+        try:
+            forecast = Forecast(self.metamodel, problem.output, scores, outputs, rng)
+            forecast.predict(scores[:7])  # not as many as it was fitted to, so that a wrong shape shows
+        except Exception as error:
+            raise PluginError(
+                f"{self._failure(error)} on trial data. Correct it; no run was made."
+            ) from error
+
     def _pilot(self, problem: ContinuousProblem, budget: int) -> int:
-        wanted = max(budget // 12, 30, 4 * problem.law.dimensions)
-        return self.pilot or max(min(wanted, budget // 4), LEAST_PILOT)
+        if self.pilot is not None:
+            return self.pilot
+        wanted = max(budget // 12, USUAL_PILOT, PILOT_PER_INPUT * problem.law.dimensions)
+        return max(min(wanted, budget // 4), LEAST_PILOT)
 
     def _sizes(self, runs: int) -> list[int]:
         return batch_sizes(runs, min(self.batches, runs // LEAST_BATCH))
 
     def _pool_size(self, problem: ContinuousProblem, budget: int) -> int:
         for_events = self.pool_events / problem.rough_probability if problem.output.is_event else 0
-        wanted = min(
-            max(self.pool_per_run * budget, for_events, LEAST_POOL),
-            MOST_POOL_NUMBERS / 2 / problem.law.dimensions,
-        )
-        return 2 ** int(np.ceil(np.log2(self.pool or wanted)))
+        wanted = max(self.pool_per_run * budget, for_events, LEAST_POOL)
+        most = MOST_POOL_NUMBERS / 2 / problem.law.dimensions  # rounding up may double it
+        return 2 ** int(np.ceil(np.log2(self.pool or min(wanted, most))))
 
     def _failure(self, error: Exception) -> str:
         cause = str(error) if isinstance(error, PluginError) else f"{type(error).__name__}: {error}"
         return f"The metamodel {type(self.metamodel).__name__} failed ({cause})"
-
-
-def defended(needs: Array, defensive: float) -> Array:
-    """The density of runs over a pool, with mean 1: mostly by `needs`, and partly even."""
-    return (1 - defensive) * needs / needs.mean() + defensive if needs.any() else np.ones(len(needs))
-
-
-def _unmodelled_pool(law: InputLaw, size: int, rng: np.random.Generator) -> Pool:
-    inputs = law.pool(rng, size)
-    count = len(inputs)
-    return Pool(
-        inputs=inputs,
-        scores=np.asfortranarray(law.scores(inputs)),
-        order=rng.permutation(count),
-        means=np.zeros(count),
-        deviations=np.zeros(count),
-    )
-
-
-def _batch(strata: Strata, g: Array, is_event: bool) -> Batch:
-    if np.ptp(g) == 0:  # nothing has borne the metamodel out, so the interval does not trust it
-        return stratified_batch(strata.cells, strata.counts, g)
-    variances = strata.deviations**2
-    risk = (1 - DOUBT) * variances + DOUBT * (strata.cells.probabilities @ variances)
-    batch = stratified_batch(strata.cells, strata.counts, g, risk)
-    if is_event and batch.variance == 0:  # the runs of each stratum agree, yet one may straddle the boundary
-        return replace(batch, variance=batch.event_weight**2 / 2)
-    return batch

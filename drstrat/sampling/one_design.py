@@ -1,4 +1,4 @@
-"""Backends that spend the whole budget on one design, and average g over it."""
+"""Backends that draw the whole budget at once, and average g over it."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -9,16 +9,29 @@ from drstrat.backend import Steps
 from drstrat.errors import DrstratError
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import InputLaw
-from drstrat.sampling.batches import ContinuousBackend, outcome, simulate
+from drstrat.sampling.batches import outcome
+from drstrat.sampling.continuous import ContinuousBackend, simulate
 from drstrat.sampling.cube import plain_batch
 from inner_solvers.arrays import Array
 
 
 class OneDesign(ContinuousBackend):
+    """One batch of equally weighted runs, with the error that they have if they are independent."""
+
     adaptive = False
 
     @abstractmethod
-    def design(self, law: InputLaw, count: int, rng: np.random.Generator) -> Array: ...
+    def design(self, law: InputLaw, count: int, rng: np.random.Generator) -> Array:
+        """Draw the inputs of every run.
+
+        Args:
+            law: of the inputs. Each row must follow it.
+            count: the number of runs.
+            rng: the source of randomness.
+
+        Returns:
+            The inputs, as (count, dimensions).
+        """
 
     def check(self, problem: ContinuousProblem, budget: int) -> Sequence[str]:
         if budget < 2:

@@ -9,36 +9,62 @@ from drstrat.backend import Steps
 from drstrat.errors import DrstratError
 from drstrat.problems.base import Output
 from drstrat.problems.continuous import ContinuousProblem
-from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
+from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.designs import latin_hypercube, orthogonal_hypercube
-from drstrat.problems.laws.kinds import Independent
-from drstrat.sampling.batches import (
-    PILOT,
-    ContinuousBackend,
-    allocated,
-    batch_sizes,
-    outcome,
-    pilot_rule,
-    simulate,
-    stratified_batch,
-)
-from drstrat.sampling.failures import filled, learnable
-from drstrat.tree_strata.strata.from_runs import Sample, deviations, grown, pruned
-from drstrat.tree_strata.strata.masses import Mass, PoolMass, ProductMass
+from drstrat.sampling.allocation import LEAST_PER_STRATUM, allocate_runs, batch_sizes, pilot_rule
+from drstrat.sampling.batches import outcome, stratified_batch
+from drstrat.sampling.continuous import PILOT, ContinuousBackend, simulate
+from drstrat.sampling.estimator import stratum_means, stratum_of_runs
+from drstrat.sampling.failures import fill_failures, learnable_runs
+from drstrat.tree_strata.findings import record_tree
+from drstrat.tree_strata.strata.from_runs import Sample, deviations, grow_from_runs, prune
+from drstrat.tree_strata.strata.grid import Grid
 from drstrat.tree_strata.strata.tree import Tree
-from inner_solvers.arrays import Array, IntArray
+from inner_solvers.arrays import Array
 
 DESIGNS = {"orthogonal": orthogonal_hypercube, "latin": latin_hypercube}
 PILOT_SPREADS = ("wide", "even", "law")
 WIDE = 2.0  # the standard deviation of a wide pilot, in normal scores
 LEAST_PILOT = 10
 LEAST_BATCH = 5  # runs of a batch for each leaf
-MASS_POOL = 2**13
-ALPHAS = 11
+ALPHAS = 11  # the penalties that pruning tries, evenly from 0 to max_alpha
+NEAR_MISSES = 0.1  # the share of runs, nearest the threshold, that sets the scale of a near miss
 
 
 class OptiTreeStrat(ContinuousBackend):
-    """docs/tree.md explains each setting. The defaults add safeguards to the published method."""
+    """A tree of strata, regrown on all runs so far before each batch (Park, Byon, Ko and Shashaani, 2024).
+
+    The batches are averaged with weights fixed beforehand and the pilot is left out, so the estimate is
+    unbiased however poor the tree is. The defaults add safeguards to the published method; see
+    docs/methods/tree-strata.md.
+
+    Args:
+        pilot: runs that only teach the first tree. None takes the paper's rule; see `pilot_size`.
+        pilot_share: the most of the budget that the rule may take. 1 sets no limit.
+        pilot_design: `orthogonal` (OA-LHS) or `latin`.
+        pilot_spread: `wide` doubles the inputs' normal scores, `even` is uniform over each range, and `law`
+            follows the input law.
+        batches: how many, of equal size.
+        weight_power: batch b has the weight b to this power, since later trees are better.
+        softness: how much the tree learns from near misses of an event. 0 learns from events alone.
+        bins: of each input, over the normal scores ±5. Cuts lie between bins.
+        bandwidth: of the Gaussian kernel that places a cut, in normal scores.
+        max_leaves: the most strata. A batch also has at most one for each 5 runs, or each `min_per_leaf`.
+        min_to_learn: the earlier runs needed on each side of a split.
+        reduction_rate: growth stops when the best split lowers Σ p σ by less than this share.
+        validation: the share of runs held out for pruning. 0 does not prune.
+        max_alpha: the largest penalty on a leaf that pruning tries. For a mean it is in standard deviations.
+        defensive: the share of runs allocated by the leaves' probabilities alone.
+        min_per_leaf: the fewest runs of a leaf in each batch. 0 biases the estimate.
+        latin: draw a Latin hypercube in each leaf, if the inputs are independent.
+
+    Examples:
+        >>> import drstrat
+        >>> problem = drstrat.problems.tree_example1()  # whose probability is 0.00997
+        >>> (estimate,) = drstrat.run(problem, drstrat.OptiTreeStrat(), budget=600).estimates
+        >>> estimate.interval[0] < 0.00997 < estimate.interval[1]
+        True
+    """
 
     name = "tree"
 
@@ -82,14 +108,23 @@ class OptiTreeStrat(ContinuousBackend):
         self.latin = checks.flag("backend.latin", latin)
 
     def pilot_size(self, problem: ContinuousProblem, budget: int) -> int:
-        """The paper's rule, for the rarer outcome, within `pilot_share` of the budget."""
+        """The runs of the pilot: `pilot` if it is set, or else the paper's rule within `pilot_share` of the budget.
+
+        Args:
+            problem: gives the rule 10 √(d (1 − P) / P) its d inputs, and the rarer outcome's rough chance P.
+            budget: all the runs, with the pilot.
+
+        Returns:
+            The number of runs, at least 10.
+        """
         rare = min(problem.rough_probability, 1 - problem.rough_probability)
         rule = pilot_rule(problem.law.dimensions, rare)
         cap = self.pilot_share * budget if self.pilot_share < 1 else np.inf
         return self.pilot or max(round(min(rule, cap)), LEAST_PILOT)
 
     def check(self, problem: ContinuousProblem, budget: int) -> Sequence[str]:
-        pilot, batch = self.pilot_size(problem, budget), max(self.min_per_leaf, LEAST_BATCH)
+        pilot = self.pilot_size(problem, budget)
+        batch = max(self.min_per_leaf, LEAST_BATCH)
         if budget < pilot + self.batches * batch:
             raise DrstratError(
                 f"A budget of {budget:,} cannot pay for a pilot of {pilot:,} runs and {self.batches} batches "
@@ -100,7 +135,7 @@ class OptiTreeStrat(ContinuousBackend):
             notes.append(
                 "This estimate is biased: with backend.min_per_leaf=0, a leaf that gets no run counts as 0."
             )
-        if self.min_per_leaf < 2 or self.defensive == 0:
+        if self.min_per_leaf < LEAST_PER_STRATUM or self.defensive == 0:
             notes.append(
                 "The interval may be too short, since a large leaf can get very few runs. "
                 "Keep backend.defensive above 0 and backend.min_per_leaf at 2 or more to guard against that."
@@ -108,36 +143,40 @@ class OptiTreeStrat(ContinuousBackend):
         return notes
 
     def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
-        law, pilot = problem.law, self.pilot_size(problem, budget)
-        grid = _Grid(law, self.bins, self.bandwidth, rng)
+        law = problem.law
+        pilot = self.pilot_size(problem, budget)
+        grid = Grid(law, self.bins, self.bandwidth, rng)
         inputs = self._pilot_inputs(law, pilot, rng)
         outputs = yield from simulate(inputs, rng, PILOT)
-        bins, notes, batches = grid.bins_of(inputs), _pilot_notes(problem.output, outputs), []
+        bins = grid.bins_of(inputs)
+        notes = _pilot_notes(problem.output, outputs)
+        batches = []
         for number, size in enumerate(batch_sizes(budget - pilot, self.batches), 1):
-            rows, known = learnable(outputs)
+            rows, known = learnable_runs(outputs)
             sample = Sample(bins[rows], _terms(problem.output, known, self.softness))
-            binned = self._tree(sample, grid, size, rng)
-            tree, sums = binned.mapped(grid.value_of), sample.leaf_sums(binned)
+            binned = self._grow(sample, grid, size, rng)
+            tree = binned.mapped(grid.value_of)
+            sigmas = deviations(sample.leaf_sums(binned))
             cells = law.cells(*tree.boxes(), rng)
-            counts = allocated(
-                cells.probabilities, deviations(sums), size, defensive=self.defensive, least=self.min_per_leaf
+            counts = allocate_runs(
+                cells.probabilities, sigmas, size, defensive=self.defensive, least=self.min_per_leaf
             )
-            inputs, leaves = (
-                cells.draw(counts, rng, latin=self.latin),
-                np.repeat(np.arange(len(tree)), counts),
-            )
+            inputs = cells.draw(counts, rng, latin=self.latin)
+            leaves = stratum_of_runs(counts)
             fresh = yield from simulate(inputs, rng, number, leaves)
             g = problem.output(fresh)
-            batches.append(stratified_batch(cells, counts, g, _risk(problem.output, sums)))
-            bins, outputs = np.r_[bins, grid.bins_of(inputs)], np.r_[outputs, fresh]
-        means = np.bincount(leaves, filled(g, leaves), len(tree)) / np.maximum(counts, 1)
+            risk = sigmas**2 if problem.output.is_event else None  # near the chance of the rarer outcome
+            batches.append(stratified_batch(cells, counts, g, risk))
+            bins = np.vstack([bins, grid.bins_of(inputs)])
+            outputs = np.concatenate([outputs, fresh])
+        means = stratum_means(fill_failures(g, leaves), leaves, counts)
         return outcome(
             problem,
             batches,
             pilot=pilot,
             weights=np.arange(1.0, self.batches + 1) ** self.weight_power,
             notes=notes,
-            details={"tree": tree.record(law.names, cells.probabilities, counts, means)},
+            findings=[record_tree(tree, law, cells.probabilities, counts, means)],
         )
 
     def _pilot_inputs(self, law: InputLaw, count: int, rng: np.random.Generator) -> Array:
@@ -148,10 +187,10 @@ class OptiTreeStrat(ContinuousBackend):
             return law.at_scores(WIDE * ndtri(unit))
         return law.evenly(unit) if self.pilot_spread == "even" else law.from_unit(unit)
 
-    def _tree(self, sample: Sample, grid: "_Grid", runs: int, rng: np.random.Generator) -> Tree:
+    def _grow(self, sample: Sample, grid: Grid, runs: int, rng: np.random.Generator) -> Tree:
         count = len(sample.bins)
         held_out, training = np.split(rng.permutation(count), [int(self.validation * count)])
-        full = grown(
+        full = grow_from_runs(
             sample.rows(training),
             grid.mass,
             grid.kernel,
@@ -161,57 +200,28 @@ class OptiTreeStrat(ContinuousBackend):
         )
         if not len(held_out):
             return full.tree
-        return pruned(full, sample.rows(held_out), np.linspace(0, self.max_alpha, ALPHAS).tolist(), runs, rng)
-
-
-class _Grid:
-    """The cuts that a tree may make: evenly spaced normal scores of each input."""
-
-    def __init__(self, law: InputLaw, bins: int, bandwidth: float, rng: np.random.Generator) -> None:
-        scores = np.linspace(-WIDEST_SCORE, WIDEST_SCORE, bins + 1)
-        self._edges = np.array([law.value_at(j, scores[1:-1]) for j in range(law.dimensions)])
-        # The floor gives a bin far from every run the leaf's own mean.
-        self.kernel = np.exp(-0.5 * ((scores[1:, None] - scores[1:]) / bandwidth) ** 2) + 1e-100
-        self.mass: Mass
-        if isinstance(law, Independent):
-            below = [marginal.cdf(edges) for marginal, edges in zip(law.marginals, self._edges, strict=True)]
-            self.mass = ProductMass(np.diff(below, prepend=0.0, append=1.0))
-        else:
-            pool = law.pool(rng, MASS_POOL)
-            pool = pool[:: max(len(pool) // MASS_POOL, 1)]
-            self.mass = PoolMass(np.ascontiguousarray(self.bins_of(pool).T), bins, 1 / len(pool))
-
-    def bins_of(self, inputs: Array) -> IntArray:
-        return np.column_stack([np.searchsorted(*pair) for pair in zip(self._edges, inputs.T, strict=True)])
-
-    def value_of(self, column: int, cut: float) -> float:
-        return float(self._edges[column, int(cut)])
+        alphas = np.linspace(0, self.max_alpha, ALPHAS).tolist()
+        return prune(full, sample.rows(held_out), alphas, runs, rng)
 
 
 def _terms(output: Output, outputs: Array, softness: float) -> Array:
     """(1, g, g²) of each run, as the tree learns from them. The estimate always uses the true g.
 
-    A mean is standardised. A near miss counts as part of an event, so a leaf with no event still shows its risk.
+    A mean is standardized. A near miss counts as part of an event, so a leaf with no event still shows its risk.
     """
     from scipy.special import expit
 
     ones = np.ones(len(outputs))
     if not output.is_event:
-        g = (outputs - outputs.mean()) / outputs.std() if np.ptp(outputs) else 0 * ones
+        g = (outputs - outputs.mean()) / outputs.std() if np.ptp(outputs) else np.zeros(len(outputs))
         return np.array([ones, g, g**2])
-    margins = np.maximum(
-        outputs - (np.inf if output.above is None else output.above),
-        (-np.inf if output.below is None else output.below) - outputs,
-    )
-    nearest, tenth = np.quantile(np.abs(margins), [0.0, 0.1])
-    width = softness * (tenth - nearest)  # 0 for an output of few values, which has no near misses
+    above = np.inf if output.above is None else output.above
+    below = -np.inf if output.below is None else output.below
+    margins = np.maximum(outputs - above, below - outputs)  # how far each run passed the threshold
+    nearest, near = np.quantile(np.abs(margins), [0.0, NEAR_MISSES])
+    width = softness * (near - nearest)  # 0 for an output of few values, which has no near misses
     g = expit(margins / width) if width > 0 else output(outputs)
     return np.array([ones, g, g])
-
-
-def _risk(output: Output, sums: Array) -> Array | None:
-    """Each leaf's chance of the rarer outcome."""
-    return deviations(sums) ** 2 if output.is_event else None
 
 
 def _pilot_notes(output: Output, outputs: Array) -> list[str]:

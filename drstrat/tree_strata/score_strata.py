@@ -4,26 +4,51 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drstrat.estimates import POOL_BLOCKS
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.cells import PoolCells
 from drstrat.problems.laws.kinds import Observed
-from drstrat.sampling.batches import allocated
-from drstrat.sampling.modelled import BLOCKS, ModelledBackend, Pool, Strata, defended
+from drstrat.sampling.allocation import LEAST_PER_STRATUM, allocate_runs
+from drstrat.sampling.modelled import ModelledBackend
+from drstrat.sampling.pool import Pool, Strata, run_density
 from inner_solvers.arrays import Array, IntArray
+
+SLOPE_ITERATIONS = 8  # each at least halves the error in log c
 
 
 class ScoreStrata(ModelledBackend):
-    """Two runs in each slice, with slices so cut that two runs is Neyman's share."""
+    """Strata that are slices of a pool of inputs, sorted by the output that a metamodel predicts.
+
+    Each slice gets two runs, and is so cut that two runs is Neyman's share. The estimate is unbiased however
+    poor the metamodel is. See docs/methods/tree-strata.md.
+
+    Args:
+        metamodel: the regression of Y on the inputs. None means `Splines()`.
+        pilot: runs that only train the metamodel. None takes a twelfth of the budget, or more for many inputs.
+        batches: the metamodel is refitted before each. A small budget gets fewer.
+        defensive: the share of runs that follow the input law, whatever the metamodel says.
+        pool: the inputs to score, rounded up to a power of 2. None suits it to the budget and the event.
+
+    Examples:
+        >>> import drstrat
+        >>> problem = drstrat.problems.tree_example1()  # whose probability is 0.00997
+        >>> (estimate,) = drstrat.run(problem, drstrat.ScoreStrata(), budget=600).estimates
+        >>> estimate.interval[0] < 0.00997 < estimate.interval[1]
+        True
+    """
 
     name = "score_strata"
-    pool_per_run, pool_events = 32, 400
+    pool_per_run = 32
+    pool_events = 400
 
     def stratify(
         self, law: InputLaw, pool: Pool, runs: int, is_event: bool, rng: np.random.Generator
     ) -> Strata:
-        slices, size = runs // 2, len(pool.order)
+        slices = runs // LEAST_PER_STRATUM
+        size = len(pool.order)
         needs = pool.deviations if is_event else _with_slope(pool, slices)
-        density = defended(needs, self.defensive)
+        density = run_density(needs, self.defensive)
+        # Each slice holds an equal part of the density.
         starts = np.unique(np.searchsorted(density.cumsum(), np.arange(slices) * size / slices))
         sizes = np.diff(starts, append=size)
         # The pool's error is common to all batches, so `pool_errors` reports it in place of the cells.
@@ -31,10 +56,10 @@ class ScoreStrata(ModelledBackend):
         shares = np.add.reduceat(density, starts) / sizes
         return _Slices(
             cells=cells,
-            counts=allocated(cells.probabilities, shares, runs, defensive=0.0, least=2),
+            counts=allocate_runs(cells.probabilities, shares, runs, defensive=0.0, least=LEAST_PER_STRATUM),
             deviations=np.add.reduceat(pool.deviations, starts) / sizes,
             sizes=sizes,
-            blocks=None if isinstance(law, Observed) else pool.order // (size // BLOCKS),
+            blocks=None if isinstance(law, Observed) else pool.order // (size // POOL_BLOCKS),
         )
 
 
@@ -47,7 +72,7 @@ class _Slices(Strata):
         if self.blocks is None:
             return super().pool_errors(means)
         centered = np.repeat(means - self.cells.probabilities @ means, self.sizes)
-        return np.bincount(self.blocks, centered) * BLOCKS / len(centered)
+        return np.bincount(self.blocks, centered) * POOL_BLOCKS / len(centered)
 
 
 def _with_slope(pool: Pool, slices: int) -> Array:
@@ -57,8 +82,9 @@ def _with_slope(pool: Pool, slices: int) -> Array:
     need = √(c b / √12), the rule of Dalenius and Hodges. The constant c = mean(need) / slices is iterated.
     """
     root_slope = np.sqrt(np.abs(np.gradient(pool.means)) * len(pool.means) / np.sqrt(12))
-    noise, rise = pool.deviations.mean(), root_slope.mean()
+    noise = pool.deviations.mean()
+    rise = root_slope.mean()
     c = (noise + rise**2) / slices
-    for _ in range(8):
+    for _ in range(SLOPE_ITERATIONS):
         c = np.hypot(noise, np.sqrt(c) * rise) / slices
     return np.sqrt(pool.deviations**2 + c * root_slope**2)

@@ -1,30 +1,52 @@
 """Strata that are the leaves of a tree, grown on a metamodel's forecasts for a large pool of inputs."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from drstrat import checks
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
-from drstrat.sampling.batches import allocated
+from drstrat.result import Finding
+from drstrat.sampling.allocation import LEAST_PER_STRATUM, allocate_runs
 from drstrat.sampling.metamodels.base import Metamodel
-from drstrat.sampling.modelled import ModelledBackend, Pool, Strata, defended
-from drstrat.tree_strata.strata.growth import grow, spread
+from drstrat.sampling.modelled import ModelledBackend
+from drstrat.sampling.pool import Pool, Strata, run_density
+from drstrat.tree_strata.findings import record_tree
+from drstrat.tree_strata.strata.from_moments import grow_from_moments
+from drstrat.tree_strata.strata.growth import spread
 from drstrat.tree_strata.strata.tree import Tree
-from inner_solvers.arrays import Array
+from inner_solvers.arrays import Array, IntArray
 
 BIN = 0.1  # the step between candidate cuts, in normal scores
-GROWTH_POINTS = 2**13
+GROWTH_POINTS = 2**13  # the pool is thinned to about this many, which keeps growth quick
+EVEN_POINTS = 0.5  # the share of them that is spread evenly, whatever the forecast
 RUNS_PER_LEAF = 8  # on average, at the least, so that the two runs owed to each leaf leave most to allocate
 
 
 class SurrogateTree(ModelledBackend):
-    """Readable boxes with Neyman's allocation. `leaves` is the most boxes; see `ModelledBackend` for the rest."""
+    """Strata that are readable boxes, grown on a metamodel's forecasts, with Neyman's allocation.
+
+    The estimate is unbiased however poor the metamodel is. See docs/methods/tree-strata.md.
+
+    Args:
+        metamodel: the regression of Y on the inputs. None means `Splines()`.
+        leaves: the most boxes. A batch also has at most one for each 8 runs.
+        pilot: runs that only train the metamodel. None takes a twelfth of the budget, or more for many inputs.
+        batches: the metamodel is refitted before each. A small budget gets fewer.
+        defensive: the share of runs that follow the input law, whatever the metamodel says.
+        pool: the inputs to score, rounded up to a power of 2. None suits it to the budget and the event.
+
+    Examples:
+        >>> import drstrat
+        >>> problem = drstrat.problems.tree_example1()  # whose probability is 0.00997
+        >>> (estimate,) = drstrat.run(problem, drstrat.SurrogateTree(), budget=600).estimates
+        >>> estimate.interval[0] < 0.00997 < estimate.interval[1]
+        True
+    """
 
     name = "surrogate_tree"
-    pool_per_run, pool_events = 0, 300  # the pool only shapes the tree, and adds no error
+    pool_per_run = 0  # the pool only shapes the tree, and adds no error
+    pool_events = 300
 
     def __init__(
         self,
@@ -42,22 +64,21 @@ class SurrogateTree(ModelledBackend):
     def stratify(
         self, law: InputLaw, pool: Pool, runs: int, is_event: bool, rng: np.random.Generator
     ) -> Strata:
-        # Thin the pool, keeping most of the points where g is in doubt, and weigh each by those it stands for.
-        chances = np.minimum(defended(pool.deviations, 0.5) * GROWTH_POINTS / len(pool.order), 1.0)
-        kept = np.flatnonzero(np.diff(np.floor(chances.cumsum()), prepend=0.0))
-        weights, means = 1 / chances[kept], pool.means[kept]
+        kept, weights = _thin(pool)
+        means = pool.means[kept]
         squares = means**2 + pool.deviations[kept] ** 2
         bins = np.ceil((pool.scores[pool.order[kept]] + WIDEST_SCORE) / BIN).astype(np.int64)
         informed = np.ptp(means) > 0
-        grown = grow(
-            bins, weights, means, squares, min(self.leaves, runs // RUNS_PER_LEAF) if informed else 1
-        )
+        leaves = min(self.leaves, runs // RUNS_PER_LEAF) if informed else 1
+        grown = grow_from_moments(bins, weights, means, squares, leaves)
         leaf = grown.leaves_of(bins.astype(np.float64))
         sums = np.array([np.bincount(leaf, weights * term) for term in (1.0, means, squares)], np.float64)
         deviations = spread(sums) / sums[0]
         tree = grown.mapped(lambda column, cut: law.value_at(column, cut * BIN - WIDEST_SCORE))
         cells = law.cells(*tree.boxes(), rng)
-        counts = allocated(cells.probabilities, deviations, runs, defensive=self.defensive, least=2)
+        counts = allocate_runs(
+            cells.probabilities, deviations, runs, defensive=self.defensive, least=LEAST_PER_STRATUM
+        )
         return _Leaves(cells=cells, counts=counts, deviations=deviations, tree=tree)
 
 
@@ -65,5 +86,14 @@ class SurrogateTree(ModelledBackend):
 class _Leaves(Strata):
     tree: Tree
 
-    def details(self, names: Sequence[str], means: Array) -> dict[str, Any]:
-        return {"tree": self.tree.record(names, self.cells.probabilities, self.counts, means)}
+    def findings(self, law: InputLaw, means: Array) -> list[Finding]:
+        return [record_tree(self.tree, law, self.cells.probabilities, self.counts, means)]
+
+
+def _thin(pool: Pool) -> tuple[IntArray, Array]:
+    """Places in the sorted pool, densest where g is in doubt, and how many points each stands for."""
+    density = run_density(pool.deviations, EVEN_POINTS)
+    chances = np.minimum(density * GROWTH_POINTS / len(pool.order), 1.0)
+    passes_whole_number = np.diff(np.floor(chances.cumsum()), prepend=0.0)  # systematic sampling
+    kept = np.flatnonzero(passes_whole_number)
+    return kept, 1 / chances[kept]

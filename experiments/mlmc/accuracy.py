@@ -14,7 +14,8 @@ from threadpoolctl import threadpool_limits
 
 from drstrat import problems
 from drstrat.mlmc.backend import MLMC
-from drstrat.mlmc.estimators import COVARIANCES, fitted_model, sizes
+from drstrat.mlmc.estimators import COVARIANCES, fit_model, sizes
+from drstrat.mlmc.findings import Levels
 from drstrat.mlmc.terms import Term
 from drstrat.problems.multilevel import STATISTICS, MultilevelProblem
 from drstrat.request import SAMPLING, stream
@@ -70,7 +71,8 @@ def accuracy(case: str, replications: int, seed: int) -> None:
     exact = truths(problem, mean)
     for target in STATISTICS:
         found = replicate(problem, MLMC(target=target, weights=case == "weighted"), replications, seed)
-        wanted, values = found.outcomes[0].details["target_variance"], found.values(target)
+        wanted = found.outcomes[0].found(Levels).target_variance
+        values = found.values(target)
         others = min(found.coverage(name, exact[name]) for name in STATISTICS if name != target)
         print(
             f"| {case} | {target} | {values.var(ddof=1) / wanted:.2f} "
@@ -95,7 +97,7 @@ def skewed_covariance(replications: int, rng: np.random.Generator) -> dict[str, 
 
 
 def _covariance(terms: Sequence[Term], treatment: str, rng: np.random.Generator) -> float:
-    model = fitted_model(terms, 1.0, treatment, 100, rng)
+    model = fit_model(terms, 1.0, treatment, 100, rng)
     mean, sigma, both = (model.total(name, sizes(terms)) for name in ("mean", "sigma", "scalarization"))
     return (both - mean - sigma) / 2
 

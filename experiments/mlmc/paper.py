@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from drstrat import problems
 from drstrat.mlmc.backend import MLMC
+from drstrat.mlmc.findings import Levels
 from experiments.mlmc.accuracy import Replicated, replicate, truths
 
 Published = tuple[float, float]  # the mean and the variance of 1,000 estimates
@@ -94,7 +95,7 @@ def profile_table(count: int) -> None:
     print("| Target | Here | Published |\n|---|---|---|")
     for target, published in PROFILES.items():
         found = replicated(count, target, "lift" if target == "scalarization" else "delta", "numerical", True)
-        samples = np.mean([[row["samples"] for row in each.details["levels"]] for each in found.outcomes], 0)
+        samples = np.mean([[row.samples for row in each.found(Levels).levels] for each in found.outcomes], 0)
         cells = (" : ".join(f"{each:.2f}" for each in row) for row in (samples / samples[-1], published))
         print(f"| {target} | {' | '.join(cells)} |")
 

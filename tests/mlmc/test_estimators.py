@@ -8,14 +8,14 @@ from drstrat.mlmc.allocation import Aim, next_counts, optimal_counts, whole_coun
 from drstrat.mlmc.diagnosis import term_costs
 from drstrat.mlmc.estimators import (
     VarianceModel,
-    fitted_model,
+    fit_model,
     missed_tails,
     plain_model,
     sizes,
-    steadied,
+    steady_model,
 )
 from drstrat.mlmc.terms import Term, fourth_moments
-from drstrat.mlmc.weights import weighted
+from drstrat.mlmc.weights import fit_weights
 from drstrat.problems import rosenbrock
 from drstrat.problems.multilevel import STATISTICS
 
@@ -79,8 +79,8 @@ def test_a_negative_estimate_falls_back_to_plug_in_moments():
 
 def test_a_doubtful_variance_is_replaced_for_allocating():
     terms = [Term(X, 0 * X), Term(X, 2 * X)]
-    model = fitted_model(terms, 3, "delta", 100, None)
-    assert steadied(model, terms, first_round=False).variance == pytest.approx(X.var(ddof=1))
+    model = fit_model(terms, 3, "delta", 100, None)
+    assert steady_model(model, terms, first_round=False).variance == pytest.approx(X.var(ddof=1))
 
 
 def test_a_missed_tail_is_seen_from_the_term_below():
@@ -157,7 +157,7 @@ def test_a_round_at_most_doubles_and_keeps_proportions():
 def test_skewed_covariances(treatment, expected, tolerance):
     e = stats.expon.ppf((np.arange(40_000) + 0.5) / 40_000)
     terms = [Term(1.5 * e, 0 * e), Term(1.2 * e, 1.5 * e), Term(e, 1.2 * e)]
-    model = fitted_model(terms, 1.0, treatment, 500, np.random.default_rng(0))
+    model = fit_model(terms, 1.0, treatment, 500, np.random.default_rng(0))
     mean, variance, sigma, both = (model.total(name, np.array([4000, 800, 400])) for name in STATISTICS)
     assert [mean, variance] == pytest.approx([7.75e-4, 2.056311e-2], rel=0.02)
     assert (both - mean - sigma) / 2 == pytest.approx(expected, rel=tolerance)
@@ -168,12 +168,12 @@ def test_ishigami_coefficients_and_weights():
     z = np.pi * (2 * stats.qmc.Sobol(3, seed=0).random(2**14) - 1)
     q = [np.zeros(len(z)), *(level(np.ones((len(z), 2)), z) for level in problem.simulator.responses[0])]
     terms, costs = [Term(q[j + 1], q[j]) for j in range(3)], term_costs(problem.costs)
-    model = fitted_model(terms, 3, "delta", 100, None)
+    model = fit_model(terms, 3, "delta", 100, None)
     assert [each.mean() for each in q[1:]] == pytest.approx([1.5, 2.125, 2.5], rel=1e-3)
     assert model.d == pytest.approx([12.476018, 0.996137, 0.0703125], rel=0.01)
     assert model.a == pytest.approx([372.7642, 34.06149, 2.547141], rel=0.01)
     for name, cost in zip(STATISTICS, (65.35, 70.99, 70.99, 70.42), strict=True):
         target = plain_model(problem.moments, 3).total(name, np.array([1000]))
-        better = fitted_model(weighted(terms, model, Aim(name, target / 1e4), costs), 3, "delta", 100, None)
+        better = fit_model(fit_weights(terms, model, Aim(name, target / 1e4), costs), 3, "delta", 100, None)
         first, _ = better.orders(name, sizes(terms))
         assert np.sqrt(first * costs).sum() ** 2 / target == pytest.approx(cost, rel=0.01)

@@ -6,6 +6,7 @@ from scipy import stats
 
 import drstrat
 from drstrat import ContinuousProblem, DrstratError, Fit, Metamodel, Observed, ScoreStrata, SurrogateTree
+from drstrat.sampling.findings import ImportantInputs
 from drstrat.simulators.formula import Formula, NormalResponse
 from drstrat.testing import check_backend
 
@@ -110,7 +111,7 @@ def test_it_finds_the_inputs_that_matter_among_fifty(kind):
     slopes = np.zeros(50)
     slopes[[31, 7]] = 1.0, 0.5
     result = drstrat.run(linear({"above": 2.0}, slopes), kind(pool=2048, batches=2), budget=400)
-    important = result.replicates[0].details["important_inputs"]
+    important = result.found(ImportantInputs).important_inputs
     assert important[:2] == [31, 7] and sorted(important) == list(range(50))
 
 

@@ -5,12 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from drstrat.errors import DrstratError
+from drstrat.sampling.allocation import round_to_total
 from inner_solvers.arrays import Array, IntArray
 
 
 @dataclass(frozen=True, kw_only=True)
 class Space:
-    """{n : Σ n_k = budget, n_k ≥ floor}."""
+    """The allocations {n : Σ n_k = budget, n_k ≥ floor}.
+
+    Args:
+        strata: how many there are.
+        budget: the runs to share among them.
+        floor: the fewest runs that a stratum may get.
+    """
 
     strata: int
     budget: int
@@ -26,27 +33,48 @@ class Space:
 
     @property
     def spare(self) -> int:
+        """The runs left once every stratum has its floor."""
         return self.budget - self.floor * self.strata
 
     def random(self, rng: np.random.Generator, count: int) -> Array:
-        """Uniform draws: (count, strata)."""
+        """Draw allocations uniformly.
+
+        Args:
+            rng: the source of randomness.
+            count: how many.
+
+        Returns:
+            Real numbers of runs, as (count, strata).
+        """
         return self.floor + self.spare * rng.dirichlet(np.ones(self.strata), count)
 
     def proportional_to(self, weights: Array) -> Array:
         """n_k = max(floor, c · weights_k), with the c that spends the budget.
 
         With weights √a_k this is Neyman's allocation: the exact minimizer of Σ a_k / n_k.
+
+        Args:
+            weights: one for each stratum, none negative. If all are 0, they count as equal.
+
+        Returns:
+            Real numbers of runs.
         """
         if not weights.any():
             weights = np.ones(self.strata)
         weights = weights / weights.max()
         # If only the j largest rise above the floor, c is what is left over their sum. The true c is the least.
         at_floor = self.strata - np.arange(1, self.strata + 1)
-        level = np.min((self.budget - self.floor * at_floor) / np.cumsum(np.sort(weights)[::-1]))
+        sums_of_largest = np.cumsum(np.sort(weights)[::-1])
+        level = np.min((self.budget - self.floor * at_floor) / sums_of_largest)
         return np.maximum(self.floor, level * weights)
 
     def rounded(self, allocation: Array) -> IntArray:
-        """Whole runs that spend the budget, by largest remainder."""
-        runs = np.maximum(np.floor(allocation + 1e-9), self.floor).astype(np.int64)
-        runs[np.argsort(runs - allocation, kind="stable")[: self.budget - runs.sum()]] += 1
-        return runs
+        """Round by largest remainder.
+
+        Args:
+            allocation: real numbers of runs, in this space.
+
+        Returns:
+            Whole runs that spend the budget.
+        """
+        return round_to_total(np.maximum(allocation, self.floor), self.budget)

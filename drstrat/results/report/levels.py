@@ -1,10 +1,10 @@
 """The section for a multilevel estimate: runs and cost by level, and the accuracy reached."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from drstrat.problems.multilevel import MultilevelProblem
+from drstrat.mlmc.findings import Level, Levels
 from drstrat.result import Result
 from drstrat.results.report.blocks import (
     BLUE,
@@ -23,40 +23,35 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_LABELLED = 8
-Row = Mapping[str, Any]
 
 
 def levels(result: Result) -> list[Section]:
-    if not isinstance(result.problem, MultilevelProblem) or not result.replicates:
+    if (found := result.found(Levels)) is None:
         return []
-    outcome = result.replicates[0]
-    details, rows = outcome.details, outcome.details.get("levels")
-    if not rows:
-        return []
-    target, finest = details["target_variance"], result.problem.costs[-1]
+    rows = found.levels
+    target = found.target_variance
+    finest_runs = result.replicates[0].cost / found.finest_cost
     tiles = [
         Tile(
-            f"Variance of the {details['target']} estimate",
-            scientific(details["achieved_variance"], 3),
+            f"Variance of the {found.target} estimate",
+            scientific(found.achieved_variance, 3),
             f"the target is {scientific(target, 3)}" if target else "no target was set",
         ),
         Tile(
             "Runs",
-            f"{sum(row['runs'] for row in rows):,}",
-            f"as dear as {outcome.cost / finest:,.0f} of the finest",
+            f"{sum(row.runs for row in rows):,}",
+            f"as dear as {finest_runs:,.0f} of the finest",
         ),
-        Tile("Batches", str(details["rounds"] + 1)),
+        Tile("Batches", str(found.rounds + 1)),
     ]
-    text = (
-        f"The scalarization is mean + {result.problem.alpha:g} sigma. Both it and sigma are slightly biased, "
-    )
+    text = f"The scalarization is mean + {found.alpha:g} sigma. Both it and sigma are slightly biased, "
     text += "because sigma is the root of an estimate."
-    if details["rounds"]:
-        learnt = "the numbers of runs and the weights" if details["weighted"] else "the numbers of runs"
+    if found.rounds:
+        learnt = "the numbers of runs and the weights" if found.weighted else "the numbers of runs"
         text += f" The samples that chose {learnt}, the pilot among them, are reused in the estimates, "
         text += "which biases all four slightly."
     chart = Chart(
-        partial(_paint, rows, details["target"]),
+        partial(_paint, rows, found.target),
         "A level's samples are paired with the level below, so its runs include the next level's samples.",
         2.6,
     )
@@ -66,41 +61,49 @@ def levels(result: Result) -> list[Section]:
             tiles=tiles,
             text=[text],
             figures=[chart] if len(rows) > 1 else [],
-            tables=[_table(rows, details["weighted"])],
+            tables=[_table(rows, found.weighted)],
         )
     ]
 
 
-def _table(rows: Sequence[Row], weighted: bool) -> Table:
-    weights = {"Mean weight": "mean_weight", "Variance weight": "variance_weight"} if weighted else {}
-    return Table(
-        ["Level", "Samples", "Runs", "Cost", "Share of variance", "Correlation", *weights],
-        [
-            [
-                str(row["level"]),
-                f"{row['samples']:,}",
-                f"{row['runs']:,}",
-                number(row["cost"]),
-                percent(share),
-                "" if row["correlation"] is None else f"{row['correlation']:.4f}",
-                *(f"{row[key]:.3f}" for key in weights.values()),
-            ]
-            for row, share in zip(rows, _shares(rows, "variance"), strict=True)
-        ],
-    )
+def _table(rows: Sequence[Level], weighted: bool) -> Table:
+    header = ["Level", "Samples", "Runs", "Cost", "Share of variance", "Correlation"]
+    if weighted:
+        header += ["Mean weight", "Variance weight"]
+    lines = []
+    for row, share in zip(rows, _shares([row.variance for row in rows]), strict=True):
+        correlation = "" if row.correlation is None else f"{row.correlation:.4f}"
+        line = [
+            str(row.level),
+            f"{row.samples:,}",
+            f"{row.runs:,}",
+            number(row.cost),
+            percent(share),
+            correlation,
+        ]
+        if weighted:
+            line += [f"{row.mean_weight:.3f}", f"{row.variance_weight:.3f}"]
+        lines.append(line)
+    return Table(header, lines)
 
 
-def _shares(rows: Sequence[Row], key: str) -> list[float]:
-    total = sum(row[key] for row in rows)
-    return [row[key] / total if total else 0.0 for row in rows]
+def _shares(amounts: Sequence[float]) -> list[float]:
+    total = sum(amounts)
+    return [amount / total if total else 0.0 for amount in amounts]
 
 
-def _paint(rows: Sequence[Row], target: str, figure: "Figure") -> None:
-    numbers, runs = [row["level"] for row in rows], [row["runs"] for row in rows]
+def _paint(rows: Sequence[Level], target: str, figure: "Figure") -> None:
+    numbers = [row.level for row in rows]
+    runs = [row.runs for row in rows]
     panels = [
         ("Runs", runs, BLUE, "{:,.0f}"),
-        ("Share of the cost", _shares(rows, "cost"), ORANGE, "{:.0%}"),
-        (f"Share of the {target} estimate's variance", _shares(rows, "variance"), GREEN, "{:.0%}"),
+        ("Share of the cost", _shares([row.cost for row in rows]), ORANGE, "{:.0%}"),
+        (
+            f"Share of the {target} estimate's variance",
+            _shares([row.variance for row in rows]),
+            GREEN,
+            "{:.0%}",
+        ),
     ]
     for axes, (title, values, colour, form) in zip(figure.subplots(1, 3), panels, strict=True):
         bars = axes.bar(numbers, values, 0.65, color=colour)

@@ -1,12 +1,11 @@
 """The sections for continuous inputs: the estimate batch by batch, the tree, and the strata in a plane."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from drstrat.problems.continuous import ContinuousProblem
 from drstrat.result import Result
 from drstrat.results.report.blocks import (
     BLUE,
@@ -22,8 +21,8 @@ from drstrat.results.report.blocks import (
     shortened,
 )
 from drstrat.results.report.panels import legend_above
-from drstrat.tree_strata.strata.tree import Split, Tree
-from inner_solvers.arrays import Array
+from drstrat.sampling.findings import BatchHistory, ImportantInputs, RunningEstimate
+from drstrat.tree_strata.findings import LastTree
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,40 +30,40 @@ if TYPE_CHECKING:
 
 MOST_DRAWN_LEAVES = 48
 MOST_DRAWN_RUNS = 3000
-Details = Mapping[str, Any]
+MOST_UNFOLDED_RULES = 12
 
 
 def batches(result: Result) -> list[Section]:
-    rows = _details(result).get("batches", [])
-    if len(rows) < 2:
+    history = result.found(BatchHistory)
+    if history is None or len(history.batches) < 2:
         return []
-    pilot = _details(result)["pilot"]
     caption = "The average of the batches so far, with its 95% interval."
-    caption += f" The {pilot:,} pilot runs only shape the design, and are not averaged in." if pilot else ""
-    return [Section("Batch by batch", figures=[Chart(partial(_paint_batches, rows), caption, 2.6)])]
+    if history.pilot:
+        caption += f" The {history.pilot:,} pilot runs only shape the strata, and are not averaged in."
+    chart = Chart(partial(_paint_batches, history.batches), caption, 2.6)
+    return [Section("Batch by batch", figures=[chart])]
 
 
 def tree(result: Result) -> list[Section]:
-    if (found := _tree(result)) is None:
+    if (found := result.found(LastTree)) is None:
         return []
-    leaves = _details(result)["tree"]["leaves"]
     rows = [
-        [str(k), leaf["rule"], percent(leaf["probability"]), f"{leaf['runs']:,}", number(leaf["mean"], 3)]
-        for k, leaf in enumerate(leaves, 1)
+        [str(k), leaf.rule, percent(leaf.probability), f"{leaf.runs:,}", number(leaf.mean, 3)]
+        for k, leaf in enumerate(found.leaves, 1)
     ]
     table = Table(
         ["Stratum", "Rule", "Probability", "Runs", "Mean of g"],
         rows,
         labels=2,
-        folded=f"The rules of all {len(rows)} strata" if len(rows) > 12 else "",
+        folded=f"The rules of all {len(rows)} strata" if len(rows) > MOST_UNFOLDED_RULES else "",
     )
     chart = Chart(
-        partial(_paint_tree, found, leaves, result.problem.input_names),
+        partial(_paint_tree, found, result.problem.input_names),
         "The last batch's tree, read from the left. Each leaf is a stratum, and its bar shows its runs.",
-        0.4 + 0.27 * len(found),
+        0.4 + 0.27 * len(rows),
     )
     return [
-        Section("The tree", figures=[chart] if 1 < len(found) <= MOST_DRAWN_LEAVES else [], tables=[table])
+        Section("The tree", figures=[chart] if 1 < len(rows) <= MOST_DRAWN_LEAVES else [], tables=[table])
     ]
 
 
@@ -73,7 +72,7 @@ def plane(result: Result) -> list[Section]:
     if not columns or result.runs is None or result.outputs is None:
         return []
     caption = "The last batch's runs, over the inputs that matter most"
-    if _tree(result) is None:
+    if result.found(LastTree) is None:
         caption += ", coloured by stratum."
     else:
         caption += ". The boxes are its strata, darker where runs are denser than the inputs' own law"
@@ -83,52 +82,45 @@ def plane(result: Result) -> list[Section]:
     ]
 
 
-def _details(result: Result) -> Details:
-    continuous = isinstance(result.problem, ContinuousProblem)
-    return result.replicates[0].details if continuous and result.replicates else {}
-
-
-def _tree(result: Result) -> Tree | None:
-    record = _details(result).get("tree")
-    if record is None:
-        return None
-    return Tree(len(result.problem.input_names), tuple(Split(**split) for split in record["splits"]))
-
-
 def _important(result: Result) -> list[int]:
     """Up to two columns: those that the tree splits earliest and most often, or those that the backend names."""
-    found = _tree(result)
+    found = result.found(LastTree)
     if found is None:
-        return list(_details(result).get("important_inputs", []))[:2]
-    votes = np.zeros(found.dimensions)
-    for rank, split in enumerate(found.splits, 1):
+        ranked = result.found(ImportantInputs)
+        return [] if ranked is None else ranked.important_inputs[:2]
+    votes = np.zeros(found.tree.dimensions)
+    for rank, split in enumerate(found.tree.splits, 1):
         votes[split.column] += 1 / rank
     return np.argsort(-votes, kind="stable")[:2].tolist()
 
 
-def _paint_batches(rows: Sequence[Details], figure: "Figure") -> None:
+def _paint_batches(rows: Sequence[RunningEstimate], figure: "Figure") -> None:
     axes = figure.subplots()
-    runs = [row["runs"] for row in rows]
-    lower, upper = np.array([row["interval"] for row in rows]).T
+    runs = [row.runs for row in rows]
+    lower, upper = np.array([row.interval for row in rows]).T
     axes.fill_between(runs, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label="95% interval")
-    axes.plot(runs, [row["value"] for row in rows], "o-", color=BLUE, label="estimate so far")
-    axes.plot(runs, [row["batch_value"] for row in rows], "x", color=MUTED, label="this batch alone")
+    axes.plot(runs, [row.value for row in rows], "o-", color=BLUE, label="estimate so far")
+    axes.plot(runs, [row.batch_value for row in rows], "x", color=MUTED, label="this batch alone")
     axes.set(xlabel="runs made", ylabel="estimate")
     legend_above(figure)
 
 
-def _paint_tree(found: Tree, leaves: Sequence[Details], names: Sequence[str], figure: "Figure") -> None:
+def _paint_tree(found: LastTree, names: Sequence[str], figure: "Figure") -> None:
     axes, bars = figure.subplots(1, 2, sharey=True, width_ratios=[4, 1])
-    order: list[int] = []
+    splits = found.tree.splits
+    leaves = found.leaves
+    order: list[int] = []  # the leaves, from the top row down
 
     def draw(leaf: int, start: int, depth: int) -> tuple[float, int]:
         """Draw the subtree that `leaf` becomes from split number `start` on. Returns its row and its depth."""
-        step = next((k for k in range(start, len(found.splits)) if found.splits[k].leaf == leaf), None)
+        step = next((k for k in range(start, len(splits)) if splits[k].leaf == leaf), None)
         if step is None:
             order.append(leaf)
-            axes.plot([depth, len(found)], [len(order) - 1] * 2, ":", color=PALE, linewidth=0.7)
+            axes.plot([depth, len(leaves)], [len(order) - 1] * 2, ":", color=PALE, linewidth=0.7)
             return len(order) - 1, depth
-        split, rows, deepest = found.splits[step], [], depth
+        split = splits[step]
+        rows = []
+        deepest = depth
         for child, sign in ((leaf, "≤"), (step + 1, ">")):
             row, reached = draw(child, step + 1, depth + 1)
             axes.plot([depth, depth + 1], [row, row], color=PALE, linewidth=1)
@@ -139,11 +131,11 @@ def _paint_tree(found: Tree, leaves: Sequence[Details], names: Sequence[str], fi
         axes.plot([depth, depth], rows, color=PALE, linewidth=1)
         return sum(rows) / 2, deepest
 
-    axes.set(xlim=(-0.05, draw(0, 0, 0)[1] + 0.1), ylim=(len(found) - 0.5, -0.8))
+    _, deepest = draw(0, 0, 0)
+    axes.set(xlim=(-0.05, deepest + 0.1), ylim=(len(leaves) - 0.5, -0.8))
     axes.set_axis_off()
-    bars.bar_label(
-        bars.barh(range(len(order)), [leaves[k]["runs"] for k in order], 0.6, color=BLUE), padding=2
-    )
+    drawn = bars.barh(range(len(order)), [leaves[k].runs for k in order], 0.6, color=BLUE)
+    bars.bar_label(drawn, padding=2)
     bars.set_yticks(range(len(order)), [f"stratum {k + 1}" for k in order])
     bars.tick_params(labelleft=True)
     bars.set(xlabel="runs", xticks=[])
@@ -160,12 +152,12 @@ def _paint_plane(result: Result, columns: Sequence[int], figure: "Figure") -> No
     y = runs.inputs[last, columns[1]] if len(columns) == 2 else outputs[last]
     events = problem.output(outputs[last]) == 1 if problem.output.is_event else np.zeros(len(last), bool)
     axes = figure.subplots()
-    if (found := _tree(result)) is None:
+    if (found := result.found(LastTree)) is None:
         dots = axes.scatter(x, y, 12, runs.tags["stratum"][last], cmap="viridis", label="run")
         figure.colorbar(dots, label="stratum, by rising score")
     else:
         axes.scatter(x, y, 7, INK, linewidths=0, label="run", zorder=3)
-        _paint_boxes(result, found, columns, axes)
+        _paint_boxes(found, columns, axes)
     if events.any():
         axes.scatter(x[events], y[events], 34, "none", edgecolors=ORANGE, label="saw the event", zorder=4)
     labels = [shortened(problem.input_names[column]) for column in columns] + ["output"]
@@ -174,17 +166,16 @@ def _paint_plane(result: Result, columns: Sequence[int], figure: "Figure") -> No
     legend_above(figure)
 
 
-def _paint_boxes(result: Result, found: Tree, columns: Sequence[int], axes: "Axes") -> None:
+def _paint_boxes(found: LastTree, columns: Sequence[int], axes: "Axes") -> None:
     from matplotlib.collections import PolyCollection
     from matplotlib.colors import LinearSegmentedColormap, LogNorm
 
-    assert isinstance(result.problem, ContinuousProblem)
-    leaves = _details(result)["tree"]["leaves"]
-    runs, chances = (np.array([leaf[key] for leaf in leaves]) for key in ("runs", "probability"))
-    density = np.maximum(runs, 0.5) / runs.sum() / np.maximum(chances, 1e-12)
-    medians: Array = np.array([result.problem.law.value_at(j, 0.0) for j in range(found.dimensions)])
-    lows, highs = found.boxes()
-    shown = np.delete((lows < medians) & (medians <= highs), columns, axis=1).all(axis=1)
+    runs = np.array([leaf.runs for leaf in found.leaves])
+    chances = np.array([leaf.probability for leaf in found.leaves])
+    density = np.maximum(runs, 0.5) / runs.sum() / np.maximum(chances, 1e-12)  # finite on a log scale
+    lows, highs = found.tree.boxes()
+    holds_median = (lows < found.medians) & (found.medians <= highs)
+    shown = np.delete(holds_median, columns, axis=1).all(axis=1)
     xlim, ylim = axes.get_xlim(), axes.get_ylim()
     corners = []
     for box in np.stack([lows, highs], axis=2)[shown]:

@@ -1,4 +1,4 @@
-"""Penalised B-splines (Eilers and Marx, 1996): a curve for each input, and surfaces for the strongest pairs."""
+"""Penalized B-splines (Eilers and Marx, 1996): a curve for each input, and surfaces for the strongest pairs."""
 
 from dataclasses import dataclass
 from functools import cache, partial
@@ -14,17 +14,34 @@ from inner_solvers.arrays import Array, IntArray
 DEGREE = 2
 PENALTIES = (0.03, 0.3, 3.0)  # leave-one-out error chooses among these
 RIDGE = 0.01  # beside the second differences, so that a weak term can shrink to nothing
-MOST_SHRINKAGE = 300.0
+STRONG_EFFECT = (
+    3  # an input within this factor of the strongest is not shrunk; a weaker one is, in proportion,
+)
+MOST_SHRINKAGE = 300.0  # up to this many times the penalty
 DETAILED_INPUTS = 10  # weaker inputs get COARSE functions each, which keeps many inputs cheap
 COARSE = 4
 SURFACE = 8  # functions along each side of a surface
-CURVE_STEPS, SURFACE_STEPS = 4096, 256  # terms are tabulated, since whole pools of inputs get scored
+# Terms are tabulated, since whole pools of inputs get scored.
+CURVE_STEPS = 4096
+SURFACE_STEPS = 256
 
 
 class Splines(Metamodel):
-    """Args:
-    functions: the B-splines in each input's curve.
-    interacting: every pair among this many of the strongest inputs gets a surface.
+    """Penalized B-splines: a curve for each input, and surfaces for the strongest pairs.
+
+    This is the default metamodel. Leave-one-out error chooses its smoothness.
+
+    Args:
+        functions: the B-splines in each input's curve.
+        interacting: every pair among this many of the strongest inputs gets a surface.
+
+    Examples:
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> scores = rng.normal(size=(200, 2))
+        >>> fit = Splines().fit(scores, scores[:, 0] ** 2, rng)
+        >>> fit.predict(np.array([[1.0, 0.0]])).round(1).tolist()
+        [1.0]
     """
 
     def __init__(self, *, functions: int = 16, interacting: int = 3) -> None:
@@ -32,12 +49,8 @@ class Splines(Metamodel):
         self.interacting = checks.whole("metamodel.interacting", interacting, most=6)
 
     def fit(self, scores: Array, outputs: Array, rng: np.random.Generator) -> Fit:
-        inputs = range(scores.shape[1])
-        size = self.functions if len(inputs) <= DETAILED_INPUTS else COARSE
-        curves = [_Term((j,), size) for j in inputs]
-        screening, _ = _regression(curves, scores, outputs, (1.0,))
-        effects = np.array([(t.design(scores) @ c).var() for t, c in zip(curves, screening[1:], strict=True)])
-        shrinkage = np.clip(effects.max() / (3 * effects + 1e-300), 1, MOST_SHRINKAGE)
+        effects = self._screen(scores, outputs)
+        shrinkage = np.clip(effects.max() / (STRONG_EFFECT * effects + 1e-300), 1, MOST_SHRINKAGE)
         ranked = np.argsort(-effects, kind="stable").tolist()
         terms = [
             _Term((j,), self.functions if rank < DETAILED_INPUTS else COARSE, shrinkage[j])
@@ -46,9 +59,19 @@ class Splines(Metamodel):
         terms += [
             _Term((i, j), SURFACE, shrinkage[j]) for i, j in combinations(ranked[: self.interacting], 2)
         ]
-        (level, *coefficients), residuals = _regression(terms, scores, outputs, PENALTIES)
+        (level, *coefficients), residuals = _regress(terms, scores, outputs, PENALTIES)
         tables = [(term, term.table(c)) for term, c in zip(terms, coefficients, strict=True)]
-        return Fit(partial(_looked_up, float(level[0]), tables), residuals)
+        return Fit(partial(_look_up, float(level[0]), tables), residuals)
+
+    def _screen(self, scores: Array, outputs: Array) -> Array:
+        """The variance of each input's curve, in a first fit with no surfaces."""
+        inputs = scores.shape[1]
+        size = self.functions if inputs <= DETAILED_INPUTS else COARSE
+        curves = [_Term((j,), size) for j in range(inputs)]
+        (_, *coefficients), _ = _regress(curves, scores, outputs, (1.0,))
+        return np.array(
+            [(curve.basis_at(scores) @ c).var() for curve, c in zip(curves, coefficients, strict=True)]
+        )
 
 
 @dataclass(frozen=True)
@@ -64,20 +87,25 @@ class _Term:
         return CURVE_STEPS if len(self.columns) == 1 else SURFACE_STEPS
 
     def places(self, scores: Array) -> list[IntArray]:
+        """For each of its inputs, the step of the table that is nearest to each point."""
         per_unit = (self.steps - 1) / (2 * WIDEST_SCORE)
         return [(scores[:, j] * per_unit + self.steps / 2).astype(np.int64) for j in self.columns]
 
-    def design(self, scores: Array) -> Array:
-        first, *second = (_basis(self.size, self.steps)[place] for place in self.places(scores))
-        return (first[:, :, None] * second[0][:, None, :]).reshape(len(scores), -1) if second else first
+    def basis_at(self, scores: Array) -> Array:
+        """The term's basis functions at each point: (points, functions)."""
+        bases = [_basis(self.size, self.steps)[place] for place in self.places(scores)]
+        if len(bases) == 1:
+            return bases[0]
+        first, second = bases
+        return (first[:, :, None] * second[:, None, :]).reshape(len(scores), -1)
 
     def penalty(self) -> Array:
         same = np.eye(self.size)
         bends = np.diff(same, 2, axis=0)
         rough = bends.T @ bends + RIDGE * same
-        return self.shrinkage * (
-            rough if len(self.columns) == 1 else np.kron(rough, same) + np.kron(same, rough)
-        )
+        if len(self.columns) == 2:
+            rough = np.kron(rough, same) + np.kron(same, rough)
+        return self.shrinkage * rough
 
     def table(self, coefficients: Array) -> Array:
         basis = _basis(self.size, self.steps)
@@ -95,27 +123,30 @@ def _basis(size: int, steps: int) -> Array:
     return BSpline.design_matrix(np.linspace(0, 1, steps), knots, DEGREE).toarray()
 
 
-def _regression(
+def _regress(
     terms: list[_Term], scores: Array, outputs: Array, penalties: tuple[float, ...]
 ) -> tuple[list[Array], Array]:
     """The coefficients of the constant and of each term, and the leave-one-out residuals."""
     from scipy import linalg
 
-    blocks = [np.ones((len(scores), 1)), *(term.design(scores) for term in terms)]
-    design, roughness = np.hstack(blocks), linalg.block_diag(0.0, *(term.penalty() for term in terms))
-    gram, fits = design.T @ design, []
+    blocks = [np.ones((len(scores), 1)), *(term.basis_at(scores) for term in terms)]
+    matrix = np.hstack(blocks)
+    roughness = linalg.block_diag(0.0, *(term.penalty() for term in terms))
+    gram = matrix.T @ matrix
+    fits = []
     for penalty in penalties:
         # With L Lᵀ = BᵀB + λP and W = L⁻¹Bᵀ, the hat matrix is WᵀW.
         lower = linalg.cholesky(gram + penalty * roughness, lower=True, check_finite=False)
-        whitened = linalg.solve_triangular(lower, design.T, lower=True, check_finite=False)
+        whitened = linalg.solve_triangular(lower, matrix.T, lower=True, check_finite=False)
         coefficients = linalg.solve_triangular(lower, whitened @ outputs, lower=True, trans="T")
         leverage = np.einsum("ij,ij->j", whitened, whitened)
-        fits.append((coefficients, (outputs - design @ coefficients) / (1 - leverage)))
+        fits.append((coefficients, (outputs - matrix @ coefficients) / (1 - leverage)))
     coefficients, residuals = min(fits, key=lambda fit: np.abs(fit[1]).sum())
-    return np.split(coefficients, np.cumsum([block.shape[1] for block in blocks])[:-1]), residuals
+    ends = np.cumsum([block.shape[1] for block in blocks])
+    return np.split(coefficients, ends[:-1]), residuals
 
 
-def _looked_up(level: float, tables: list[tuple[_Term, Array]], scores: Array) -> Array:
+def _look_up(level: float, tables: list[tuple[_Term, Array]], scores: Array) -> Array:
     total = np.full(len(scores), level)
     for term, table in tables:
         first, *second = term.places(scores)

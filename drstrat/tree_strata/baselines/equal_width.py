@@ -9,15 +9,22 @@ from drstrat.backend import Steps
 from drstrat.errors import DrstratError
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
-from drstrat.sampling.batches import PILOT, ContinuousBackend, allocated, outcome, simulate, stratified_batch
-from drstrat.sampling.failures import learnable
+from drstrat.sampling.allocation import allocate_runs
+from drstrat.sampling.batches import outcome, stratified_batch
+from drstrat.sampling.continuous import PILOT, ContinuousBackend, simulate
+from drstrat.sampling.estimator import stratum_means, stratum_of_runs
+from drstrat.sampling.failures import learnable_runs
 from inner_solvers.arrays import Array, IntArray
 
 LEAST = 2  # runs in each cell, both in the pilot and after it
 
 
 class EqualWidth(ContinuousBackend):
-    """Neyman allocation from a pilot, which takes `pilot_share` of the budget and is left out of the estimate."""
+    """Equi-SS: halve the range of every input, and give the 2^d cells Neyman's allocation from a pilot.
+
+    Args:
+        pilot_share: the share of the budget that the pilot takes. Its runs are left out of the estimate.
+    """
 
     name = "equal_width"
 
@@ -35,28 +42,32 @@ class EqualWidth(ContinuousBackend):
 
     def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
         cells = problem.law.cells(*halves(problem.law), rng)
-        p, numbers = cells.probabilities, np.arange(len(cells.probabilities))
-        counts = (p > 0) * max(LEAST, int(self.pilot_share * budget) // int(np.count_nonzero(p)))
-        cell = np.repeat(numbers, counts)
-        g = problem.output((yield from simulate(cells.draw(counts, rng), rng, PILOT, cell)))
-        rows, known = learnable(g)
-        counts = allocated(
-            p, _deviations(cell[rows], known, len(p)), budget - len(g), defensive=0.0, least=LEAST
-        )
-        outputs = yield from simulate(cells.draw(counts, rng), rng, 1, np.repeat(numbers, counts))
-        return outcome(problem, [stratified_batch(cells, counts, problem.output(outputs))], pilot=len(g))
+        p = cells.probabilities
+        per_cell = max(LEAST, int(self.pilot_share * budget) // int(np.count_nonzero(p)))
+        pilot_counts = per_cell * (p > 0)
+        cell = stratum_of_runs(pilot_counts)
+        pilot_outputs = yield from simulate(cells.draw(pilot_counts, rng), rng, PILOT, cell)
+        rows, known = learnable_runs(problem.output(pilot_outputs))
+        deviations = _deviations(cell[rows], known, len(p))
+        pilot = len(pilot_outputs)
+        counts = allocate_runs(p, deviations, budget - pilot, defensive=0.0, least=LEAST)
+        outputs = yield from simulate(cells.draw(counts, rng), rng, 1, stratum_of_runs(counts))
+        return outcome(problem, [stratified_batch(cells, counts, problem.output(outputs))], pilot=pilot)
 
 
 def halves(law: InputLaw) -> tuple[Array, Array]:
     """The lows and highs of the cells. An endless range is taken to end at the normal scores ±5."""
-    columns, ends = np.arange(law.dimensions), np.array([-WIDEST_SCORE, WIDEST_SCORE])
+    columns = np.arange(law.dimensions)
+    ends = np.array([-WIDEST_SCORE, WIDEST_SCORE])
     middles = np.array([law.value_at(int(j), ends).mean() for j in columns])
-    upper = (np.arange(2**law.dimensions)[:, None] >> columns) % 2 == 1
+    upper = (
+        np.arange(2**law.dimensions)[:, None] >> columns
+    ) % 2 == 1  # bit j of a cell's number is its side
     return np.where(upper, middles, -np.inf), np.where(upper, np.inf, middles)
 
 
 def _deviations(cell: IntArray, g: Array, cells: int) -> Array:
     """Each cell is credited half the largest squared residual, so that one with no event yet is not starved."""
     counts = np.maximum(np.bincount(cell, minlength=cells), 1)
-    squares = (g - (np.bincount(cell, g, cells) / counts)[cell]) ** 2
+    squares = (g - stratum_means(g, cell, counts)[cell]) ** 2
     return np.sqrt((np.bincount(cell, squares, cells) + squares.max() / 2) / counts)

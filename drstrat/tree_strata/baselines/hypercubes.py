@@ -19,7 +19,10 @@ CONSERVATIVE = (
 
 
 class LHSD(OneDesign):
-    """A Latin hypercube put through the chain of conditional quantiles (Mondal and Mandal, 2020)."""
+    """A Latin hypercube put through the chain of conditional quantiles (Mondal and Mandal, 2020).
+
+    It keeps the dependence of the inputs, and is unbiased. Its interval is that of independent runs, and so wide.
+    """
 
     name = "lhsd"
 
@@ -34,7 +37,15 @@ class LHSD(OneDesign):
 
 
 class LHS(LHSD):
-    """Latin hypercube sampling: one run in each of n equally likely slices of every input."""
+    """Latin hypercube sampling: one run in each of n equally likely slices of every input.
+
+    It needs independent inputs, and is unbiased. Its interval is that of independent runs, and so wide.
+
+    Examples:
+        >>> import drstrat
+        >>> drstrat.run(drstrat.problems.tree_example1(), drstrat.LHS(), budget=100).runs.inputs.shape
+        (100, 3)
+    """
 
     name = "lhs"
 
@@ -66,19 +77,24 @@ class OALHS(LHSD):
 
 
 class RankLHS(LHSD):
-    """A Latin hypercube of the marginals, paired by the ranks of a sample of the joint law (Stein, 1987)."""
+    """A Latin hypercube of the marginals, paired by the ranks of a sample of the joint law (Stein, 1987).
+
+    It keeps dependence only approximately, so for dependent inputs it has a bias that fades with the budget.
+    """
 
     name = "rank_lhs"
 
     def design(self, law: InputLaw, count: int, rng: np.random.Generator) -> Array:
         joint = law.sample(rng, count)
         # Ties are broken at random: by row number, they would make discrete inputs depend on each other.
-        ranks = np.lexsort((rng.random(joint.shape), joint), axis=0).argsort(axis=0)
+        tie_breaks = rng.random(joint.shape)
+        ranks = np.lexsort((tie_breaks, joint), axis=0).argsort(axis=0)
         unit = (ranks + rng.random(ranks.shape)) / count
         if isinstance(law, Independent):
             return law.from_unit(unit)
         marginals = np.sort(law.pool(rng, CELL_POOL), axis=0)
-        return np.take_along_axis(marginals, np.minimum(unit * CELL_POOL, CELL_POOL - 1).astype(int), axis=0)
+        rows = np.minimum(unit * CELL_POOL, CELL_POOL - 1).astype(int)
+        return np.take_along_axis(marginals, rows, axis=0)
 
     def check(self, problem: ContinuousProblem, budget: int) -> Sequence[str]:
         if isinstance(problem.law, Observed):

@@ -14,34 +14,37 @@ from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
 from drstrat.problems.laws.designs import oa_size, orthogonal_hypercube
 from drstrat.problems.laws.kinds import Observed
-from drstrat.sampling.batches import (
-    PILOT,
-    Batch,
-    ContinuousBackend,
-    batch_sizes,
-    despite_failures,
-    outcome,
-    pilot_rule,
-    simulate,
-)
+from drstrat.sampling.allocation import batch_sizes, pilot_rule
+from drstrat.sampling.batches import outcome
+from drstrat.sampling.continuous import PILOT, ContinuousBackend, simulate
 from drstrat.sampling.cube import plain_batch
-from drstrat.sampling.failures import learnable
+from drstrat.sampling.estimator import Batch, summarize_with_failures
+from drstrat.sampling.failures import learnable_runs
 from inner_solvers.arrays import Array, IntArray
 
 BINS = 40  # for each input, over its normal scores
 BANDWIDTHS = np.array([0.25, 0.5, 1.0])  # in normal scores
 PRIOR = 1e-3  # this many runs' worth of the overall rate decides where there are no data
-POOL_PER_RUN, LEAST_POOL, MOST_POOL = 12, 2**12, 2**18
+SUREST = 1e-6  # a fitted chance is kept this far from 0 and 1, so that its cross-entropy is finite
+LEAST_PILOT = 10
+POOL_PER_RUN = 12  # keeps the pool's own error well below that of the runs
+LEAST_POOL = 2**12
+MOST_POOL = 2**18
 
 _GAPS = np.subtract.outer(np.arange(BINS), np.arange(BINS)) * 2 * WIDEST_SCORE / BINS
 KERNELS = np.exp(-0.5 * (_GAPS / BANDWIDTHS[:, None, None]) ** 2)
 
 
 class WAMKSIS(ContinuousBackend):
-    """Each batch is drawn from the density ∝ f √s, where s(x) ≥ `floor` is the fitted chance of the event.
+    """Importance sampling of an event, from an average of bivariate kernel regressions (Li, Ko and Byon, 2021).
 
+    Each batch is drawn from the density ∝ f √s, where s(x) is the fitted chance of the event.
     The draws come from a Sobol pool of inputs, over which the normalizing constant is exact. That keeps the
     estimate unbiased, and the pool's own error enters the interval.
+
+    Args:
+        batches: s is refitted before each.
+        floor: the least s anywhere, which bounds the weight of a run.
     """
 
     name = "wamk_sis"
@@ -65,21 +68,27 @@ class WAMKSIS(ContinuousBackend):
         return ()
 
     def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
-        law, pilot = problem.law, _pilot_size(problem)
+        law = problem.law
+        pilot = _pilot_size(problem)
         inputs = law.evenly(orthogonal_hypercube(rng, pilot, law.dimensions))
-        events = problem.output((yield from simulate(inputs, rng, PILOT)))
+        outputs = yield from simulate(inputs, rng, PILOT)
+        events = problem.output(outputs)
         size = np.clip(2 ** int(np.ceil(np.log2(POOL_PER_RUN * budget))), LEAST_POOL, MOST_POOL)
         pool = law.pool(rng, int(size))
-        seen, places, batches = _bins(law, inputs), _bins(law, pool), []
+        seen = _bins(law, inputs)
+        places = _bins(law, pool)
+        batches = []
         for number, count in enumerate(batch_sizes(budget - pilot, self.batches), 1):
-            rows, known = learnable(events)
+            rows, known = learnable_runs(events)
             chances = np.maximum(fitted_chances(seen[:, rows], known, places), self.floor)
             roots = np.sqrt(chances)
             picks = rng.choice(len(pool), count, p=roots / roots.sum())
-            g = problem.output((yield from simulate(pool[picks], rng, number)))
-            weighted = partial(_weighted, picks=picks, ratios=roots.mean() / roots, chances=chances)
-            batches.append(despite_failures(weighted, g, np.zeros_like(picks)))
-            seen, events = np.hstack([seen, places[:, picks]]), np.r_[events, g]
+            outputs = yield from simulate(pool[picks], rng, number)
+            g = problem.output(outputs)
+            weighted = partial(_weighted_batch, picks=picks, ratios=roots.mean() / roots, chances=chances)
+            batches.append(summarize_with_failures(weighted, g, np.zeros_like(picks)))
+            seen = np.hstack([seen, places[:, picks]])
+            events = np.concatenate([events, g])
         # The pool's mean of P(event | x) has a variance of at most P(1 − P) / size, if its points are independent.
         spread = float(np.mean([batch.input_variance for batch in batches]))
         shared = 0.0 if isinstance(law, Observed) else spread / len(pool)
@@ -91,22 +100,31 @@ def fitted_chances(seen: IntArray, events: Array, places: IntArray) -> Array:
 
     `seen` and `places` hold bin numbers, (inputs, points). Leaving one out chooses each pair's bandwidth.
     """
-    total, weights, prior = np.zeros(places.shape[1]), 0.0, PRIOR * events.mean()
-    for i, j in list(combinations(range(len(seen)), 2)) or [(0, 0)]:
+    total = np.zeros(places.shape[1])
+    weights = 0.0
+    prior = PRIOR * events.mean()
+    pairs = list(combinations(range(len(seen)), 2)) or [(0, 0)]  # a lone input pairs with itself
+    for i, j in pairs:
         square = seen[i] * BINS + seen[j]
-        hits, runs = (
-            (KERNELS @ np.bincount(square, w, BINS**2).reshape(BINS, BINS) @ KERNELS).reshape(-1, BINS**2)
-            for w in (events, None)
-        )
+        hits = _smooth_counts(square, events)
+        runs = _smooth_counts(square, None)
         left_out = (hits[:, square] - events + prior) / (runs[:, square] - 1 + PRIOR)
-        losses = -np.log(np.clip(np.where(events == 1, left_out, 1 - left_out), 1e-6, 1 - 1e-6)).mean(axis=1)
+        likelihoods = np.where(events == 1, left_out, 1 - left_out)
+        losses = -np.log(np.clip(likelihoods, SUREST, 1 - SUREST)).mean(axis=1)
         best = losses.argmin()
-        total += ((hits[best] + prior) / (runs[best] + PRIOR) / losses[best])[places[i] * BINS + places[j]]
+        chances = (hits[best] + prior) / (runs[best] + PRIOR)
+        total += (chances / losses[best])[places[i] * BINS + places[j]]
         weights += 1 / losses[best]
     return total / weights
 
 
-def _weighted(g: Array, picks: IntArray, ratios: Array, chances: Array) -> Batch:
+def _smooth_counts(square: IntArray, weights: Array | None) -> Array:
+    """The runs in each square of a pair's bins, smoothed at each bandwidth: (bandwidths, BINS²)."""
+    counts = np.bincount(square, weights, BINS**2).reshape(BINS, BINS)
+    return (KERNELS @ counts @ KERNELS).reshape(-1, BINS**2)
+
+
+def _weighted_batch(g: Array, picks: IntArray, ratios: Array, chances: Array) -> Batch:
     """The mean of g · f/q, where `ratios` is f/q over the pool."""
     batch = plain_batch(g * ratios[picks])
     return replace(
@@ -125,4 +143,5 @@ def _bins(law: InputLaw, inputs: Array) -> IntArray:
 def _pilot_size(problem: ContinuousProblem) -> int:
     """The tree's rule, as the comparison in its paper has it."""
     dimensions = problem.law.dimensions
-    return oa_size(max(round(pilot_rule(dimensions, problem.rough_probability)), 10), dimensions)
+    wanted = round(pilot_rule(dimensions, problem.rough_probability))
+    return oa_size(max(wanted, LEAST_PILOT), dimensions)

@@ -1,9 +1,71 @@
-"""Best-first growth on weighted points whose moments h = E[g | x] and t = E[g² | x] are known or modelled."""
+"""Best-first growth of a tree of strata. `from_moments` and `from_runs` differ only in how a leaf finds its split."""
+
+from collections.abc import Callable, Sequence
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
 from drstrat.tree_strata.strata.tree import Tree
-from inner_solvers.arrays import Array, IntArray
+from inner_solvers.arrays import Array
+
+
+class Offer(NamedTuple):
+    """A leaf's best split, which parts the bins ≤ `cut` of one input from the rest."""
+
+    gain: float  # the fall in Σ p σ; −∞ if the leaf cannot be split
+    column: int
+    cut: int
+
+
+NO_OFFER = Offer(-np.inf, 0, 0)
+
+
+class Leaf(Protocol):
+    """A box that knows its best split."""
+
+    offer: Offer
+
+    @property
+    def priority(self) -> tuple[float, ...]:
+        """The offer's gain, and then whatever breaks ties. Of equal priorities the first leaf wins."""
+
+    def split(self) -> tuple[Self, Self]:
+        """The parts below and above the offer's cut."""
+
+
+SomeLeaf = TypeVar("SomeLeaf", bound=Leaf)
+
+
+class Growth(NamedTuple, Generic[SomeLeaf]):
+    """A tree whose cuts are bins. Node 0 is the root, and split k makes the nodes 2k + 1 and 2k + 2."""
+
+    tree: Tree
+    nodes: list[SomeLeaf]
+    parents: list[int]  # the node that each split parts
+
+
+def grow_best_first(
+    root: SomeLeaf,
+    dimensions: int,
+    leaves: int,
+    least_gain: Callable[[Sequence[SomeLeaf]], float] = lambda tips: -np.inf,
+) -> Growth[SomeLeaf]:
+    """Take the best offer of any leaf, until there are `leaves` or none gains more than `least_gain(the leaves)`."""
+    tree = Tree(dimensions)
+    nodes = [root]
+    parents = []
+    tips = [0]  # the node that each leaf of the tree is
+    while len(tree) < leaves:
+        leaf = max(range(len(tips)), key=lambda k: nodes[tips[k]].priority)
+        best = nodes[tips[leaf]]
+        if best.offer.gain <= least_gain([nodes[tip] for tip in tips]):
+            break
+        tree = tree.split(leaf, best.offer.column, best.offer.cut)
+        parents.append(tips[leaf])
+        tips[leaf] = len(nodes)
+        tips.append(len(nodes) + 1)
+        nodes.extend(best.split())
+    return Growth(tree, nodes, parents)
 
 
 def spread(sums: Array) -> Array:
@@ -11,44 +73,8 @@ def spread(sums: Array) -> Array:
     return np.sqrt(np.maximum(sums[0] * sums[2] - sums[1] ** 2, 0.0))
 
 
-def grow(bins: IntArray, weights: Array, mean: Array, second_moment: Array, leaves: int) -> Tree:
-    """Make the split that lowers Σ p σ most, until there are `leaves` leaves or no leaf can be split.
-
-    `bins` is (points, inputs), each input's bin numbered from 0. A cut c parts bins ≤ c from the rest.
-    """
-    center = weights @ mean / weights.sum()  # σ is the same about any centre, and this one cancels least
-    terms = weights * np.array(
-        [np.ones_like(mean), mean - center, second_moment - 2 * center * mean + center**2]
-    )
-    columns, width = np.ascontiguousarray(bins.T), int(bins.max()) + 1
-
-    def histograms(rows: IntArray) -> Array:
-        """The three sums and the count of points: (4, inputs, bins)."""
-        chosen = [*terms[:, rows], None]
-        return np.array(
-            [[np.bincount(c, term, width) for term in chosen] for c in columns[:, rows]]
-        ).swapaxes(0, 1)
-
-    tree, members = Tree(bins.shape[1]), [np.arange(len(bins))]
-    tables = [histograms(members[0])]
-    offers = [_best_split(tables[0])]
-    while len(tree) < leaves and max(offers)[0] > -np.inf:
-        leaf = offers.index(max(offers))
-        _, column, cut = offers[leaf]
-        above = columns[column, members[leaf]] > cut
-        left, right = members[leaf][~above], members[leaf][above]
-        small = histograms(min(left, right, key=len))  # the larger child is the parent less the smaller
-        both = (small, tables[leaf] - small)[:: 1 if len(left) <= len(right) else -1]
-        tree = tree.split(leaf, column, cut)
-        members[leaf], tables[leaf], offers[leaf] = left, both[0], _best_split(both[0])
-        members, tables, offers = [*members, right], [*tables, both[1]], [*offers, _best_split(both[1])]
-    return tree
-
-
-def _best_split(table: Array) -> tuple[float, int, int]:
-    left = table.cumsum(axis=2)
-    whole = left[:, :, -1:]
-    right = whole - left
-    gains = np.where((left[3] > 0) & (right[3] > 0), spread(whole) - spread(left) - spread(right), -np.inf)
-    column, cut = np.unravel_index(gains.argmax(), gains.shape)
-    return float(gains[column, cut]), int(column), int(cut)
+def centered_terms(weights: Array, mean: Array, second_moment: Array) -> Array:
+    """(w, w h, w t) of each point, for g less its overall mean, about which σ loses the fewest digits."""
+    center = weights @ mean / weights.sum()
+    centered_second = second_moment - 2 * center * mean + center**2
+    return weights * np.array([np.ones_like(mean), mean - center, centered_second])

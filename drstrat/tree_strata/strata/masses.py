@@ -29,14 +29,15 @@ class PoolMass:
     """Any inputs, as the bins (inputs, points) of a pool whose points each have the probability `weight`."""
 
     def __init__(self, bins: IntArray, width: int, weight: float) -> None:
-        self._bins, self._width, self._weight = bins, width, weight
+        self._bins = bins
+        self._width = width
+        self._weight = weight
         self.table = weight * np.array([np.bincount(column, minlength=width) for column in bins])
 
     def parts(self, column: int, cut: int) -> tuple["PoolMass", "PoolMass"]:
         below = self._bins[column] <= cut
-        left, right = (
-            PoolMass(self._bins.compress(kept, axis=1), self._width, self._weight) for kept in (below, ~below)
-        )
+        left = PoolMass(self._bins.compress(below, axis=1), self._width, self._weight)
+        right = PoolMass(self._bins.compress(~below, axis=1), self._width, self._weight)
         return left, right
 
 

@@ -41,7 +41,8 @@ class Tree:
 
     def boxes(self) -> tuple[Array, Array]:
         """The lows and the highs: each (leaves, dimensions)."""
-        lows, highs = (np.full((len(self), self.dimensions), end) for end in (-np.inf, np.inf))
+        lows = np.full((len(self), self.dimensions), -np.inf)
+        highs = np.full_like(lows, np.inf)
         for new, split in enumerate(self.splits, 1):
             lows[new], highs[new] = lows[split.leaf], highs[split.leaf]
             cut = np.clip(split.cut, lows[new, split.column], highs[new, split.column])
@@ -56,22 +57,11 @@ class Tree:
 
     def rules(self, names: Sequence[str]) -> list[str]:
         """Each leaf in words, such as "1.5 < x1 ≤ 2 and x3 > 0"."""
-        return [
-            " and ".join(filter(None, map(_condition, names, low, high))) or "all"
-            for low, high in zip(*self.boxes(), strict=True)
-        ]
-
-    def record(
-        self, names: Sequence[str], probabilities: Array, runs: IntArray, means: Array
-    ) -> dict[str, Any]:
-        """For `Outcome.details["tree"]`, which the report draws. `means` are the leaves' means of g."""
-        return {
-            "splits": [{"leaf": s.leaf, "column": s.column, "cut": s.cut} for s in self.splits],
-            "leaves": [
-                {"rule": rule, "probability": float(p), "runs": int(n), "mean": float(mean)}
-                for rule, p, n, mean in zip(self.rules(names), probabilities, runs, means, strict=True)
-            ],
-        }
+        rules = []
+        for lows, highs in zip(*self.boxes(), strict=True):
+            conditions = [_condition(*bounds) for bounds in zip(names, lows, highs, strict=True)]
+            rules.append(" and ".join(filter(None, conditions)) or "all")
+        return rules
 
 
 def _condition(name: str, low: float, high: float) -> str:

@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from drstrat.tree_strata.strata.from_runs import Sample, grown, pruned, subtree
+from drstrat.tree_strata.strata.from_runs import Sample, grow_from_runs, prune, subtree
 from drstrat.tree_strata.strata.masses import PoolMass, ProductMass
 
 WIDTH = 10
@@ -20,7 +20,7 @@ def runs(rng, count, noise):
 
 def test_growth_finds_the_steps_and_stops():
     sample = runs(np.random.default_rng(0), 2000, 0.3)
-    full = grown(sample, EVEN, KERNEL, leaves=20, least_runs=5, least_rate=0.05)
+    full = grow_from_runs(sample, EVEN, KERNEL, leaves=20, least_runs=5, least_rate=0.05)
     assert [(s.leaf, s.column, s.cut) for s in full.tree.splits] == [(0, 1, 6), (1, 2, 2)]
     assert full.probabilities == pytest.approx([1, 0.7, 0.3, 0.09, 0.21])
 
@@ -32,7 +32,9 @@ def test_a_pool_of_every_point_has_the_products_masses():
 
 @pytest.mark.parametrize("alpha", [0, 0.001, 0.005, 0.02, 0.3, 10])
 def test_the_subtree_is_the_cheapest_of_all(alpha):
-    full = grown(runs(np.random.default_rng(1), 150, 1.0), EVEN, KERNEL, leaves=9, least_runs=3, least_rate=0)
+    full = grow_from_runs(
+        runs(np.random.default_rng(1), 150, 1.0), EVEN, KERNEL, leaves=9, least_runs=3, least_rate=0
+    )
 
     def every_subtree(node):
         yield [node]
@@ -48,6 +50,6 @@ def test_the_subtree_is_the_cheapest_of_all(alpha):
 
 def test_pruning_keeps_the_steps_and_drops_noise():
     rng = np.random.default_rng(2)
-    full = grown(runs(rng, 300, 0.5), EVEN, KERNEL, leaves=25, least_runs=3, least_rate=0)
-    sizes = [len(pruned(full, runs(rng, 3000, 0.5), [0, 0.03, 10], 5000, rng)) for _ in range(20)]
+    full = grow_from_runs(runs(rng, 300, 0.5), EVEN, KERNEL, leaves=25, least_runs=3, least_rate=0)
+    sizes = [len(prune(full, runs(rng, 3000, 0.5), [0, 0.03, 10], 5000, rng)) for _ in range(20)]
     assert len(full.tree) == 25 and min(sizes) == 3

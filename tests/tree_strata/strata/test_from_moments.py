@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import drstrat
-from drstrat.tree_strata.strata.growth import grow
+from drstrat.tree_strata.strata.from_moments import grow_from_moments
 
 
 def neyman_cost(strata, weights, mean, second):
@@ -17,7 +17,7 @@ def test_each_split_is_the_best_of_all(seed):
     rng = np.random.default_rng(seed)
     bins, weights, mean = rng.integers(6, size=(60, 3)), rng.random(60), rng.normal(size=60)
     moments = (weights, mean, mean**2 + rng.random(60))
-    tree = grow(bins, *moments, 5)
+    tree = grow_from_moments(bins, *moments, 5)
     for size in range(1, 5):
         trials = (
             tree.first(size).split(*split) for split in itertools.product(range(size), range(3), range(5))

@@ -1,0 +1,85 @@
+"""A large pool of inputs, sorted by a forecast, and the strata of one batch that are made from it."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from drstrat.estimates import DOUBT, POOL_BLOCKS, STUDENT
+from drstrat.problems.laws.base import InputLaw
+from drstrat.problems.laws.cells import Cells
+from drstrat.result import Finding
+from drstrat.sampling.batches import stratified_batch
+from drstrat.sampling.estimator import Batch
+from drstrat.sampling.forecast import Forecast
+from inner_solvers.arrays import Array, IntArray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pool:
+    """Equally likely inputs, with what the latest forecast says of each."""
+
+    inputs: Array
+    scores: Array
+    order: IntArray  # the rows by rising m(x); `means` and `deviations` of g are in this order
+    means: Array
+    deviations: Array
+
+    @classmethod
+    def draw(cls, law: InputLaw, size: int, rng: np.random.Generator) -> Self:
+        """A pool with no forecast yet, and so in random order."""
+        inputs = law.pool(rng, size)
+        count = len(inputs)
+        return cls(
+            inputs=inputs,
+            scores=np.asfortranarray(law.scores(inputs)),  # metamodels read it column by column
+            order=rng.permutation(count),
+            means=np.zeros(count),
+            deviations=np.zeros(count),
+        )
+
+    def sort_by(self, forecast: Forecast) -> Self:
+        levels = forecast.predict(self.scores)
+        order = np.argsort(levels)
+        means, deviations = forecast.moments(levels[order])
+        return replace(self, order=order, means=means, deviations=deviations)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Strata:
+    """The cells of one batch, and the runs that each gets."""
+
+    cells: Cells
+    counts: IntArray
+    deviations: Array  # of g in each cell, as forecast
+
+    def summarize(self, g: Array, *, is_event: bool) -> Batch:
+        """The batch of runs that all finished. Its interval expects unseen events mostly where the forecast does."""
+        if np.ptp(g) == 0:  # nothing has borne the metamodel out, so the interval does not trust it
+            return stratified_batch(self.cells, self.counts, g)
+        variances = self.deviations**2
+        risk = (1 - DOUBT) * variances + DOUBT * (self.cells.probabilities @ variances)
+        batch = stratified_batch(self.cells, self.counts, g, risk)
+        if is_event and batch.variance == 0:  # each stratum's runs agree, yet one may straddle the boundary
+            return replace(batch, variance=batch.event_weight**2 / 2)
+        return batch
+
+    def pool_errors(self, means: Array) -> Array:
+        """If the cells are cut from the shared pool: how far each of its blocks would move the estimate."""
+        return np.zeros(POOL_BLOCKS)
+
+    def findings(self, law: InputLaw, means: Array) -> list[Finding]:
+        """What to record of the last batch's strata, whose runs had these `means` of g."""
+        return []
+
+
+def pool_variance(block_errors: Array) -> float:
+    """The variance that the pool adds. Its blocks are Sobol nets, so their scatter errs above the whole pool's."""
+    return STUDENT**2 * float(block_errors.var(ddof=1)) / POOL_BLOCKS
+
+
+def run_density(needs: Array, defensive: float) -> Array:
+    """The density of runs over a pool, with mean 1: mostly by `needs`, and the share `defensive` even."""
+    if not needs.any():
+        return np.ones(len(needs))
+    return (1 - defensive) * needs / needs.mean() + defensive
