@@ -14,9 +14,21 @@ class ContinuousProblem(Problem):
     """Estimate E[g] when the inputs follow one known law.
 
     Args:
-        inputs: an input law, or the mapping that `Independent` or `Chain` takes.
+        inputs: an input law; the mapping that `Independent` or `Chain` takes; or a mapping with a `path`,
+            which holds the arguments of `Observed.from_file`.
+        simulator: the one to use when a study names none.
         output: the event whose probability is wanted. None means the mean of Y.
+        name: the title of its results.
+        budget: the number of runs when a study names none.
         rough_probability: a guess at that probability. It only sizes pilots.
+
+    Examples:
+        >>> import drstrat
+        >>> problem = drstrat.ContinuousProblem(
+        ...     inputs={"load": {"family": "norm"}, "wear": {"family": "expon"}}, output={"above": 4}
+        ... )
+        >>> problem.input_names
+        ('load', 'wear')
     """
 
     def __init__(
@@ -39,10 +51,11 @@ class ContinuousProblem(Problem):
             )
         self.rough_probability = rough_probability
         self.sample_size = self.law.sample_size
-        self.notes += self.law.notes if isinstance(self.law, Observed) else []
+        self.notes += self.law.notes
 
 
 def input_law(inputs: InputLaw | Mapping[str, Any]) -> InputLaw:
+    """A law from the forms that a config may give it in."""
     if isinstance(inputs, InputLaw):
         return inputs
     if isinstance(inputs, Mapping) and "path" in inputs and not isinstance(inputs["path"], Mapping):
@@ -53,8 +66,5 @@ def input_law(inputs: InputLaw | Mapping[str, Any]) -> InputLaw:
             )
         return Observed.from_file(**inputs)
     links = inputs.values() if isinstance(inputs, Mapping) else ()
-    return (
-        Chain(inputs)
-        if any(callable(link) and not hasattr(link, "ppf") for link in links)
-        else Independent(inputs)
-    )
+    is_conditional = any(callable(link) and not hasattr(link, "ppf") for link in links)
+    return Chain(inputs) if is_conditional else Independent(inputs)

@@ -20,15 +20,30 @@ STAND_IN = (
     "The simulator is a stand-in that draws g from the table's own mean and second moment, so these "
     "estimates only rehearse the study. Use task=allocate and run design.csv on the real simulator."
 )
-LAYOUT = "The columns are x (or x1, x2, ...), stratum, mean, a p_NAME for each input model, and optionally "
-LAYOUT += "second_moment and reference."
+LAYOUT = (
+    "The columns are x (or x1, x2, ...), stratum, mean, a p_NAME for each input model, and optionally "
+    "second_moment and reference."
+)
 MODEL_COLUMN = re.compile(r"p[_ ]\s*(.+)", re.IGNORECASE)
 
 
 def table(
     path: str | Path | None, *, output: Output | None = None, read: Mapping[str, Any] | None = None
 ) -> DiscreteProblem:
-    """`output` turns a simulator's Y into g, if it does not return g itself. `read` goes to `read_table`."""
+    """Read a discrete problem from a table that has a row for each support point.
+
+    The columns are x (or x1, x2, ...), stratum, mean, a p_NAME for each input model, and optionally
+    second_moment and reference. See `DiscreteProblem` for their meanings.
+
+    Args:
+        path: a delimited text file or an xlsx workbook.
+        output: turns a simulator's Y into g. None means that the simulator returns g itself.
+        read: the options of `read_table`.
+
+    Returns:
+        The problem. Unless `output` has a threshold, it has a stand-in simulator that draws from the
+            table's own moments, to rehearse a study with.
+    """
     if path is None:
         raise DrstratError("problem=table needs a file. Add problem.path=FILE.")
     rows = read_table(str(path), expect=["stratum", "mean", "x", "x1"], **(read or {}))
@@ -90,7 +105,8 @@ def _lookalikes(rows: Table, labels: tuple[str, ...]) -> list[str]:
     """Labels such as "Calm" and "calm." are more likely a slip than two strata."""
     seen: dict[str, str] = {}
     for label in labels:
-        first = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip(". "), label)
+        bare = unicodedata.normalize("NFKC", label).casefold().rstrip(". ")
+        first = seen.setdefault(bare, label)
         if first != label:
             return [f"{rows.path} has the strata {first!r} and {label!r}. If they are one, spell them alike."]
     return []

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from drstrat import checks
 from drstrat.errors import DrstratError
 from drstrat.plugins import imported
-from drstrat.problems.base import Problem
+from drstrat.problems.base import Problem, default_input_names
 from drstrat.problems.continuous import input_law
 from drstrat.problems.laws.base import InputLaw
 from drstrat.runs import Runs, draw_seeds
@@ -26,8 +26,16 @@ MOST_LEVELS = 30
 class Goal:
     """An objective to minimize, or a constraint to keep at or below 0.
 
-    It is `statistic` of a noisy response, less `offset`. `levels` is that response; None means the
-    problem's own. With `exact`, it is that function of the design instead, and costs nothing.
+    Args:
+        statistic: of a noisy response: mean, variance, sigma or scalarization (mean + alpha · sigma).
+        offset: subtracted from the statistic.
+        levels: that response, as a function or its dotted name for each level. None means the problem's own.
+        exact: a function of the design, or its dotted name, in place of the statistic. It costs nothing.
+
+    Examples:
+        >>> import drstrat
+        >>> scatter_at_most_2 = drstrat.Goal(statistic="sigma", offset=2.0)
+        >>> inside_the_circle = drstrat.Goal(exact=lambda design: design @ design - 1)
     """
 
     statistic: str = "mean"
@@ -51,9 +59,25 @@ class MultilevelProblem(Problem):
         design: the design variables' values, at which statistics are estimated.
         bounds: [low, high] for each design variable.
         start: where an optimization starts. None means `design`.
+        objective: what an optimization minimizes, as a `Goal` or its keys. None means the mean.
+        constraints: what it keeps at or below 0.
         moments: the finest level's (variance, third, fourth) central moments, if known. They set the default
             accuracy, which is that of 1,000 plain runs.
+        name: the title of its results.
+        budget: the cost to spend when a study names none, in the unit of `costs`.
+
+    Examples:
+        >>> import drstrat
+        >>> problem = drstrat.MultilevelProblem(
+        ...     costs=[0.1, 1.0],
+        ...     levels=[lambda inputs: 0.9 * inputs[:, 0], lambda inputs: inputs[:, 0]],
+        ...     inputs={"u": {"family": "norm"}},
+        ... )
+        >>> problem.level_count
+        2
     """
+
+    first_level = 1  # the simulator's number for the level that costs[0] belongs to
 
     def __init__(
         self,
@@ -78,25 +102,12 @@ class MultilevelProblem(Problem):
         self.costs = np.array([checks.positive("Each of problem.costs", cost) for cost in costs])
         self.alpha = checks.number("problem.alpha", alpha)
         self.law = None if inputs is None else input_law(inputs)
-        self.bounds = None if bounds is None else _vector("bounds", bounds)
-        design = start if design is None else design
-        if self.bounds is not None:
-            if len(self.bounds) % 2 or not np.all(self.bounds[::2] < self.bounds[1::2]):
-                raise DrstratError(
-                    f"problem.bounds is {bounds!r}. Give [low, high] for each design variable."
-                )
-            self.bounds = self.bounds.reshape(-1, 2)
-            design = self.bounds.mean(axis=1) if design is None else design
-        self.design = _vector("design", () if design is None else design)
-        self.start = self.design if start is None else _vector("start", start)
-        if {len(self.start), len(self.design if self.bounds is None else self.bounds)} != {len(self.design)}:
-            raise DrstratError(
-                "problem.design, start and bounds differ in length. Give each design variable one entry."
-            )
+        self.bounds = None if bounds is None else _checked_bounds(bounds)
+        self.design, self.start = _design_and_start(design, start, self.bounds)
         self.moments = None if moments is None else tuple(_vector("moments", moments))
         self.goals = [_goal(objective or {}), *map(_goal, constraints)]  # the objective, then the constraints
         self.response = 0  # whose statistics are estimated: that of goal number `response`
-        names = ["x"] if len(self.design) == 1 else [f"x{j + 1}" for j in range(len(self.design))]
+        names = default_input_names(len(self.design))
         self.design_names = tuple(names)
         names += self.law.names if self.law else ()
         if len(set(names)) < len(names):
@@ -113,26 +124,51 @@ class MultilevelProblem(Problem):
         return len(self.costs)
 
     def at(self, design: Array, response: int = 0) -> Self:
+        """Move to another design.
+
+        Args:
+            design: a value for each design variable.
+            response: the goal whose response is simulated: 0 for the objective, then the constraints.
+
+        Returns:
+            A copy of this problem whose statistics are estimated there.
+        """
         other = copy.copy(self)
-        other.design, other.response = np.asarray(design, dtype=np.float64), response
+        other.design = np.asarray(design, dtype=np.float64)
+        other.response = response
         return other
 
     def finest(self) -> Self:
-        """The same problem with its finest level alone, for plain Monte Carlo."""
+        """Drop the coarser levels, for plain Monte Carlo.
+
+        Returns:
+            A copy of this problem with its finest level alone.
+        """
         other = copy.copy(self)
-        other.costs, other.first_level = self.costs[-1:], self.first_level + len(self.costs) - 1
+        other.costs = self.costs[-1:]
+        other.first_level = self.first_level + self.level_count - 1
         return other
 
-    first_level = 1
-
     def coupled_runs(self, counts: Sequence[int], rng: np.random.Generator) -> Runs:
-        """`counts[l]` new samples of each term l: its runs at level l, then (if l > 0) the same at level l − 1."""
-        total, ends = int(np.sum(counts)), np.cumsum(counts)
-        random = self.law.sample(rng, total) if self.law else np.empty((total, 0))
-        inputs, seeds = np.hstack([np.tile(self.design, (total, 1)), random]), draw_seeds(rng, total)
+        """Draw new samples of the terms Q_l − Q_(l − 1) of the telescoping sum.
+
+        Args:
+            counts: the samples of each term, from the coarsest.
+            rng: draws their random inputs and seeds.
+
+        Returns:
+            For each term l in turn, its runs at level l, and then (if l > 0) the same inputs and seeds at
+                level l − 1. They are tagged with `level`, `term` and `response`.
+        """
+        total = int(np.sum(counts))
+        random_inputs = self.law.sample(rng, total) if self.law else np.empty((total, 0))
+        inputs = np.hstack([np.tile(self.design, (total, 1)), random_inputs])
+        seeds = draw_seeds(rng, total)
+        ends = np.cumsum(counts)
         blocks = [(term, level) for term in range(len(counts)) for level in (term, term - 1) if level >= 0]
         rows = np.concatenate([np.arange(ends[term] - counts[term], ends[term]) for term, _ in blocks])
-        terms, levels = np.repeat(blocks, [counts[term] for term, _ in blocks], axis=0).T + self.first_level
+        block_sizes = [counts[term] for term, _ in blocks]
+        terms, levels = np.repeat(blocks, block_sizes, axis=0).T + self.first_level
         tags = {"level": levels, "term": terms, "response": np.full(len(rows), self.response)}
         return Runs(inputs[rows], seeds[rows], tags)
 
@@ -140,6 +176,31 @@ class MultilevelProblem(Problem):
         if not isinstance(levels, Sequence) or isinstance(levels, str) or len(levels) != len(self.costs):
             raise DrstratError(f"There are {len(self.costs)} costs. List as many levels, from the coarsest.")
         return [imported(level, f"The level {level!r}") for level in levels]
+
+
+def _checked_bounds(bounds: ArrayLike) -> Array:
+    """(design variables, 2)."""
+    ends = _vector("bounds", bounds)
+    if len(ends) % 2 or not np.all(ends[::2] < ends[1::2]):
+        raise DrstratError(f"problem.bounds is {bounds!r}. Give [low, high] for each design variable.")
+    return ends.reshape(-1, 2)
+
+
+def _design_and_start(
+    design: ArrayLike | None, start: ArrayLike | None, bounds: Array | None
+) -> tuple[Array, Array]:
+    """Each defaults to the other, and both to the center of the bounds."""
+    if design is None:
+        design = start
+    if design is None:
+        design = () if bounds is None else bounds.mean(axis=1)
+    design = _vector("design", design)
+    start = design if start is None else _vector("start", start)
+    if len(start) != len(design) or (bounds is not None and len(bounds) != len(design)):
+        raise DrstratError(
+            "problem.design, start and bounds differ in length. Give each design variable one entry."
+        )
+    return design, start
 
 
 def _goal(goal: Goal | Mapping[str, Any]) -> Goal:
@@ -153,6 +214,5 @@ def _goal(goal: Goal | Mapping[str, Any]) -> Goal:
 
 
 def _vector(key: str, values: Any) -> Array:
-    return np.array(
-        [checks.number(f"problem.{key}", value) for value in np.ravel(np.array(values, dtype=object))]
-    )
+    flat = np.ravel(np.array(values, dtype=object))
+    return np.array([checks.number(f"problem.{key}", value) for value in flat])

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 # A row is held as one string. Where cells may hold the file's own delimiter, this joins them instead.
 JOIN = "\0"
+LONGEST_SHOWN = 60  # characters of a file's text in a message
 
 MISSING_MARKS = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "nat", "null"}
@@ -40,7 +41,19 @@ _FORMULA = re.compile(r"'*[-=+@\s＝＋－＠]")
 
 
 def column_key(name: str) -> str:
-    """What is left of a name without letter case and spacing: `Second  Moment` is `second_moment`."""
+    """Reduce a column's name to what tells it from others.
+
+    Args:
+        name: as a file or a user writes it.
+
+    Returns:
+        The name without letter case and spacing.
+
+    Examples:
+        >>> from drstrat.tables import column_key
+        >>> column_key("Second  Moment")
+        'second_moment'
+    """
     return "_".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
 
 
@@ -80,7 +93,7 @@ def plain(cell: str) -> str:
 def shown(text: str) -> str:
     """Text from a file, made short and safe to print."""
     text = text.replace(JOIN, " | ").strip()
-    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+    return repr(text if len(text) <= LONGEST_SHOWN else f"{text[: LONGEST_SHOWN - 3]}...")
 
 
 def listed(items: Sequence[object], most: int = 5) -> str:
@@ -89,4 +102,5 @@ def listed(items: Sequence[object], most: int = 5) -> str:
 
 
 def option(name: str, value: str) -> str:
+    """The words that tell a user how to set one of `read_table`'s options."""
     return f"add read: {{{name}: {value}}} beside the file's path"

@@ -28,7 +28,11 @@ CLOCK = re.compile(
 )
 EPOCH = date(1970, 1, 1).toordinal()
 NOT_A_TIME = np.iinfo(np.int64).min
-DAY = 86_400_000
+MINUTE = 60_000  # in milliseconds, as are all times here
+MINUTES_IN_A_DAY = 1440
+DAY = MINUTES_IN_A_DAY * MINUTE
+PIVOT_YEAR = 69  # as in POSIX: 68 is 2068, and 69 is 1969
+LARGEST_PART = 10_000  # above any year, so that a wild value is refused and cannot overflow
 ASK_ISO = "Write dates like 2024-01-31 14:30."
 
 
@@ -36,9 +40,10 @@ def parse_dates(cells: list[str], order: str | None, at: Callable[[int], str]) -
     """The dates, with NaT where missing, and what was assumed. Each distinct day and time is parsed once."""
     days: dict[str, int] = {}
     clocks: dict[str, int] = {}
-    day_of, clock_of = [], []
+    day_of = []
+    clock_of = []
     for cell in cells:
-        cut = cell.find(":") - 2
+        cut = cell.find(":") - 2  # where the hour starts
         day, clock = (cell[:cut], cell[cut:]) if cut > 0 else _without_colon(cell.strip())
         day_of.append(days.setdefault(day, len(days)))
         clock_of.append(clocks.setdefault(clock, len(clocks)))
@@ -71,21 +76,28 @@ def part_columns(names: Sequence[str]) -> dict[str, int]:
 
 
 def dates_from_parts(parts: dict[str, Array], at: Callable[[int], str]) -> Dates:
+    """From a column of numbers for the year, for the month, and for any of the later PARTS."""
     size = len(parts["year"])
-    table = np.array([parts.get(part, np.full(size, float(part == "day"))) for part in PARTS])
+    defaults = {"day": np.ones(size), "hour": np.zeros(size), "minute": np.zeros(size)}
+    filled = defaults | parts
+    table = np.array([filled[part] for part in PARTS])
     absent = np.isnan(table).any(axis=0)
     table[:, absent] = 1
-    year, month, day, hour, minute = whole = table.clip(-1, 10_000).astype(np.int64)
-    year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
+    whole = table.clip(-1, LARGEST_PART).astype(np.int64)
+    year, month, day, hour, minute = whole
+    year = np.where(year < 100, year + np.where(year < PIVOT_YEAR, 2000, 1900), year)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1)
-    valid = (whole == table).all(axis=0) & (whole >= 0).all(axis=0) & (days.astype("datetime64[M]") == months)
-    valid &= (year >= 1000) & (month >= 1) & (month <= 12) & (minute < 60) & (hour * 60 + minute <= 1440)
+    are_counts = ((whole == table) & (whole >= 0)).all(axis=0)
+    is_a_month = (year >= 1000) & (month >= 1) & (month <= 12)
+    day_is_in_month = days.astype("datetime64[M]") == months
+    is_a_time = (minute < 60) & (hour * 60 + minute <= MINUTES_IN_A_DAY)
+    valid = are_counts & is_a_month & day_is_in_month & is_a_time
     if not valid.all():
         i = int(np.argmin(valid))
         found = ", ".join(f"{part} {values[i]:g}" for part, values in parts.items())
         raise FileError(f"{at(i)}: {found} is not a date. Correct the row.")
-    stamps: Dates = days.astype("datetime64[ms]") + (hour * 60 + minute) * 60_000
+    stamps: Dates = days.astype("datetime64[ms]") + (hour * 60 + minute) * MINUTE
     stamps[absent] = np.datetime64("NaT")
     return stamps
 
@@ -102,13 +114,15 @@ def _milliseconds(clock: str) -> int | None:
         return 0
     if not (match := CLOCK.fullmatch(clock.strip().lower())):
         return None
-    hour, minute, second = int(match[1]), int(match[2]), float((match[3] or "0").replace(",", "."))
-    if match[4]:
+    hour = int(match[1])
+    minute = int(match[2])
+    second = float((match[3] or "0").replace(",", "."))
+    if half_of_day := match[4]:
         if hour > 12:
             return None
-        hour = hour % 12 + 12 * (match[4] == "p")
+        hour = hour % 12 + 12 * (half_of_day == "p")
     total = round(1000 * (3600 * hour + 60 * minute + second))
-    return total if minute < 60 and second < 61 and total <= DAY else None
+    return total if minute < 60 and second < 61 and total <= DAY else None  # a leap second is the 61st
 
 
 def _readings(text: str, stated: str | None) -> dict[str, int]:
@@ -126,13 +140,7 @@ def _readings(text: str, stated: str | None) -> dict[str, int]:
         if len(words) > 1 or not month:
             return {}
         fields[k] = str(month[0])
-    # These spellings are read in one way only, whatever the order of the other rows.
-    if len(fields[0]) == 4:
-        fixed = "ymd"
-    elif words:
-        fixed = "mdy" if words == [0] else "ymd" if stated == "ymd" and len(fields[2]) < 4 else "dmy"
-    else:
-        fixed = ""
+    fixed = _order_by_spelling(fields, words, stated)
     readings = {}
     for order in ORDERS:
         part = dict(zip(fixed or order, fields, strict=True))
@@ -140,7 +148,7 @@ def _readings(text: str, stated: str | None) -> dict[str, int]:
             continue
         year = int(part["y"])
         if len(part["y"]) == 2:
-            year += 2000 if year < 69 else 1900
+            year += 2000 if year < PIVOT_YEAR else 1900
         try:
             readings[order] = date(year, int(part["m"]), int(part["d"])).toordinal()
         except ValueError:
@@ -148,9 +156,21 @@ def _readings(text: str, stated: str | None) -> dict[str, int]:
     return readings
 
 
+def _order_by_spelling(fields: list[str], words: list[int], stated: str | None) -> str | None:
+    """The one order in which such a date is read, whatever the other rows show. `words` places a month's name."""
+    if len(fields[0]) == 4:
+        return "ymd"
+    if not words:
+        return None
+    if words == [0]:
+        return "mdy"
+    return "ymd" if stated == "ymd" and len(fields[2]) < 4 else "dmy"
+
+
 def _days(
     texts: list[str], order: str | None, where: Callable[[int], str]
 ) -> tuple[list[int | None], list[str]]:
+    """Each day's ordinal under the one order that all of them follow, and what was assumed."""
     readings: dict[int, dict[str, int]] = {}
     possible = [order] if order else list(ORDERS)
     for k, text in enumerate(texts):
@@ -187,6 +207,7 @@ def _days(
 
 
 def _by_convention(possible: list[str], readings: dict[int, dict[str, int]], texts: list[str]) -> str | None:
+    """The order that custom gives to 01.02.2024, or the only one under which the rows go day by day."""
     if "dmy" in possible and all(re.match(r"\s*\d+\.\d+\.\d{4}", texts[k]) for k in readings):
         return "dmy"
     # Day against month is never judged by its steps: the first of each month looks like a run of days.

@@ -8,6 +8,10 @@ from drstrat.tables.cells import JOIN, option, shown
 
 MAX_ROWS = 5_000_000
 MAX_LINE_LENGTH = 1_000_000
+SNIFFED_BYTES = 4096  # from the start: they show whether a file is text, and whether it is UTF-16
+MOSTLY_ZERO = 0.7  # this and the next: the shares of zero bytes, at alternate places, that show UTF-16
+SELDOM_ZERO = 0.1
+EXAMPLE_REACH = 20  # characters on each side of the first byte that is not UTF-8
 
 # The mark of UTF-32 LE starts with that of UTF-16 LE, so it comes first.
 BYTE_ORDER_MARKS = {
@@ -24,9 +28,11 @@ ASK_ENCODING = f"Save it as UTF-8, or {option('encoding', 'NAME')} (such as cp12
 
 
 def text_lines(path: str, data: bytes, encoding: str | None, notes: list[str]) -> list[str]:
-    if CONTROL_CHARACTER.search(data[:4096].decode("latin-1")) and not (encoding or _marked_encoding(data)):
+    if CONTROL_CHARACTER.search(data[:SNIFFED_BYTES].decode("latin-1")) and not (
+        encoding or _marked_encoding(data)
+    ):
         raise FileError(f"{path} is not a text file or an xlsx workbook. Export the table as CSV.")
-    text = _decoded(path, data, encoding, notes)
+    text = _decode(path, data, encoding, notes)
     # Files joined end to end keep their byte-order marks, and DOS programs end theirs with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a").replace(JOIN, " ")
     if "\r" in text:
@@ -40,7 +46,7 @@ def text_lines(path: str, data: bytes, encoding: str | None, notes: list[str]) -
             f"{path}, line {number} has more than {MAX_LINE_LENGTH:,} characters, which is the limit. "
             "Put each row on a line of its own."
         )
-    if "```" in text:
+    if "```" in text:  # a table pasted with its Markdown fence
         lines = ["" if re.fullmatch(r"```\w*\s*", line) else line for line in lines]
     return lines
 
@@ -50,14 +56,15 @@ def _marked_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     # UTF-16 with no mark: every other byte of digits and delimiters is zero.
-    even, odd = data[0:4096:2], data[1:4096:2]
+    even = data[0:SNIFFED_BYTES:2]
+    odd = data[1:SNIFFED_BYTES:2]
     for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > 0.7 * len(zeros) and others.count(0) < 0.1 * len(others):
+        if zeros.count(0) > MOSTLY_ZERO * len(zeros) and others.count(0) < SELDOM_ZERO * len(others):
             return encoding
     return None
 
 
-def _decoded(path: str, data: bytes, encoding: str | None, notes: list[str]) -> str:
+def _decode(path: str, data: bytes, encoding: str | None, notes: list[str]) -> str:
     known = encoding or _marked_encoding(data)
     try:
         return data.decode(known or "utf-8")
@@ -70,7 +77,8 @@ def _decoded(path: str, data: bytes, encoding: str | None, notes: list[str]) -> 
         raise FileError(
             f"{path}, line {len(before)} is not in the encoding {known or 'UTF-8'}. {ASK_ENCODING}"
         )
-    example = before[-1][-20:] + data[start : start + 20].splitlines()[0].decode("cp1252")
+    after = data[start : start + EXAMPLE_REACH].splitlines()[0].decode("cp1252")
+    example = before[-1][-EXAMPLE_REACH:] + after
     notes.append(
         f"{path} is not UTF-8 and was read as Western European (cp1252): line {len(before)} has "
         f"{shown(example)}. If that looks wrong, {option('encoding', 'NAME')}."

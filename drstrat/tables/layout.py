@@ -4,11 +4,24 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from drstrat.tables.cells import JOIN, SUMMARY, column_key, is_missing, is_unit, is_value, plain
 from drstrat.tables.splitting import ALIGNED, SPACES, Row, Splitter
 
 MAX_ROWS_UNDER_HEADER = 3
+TYPICAL_ROWS = 30  # from the end of the sample: they show what the data look like
+WIDTH_VOTES = 5  # the last of those, whose commonest count of cells is the table's width
+DELIMITER_HEAD_START = 0.25  # spaces also occur inside cells, so a true delimiter wins a close call
+
+
+class Score(NamedTuple):
+    """How well a layout reads a file. Scores compare field by field, in this order."""
+
+    several_hits: int  # the expected names in the header, if more than one: a single one may be chance
+    is_sound: bool  # the header fits the rows under it
+    hits: int
+    share_of_values: float  # of the cells
 
 
 @dataclass(frozen=True)
@@ -23,12 +36,13 @@ class Layout:
     names: list[str]
     width: int
     value_columns: list[int]
-    score: tuple[float, ...]
+    score: Score
 
 
 def best_layout(
     splitters: Sequence[Splitter], expect: Sequence[str], header_line: int | None
 ) -> Layout | None:
+    """The best reading under any of `splitters`, or None if none finds a header."""
     keys = {column_key(name) for name in expect} - {""}
     layouts = [found for splitter in splitters if (found := _layout(splitter, keys, header_line))]
     if len(splitters) > 1:
@@ -48,30 +62,21 @@ def _layout(splitter: Splitter, keys: set[str], header_line: int | None) -> Layo
     value_columns = [j for j, share in enumerate(shares) if share > 0.5]
     filled = max((_filled_width(cells) for cells in typical), default=0)
 
-    def fits(i: int) -> bool:
-        return len(names[i]) >= filled and _filled_width(names[i]) <= width
-
-    at = (
-        0
-        if header_line
-        else _header_row(rows, names, keys, [*map(fits, range(len(rows)))], width, value_columns)
-    )
+    fits = [len(row) >= filled and _filled_width(row) <= width for row in names]  # as the header
+    at = 0 if header_line else _header_row(rows, names, keys, fits, width, value_columns)
     if at is None:
         return None
 
     under = _rows_under_header(rows[at + 1 :], names[at], value_columns)
-    # Spaces also occur inside cells, so a true delimiter gets a head start.
-    share = sum(shares) / width + 0.25 * (not spaced and width > 1)
-    sound, hits = fits(at), _hits(names[at], keys)
+    hits = _hits(names[at], keys)
+    share = sum(shares) / width
+    if not spaced and width > 1:
+        share += DELIMITER_HEAD_START
     next_row = next((row for row in rows[at + 1 :] if not row.commented), rows[at])
-    sound = sound and (len(next_row.cells) > 1 or width == 1)
-    if spaced:
-        sound = sound and bool(value_columns or hits)
-    elif splitter.delimiter == JOIN and splitter.quoting:
-        line = splitter.lines[rows[at].start].strip()
-        sound = sound and (
-            line.startswith('"') or not re.search(r"[,;|\t]" if value_columns else r"[,;|\s]", line)
-        )
+    next_row_splits = len(next_row.cells) > 1 or width == 1
+    is_sound = (
+        fits[at] and next_row_splits and _suits_delimiter(splitter, rows[at], bool(value_columns), hits)
+    )
     return Layout(
         splitter,
         above=rows[:at],
@@ -79,10 +84,21 @@ def _layout(splitter: Splitter, keys: set[str], header_line: int | None) -> Layo
         under=under,
         data=rows[at + 1 + len(under) :],
         names=names[at][: max(_filled_width(names[at]), filled)],
-        width=width if fits(at) else len(names[at]),
+        width=width if fits[at] else len(names[at]),
         value_columns=value_columns,
-        score=(hits if hits > 1 else 0, sound, hits, round(share, 2)),
+        score=Score(hits if hits > 1 else 0, is_sound, hits, round(share, 2)),
     )
+
+
+def _suits_delimiter(splitter: Splitter, header: Row, has_values: bool, hits: int) -> bool:
+    """Spaces split any prose, and no delimiter at all reads any file, so those need more evidence."""
+    if splitter.delimiter in (SPACES, ALIGNED):
+        return has_values or hits > 0
+    if splitter.delimiter == JOIN and splitter.quoting:
+        line = splitter.lines[header.start].strip()
+        other_delimiters = r"[,;|\t]" if has_values else r"[,;|\s]"
+        return line.startswith('"') or not re.search(other_delimiters, line)
+    return True
 
 
 def _names(row: Row, spaced: bool) -> list[str]:
@@ -96,6 +112,7 @@ def _names(row: Row, spaced: bool) -> list[str]:
 
 
 def _hits(names: list[str], keys: set[str]) -> int:
+    """How many of the expected names are there."""
     return len(keys.intersection(map(column_key, names))) if keys else 0
 
 
@@ -109,9 +126,8 @@ def _header_row(
 ) -> int | None:
     if not value_columns:
         # Text alone: any row may hold an expected name, so the header is the first row that fills the width.
-        full = (
-            i for i, row in enumerate(names) if fits[i] and 2 * sum(map(bool, row)) >= width + (width > 2)
-        )
+        fewest_names = width // 2 + 1 if width > 2 else 1
+        full = (i for i, row in enumerate(names) if fits[i] and sum(map(bool, row)) >= fewest_names)
         first_full = next(full, 0)
         return next((i for i in range(first_full) if _hits(names[i], keys) > 1), first_full)
     clean = [_is_clean(row, width, value_columns) for row in rows]
@@ -120,7 +136,8 @@ def _header_row(
 
     def merit(i: int) -> tuple[bool, int, int, int]:
         words = sum(not (is_missing(name) or is_value(name) or is_unit(name)) for name in names[i])
-        return fits[i], hits[i], words, i if i < first else -i
+        nearness = i if i < first else -i  # to the data, from above
+        return fits[i], hits[i], words, nearness
 
     if any(hits):
         return max((i for i, count in enumerate(hits) if count), key=merit)
@@ -129,11 +146,13 @@ def _header_row(
 
 def _typical_rows(rows: list[Row]) -> list[list[str]]:
     """Rows of one width from the end of the sample, which is past any preamble."""
-    late = [row.cells for row in rows if not row.commented][-30:] or [row.cells for row in rows[-30:]]
+    late = [row.cells for row in rows if not row.commented][-TYPICAL_ROWS:]
+    late = late or [row.cells for row in rows[-TYPICAL_ROWS:]]
     valued = [cells for cells in late if any(map(is_value, cells))] or late
     if not valued:
         return []
-    width = Counter(map(len, reversed(valued[-5:]))).most_common(1)[0][0]
+    votes = Counter(map(len, reversed(valued[-WIDTH_VOTES:])))  # a tie goes to the last row
+    [(width, _)] = votes.most_common(1)
     start = late.index(next(cells for cells in valued if len(cells) == width))
     return [cells for cells in late[start:] if len(cells) == width]
 
@@ -144,10 +163,12 @@ def _share_of_values(column: Sequence[str]) -> float:
 
 
 def _filled_width(cells: list[str]) -> int:
+    """The count of cells, without the empty ones at the end."""
     return next((j for j in range(len(cells), 0, -1) if cells[j - 1]), 0)
 
 
 def _is_clean(row: Row, width: int, value_columns: list[int]) -> bool:
+    """Whether the row is data beyond doubt."""
     if len(row.cells) != width or row.commented:
         return False
     present = [row.cells[j] for j in value_columns if not is_missing(row.cells[j])]
@@ -167,7 +188,8 @@ def _likeliest_header(
         over_values = {names[i][j] for j in value_columns if j < len(names[i])}.intersection(words)
         named = any(not (is_missing(name) or is_unit(name) or name[0].isdigit()) for name in over_values)
         place = -i if rows[i].commented else i
-        return fits[i], named and 2 * sum(map(is_unit, words)) <= len(words), len(set(words)), place
+        mostly_units = 2 * sum(map(is_unit, words)) > len(words)
+        return fits[i], named and not mostly_units, len(set(words)), place
 
     # A header cannot lie above a line of another shape, comments aside.
     near: list[int] = []

@@ -15,7 +15,9 @@ SWAP_MARKS = str.maketrans(",.", ".,")
 # 1.234 and 1,234 are a little over one, or a little over a thousand.
 EITHER = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,'’ \xa0\u202f])\d{3}(?:\1\d{3})*(?:\.\d*)?")
-STAND_INS = (99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0)
+# What loggers write for no value.
+NINES = (99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0)
+FEWEST_VALUES = 10  # among fewer, no value stands out
 ASK_DECIMAL = option("decimal", '","') + ' (or "." for a decimal point)'
 
 
@@ -70,10 +72,10 @@ def parse_numbers(
     return values
 
 
-def likely_stand_in(values: Array) -> float | None:
+def likely_missing_mark(values: Array) -> float | None:
     """A value such as 999 or −9999 that lies far beyond all the others."""
     sizes = np.abs(values[~np.isnan(values)])
-    if sizes.size < 10 or (largest := sizes.max()) not in STAND_INS:
+    if sizes.size < FEWEST_VALUES or (largest := sizes.max()) not in NINES:
         return None
     if sizes[sizes < largest].max(initial=0) > largest / 2:
         return None

@@ -17,7 +17,13 @@ from drstrat.tables.tidying import tidy
 from drstrat.tables.workbook import sheet_lines
 
 MAX_BYTES = 512 * 2**20
-MAX_COLUMNS = 16_384
+MAX_COLUMNS = 16_384  # as many as a spreadsheet holds
+DELIMITER_SAMPLE = 2000  # lines from the top, in which a delimiter must occur to be tried
+DECIMAL_SAMPLE = 200  # rows, which show the file's usual decimal mark
+# The first bytes of each kind of file.
+XLSX_START = b"PK\x03\x04"
+OLD_WORKBOOK_START = b"\xd0\xcf\x11\xe0"
+GZIP_START = b"\x1f\x8b"
 OPTIONS = "encoding, delimiter, decimal, header_line, sheet and date_order"
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,; \t]*', re.IGNORECASE)
 
@@ -34,23 +40,51 @@ def read_table(
     date_order: str | None = None,
     **unknown: Any,
 ) -> Table:
-    """Read delimited text or an xlsx sheet. `expect` lists names that help to find the header row.
+    r"""Read delimited text or an xlsx sheet, as people save them. What is ambiguous is refused, not guessed.
 
-    The other arguments come from the user's `read:` and are found from the file when absent.
+    The options from `encoding` to `date_order` are those of a config's `read:`. Each is found from the file
+    when it is None.
+
+    Args:
+        path: the file.
+        expect: names of columns, which help to find the header and the sheet. They need not all be there.
+        encoding: such as cp1252.
+        delimiter: one sign, or comma, semicolon, tab, space, aligned or none.
+        decimal: the decimal mark, "." or ",".
+        header_line: the line of the column names, from 1.
+        sheet: a workbook's sheet, by its name or its number from 1.
+        date_order: dmy, mdy or ymd.
+        **unknown: any other option is refused, with a list of the right ones.
+
+    Returns:
+        The table. Its `notes` say what was skipped or assumed.
+
+    Examples:
+        >>> import tempfile
+        >>> from pathlib import Path
+        >>> from drstrat.tables import read_table
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     file = Path(folder, "mast.csv")
+        ...     _ = file.write_text("Site;Wind Speed\nridge;7,5\ncoast;NA\n")
+        ...     table = read_table(file)
+        >>> table.numbers("wind_speed", allow_missing=True).tolist()
+        [7.5, nan]
+        >>> table.to_frame().shape
+        (2, 2)
     """
     name = str(path)
     if unknown:
         raise FileError(f"{name}: read has no option {listed(list(unknown))}. Its options are {OPTIONS}.")
     _check_options(name, encoding, decimal, header_line, date_order)
     notes: list[str] = []
-    data = contents(name)
-    if data.startswith(b"PK\x03\x04"):
+    data = read_bytes(name)
+    if data.startswith(XLSX_START):
         splitters = [_sheet(name, sheet_lines(name, data, sheet), expect, header_line, notes)]
     elif sheet is not None:
         raise FileError(f"{name} is not an xlsx workbook, so it has no sheet {sheet!r}. Leave sheet out.")
     else:
         splitters = _splitters(name, text_lines(name, data, encoding, notes), delimiter)
-    del data
+    del data  # a large file must not be held twice
 
     layout = best_layout(splitters, expect, header_line)
     if layout is None:
@@ -62,7 +96,8 @@ def read_table(
     if delimiter is None:
         _refuse_split_decimals(name, layout)
     notes += _skipped_around_header(name, layout)
-    body = layout.splitter.body(name, (layout.header, *layout.under)[-1].end)
+    last_header_row = layout.under[-1] if layout.under else layout.header
+    body = layout.splitter.body(name, last_header_row.end)
     tidy(name, body, layout, notes)
     if not body.rows:
         raise FileError(
@@ -92,7 +127,8 @@ def _check_options(
             raise FileError(f"{path}: read.{name} must be {wanted}, not {value!r}.")
 
 
-def contents(path: str) -> bytes:
+def read_bytes(path: str) -> bytes:
+    """All of a file, unless it is too large or of a kind that holds no readable table."""
     try:
         file = Path(path).expanduser()
         if not file.exists():
@@ -106,9 +142,9 @@ def contents(path: str) -> bytes:
         data = file.read_bytes()
     except (OSError, RuntimeError) as error:
         raise FileError(f"{path} cannot be read ({error}). Check the path and its permissions.") from None
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    if data.startswith(OLD_WORKBOOK_START):
         raise FileError(f"{path} is an old or a password-protected workbook. Save it as plain xlsx or CSV.")
-    if data.startswith(b"\x1f\x8b"):
+    if data.startswith(GZIP_START):
         raise FileError(f"{path} is compressed with gzip. Unpack it first.")
     return data
 
@@ -118,7 +154,7 @@ def _splitters(path: str, lines: list[str], delimiter: str | None) -> list[Split
         lines[0] = ""
         delimiter = delimiter or declared[1]
     if delimiter is None:
-        top = "\n".join(lines[:2000])
+        top = "\n".join(lines[:DELIMITER_SAMPLE])
         found = [one for one in DELIMITERS.values() if one in top or one == JOIN]
         return [Splitter(lines, one) for one in found]
     named = {**DELIMITERS, "\\t": "\t", "comma": ",", "semicolon": ";"}
@@ -166,9 +202,8 @@ def _refuse_split_decimals(path: str, layout: Layout) -> None:
     if layout.splitter.delimiter != "," or len(names) != 2 or len(names[1]) < 3 or not is_unit(names[1]):
         return
     line = layout.splitter.lines[layout.header.start]
-    if ", " in line and all(
-        row.cells[-1].isdigit() and row.cells[0].lstrip("-").isdigit() for row in layout.data
-    ):
+    all_whole = all(row.cells[-1].isdigit() and row.cells[0].lstrip("-").isdigit() for row in layout.data)
+    if ", " in line and all_whole:
         raise FileError(
             f"{path}, line {layout.header.start + 1}: {shown(line)} may head two columns, or one with "
             f"decimal commas. For one, {option('delimiter', 'none')}; for two, give comma instead."
@@ -194,7 +229,7 @@ def _usual_decimal(layout: Layout) -> str | None:
     delimiter = layout.splitter.delimiter
     if delimiter == "," or not layout.splitter.quoting:
         return "."
-    marks = marks_shown(cell for row in layout.data[:200] for cell in row.cells)
+    marks = marks_shown(cell for row in layout.data[:DECIMAL_SAMPLE] for cell in row.cells)
     if not marks:
         # Semicolons are the habit of places that write a thousand as 1.000.
         return None if delimiter == ";" else "."

@@ -8,10 +8,13 @@ from itertools import compress, islice
 from drstrat.errors import FileError
 from drstrat.tables.cells import JOIN
 
-ALIGNED, SPACES = "  ", " "
+ALIGNED = "  "  # cells are parted by two spaces or more, and may hold single ones
+SPACES = " "  # cells are parted by any white space
 # In the order in which they win a tie. No line holds JOIN, so it gives a single column.
 DELIMITERS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "aligned": ALIGNED, "space": SPACES, "none": JOIN}
-SAMPLE_ROWS, SAMPLE_CHARACTERS = 1000, 2_000_000
+# The layout is judged from this much of the top of a file.
+SAMPLE_ROWS = 1000
+SAMPLE_CHARACTERS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -49,11 +52,14 @@ class Body:
             kept = [True] * len(self.rows)
             for i in rows:
                 kept[i] = False
-            self.rows, self.lines = list(compress(self.rows, kept)), list(compress(self.lines, kept))
+            self.rows = list(compress(self.rows, kept))
+            self.lines = list(compress(self.lines, kept))
 
 
 @dataclass(frozen=True)
 class Splitter:
+    """A file's lines, and one way to split them. A workbook's cells come with no `quoting`."""
+
     lines: list[str]
     delimiter: str
     quoting: bool = True
@@ -63,7 +69,8 @@ class Splitter:
         rows: list[Row] = []
         size = 0
         while start < len(self.lines) and len(rows) < SAMPLE_ROWS and size < SAMPLE_CHARACTERS:
-            line, end = self.lines[start], start + 1
+            line = self.lines[start]
+            end = start + 1
             cells = self._unquoted(line).split(self._separator)
             if self.quoting and '"' in line:
                 try:
@@ -73,10 +80,12 @@ class Splitter:
             cells = [cell.strip() for cell in cells]
             if any(cells):
                 rows.append(Row(start, end, cells, self.quoting and line.lstrip().startswith("#")))
-            start, size = end, size + len(line)
+            start = end
+            size += len(line)
         return rows
 
     def body(self, path: str, start: int) -> Body:
+        """All rows from `lines[start]` on that are not blank."""
         lines = self.lines[start:]
         if self.quoting and any('"' in line for line in lines):
             body = self._evenly_quoted_body(start) or self._quoted_body(path, start)

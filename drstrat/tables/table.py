@@ -3,15 +3,24 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import islice
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from drstrat.errors import FileError
-from drstrat.tables.cells import column_key, is_date, is_missing, listed, option, plain, shown
+from drstrat.tables.cells import column_key, is_date, is_missing, is_number, listed, option, plain, shown
 from drstrat.tables.dates import COMPACT, Dates, dates_from_parts, parse_dates, part_columns
-from drstrat.tables.numbers import likely_stand_in, parse_numbers
+from drstrat.tables.numbers import likely_missing_mark, parse_numbers
 from drstrat.tables.splitting import Body
 from inner_solvers.arrays import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DATE_SAMPLE = 50  # rows from the top, which say whether a column holds dates
+NUMBER_SAMPLE = 1000  # values, which say whether it holds numbers
+DATE_WORDS = ("date", "time", "datum")
 
 
 @dataclass(frozen=True)
@@ -24,7 +33,20 @@ class Spelling:
 
 
 class Table:
-    """Made by `read_table`. Reading a column can add to `notes`, so pass them on last."""
+    """A table that has been read, and gives its columns as numbers, labels or dates. `read_table` makes it.
+
+    A column's name may be written in any letter case and spacing. Of two with one name, ask for `speed:2`,
+    or add the cell under the name, as in `speed 80`. Reading a column can add to `notes`, so pass them on last.
+
+    Args:
+        path: the file, as messages name it.
+        columns: the names in the header.
+        body: the rows under the header, and the line of each.
+        header_line: the header's line in the file, from 1.
+        subheaders: the cells of the rows of units and the like under the header.
+        spelling: how numbers and dates are written.
+        notes: what was skipped or assumed so far, for the user.
+    """
 
     def __init__(
         self,
@@ -37,13 +59,14 @@ class Table:
         spelling: Spelling,
         notes: list[str],
     ) -> None:
-        self.path, self.columns, self.lines, self.notes = path, columns, body.lines, notes
-        self._body, self._header_line, self._subheaders, self._spelling = (
-            body,
-            header_line,
-            subheaders,
-            spelling,
-        )
+        self.path = path
+        self.columns = columns
+        self.lines = body.lines
+        self.notes = notes
+        self._body = body
+        self._header_line = header_line
+        self._subheaders = subheaders
+        self._spelling = spelling
         self._positions: dict[str, list[int]] = {}
         for j, name in enumerate(columns):
             self._positions.setdefault(column_key(name), []).append(j)
@@ -55,29 +78,61 @@ class Table:
         return f"<Table {self.path}: {len(self):,} rows of {listed(self.columns)}>"
 
     def has(self, name: str) -> bool:
+        """Look for a column.
+
+        Args:
+            name: the column's name.
+
+        Returns:
+            Whether one column or more goes by it.
+        """
         return bool(self._matches(name))
 
     def labels(self, name: str) -> list[str]:
-        """The text of each cell, trimmed. Marks such as NA are text like any other."""
+        """Read a column as text.
+
+        Args:
+            name: the column's name.
+
+        Returns:
+            The text of each cell, trimmed. Marks such as NA are text like any other.
+        """
         return list(map(plain, self._body.column(self._position(name))))
 
     def numbers(self, name: str, missing: Sequence[float | str] = (), allow_missing: bool = False) -> Array:
-        """`missing` adds to the usual marks for no value. Such cells are NaN if allowed, and else refused."""
+        """Read a column as numbers. A cell that is no finite number is refused, with its line.
+
+        Args:
+            name: the column's name.
+            missing: marks for no value, beside the usual ones such as NA and an empty cell.
+            allow_missing: whether such cells become NaN. If not, they are refused.
+
+        Returns:
+            A float64 for each row.
+        """
         j = self._position(name)
         values = self._numbers(j, [missing] if isinstance(missing, str | int | float) else missing)
         if not allow_missing:
             self._refuse_missing(j, np.isnan(values))
-        if (stand_in := likely_stand_in(values)) is not None:
-            line = self.lines[np.argmax(values == stand_in)]
+        if (mark := likely_missing_mark(values)) is not None:
+            line = self.lines[np.argmax(values == mark)]
             self._note(
                 j,
-                f"{stand_in:g} on line {line} lies far beyond the rest "
+                f"{mark:g} on line {line} lies far beyond the rest "
                 "and was read as a number. If it stands for no value, list it under missing",
             )
         return values
 
     def dates(self, name: str, allow_missing: bool = False) -> Dates:
-        """datetime64[ms] in no time zone. A year column brings along its month, day and time."""
+        """Read a column as dates and times. A year column brings along its month, day and time.
+
+        Args:
+            name: the column's name.
+            allow_missing: whether cells with no value become NaT. If not, they are refused.
+
+        Returns:
+            A datetime64[ms] for each row, as the clock showed it, in no time zone.
+        """
         j = self._position(name)
         parts = part_columns(self.columns)
         if parts.get("year") == j:
@@ -93,15 +148,52 @@ class Table:
     @property
     def date_column(self) -> str | None:
         """A name to pass to `dates`: the first column of dates, or else a year beside a month."""
-        for j, name in enumerate(self.columns):
-            cells = [cell.strip() for cell in self._body.column(j, slice(50)) if not is_missing(cell)]
-            named = any(word in column_key(name) for word in ("date", "time", "datum"))
-            if 2 * sum(is_date(cell) or bool(named and COMPACT.fullmatch(cell)) for cell in cells) > len(
-                cells
-            ):
+        for j in range(len(self.columns)):
+            if self._holds_dates(j):
                 return self._unique_name(j)
         parts = part_columns(self.columns)
         return self._unique_name(parts["year"]) if parts else None
+
+    def to_frame(self, *, missing: Sequence[float | str] = (), text: Sequence[str] = ()) -> "pd.DataFrame":
+        """Hand the whole table to pandas.
+
+        A column that mostly holds dates is read by `dates`, one that mostly holds numbers by `numbers`, and
+        any other by `labels`. So a stray word among numbers is refused, and does not turn them into text.
+
+        Args:
+            missing: marks for no value in the columns of numbers, beside the usual ones.
+            text: columns to keep as text whatever they hold, such as codes with leading zeros.
+
+        Returns:
+            A column for each of the table's, with NaN or NaT where a value is missing. Columns that share a
+                name get the longer names that tell them apart.
+        """
+        import pandas as pd
+
+        as_text = {self._position(name) for name in ([text] if isinstance(text, str) else text)}
+        columns: dict[str, Any] = {}
+        for j in range(len(self.columns)):
+            name = self._unique_name(j)
+            if j not in as_text and self._holds_dates(j):
+                columns[name] = self.dates(name, allow_missing=True)
+            elif j not in as_text and self._holds_numbers(j):
+                columns[name] = self.numbers(name, missing, allow_missing=True)
+            else:
+                columns[name] = self.labels(name)
+        return pd.DataFrame(columns)
+
+    def _holds_dates(self, j: int) -> bool:
+        cells = [cell.strip() for cell in self._body.column(j, slice(DATE_SAMPLE)) if not is_missing(cell)]
+        # 20240131 is a date only under a name that says so.
+        named = any(word in column_key(self.columns[j]) for word in DATE_WORDS)
+        dates = sum(is_date(cell) or bool(named and COMPACT.fullmatch(cell)) for cell in cells)
+        return 2 * dates > len(cells)
+
+    def _holds_numbers(self, j: int) -> bool:
+        """A column with no value at all counts too."""
+        present = (cell.strip() for cell in self._body.column(j) if not is_missing(cell))
+        cells = list(islice(present, NUMBER_SAMPLE))
+        return not cells or 2 * sum(map(is_number, cells)) > len(cells)
 
     def _numbers(self, j: int, missing: Sequence[float | str]) -> Array:
         spelling = self._spelling
@@ -110,9 +202,12 @@ class Table:
         )
 
     def _date_parts(self, parts: dict[str, int]) -> dict[str, Array]:
-        body, columns = self._body, list(parts.values())
+        body = self._body
+        columns = list(parts.values())
         try:  # Whole numbers throughout can be read in one pass.
-            whole = np.loadtxt(body.rows, np.int64, None, body.separator, usecols=columns, ndmin=2)
+            whole = np.loadtxt(
+                body.rows, dtype=np.int64, comments=None, delimiter=body.separator, usecols=columns, ndmin=2
+            )
         except (ValueError, TypeError):
             return {part: self._numbers(j, ()) for part, j in parts.items()}
         return dict(zip(parts, whole.T.astype(np.float64), strict=True))
@@ -126,7 +221,8 @@ class Table:
 
     def _refuse_missing(self, j: int, absent: np.ndarray) -> None:
         if absent.any():
-            row, count = int(np.argmax(absent)), int(absent.sum())
+            row = int(np.argmax(absent))
+            count = int(absent.sum())
             cell = self._body.cells(row)[j]
             others = f" So are {count - 1:,} more in this column." if count > 1 else ""
             raise FileError(

@@ -10,6 +10,7 @@ from drstrat.tables.splitting import ALIGNED, SPACES, Body
 
 # This many short rows of one length are a program's habit.
 HABIT = 3
+TOTAL_ROUNDING = 1e-3  # relative: a total and its parts are each rounded for print
 
 
 def tidy(path: str, body: Body, layout: Layout, notes: list[str]) -> None:
@@ -58,12 +59,14 @@ def _totals(body: Body, layout: Layout) -> set[int]:
 
 
 def _adds_up(body: Body, i: int) -> bool:
+    """Whether some cell of row `i` is the sum of the cells above it."""
     for j, total in enumerate(body.cells(i)):
         try:
             *parts, whole = (float(cell.replace(",", ".")) for cell in body.column(j, slice(i + 1)) if cell)
         except (ValueError, IndexError):
             continue
-        if is_number(total) and len(parts) > 1 and whole and math.isclose(sum(parts), whole, rel_tol=1e-3):
+        is_sum = len(parts) > 1 and math.isclose(sum(parts), whole, rel_tol=TOTAL_ROUNDING)
+        if is_number(total) and whole and is_sum:
             return True
     return False
 
@@ -87,9 +90,8 @@ def _check_widths(path: str, body: Body, widths: list[int], layout: Layout) -> N
     if set(widths) == {named}:
         return
     for i, width in enumerate(widths):
-        if width == named or (
-            width in (layout.width, len(layout.header.cells)) and _ends_empty(body, i, named)
-        ):
+        is_usual = width in (layout.width, len(layout.header.cells))
+        if width == named or (is_usual and _ends_empty(body, i, named)):
             continue
         if width > named:
             way_out = "Quote any cell that holds the delimiter, such as a number with a decimal comma"

@@ -23,17 +23,16 @@ def sheet_lines(path: str, data: bytes, sheet: str | int | None) -> dict[str, li
             "the sheet as CSV."
         ) from None
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_UNPACKED_BYTES:
+        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
             raise FileError(
                 f"{path} unpacks to more than {MAX_UNPACKED_BYTES >> 20} MiB, which is the limit. "
                 "Save the sheet as CSV."
             )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=flag)
-                for flag in (True, False)
-            )
+            values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=False)
             sheets = {
                 name: _lines(path, values[name], formulas[name]) for name in _chosen(path, values, sheet)
             }
@@ -71,11 +70,7 @@ def _lines(path: str, values: Any, formulas: Any) -> list[str]:
             raise FileError(
                 f"{path} spans more than {MAX_CELLS:,} cells, which is the limit. Save it as CSV."
             )
-        if blank := [
-            j
-            for j, cell in enumerate(row)
-            if cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
-        ]:
+        if blank := [j for j, cell in enumerate(row) if _may_be_uncalculated(cell)]:
             blanks[i] = blank
     # A formula that was never calculated has no value. Show it, so that it is not taken for an empty cell.
     if blanks:
@@ -84,6 +79,11 @@ def _lines(path: str, values: Any, formulas: Any) -> list[str]:
                 if row[j] is not None:
                     rows[i][j] = f"{_text(row[j])} (not calculated)"
     return [JOIN.join(row + [""] * (width - len(row))) for row in rows]
+
+
+def _may_be_uncalculated(cell: Any) -> bool:
+    """Whether the file lists this cell with no value. One that it leaves out has no `row`."""
+    return cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
 
 
 def _text(value: object) -> str:

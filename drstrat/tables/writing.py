@@ -18,7 +18,12 @@ NEEDS_QUOTES = re.compile(r'[,;|"\s]|^[#`]|^sep=', re.IGNORECASE)
 
 
 def atomic_write(path: str | Path, text: str) -> None:
-    """Write UTF-8 text. After a crash or a full disk, `path` holds the old text or the new, never a part."""
+    """Write UTF-8 text. After a crash or a full disk, the file holds the old text or the new, never a part.
+
+    Args:
+        path: the file. Its folder is made if need be.
+        text: all that it is to hold.
+    """
     target = Path(path).resolve()
     temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
@@ -41,11 +46,34 @@ def atomic_write(path: str | Path, text: str) -> None:
 
 
 def write_csv(path: str | Path, columns: Mapping[str, Any]) -> None:
-    """Write a sequence or array for each name: floats in full, None as an empty cell, and text as text."""
+    """Write `csv_text` of the columns to a file, whole or not at all.
+
+    Args:
+        path: the file. Its folder is made if need be.
+        columns: a sequence or an array for each name, all of one length.
+    """
     atomic_write(path, csv_text(columns))
 
 
 def csv_text(columns: Mapping[str, Any]) -> str:
+    """Render columns as CSV that `read_table` reads back exactly.
+
+    Floats are written in full and None as an empty cell. Text that a spreadsheet would run as a formula
+    gets an apostrophe before it.
+
+    Args:
+        columns: a sequence or an array for each name, all of one length.
+
+    Returns:
+        The header and a line for each row.
+
+    Examples:
+        >>> from drstrat.tables import csv_text
+        >>> print(csv_text({"run": [1, 2], "output": [0.25, None]}), end="")
+        run,output
+        1,0.25
+        2,
+    """
     lengths = {name: len(values) for name, values in columns.items()}
     if len(set(lengths.values())) > 1:
         raise ValueError(f"The columns differ in length: {lengths}.")

@@ -116,15 +116,11 @@ def main() -> int:
                 )
             )
         rows += summary(f"pilot of {runs}", results, chances)
-        fits = [
-            result.problem.findings["pilot"]
-            for result in results
-            if isinstance(result.problem, drstrat.DiscreteProblem)
-        ]
-        held = np.mean([(fit["low"] <= chances) & (chances <= fit["high"]) for fit in fits])
+        fits = [fit for result in results if (fit := result.problem.findings.pilot)]
+        held = np.mean([(chances >= fit.low) & (chances <= fit.high) for fit in fits])
         print(
             f"Pilot of {runs}: {(time.process_time() - started) / len(results):.2f} CPU s a pilot; "
-            f"{np.mean([fit['events'] == 0 for fit in fits]):.1%} saw no exceedance; "
+            f"{np.mean([fit.events == 0 for fit in fits]):.1%} saw no exceedance; "
             f"the band held {held:.1%} of the cells' chances"
         )
 

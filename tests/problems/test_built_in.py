@@ -51,7 +51,7 @@ def test_the_simulator_has_the_stated_mean(make):
 
 
 @pytest.mark.parametrize("make", [problems.toy, problems.toy_2d, problems.wind])
-def test_each_parametric_box_is_centred_on_its_model(make):
+def test_each_parametric_box_is_centered_on_its_model(make):
     problem = make()
     centers = [member.center for member in drstrat.Parametric().sets(problem)]
     np.testing.assert_allclose(centers, problem.nominal, rtol=1e-9)

@@ -11,6 +11,8 @@ from drstrat.simulators.formula import uniforms
 from inner_solvers.arrays import Array, IntArray
 
 ISHIGAMI = ((0.6, 0.9, 2), (0.85, 0.1, 4), (1.0, 0.1, 4))  # each level's (share of a, b, power of z3)
+QUADRATURE_NODES = 32  # for each of Ishigami's three inputs
+MOST_SDE_LEVELS = 12  # the finest then takes 2,048 steps
 
 
 def problem18(
@@ -22,7 +24,16 @@ def problem18(
 ) -> MultilevelProblem:
     """Q_l = f(x) + A_l ξ³ on [0, 6], with ξ uniform on ±1/2, subject to line(x) − f(x) ≤ 0.
 
-    The `noisy` constraint carries the same noise and bounds its mean + alpha · sigma.
+    Args:
+        x: the design at which statistics are estimated.
+        start: where an optimization starts.
+        alpha: the scalarization is mean + alpha · sigma.
+        objective: the statistic to minimize: mean, variance, sigma or scalarization.
+        constraint: noisy, deterministic or none. The noisy one carries the objective's noise, and bounds
+            its mean + alpha · sigma.
+
+    Returns:
+        The problem, with four levels that each cost ten times the one before.
     """
     constraints = {
         "noisy": [Goal(statistic="scalarization", levels=[partial(_noisy, _shortfall, k) for k in range(4)])],
@@ -50,8 +61,17 @@ def rosenbrock(
     """Q_l = Rosenbrock's function + noise · Ishigami's level l, under a cubic and a linear constraint.
 
     The objective is mean + alpha · sigma, less the constant that the noise adds to it.
+
+    Args:
+        start: where an optimization starts, and the design at which statistics are estimated.
+        noise: the factor on Ishigami's function.
+        alpha: the scalarization is mean + alpha · sigma.
+
+    Returns:
+        The problem, with two design variables, three random inputs and three levels.
     """
-    noise, alpha = checks.positive("problem.noise", noise), checks.number("problem.alpha", alpha)
+    noise = checks.positive("problem.noise", noise)
+    alpha = checks.number("problem.alpha", alpha)
     mean, *moments = _ishigami_moments()
     return MultilevelProblem(
         name="rosenbrock",
@@ -68,7 +88,14 @@ def rosenbrock(
 
 
 def skewed(alpha: float = 3.0) -> MultilevelProblem:
-    """Q_l = A_l · Exp(1), whose mean and sigma estimates are correlated."""
+    """Q_l = A_l · Exp(1), whose mean and sigma estimates are correlated.
+
+    Args:
+        alpha: the scalarization is mean + alpha · sigma.
+
+    Returns:
+        The problem, with three levels. The finest has a mean and a sigma of 1.
+    """
     return MultilevelProblem(
         name="skewed",
         levels=[partial(_scaled, factor) for factor in (1.5, 1.2, 1.0)],
@@ -86,14 +113,21 @@ def sde(
 
     A run's Brownian path comes from its seed, so the levels of a pair share it. With N steps,
     E S = (1 + drift / N)^N, which tends to exp(drift).
+
+    Args:
+        levels: how many, from 1 to 12.
+        drift: the rate of growth.
+        volatility: the scale of the noise, above 0.
+        alpha: the scalarization is mean + alpha · sigma.
+
+    Returns:
+        The problem, in which a run's cost is in proportion to its steps.
     """
     from scipy import stats
 
-    levels = checks.whole("problem.levels", levels, least=1, most=12)
-    drift, volatility = (
-        checks.number("problem.drift", drift),
-        checks.positive("problem.volatility", volatility),
-    )
+    levels = checks.whole("problem.levels", levels, least=1, most=MOST_SDE_LEVELS)
+    drift = checks.number("problem.drift", drift)
+    volatility = checks.positive("problem.volatility", volatility)
     steps = 2 ** (levels - 1)
     factor = stats.norm(1 + drift / steps, volatility / np.sqrt(steps))
     m1, m2, m3, m4 = (factor.moment(order) ** steps for order in (1, 2, 3, 4))
@@ -119,8 +153,10 @@ def _exact_shortfall(design: Array) -> float:
 
 
 def _noisy(function: Callable[[Array], Array], level: int, design: Array, inputs: Array) -> Array:
-    x, xi = design[:, 0], inputs[:, 0]
-    return function(x) + (1.5, 1.2 + x / 60, 1.1, 1.0)[level] * xi * xi * xi
+    x = design[:, 0]
+    xi = inputs[:, 0]
+    amplitude = (1.5, 1.2 + x / 60, 1.1, 1.0)[level]  # A_l
+    return function(x) + amplitude * xi * xi * xi
 
 
 def _ishigami(share: float, b: float, power: int, z: Array) -> Array:
@@ -129,9 +165,10 @@ def _ishigami(share: float, b: float, power: int, z: Array) -> Array:
 
 def _ishigami_moments() -> list[float]:
     """The finest level's mean and central moments, by Gauss-Legendre quadrature."""
-    nodes, weights = np.polynomial.legendre.leggauss(32)
-    grid = np.indices((32, 32, 32)).reshape(3, -1).T
-    values, weights = _ishigami(*ISHIGAMI[-1], np.pi * nodes[grid]), (weights[grid] / 2).prod(axis=1)
+    nodes, weights = np.polynomial.legendre.leggauss(QUADRATURE_NODES)
+    grid = np.indices([QUADRATURE_NODES] * 3).reshape(3, -1).T
+    values = _ishigami(*ISHIGAMI[-1], np.pi * nodes[grid])
+    weights = (weights[grid] / 2).prod(axis=1)
     mean = float(weights @ values)
     return [mean, *(float(weights @ (values - mean) ** order) for order in (2, 3, 4))]
 
@@ -161,7 +198,6 @@ def _euler(drift: float, volatility: float, halvings: int, inputs: Array, seeds:
     for _ in range(halvings):
         count = len(increments)
         wiggle = ndtri([uniforms(seeds, count + step) for step in range(count)]) / (2 * np.sqrt(count))
-        increments = np.stack([increments / 2 + wiggle, increments / 2 - wiggle], axis=1).reshape(
-            2 * count, -1
-        )
+        halves = np.stack([increments / 2 + wiggle, increments / 2 - wiggle], axis=1)
+        increments = halves.reshape(2 * count, -1)
     return np.prod(1 + drift / len(increments) + volatility * increments, axis=0)

@@ -11,17 +11,40 @@ from inner_solvers.arrays import Array
 
 
 def tree_example1(threshold: float | None = 17.9) -> ContinuousProblem:
-    """Three inputs. With no threshold, the mean of Y is estimated."""
+    """Example 1 of Park, Byon, Ko and Shashaani: three standard normal inputs.
+
+    Args:
+        threshold: the probability of Y > `threshold` is estimated. None means the mean of Y.
+
+    Returns:
+        The problem, with its simulator and a budget of 1,200.
+    """
     return _example("tree_example1", 3, _mean_1, threshold)
 
 
 def tree_example2(threshold: float | None = 18.9) -> ContinuousProblem:
-    """Four inputs."""
+    """Example 2 of Park, Byon, Ko and Shashaani: four standard normal inputs.
+
+    Args:
+        threshold: the probability of Y > `threshold` is estimated. None means the mean of Y.
+
+    Returns:
+        The problem, with its simulator and a budget of 1,200.
+    """
     return _example("tree_example2", 4, _mean_2, threshold)
 
 
 def tree_example3(threshold: float | None = 18.74) -> ContinuousProblem:
-    """Ten inputs. The paper prints the term g(3, 4); its threshold fits g(2, 3), which is used here."""
+    """Example 3 of Park, Byon, Ko and Shashaani: ten standard normal inputs.
+
+    The paper prints the term g(3, 4); its threshold fits g(2, 3), which is used here.
+
+    Args:
+        threshold: the probability of Y > `threshold` is estimated. None means the mean of Y.
+
+    Returns:
+        The problem, with its simulator and a budget of 1,200.
+    """
     return _example("tree_example3", 10, _mean_3, threshold)
 
 

@@ -18,11 +18,20 @@ STAND_IN = (
 
 
 def wind(threshold: float = 3.15) -> DiscreteProblem:
-    """Section 5.3 of Baik, Byon and Ko: two shifted Rayleigh models on 220 wind speeds, in 22 strata."""
-    support = (30 + np.arange(220)[:, None]) / 10
+    """The wind case of Baik, Byon and Ko (section 5.3): two shifted Rayleigh models on 220 speeds, in 22 strata.
+
+    The input models are the paper's. The simulator is a stand-in formula, and every result says so.
+
+    Args:
+        threshold: the probability that the blade's tip deflection exceeds it is estimated.
+
+    Returns:
+        The problem, with its simulator, a budget of 1,000 and a size for each ambiguity set that needs one.
+    """
+    support = (30 + np.arange(220)[:, None]) / 10  # 3.0 to 24.9 m/s
     rayleigh = partial(_shifted_rayleigh, support[:, 0])
     in_scipy = {"loc": ("shift", 1.0), "scale": ("mean", np.sqrt(2 / np.pi))}
-    laws = {"model_1": (9.0, 1.5), "model_2": (11.0, -0.5)}
+    laws = {"model_1": (9.0, 1.5), "model_2": (11.0, -0.5)}  # mean, shift
     response = NormalResponse(_tip_deflection, _tip_scatter, stand_in=STAND_IN)
     output = Output(above=checks.number("problem.threshold", threshold))
     problem = DiscreteProblem(

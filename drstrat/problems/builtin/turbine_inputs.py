@@ -12,12 +12,26 @@ from inner_solvers.arrays import Array
 
 
 def wind_3d(threshold: float | None = 2.45) -> ContinuousProblem:
-    """Wind speed, with turbulence intensity and shear that depend on it."""
+    """Wind speed, with turbulence intensity and shear that depend on it.
+
+    Args:
+        threshold: the probability of Y > `threshold` is estimated. None means the mean of Y.
+
+    Returns:
+        The problem, with its stand-in simulator and a budget of 2,600.
+    """
     return _case("wind_3d", {}, threshold)
 
 
 def wind_5d(threshold: float | None = 2.45) -> ContinuousProblem:
-    """Those three, with the wind's vertical angle and the surface roughness."""
+    """The inputs of `wind_3d`, with the wind's vertical angle and the surface roughness.
+
+    Args:
+        threshold: the probability of Y > `threshold` is estimated. None means the mean of Y.
+
+    Returns:
+        The problem, with its stand-in simulator and a budget of 2,600.
+    """
     from scipy import stats
 
     more = {

@@ -12,7 +12,8 @@ from inner_solvers.arrays import Array
 
 MOST_INPUTS = 200
 WIDEST_SCORE = 5.0  # pilots and surrogates reach this many standard deviations, in normal scores
-CELL_POOL = 2**15
+CELL_POOL = 2**15  # points that stand for the law where a cell's probability has no formula
+HALF_SOBOL_STEP = 2.0**-31  # scipy's Sobol points are multiples of 2⁻³⁰, and may be 0
 SCORE_GRID = np.linspace(-WIDEST_SCORE, WIDEST_SCORE, 201)
 
 
@@ -20,6 +21,7 @@ class InputLaw(ABC):
     """The joint distribution of the inputs. Every array of inputs is (runs, inputs)."""
 
     sample_size: int | None = None  # set if the law is itself a sample, whose error enters every interval
+    notes: Sequence[str] = ()  # on how it was read
 
     def __init__(self, names: Sequence[str]) -> None:
         if not 1 <= len(names) <= MOST_INPUTS:
@@ -29,38 +31,100 @@ class InputLaw(ABC):
 
     @abstractmethod
     def from_unit(self, unit: Array) -> Array:
-        """Inputs that follow the law if each row of `unit` is uniform on the cube."""
+        """Map the unit cube onto the law.
+
+        Args:
+            unit: points of the unit cube, (runs, inputs).
+
+        Returns:
+            Inputs that follow the law if each row of `unit` is uniform on the cube.
+        """
 
     @abstractmethod
     def evenly(self, unit: Array) -> Array:
-        """Inputs spread evenly over their ranges, which end at the scores ±5. For pilots only."""
+        """Spread inputs over their ranges, whatever their probability. For pilots only.
+
+        Args:
+            unit: points of the unit cube, (runs, inputs).
+
+        Returns:
+            Inputs that are even between the normal scores ±5 if `unit` is even.
+        """
 
     def sample(self, rng: np.random.Generator, count: int) -> Array:
+        """Draw from the law.
+
+        Args:
+            rng: the source of randomness.
+            count: how many draws.
+
+        Returns:
+            Independent inputs, (count, inputs).
+        """
         return self.from_unit(rng.random((count, self.dimensions)))
 
     def pool(self, rng: np.random.Generator, count: int) -> Array:
-        """Equally likely inputs whose every average is unbiased: `count` scrambled Sobol points."""
+        """Stand for the law by equally likely inputs, whose every average is unbiased.
+
+        Args:
+            rng: scrambles them.
+            count: how many; a power of 2 is best.
+
+        Returns:
+            Scrambled Sobol points under the law, (count, inputs).
+        """
         from scipy.stats import qmc
 
-        return self.from_unit(qmc.Sobol(self.dimensions, rng=rng).random(count) + 2.0**-31)
+        return self.from_unit(qmc.Sobol(self.dimensions, rng=rng).random(count) + HALF_SOBOL_STEP)
 
     def at_scores(self, scores: Array) -> Array:
-        """`from_unit` of the normal cdf, so that scores wider than N(0, 1) reach into the tails."""
+        """Turn normal scores into inputs.
+
+        Args:
+            scores: (runs, inputs). Scores wider than N(0, 1) reach into the tails.
+
+        Returns:
+            `from_unit` of their normal cdf, with scores cut at ±5.
+        """
         from scipy.special import ndtr
 
         return self.from_unit(ndtr(np.clip(scores, -WIDEST_SCORE, WIDEST_SCORE)))
 
     def scores(self, inputs: Array) -> Array:
-        """Each input on its own scale of normal scores, within ±5: a monotone map that removes the units."""
+        """Remove the inputs' units, by a monotone map of each.
+
+        Args:
+            inputs: (runs, inputs).
+
+        Returns:
+            Each value as a normal score of its input's marginal law, within ±5.
+        """
         return np.column_stack([np.interp(x, *knots) for x, knots in zip(inputs.T, self._knots, strict=True)])
 
     def value_at(self, column: int, score: Array | float) -> Array:
-        """The inverse of `scores` for one input."""
+        """Invert `scores` for one input.
+
+        Args:
+            column: the input's index.
+            score: one normal score, or an array of them.
+
+        Returns:
+            The input's value at each.
+        """
         values, scores = self._knots[column]
         return np.asarray(np.interp(score, scores, values))
 
     def cells(self, lows: Array, highs: Array, rng: np.random.Generator) -> Cells:
-        """The boxes lows < x ≤ highs, each (boxes, inputs), which must tile the whole space."""
+        """Cut the law into boxes, lows < x ≤ highs, which must tile the whole space.
+
+        Args:
+            lows: (boxes, inputs), with −inf for an open side.
+            highs: (boxes, inputs), with inf for an open side.
+            rng: scrambles the pool from which the boxes' probabilities are estimated.
+
+        Returns:
+            The boxes' probabilities, and a way to draw from each.
+        """
         return PoolCells.of_boxes(self.pool(rng, CELL_POOL), lows, highs, exact=False)
 
     def _marginal_quantiles(self, chances: Array) -> Array:

@@ -12,6 +12,8 @@ EDGE = 2.0**-53  # keeps a quantile finite
 
 
 class Cells(ABC):
+    """A partition of an input law."""
+
     probabilities: Array
     pool_size: int | None = None  # set if the probabilities are shares of a random pool, and so have an error
 
@@ -28,8 +30,11 @@ class BoxCells(Cells):
 
     def __init__(self, marginals: Sequence[Any], lows: Array, highs: Array) -> None:
         self._marginals = marginals
-        self._starts, self._ends = np.zeros_like(lows), np.ones_like(highs)
-        for j in np.flatnonzero((np.isfinite(lows) | np.isfinite(highs)).any(axis=0)).tolist():
+        # Each box as a range of each input's cdf.
+        self._starts = np.zeros_like(lows)
+        self._ends = np.ones_like(highs)
+        is_cut = (np.isfinite(lows) | np.isfinite(highs)).any(axis=0)
+        for j in np.flatnonzero(is_cut).tolist():
             self._starts[:, j], self._ends[:, j] = marginals[j].cdf(np.array([lows[:, j], highs[:, j]]))
         self.probabilities = np.maximum(self._ends - self._starts, 0.0).prod(axis=1)
 
@@ -40,7 +45,8 @@ class BoxCells(Cells):
             first = np.repeat(np.cumsum(counts) - counts, counts)[:, None]
             ranks = np.argsort(cell[:, None] + rng.random(unit.shape), axis=0) - first
             unit = (ranks + unit) / counts[cell, None]
-        unit = np.clip(self._ends[cell] - unit * (self._ends - self._starts)[cell], EDGE, 1 - EDGE)
+        widths = self._ends - self._starts
+        unit = np.clip(self._ends[cell] - unit * widths[cell], EDGE, 1 - EDGE)
         return np.column_stack([law.ppf(u) for law, u in zip(self._marginals, unit.T, strict=True)])
 
 
@@ -48,13 +54,15 @@ class PoolCells(Cells):
     """Groups of a pool of equally likely inputs. `exact` says that the pool is the whole law."""
 
     def __init__(self, pool: Array, members: Sequence[IntArray], *, exact: bool) -> None:
-        self._pool, self._members = pool, members
+        self._pool = pool
+        self._members = members
         self.probabilities = np.array([len(rows) for rows in members]) / len(pool)
         self.pool_size = None if exact else len(pool)
 
     @classmethod
     def of_boxes(cls, pool: Array, lows: Array, highs: Array, *, exact: bool) -> Self:
-        columns, members = np.ascontiguousarray(pool.T), []
+        columns = np.ascontiguousarray(pool.T)
+        members = []
         for low, high in zip(lows, highs, strict=True):
             inside = np.ones(len(pool), dtype=bool)
             for j in np.flatnonzero(np.isfinite(low) | np.isfinite(high)):

@@ -38,16 +38,21 @@ def distribution(what: str, settings: Any) -> Any:
             f"{what} gives {', '.join(given) or 'nothing'}; {name} {needs}takes {', '.join(optional)}."
         )
     if "mean" in given:
-        mean, standard = given.pop("mean"), family(*(given[shape] for shape in shapes))
-        if standard.support()[0] == 0 and "scale" not in given:  # stretch a family that starts at 0
-            given["scale"] = (mean - given.get("loc", 0.0)) / standard.mean()
-        elif "loc" not in given:
-            given["loc"] = mean - given.get("scale", 1.0) * standard.mean()
-        else:
-            raise DrstratError(f"{what} gives a mean that its other parameters already fix. Remove one.")
+        given = _solve_for_mean(what, family, shapes, given)
     law = family(**given)
     if not np.isfinite(law.ppf(0.5)):
         raise DrstratError(
             f"{what} has parameters that {name} does not allow: {dict(settings)}. Correct them."
         )
     return law
+
+
+def _solve_for_mean(what: str, family: Any, shapes: list[str], given: dict[str, float]) -> dict[str, float]:
+    """`given` with the scale or the location that gives its `mean`, in place of that."""
+    others = {key: value for key, value in given.items() if key != "mean"}
+    standard = family(*(given[shape] for shape in shapes))
+    if standard.support()[0] == 0 and "scale" not in given:  # stretch a family that starts at 0
+        return others | {"scale": (given["mean"] - given.get("loc", 0.0)) / standard.mean()}
+    if "loc" not in given:
+        return others | {"loc": given["mean"] - given.get("scale", 1.0) * standard.mean()}
+    raise DrstratError(f"{what} gives a mean that its other parameters already fix. Remove one.")

@@ -14,6 +14,7 @@ from drstrat.problems.study.evidence import Evidence, checked_radius
 from drstrat.problems.study.frequencies import from_frequencies, from_tab
 from drstrat.problems.study.grid import Grid, grid_from
 from drstrat.problems.study.named import from_family
+from drstrat.problems.study.pilot import with_pilot
 from drstrat.problems.study.series import from_series
 from drstrat.problems.study.source import Source
 
@@ -56,9 +57,33 @@ def study(
     confidence: float = 0.95,
     name: str = "study",
 ) -> DiscreteProblem:
-    """The settings are those of docs/study.md. `confidence` is that of the set sizes taken from the data."""
-    from drstrat.problems.study.pilot import with_pilot
+    """Make a discrete problem from measured series, frequency tables or named families, binned on one grid.
 
+    docs/guides/data.md gives every key of the mappings.
+
+    Args:
+        input: the grid, as `{name, low, high, step, strata}`, or a list with one for each input.
+        models: for each input model's name, its source: `{path, column}` for a series,
+            `{path, column, frequency}` for a frequency table, a WAsP file's `{path}`, or `{family, ...}`.
+        output: the event whose probability is wanted. None means the mean of Y.
+        pilot: earlier runs, as `{path, input, output}`, or how many of the budget to make first, as `{runs}`.
+        confidence: of the sizes of the ambiguity sets that are taken from a series, from 0.5 to 0.995.
+        name: the title of its results.
+
+    Returns:
+        The problem, with notes on what was read, dropped and cut.
+
+    Examples:
+        >>> import drstrat
+        >>> problem = drstrat.problems.study(
+        ...     input={"name": "speed", "low": 4, "high": 24, "step": 0.5},
+        ...     models={"iec": {"family": "rayleigh", "mean": 10, "radius": 0.02}},
+        ...     output={"above": 3.0},
+        ...     pilot={"runs": 50},
+        ... )
+        >>> len(problem.support), len(problem.stratum_names), problem.pilot_runs
+        (40, 10, 50)
+    """
     return with_pilot(binned(input, models, output, confidence=confidence, name=name), pilot)
 
 
@@ -66,7 +91,8 @@ def binned(
     input: Any, models: Any, output: Any = None, *, confidence: float = 0.95, name: str = "study"
 ) -> StudyProblem:
     """A study before its pilot."""
-    grid, output = grid_from(input), as_output(output)
+    grid = grid_from(input)
+    output = as_output(output)
     confidence = checks.number("problem.confidence", confidence, least=0.5, most=0.995)
     if not isinstance(models, Mapping) or all(given is None for given in models.values()):
         raise DrstratError(f"problem.models needs a name for each input model, and under it {KINDS}.")
@@ -74,8 +100,10 @@ def binned(
     radii: dict[str, Any] = {}
     remarks: list[str] = []
     for key, given in models.items():
+        if given is None:  # an override removed it
+            continue
         what = f"problem.models.{key}"
-        for label, source in ({} if given is None else _sources(what, given, grid, remarks)).items():
+        for label, source in _sources(what, given, grid, remarks).items():
             model = f"{key}_{label}" if label else str(key)
             if model in sources:
                 raise DrstratError(f"Two input models are named {model}, one of them by a split. Rename one.")
@@ -86,7 +114,7 @@ def binned(
     records = {model: source.record for model, source in sources.items() if source.record}
     problem = StudyProblem(str(name), grid, sources, output, Evidence(records, radii, confidence))
     problem.notes += [
-        f"Every estimate is conditional on {grid}, with each input at the centre of its bin.",
+        f"Every estimate is conditional on {grid}, with each input at the center of its bin.",
         *(source.note(model) for model, source in sources.items()),
         *dict.fromkeys(remarks),
     ]
@@ -94,6 +122,7 @@ def binned(
 
 
 def _sources(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str, Source]:
+    """One entry of `problem.models`, by the labels of its split. With no split, the label is empty."""
     settings = {k: v for k, v in given.items() if v is not None} if isinstance(given, Mapping) else {}
     if "path" not in settings:
         if "family" in settings or "independent" in settings:
@@ -101,6 +130,7 @@ def _sources(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str, S
         raise DrstratError(f"{what} is {given!r}, with no path and no family. Write it as {KINDS}.")
     if "frequency" in settings:
         return {"": from_frequencies(what, settings, grid, notes)}
-    if "format" in settings or (str(settings["path"]).lower().endswith(".tab") and "column" not in settings):
+    looks_like_wasp = str(settings["path"]).lower().endswith(".tab") and "column" not in settings
+    if "format" in settings or looks_like_wasp:
         return {"": from_tab(what, settings, grid, notes)}
     return from_series(what, settings, grid, notes)

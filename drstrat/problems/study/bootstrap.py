@@ -9,9 +9,12 @@ import numpy as np
 from drstrat.problems.study.grid import Grid
 from inner_solvers.arrays import Array, IntArray
 
-PHASES, DRAWS = 8, 125  # places at which the blocks are cut, and resamples for each
-FEWEST_BLOCKS, MOST_BLOCKS = 4, 1000
-MOST_SLOTS = 2**17
+PHASES = 8  # places at which the blocks are cut, so that no one cut decides the size
+DRAWS = 125  # resamples for each phase: 1,000 in all
+FEWEST_BLOCKS = 4  # fewer leave next to nothing to resample
+MOST_BLOCKS = 1000  # bounds the cost of a resample
+MOST_SLOTS = 2**17  # bounds the length of the Fourier transform
+MOST_STEPS_PER_ROW = 3  # on average, once the longest gaps are shortened
 
 
 class Record:
@@ -22,7 +25,9 @@ class Record:
     """
 
     def __init__(self, cells: IntArray, times: IntArray, grid: Grid) -> None:
-        self.cells, self._times, self.grid = cells, times, grid
+        self.cells = cells
+        self._times = times
+        self.grid = grid
 
     @cached_property
     def pmf(self) -> Array:
@@ -34,8 +39,10 @@ class Record:
         gaps = np.diff(self._times)
         if not gaps.any():
             return np.arange(len(self.cells))
-        steps, longest = np.ceil(gaps / np.median(gaps[gaps > 0]) - 0.5), len(self.cells)
-        while np.minimum(steps, longest).sum() > 3 * len(self.cells):
+        usual_gap = np.median(gaps[gaps > 0])
+        steps = np.ceil(gaps / usual_gap - 0.5)
+        longest = len(self.cells)
+        while np.minimum(steps, longest).sum() > MOST_STEPS_PER_ROW * len(self.cells):
             longest //= 2
         return np.r_[0, np.cumsum(np.minimum(steps, longest))].astype(np.int64)
 
@@ -54,10 +61,11 @@ class Record:
             spectrum = fft.rfft(np.bincount(slots, values).astype(np.float64), length)
             return fft.irfft(np.abs(spectrum) ** 2, length)[:lags]
 
-        pairs, slowest = lagged_sums(None), 1.0
-        met = pairs > 0.5
-        for centres in self.grid.support.T:
-            values = centres[self.cells]
+        pairs = lagged_sums(None)  # of rows, at each lag
+        met = pairs > 0.5  # whole numbers, but for the transform's round-off
+        slowest = 1.0
+        for centers in self.grid.support.T:
+            values = centers[self.cells]
             if np.ptp(values) > 0:
                 covariances = lagged_sums(values - values.mean())[met] / pairs[met]
                 positive = np.logical_and.accumulate(covariances > 0)
@@ -82,7 +90,8 @@ class Record:
         """Student's correction, since the scatter is itself estimated from few blocks."""
         from scipy.special import ndtri, stdtrit
 
-        blocks, level = max(self.blocks, 2.0), (1 + confidence) / 2
+        blocks = max(self.blocks, 2.0)
+        level = (1 + confidence) / 2
         return float(math.sqrt(blocks / (blocks - 1)) * stdtrit(blocks - 1, level) / ndtri(level))
 
     def resampled(self, rng: np.random.Generator) -> Iterator[Array]:
@@ -91,7 +100,8 @@ class Record:
 
         span = int(self.slots[-1]) + 1
         for phase in range(PHASES):
-            blocks = (self.slots + phase * self.block // PHASES) % span // self.block
+            shift = phase * self.block // PHASES
+            blocks = (self.slots + shift) % span // self.block
             blocks = (np.cumsum(np.bincount(blocks) > 0) - 1)[blocks]  # a span with no rows is no block
             count = int(blocks.max()) + 1
             counts = csr_array((np.ones(len(blocks)), (blocks, self.cells)), shape=(count, self.grid.size))

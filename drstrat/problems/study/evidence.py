@@ -12,14 +12,18 @@ from drstrat.problems.study.bootstrap import Record
 from drstrat.problems.study.settings import section
 from drstrat.problems.study.sizes import SETS, measured_sizes
 
-FEWEST_ROWS = 20
-ENOUGH_BLOCKS = 15
+FEWEST_ROWS = 20  # a shorter series gives no size
+ENOUGH_BLOCKS = 15  # with fewer, a note says that the size is rough
+SET_MOMENT_SIZES = "Set ambiguity.mean_radius, ambiguity.variance_low and ambiguity.variance_high"
 
 
 class Evidence:
+    """A study's `SizeSource`, from the series and the stated radius of each input model that has one."""
+
     def __init__(self, records: Mapping[str, Record], radii: Mapping[str, Any], confidence: float) -> None:
         self.records = {name: record for name, record in records.items() if len(record.cells) >= FEWEST_ROWS}
-        self.radii, self.confidence = radii, confidence
+        self.radii = radii
+        self.confidence = confidence
         self._found: dict[tuple[str, str, float], dict[str, float]] = {}
 
     def stated(self, model: str, kind: str, key: str) -> float | None:
@@ -33,7 +37,7 @@ class Evidence:
         if model in self.records:
             return self._measured(model, kind, order)[key]
         if not self.records:
-            way = f"Add radius to that model, or set ambiguity.{key}" if key == "radius" else _MOMENT_KEYS
+            way = f"Add radius to that model, or set ambiguity.{key}" if key == "radius" else SET_MOMENT_SIZES
             raise DrstratError(
                 f"ambiguity={kind} needs a size for {model}, which has no series of {FEWEST_ROWS} rows or more "
                 f"to take one from. {way}; or trust the models as they are with ambiguity=none."
@@ -46,14 +50,7 @@ class Evidence:
         measured = {name: self.records[name] for name in chosen if name in self.records}
         notes: list[str] = []
         if borrowers := [name for name in chosen if name not in measured]:
-            name, (key, size) = borrowers[0], next(iter(chosen[borrowers[0]].items()))
-            request = (
-                f"Please give a size for {', '.join(borrowers)}: with no series to resample, the widest measured "
-                f"size was borrowed ({_listed(chosen[name])}), which says nothing of how far you trust that model. "
-                f"Set 'ambiguity.{key}={{{name}: {size:.2g}}}' to a value of your own"
-                + (", or add radius to the model." if key == "radius" else ", and the other sizes likewise.")
-            )
-            notes.append(Note(request, Kind.WARNING))
+            notes.append(_ask_for_a_size(borrowers, chosen[borrowers[0]]))
         if not measured:
             return notes
         each = [
@@ -75,9 +72,6 @@ class Evidence:
         return self._found[model, kind, order]
 
 
-_MOMENT_KEYS = "Set ambiguity.mean_radius, ambiguity.variance_low and ambiguity.variance_high"
-
-
 def checked_radius(what: str, radius: Any) -> Any:
     """One number for whichever set is in use, or one for each kind of set."""
     if not isinstance(radius, Mapping):
@@ -86,26 +80,35 @@ def checked_radius(what: str, radius: Any) -> Any:
     return {kind: checks.number(f"{what}.{kind}", size, least=0) for kind, size in by_set.items()}
 
 
-def _caveats(kind: str, records: Mapping[str, Record]) -> list[str]:
-    def naming(names: Sequence[str], text: str) -> list[str]:
-        return [text.format(", ".join(names))] if names else []
+def _ask_for_a_size(borrowers: Sequence[str], borrowed: Mapping[str, float]) -> Note:
+    key, size = next(iter(borrowed.items()))
+    ending = ", or add radius to the model." if key == "radius" else ", and the other sizes likewise."
+    return Note(
+        f"Please give a size for {', '.join(borrowers)}: with no series to resample, the widest measured "
+        f"size was borrowed ({_listed(borrowed)}), which says nothing of how far you trust that model. "
+        f"Set 'ambiguity.{key}={{{borrowers[0]}: {size:.2g}}}' to a value of your own{ending}",
+        Kind.WARNING,
+    )
 
+
+def _caveats(kind: str, records: Mapping[str, Record]) -> list[str]:
     short = [name for name, record in records.items() if record.blocks < ENOUGH_BLOCKS]
     holed = [name for name, record in records.items() if kind in ("chi2", "kl") and not record.pmf.all()]
     bounded = [
         name for name, record in records.items() if kind == "wasserstein" and len(record.grid.axes) > 1
     ]
-    return [
-        *naming(
+    caveats = [
+        (
             short,
             "The record of {} is short beside its own memory, so its size is rough and may be too small.",
         ),
-        *naming(holed, "Some bins of {} are empty, and this set gives them no mass, whatever its size."),
-        *naming(
+        (holed, "Some bins of {} are empty, and this set gives them no mass, whatever its size."),
+        (
             bounded,
             "With several inputs, the size of {} rests on an upper bound of the distance, so it errs wide.",
         ),
     ]
+    return [text.format(", ".join(names)) for names, text in caveats if names]
 
 
 def _listed(sizes: Mapping[str, float]) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,16 +15,30 @@ from drstrat.problems.study.source import Source
 from drstrat.problems.study.wasp import read_tab
 from inner_solvers.arrays import Array
 
-# For each meaning of a bin's label: the share of the bin that lies below it, and its name in a note.
-LABELS = {"centre": (0.5, "centres"), "lower": (0.0, "lower edges"), "upper": (1.0, "upper edges")}
-MOST_CELLS = 5_000_000
+MOST_CELLS = 5_000_000  # of the arrays that rebin a table
+EVEN_LABELS = 0.01  # relative: labels that were rounded for print still count as evenly spaced
+WIDTH_SLACK = 1.001  # by this factor a stated width may exceed the labels' spacing, for the same reason
+
+
+class Label(NamedTuple):
+    """What the label of a table's bin stands for."""
+
+    share_below: float  # of the bin
+    plural: str  # its name in a note
+
+
+LABELS = {
+    "center": Label(0.5, "centers"),
+    "lower": Label(0.0, "lower edges"),
+    "upper": Label(1.0, "upper edges"),
+}
 
 
 def from_frequencies(what: str, given: Any, grid: Grid, notes: list[str]) -> Source:
     """A row for each bin: its label for each input, and its count or share."""
     takes = ["column", "labels", "width", "scale", "read", "radius"]
     settings = section(what, given, ["path", "frequency"], takes)
-    meaning = "centre" if settings.get("labels") in (None, "center") else settings["labels"]
+    meaning = "center" if settings.get("labels") in (None, "centre") else settings["labels"]
     checks.choice(f"{what}.labels", meaning, LABELS)
     frequency = str(settings["frequency"])
     table, columns, scales = read_columns(what, settings, grid, [frequency])
@@ -35,11 +49,11 @@ def from_frequencies(what: str, given: Any, grid: Grid, notes: list[str]) -> Sou
         )
     if not counts.any():
         raise FileError(f"{what} is empty: {frequency} is 0 in every row of {table.path}. Check the column.")
-    labels, places = zip(
-        *(np.unique(table.numbers(name), return_inverse=True) for name in columns), strict=True
-    )
+    distinct = [np.unique(table.numbers(name), return_inverse=True) for name in columns]
+    labels, places = zip(*distinct, strict=True)
     shape = [len(each) for each in labels]
-    if max(math.prod(shape), *(n * axis.bins for n, axis in zip(shape, grid.axes, strict=True))) > MOST_CELLS:
+    overlap_cells = [count * axis.bins for count, axis in zip(shape, grid.axes, strict=True)]
+    if max(math.prod(shape), *overlap_cells) > MOST_CELLS:
         raise FileError(
             f"{table.path} has too many different labels for a table of bins. Bin it more coarsely."
         )
@@ -54,7 +68,9 @@ def from_frequencies(what: str, given: Any, grid: Grid, notes: list[str]) -> Sou
     ]
     shares = [_overlaps(each, axis) for each, axis in zip(bounds, grid.axes, strict=True)]
     notes += table.notes
-    origin = f"{described(table.path, columns, scales)}, its labels taken as the bins' {LABELS[meaning][1]}"
+    origin = (
+        f"{described(table.path, columns, scales)}, its labels taken as the bins' {LABELS[meaning].plural}"
+    )
     return _rebinned(origin, masses, bounds, shares)
 
 
@@ -80,6 +96,7 @@ def from_tab(what: str, given: Mapping[str, Any], grid: Grid, notes: list[str]) 
     else:
         around = grid.axes[1]
         bounds.append(sectors)
+        # Each sector is turned to start within a circle above the grid's low end. It may wrap around.
         turned = sectors - 360 * np.floor((sectors[:, :1] - around.low) / 360)
         shares.append(_overlaps(turned, around) + _overlaps(turned - 360, around))
     origin = f"{described(path, ['WAsP speeds'], scales[:1])}, its labels taken as the bins' upper edges"
@@ -90,13 +107,12 @@ def _bounds(what: str, labels: Array, meaning: str, width: Any, notes: list[str]
     """(bins, 2): where each bin of the table starts and ends."""
     gaps = np.diff(labels)
     if width:
-        most = 1.001 * gaps.min(initial=np.inf)  # wider bins would overlap
-        widths = np.full(
-            len(labels), checks.number(f"{what}.width", checks.positive(f"{what}.width", width), most=most)
-        )
-    elif len(gaps) and np.allclose(gaps, gaps.mean(), rtol=0.01, atol=0):
+        most = WIDTH_SLACK * gaps.min(initial=np.inf)  # wider bins would overlap
+        width = checks.positive(f"{what}.width", width)
+        widths = np.full(len(labels), checks.number(f"{what}.width", width, most=most))
+    elif len(gaps) and np.allclose(gaps, gaps.mean(), rtol=EVEN_LABELS, atol=0):
         widths = np.full(len(labels), gaps.mean())
-    elif len(gaps) and meaning != "centre":
+    elif len(gaps) and meaning != "center":
         widths = np.r_[gaps[0], gaps] if meaning == "upper" else np.r_[gaps, gaps[-1]]
         notes.append(
             f"{what} has uneven labels, so each bin was taken to reach the next. "
@@ -107,7 +123,7 @@ def _bounds(what: str, labels: Array, meaning: str, width: Any, notes: list[str]
             f"{what}: the labels do not show how wide the bins are, being uneven or only one. "
             "Give width, or labels: upper or lower if they are edges."
         )
-    starts = labels - LABELS[meaning][0] * widths
+    starts = labels - LABELS[meaning].share_below * widths
     return np.column_stack([starts, starts + widths])
 
 
@@ -118,7 +134,8 @@ def _overlaps(bounds: Array, axis: Axis) -> Array:
 
 
 def _rebinned(origin: str, masses: Array, bounds: Sequence[Array], shares: Sequence[Array]) -> Source:
-    weights, mean = masses, []
+    weights = masses
+    mean = []
     for j, (ends, share) in enumerate(zip(bounds, shares, strict=True)):
         weights = np.tensordot(weights, share, axes=(0, 0))  # the rebinned axis goes last
         marginal = np.moveaxis(masses, j, 0).reshape(len(ends), -1).sum(axis=1)

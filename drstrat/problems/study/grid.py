@@ -1,4 +1,4 @@
-"""The bins of a study's inputs. Runs are made at their centres."""
+"""The bins of a study's inputs. Runs are made at their centers."""
 
 import math
 from collections.abc import Sequence
@@ -15,6 +15,8 @@ from inner_solvers.arrays import Array, IntArray
 
 USUAL_STRATA = 10
 SLACK = 1e-9  # in bins: 0.3 lies on an edge of the bins of 0.1, though 0.3 / 0.1 is below 3
+TYPED_SLACK = 1e-6  # in bins, for a step or an edge that was typed to a few digits
+DECIMALS = 11  # that are kept beyond the step's first digit
 
 
 @dataclass(frozen=True)
@@ -36,18 +38,20 @@ class Axis:
         return self._at(np.arange(self.bins + 1, dtype=np.float64))
 
     @property
-    def centres(self) -> Array:
+    def centers(self) -> Array:
         return self._at(np.arange(0.5, self.bins, dtype=np.float64))
 
     def bin_of(self, values: Array) -> IntArray:
         """-1 outside the range, and for NaN."""
         places = (values - self.low) / self.step
         inside = (places >= -SLACK) & (places <= self.bins + SLACK)
-        return np.where(inside, np.minimum(np.floor(places + SLACK), self.bins - 1), -1).astype(np.int64)
+        bins = np.minimum(np.floor(places + SLACK), self.bins - 1)
+        return np.where(inside, bins, -1).astype(np.int64)
 
     def _at(self, places: Array) -> Array:
         """Rounded, so that a simulator is handed 0.15 and not 0.15000000000000002."""
-        return np.round(self.low + places * self.step, 11 - math.floor(math.log10(self.step))) + 0.0
+        decimals = DECIMALS - math.floor(math.log10(self.step))
+        return np.round(self.low + places * self.step, decimals) + 0.0  # the sum turns −0 into 0
 
 
 class Grid:
@@ -65,17 +69,19 @@ class Grid:
                 f"problem.input makes {self.size:,} bins, and the limit is {MOST_POINTS:,}. Use a larger step."
             )
         bins = np.unravel_index(np.arange(self.size), self.shape)
-        self.support = np.column_stack([axis.centres[at] for axis, at in zip(axes, bins, strict=True)])
+        self.support = np.column_stack([axis.centers[at] for axis, at in zip(axes, bins, strict=True)])
         bands = [np.searchsorted(axis.cuts, at, "right") for axis, at in zip(axes, bins, strict=True)]
         self.strata = 1 + np.ravel_multi_index(bands, [len(axis.cuts) + 1 for axis in axes])
 
     def cell_of(self, inputs: Array) -> IntArray:
         """For each row, its index in the support, or -1 outside the grid."""
         rows = np.asarray(inputs, dtype=np.float64).reshape(-1, len(self.axes))
-        cells, inside = np.zeros(len(rows), dtype=np.int64), np.ones(len(rows), dtype=bool)
+        cells = np.zeros(len(rows), dtype=np.int64)
+        inside = np.ones(len(rows), dtype=bool)
         for axis, values in zip(self.axes, rows.T, strict=True):
             bins = axis.bin_of(values)
-            cells, inside = cells * axis.bins + bins, inside & (bins >= 0)
+            cells = cells * axis.bins + bins
+            inside &= bins >= 0
         return np.where(inside, cells, -1)
 
     def __str__(self) -> str:
@@ -87,7 +93,7 @@ def grid_from(given: Any) -> Grid:
     if not given:
         raise DrstratError(
             "problem=study needs problem.input, such as {name: wind_speed, low: 4, high: 24, step: 0.5}. "
-            "See docs/study.md."
+            "See docs/guides/data.md."
         )
     if not is_list(given):
         return Grid([_axis("problem.input", given, USUAL_STRATA)])
@@ -110,7 +116,7 @@ def _axis(what: str, given: Any, usual_strata: int) -> Axis:
             f"{what} makes {count:,.0f} bins, and the limit is {MOST_POINTS:,}. Use a larger step."
         )
     bins = max(round(count), 1)
-    if abs(count - bins) > 1e-6 * bins:
+    if abs(count - bins) > TYPED_SLACK * bins:
         raise DrstratError(
             f"{what}.step is {step:g}, which does not fit between {low:g} and {high:g} a whole number of times. "
             f"Use the step {(high - low) / bins:.8g}, or set high to {low + math.ceil(count) * step:.8g}."
@@ -126,7 +132,7 @@ def _cuts_at(what: str, boundaries: Sequence[float], axis: Axis) -> tuple[int, .
     cuts = set()
     for boundary in boundaries:
         place = (checks.number(what, boundary, least=axis.low, most=axis.high) - axis.low) / axis.step
-        if abs(place - round(place)) > 1e-6:
+        if abs(place - round(place)) > TYPED_SLACK:
             raise DrstratError(
                 f"{what} has {boundary:g}, which lies inside a bin. "
                 f"Use an edge, such as {axis.edges[round(place)]:g}."

@@ -16,12 +16,18 @@ from scipy.special import expit, logit, stdtr
 from drstrat.bo.latent import Likelihood, posterior
 from inner_solvers.arrays import Array, IntArray
 
-MOST_SITES = 150  # more occupied cells than this are pooled with their neighbours
-DOUBT = 0.5  # runs' worth of ignorance, which every point weighs against the runs near it
+MOST_SITES = 150  # more occupied cells than this are pooled with their neighbors
+PRIOR_WEIGHT = 0.5  # each point starts from a vague prior worth half a run, beside the runs near it
 NEAR = 0.2  # as a share of the grid's diagonal
 TAIL_FREEDOM = 8  # of the Student's law that suggests a chance: a normal tail is too sure of itself
 LEAST_NOISE = 1e-4  # as a share of Y's whole variance
-Z = 1.96
+Z = 1.96  # of the 95% band
+LEAST_EVENTS = 0.1  # no suggested chance is nearer to 0 or 1 than this many events in the whole pilot
+SLOPE_SCALE = 0.3  # how freely the counts may steepen the suggested log odds, beside 1 for shifting them
+HERMITE_NODES = 15  # for the mean of a chance over its uncertain log odds
+FIRST_NOISE = 0.3  # as a share of Y's whole variance: the guess that weighs the sites in the first round
+POOLED_NOISE = 0.1  # the share of a site's noise that is taken from all the sites
+MOST_LOG_VARIANCE = 2  # of log σ²: it limits how far uncertainty inflates the noise, to a factor of e
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -41,8 +47,9 @@ def fit_mean(support: Array, cells: IntArray, outputs: Array) -> Moments:
         sites = _Sites(support, cells)
         center, scale = _units(outputs)
         mean, unsure, noise = _location_and_scale(sites, (outputs - center) / scale)
-    unsure = unsure + sites.doubt  # Y's whole variance is 1 here
-    mean, reach = center + scale * mean, Z * scale * np.sqrt(unsure)
+    unsure = unsure + sites.prior_share  # Y's whole variance is 1 here
+    mean = center + scale * mean
+    reach = Z * scale * np.sqrt(unsure)
     variance = scale**2 * (noise + unsure)
     return Moments(mean=mean, variance=variance, low=mean - reach, high=mean + reach, nearby=sites.nearby)
 
@@ -53,31 +60,29 @@ def fit_chance(support: Array, cells: IntArray, outputs: Array, below: float, ab
         sites = _Sites(support, cells)
         events = sites.sums((outputs < below) | (outputs > above))
         if np.ptp(outputs) > 0:
-            center, scale = _units(outputs)
-            mean, unsure, noise = _location_and_scale(sites, (outputs - center) / scale, everywhere=True)
-            means = center + scale * (mean + np.outer([-1, 0, 1], np.sqrt(unsure)))
-            spread = scale * np.sqrt((noise + unsure) * (1 - 2 / TAIL_FREEDOM))
-            suggested = stdtr(TAIL_FREEDOM, np.array([below - means, means - above]) / spread).sum(axis=0)
+            suggested = _suggest_chances(sites, outputs, below, above)
         else:
             suggested = np.full((3, len(sites.places)), events.sum() / len(outputs))
-        least = 0.1 / (len(outputs) + 1)
+        least = LEAST_EVENTS / (len(outputs) + 1)
         lower, offset, higher = logit(np.clip(suggested, least, 1 - least))
-        at_sites, at_points = offset[: sites.count], offset[sites.count :]
+        at_sites = offset[: sites.count]
+        at_points = offset[sites.count :]
         # The counts may shift the suggested log odds, and flatten or steepen them.
         middle = np.average(at_sites, weights=sites.runs)
-        trends = np.column_stack([np.ones_like(offset), 0.3 * (offset - middle)])
+        trends = np.column_stack([np.ones_like(offset), SLOPE_SCALE * (offset - middle)])
         shift, unsure = sites.posterior(_binomial(sites.runs, events, at_sites), trends)
-    odds, spread = at_points + shift[sites.count :], np.sqrt(unsure[sites.count :])
-    nodes, weights = np.polynomial.hermite_e.hermegauss(15)
+    odds = at_points + shift[sites.count :]
+    spread = np.sqrt(unsure[sites.count :])
+    nodes, weights = np.polynomial.hermite_e.hermegauss(HERMITE_NODES)
     chance = expit(odds[:, None] + spread[:, None] * nodes) @ weights / weights.sum()
     reach = Z * np.hypot(spread, (higher - lower)[sites.count :] / 2)  # the suggestion has an error too
-    trust = 1 - sites.doubt
-    chance = trust * chance + sites.doubt / 2
+    trust = 1 - sites.prior_share
+    chance = trust * chance + sites.prior_share / 2
     return Moments(
         mean=chance,
         variance=chance * (1 - chance),
-        low=np.clip(expit(odds - reach) - sites.doubt, 0, chance),
-        high=np.maximum(trust * expit(odds + reach) + sites.doubt, chance),
+        low=np.clip(expit(odds - reach) - sites.prior_share, 0, chance),
+        high=np.maximum(trust * expit(odds + reach) + sites.prior_share, chance),
         nearby=sites.nearby,
     )
 
@@ -90,54 +95,69 @@ class _Sites:
         points = (support - support.min(axis=0)) / np.where(span > 0, span, 1)
         occupied, self.of_run = np.unique(cells, return_inverse=True)
         if len(occupied) > MOST_SITES:
-            self.of_run = KDTree(_spread_out(points[occupied])).query(points[occupied])[1][self.of_run]
+            _, site_of_cell = KDTree(_farthest_points(points[occupied])).query(points[occupied])
+            self.of_run = site_of_cell[self.of_run]
         self.runs = np.bincount(self.of_run).astype(np.float64)
         self.count = len(self.runs)
         sites = np.column_stack([self.sums(column) / self.runs for column in points[cells].T])
         self.places = np.concatenate([sites, points])
         distances = torch.cdist(torch.tensor(points), torch.tensor(sites)).numpy()
         self.nearby = np.exp(-0.5 * (distances / NEAR) ** 2 / points.shape[1]) @ self.runs
-        self.doubt = DOUBT / (DOUBT + self.nearby)
+        self.prior_share = PRIOR_WEIGHT / (PRIOR_WEIGHT + self.nearby)
 
     def sums(self, values: np.ndarray) -> Array:
         return np.bincount(self.of_run, values).astype(np.float64)
 
     def posterior(self, likelihood: Likelihood, trends: Array) -> tuple[Array, Array]:
         """At as many of `places` as `trends` has rows: first the sites, then the grid."""
-        places, columns = torch.tensor(self.places[: len(trends)]), torch.tensor(trends)
+        places = torch.tensor(self.places[: len(trends)])
+        columns = torch.tensor(trends)
         mean, variance = posterior(places[: self.count], places, likelihood, columns[: self.count], columns)
         return mean.numpy(), variance.numpy()
 
 
+def _suggest_chances(sites: _Sites, outputs: Array, below: float, above: float) -> Array:
+    """(3, places): the event's chance under Student's law, with Y's mean moved by −1, 0 and 1 errors."""
+    center, scale = _units(outputs)
+    mean, unsure, noise = _location_and_scale(sites, (outputs - center) / scale, everywhere=True)
+    means = center + scale * (mean + np.outer([-1, 0, 1], np.sqrt(unsure)))
+    spread = scale * np.sqrt((noise + unsure) * (1 - 2 / TAIL_FREEDOM))  # so that the variances agree
+    return stdtr(TAIL_FREEDOM, np.array([below - means, means - above]) / spread).sum(axis=0)
+
+
 def _location_and_scale(sites: _Sites, y: Array, everywhere: bool = False) -> tuple[Array, Array, Array]:
     """Y's mean, the variance of that mean, and Y's own variance: on the grid, or at all `places`."""
-    n, count = sites.runs, sites.count
+    n = sites.runs
+    count = sites.count
     averages = sites.sums(y) / n
-    noise = np.full(count, 0.3)
+    noise = np.full(count, FIRST_NOISE)
     for size in (count, len(sites.places)):  # the first round only weighs the sites for the second
         level = np.ones((size, 1))
         # A skewed Y looks quiet where its tail was missed, so no site is trusted without limit.
-        errors = (0.9 * noise[:count] + 0.1 * np.average(noise[:count], weights=n)) / n
+        pooled = np.average(noise[:count], weights=n)
+        errors = ((1 - POOLED_NOISE) * noise[:count] + POOLED_NOISE * pooled) / n
         mean, unsure = sites.posterior(_normal(averages, errors), level)
         squares = (y - mean[sites.of_run]) ** 2 + unsure[sites.of_run] + LEAST_NOISE
         # Heavy tails make a variance harder to learn: Var(s²) = σ⁴ (kurtosis − 1) / n.
         ratios = squares / noise[sites.of_run]
         excess = max(float(ratios.var() / ratios.mean() ** 2) / 2, 1)
         typical = squares.mean()
-        logs, vague = sites.posterior(_spread(n / excess, sites.sums(squares) / n / typical), level)
-        noise = typical * np.exp(logs + np.minimum(vague, 2) / 2)
+        logs, vague = sites.posterior(_log_variance(n / excess, sites.sums(squares) / n / typical), level)
+        noise = typical * np.exp(logs + np.minimum(vague, MOST_LOG_VARIANCE) / 2)
     first = 0 if everywhere else count
     return mean[first:], unsure[first:], noise[first:]
 
 
 def _normal(averages: Array, errors: Array) -> Likelihood:
-    seen, precision = torch.tensor(averages), torch.tensor(1 / errors)
+    seen = torch.tensor(averages)
+    precision = torch.tensor(1 / errors)
     return lambda f: (-precision * (seen - f) ** 2 / 2, precision * (seen - f), precision)
 
 
-def _spread(runs: Array, mean_squares: Array) -> Likelihood:
+def _log_variance(runs: Array, mean_squares: Array) -> Likelihood:
     """For f = log σ²: log L = −n (f + s² / σ²) / 2."""
-    half, seen = torch.tensor(runs / 2), torch.tensor(mean_squares)
+    half = torch.tensor(runs / 2)
+    seen = torch.tensor(mean_squares)
 
     def likelihood(f: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         ratio = seen * torch.exp(-f)
@@ -164,12 +184,14 @@ def _binomial(runs: Array, events: Array, offset: Array) -> Likelihood:
 def _units(outputs: Array) -> tuple[float, float]:
     """Y's center and scale. If Y never varied, its size stands in for the scale, or else 1."""
     size = float(np.abs(outputs).max()) or 1.0
-    return size * float((outputs / size).mean()), size * (float((outputs / size).std()) or 1.0)
+    scaled = outputs / size  # so that the squares cannot overflow
+    return size * float(scaled.mean()), size * (float(scaled.std()) or 1.0)
 
 
-def _spread_out(points: Array) -> Array:
+def _farthest_points(points: Array) -> Array:
     """MOST_SITES of the points, each the farthest from those before it."""
-    chosen, gaps = [0], np.full(len(points), np.inf)
+    chosen = [0]
+    gaps = np.full(len(points), np.inf)
     while len(chosen) < MOST_SITES:
         gaps = np.minimum(gaps, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
         chosen.append(int(gaps.argmax()))

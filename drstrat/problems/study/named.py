@@ -8,13 +8,14 @@ import numpy as np
 
 from drstrat.errors import DrstratError
 from drstrat.problems.laws.families import distribution
-from drstrat.problems.study.grid import Axis, Grid
+from drstrat.problems.study.grid import SLACK, Axis, Grid
 from drstrat.problems.study.settings import for_each_input, section
 from drstrat.problems.study.source import Source
 from inner_solvers.arrays import Array
 
 
 def from_family(what: str, given: Mapping[str, Any], grid: Grid) -> Source:
+    """One family for a single input, or under `independent` one for each."""
     if "independent" in given:
         each = section(what, given, ["independent"], ["radius"])["independent"]
         families = for_each_input(f"{what}.independent", each, grid.names)
@@ -39,7 +40,7 @@ def from_family(what: str, given: Mapping[str, Any], grid: Grid) -> Source:
 def _masses(law: Any, axis: Axis) -> Array:
     edges = axis.edges
     if hasattr(law, "pmf"):  # a bin holds the atom on its lower edge
-        edges[:-1] -= 1e-9 * axis.step
+        edges[:-1] -= SLACK * axis.step
     below = law.cdf(edges)
     # In the upper tail, differences of the cdf would be lost to rounding.
     return np.maximum(np.where(below[:-1] < 0.5, np.diff(below), -np.diff(law.sf(edges))), 0.0)

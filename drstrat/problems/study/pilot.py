@@ -11,12 +11,15 @@ from drstrat import checks
 from drstrat.errors import DrstratError
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.provenance import PilotFit
+from drstrat.problems.study.grid import Grid
 from drstrat.runs import MOST_RUNS, Runs, draw_seeds
 from drstrat.simulators.stored import read_runs
 from inner_solvers.arrays import Array, IntArray
 
 TABLE_KEYS = ("path", "input", "output", "scale", "output_scale", "missing", "read")
-LEAST_RUNS = 5
+LEAST_RUNS = 5  # fewer cannot show both a mean and a scatter
+LARGEST_OUTPUT = 1e150  # its square is near the largest float
+UNEXPLORED_MASS = 0.01  # of an input model: more than this far from the pilot's runs gets a note
 FEW_NEARBY = 3  # with fewer runs near it, a cell counts as unexplored
 WAYS = (
     "Give a table of earlier runs, as in pilot: {path: runs.csv, input: COLUMN, output: COLUMN}, "
@@ -46,7 +49,7 @@ def with_pilot(problem: DiscreteProblem, settings: Mapping[str, Any] | None) -> 
 class PilotedProblem(DiscreteProblem):
     """A study's problem, whose moments come from a pilot."""
 
-    grid: Any
+    grid: Grid
     default_reference = "optimized"
 
     def __init__(self, problem: DiscreteProblem, *, runs: int, table: Mapping[str, Any]) -> None:
@@ -77,12 +80,14 @@ class PilotedProblem(DiscreteProblem):
     def fitted_to_table(self) -> "PilotedProblem":
         stored = read_runs("problem.pilot", self.pilot_table, self.input_names)
         cells = self.grid.cell_of(stored.inputs)
-        inside, notes = cells >= 0, list(stored.notes)
+        inside = cells >= 0
+        notes = list(stored.notes)
         if inside.sum() < LEAST_RUNS:
             spans = zip(self.input_names, stored.inputs.min(axis=0), stored.inputs.max(axis=0), strict=True)
+            ranges = ", ".join(f"{name} is {low:g} to {high:g}" for name, low, high in spans)
             raise DrstratError(
                 f"{inside.sum()} of the {len(cells):,} runs in {stored.name} lie on the grid, and the pilot "
-                f"needs {LEAST_RUNS}. There, {', '.join(f'{n} is {a:g} to {b:g}' for n, a, b in spans)}. "
+                f"needs {LEAST_RUNS}. There, {ranges}. "
                 "Check problem.pilot.input, and convert its units with problem.pilot.scale."
             )
         if not inside.all():
@@ -95,11 +100,13 @@ class PilotedProblem(DiscreteProblem):
     def _fitted(self, cells: IntArray, y: Array, table: str | None, notes: list[str]) -> "PilotedProblem":
         from drstrat.problems.study.moments import fit_chance, fit_mean
 
-        output, g = self.output, self.output(y)
+        output = self.output
+        g = output(y)
         if output.is_event:
             below = -np.inf if output.below is None else output.below
-            fit = fit_chance(self.support, cells, y, below, np.inf if output.above is None else output.above)
-        elif np.abs(y).max() > 1e150:
+            above = np.inf if output.above is None else output.above
+            fit = fit_chance(self.support, cells, y, below, above)
+        elif np.abs(y).max() > LARGEST_OUTPUT:
             raise DrstratError(
                 f"The pilot has an output of {np.abs(y).max():g}, too large to square. Rescale Y."
             )
@@ -110,7 +117,8 @@ class PilotedProblem(DiscreteProblem):
                 f"{'Every' if g[0] else 'No'} pilot run crossed the threshold: Y ran from {y.min():g} to "
                 f"{y.max():g}. If that is far from it, check the units. The fit is a cautious guess."
             )
-        if (unexplored := self.nominal[:, fit.nearby < FEW_NEARBY].sum(axis=1).max()) > 0.01:
+        unexplored = self.nominal[:, fit.nearby < FEW_NEARBY].sum(axis=1).max()
+        if unexplored > UNEXPLORED_MASS:
             notes.append(
                 f"Up to {unexplored:.0%} of an input model's mass lies far from the pilot's runs. "
                 "The fit assumes a large variance there, which draws runs to it."

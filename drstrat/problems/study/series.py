@@ -37,16 +37,19 @@ def from_series(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str
     times = _times(table, settings, notes)
     labels, parts = _parts(f"{what}.split", settings.get("split"), table, times, notes)
     order, clock = _time_order(table, times, notes)
-    cells, present = grid.cell_of(values), np.asarray(~np.isnan(values).any(axis=1))
+    cells = grid.cell_of(values)
+    present = np.asarray(~np.isnan(values).any(axis=1))
     if times is not None and not settings.get("split"):
         _note_repeats(table, clock[order], notes)
     sources = {}
     for part, label in enumerate(labels):
         rows = order[parts[order] == part]
-        valid, kept = values[rows[present[rows]]], rows[cells[rows] >= 0]
+        valid = values[rows[present[rows]]]
+        kept = rows[cells[rows] >= 0]
         if not len(valid):
+            of_part = f" for {label}" if label else ""
             raise FileError(
-                f"{what} is empty: every value of {origin}{label and ' for ' + label} is missing. "
+                f"{what} is empty: every value of {origin}{of_part} is missing. "
                 "Check column and missing, or remove those rows."
             )
         sources[label] = Source(
@@ -74,7 +77,8 @@ def read_columns(
     """The table, with the column and the scale of each input. A column defaults to the input's name."""
     named = for_each_input(f"{what}.column", settings.get("column"), grid.names, "")
     columns = [str(column) or name for column, name in zip(named, grid.names, strict=True)]
-    scales, read = scales_of(what, settings, grid), settings.get("read", {})
+    scales = scales_of(what, settings, grid)
+    read = settings.get("read", {})
     if not isinstance(read, Mapping):
         raise DrstratError(f"{what}.read is {read!r}. Write it as a mapping, such as {{header_line: 3}}.")
     options = {str(key): value for key, value in read.items()}
@@ -131,8 +135,9 @@ def _parts(
         return [""], np.zeros(len(table), dtype=np.int64)
     if split in ("month", "season") and times is not None:
         months = times.astype("datetime64[M]").astype(np.int64) % 12
+        seasons = (months + 1) % 12 // 3  # December opens the first
         names: Sequence[str] = MONTHS if split == "month" else SEASONS
-        codes = np.where(np.isnat(times), -1, months if split == "month" else (months + 1) % 12 // 3)
+        codes = np.where(np.isnat(times), -1, months if split == "month" else seasons)
     elif split in ("month", "season") and not table.has(split):
         raise FileError(
             f"{what} is {split}, and {table.path} shows no dates. Name their column with time: NAME."

@@ -27,7 +27,9 @@ def for_each_input(what: str, given: Any, names: Sequence[str], default: Any = N
     if given is None:
         return [default] * len(names)
     if isinstance(given, Mapping):
-        named = section(what, given, names if default is None else (), () if default is None else names)
+        named = (
+            section(what, given, needs=names) if default is None else section(what, given, (), takes=names)
+        )
         return [named.get(name, default) for name in names]
     values = list(given) if is_list(given) else [given]
     if len(values) != len(names):

@@ -13,19 +13,20 @@ import numpy as np
 
 from drstrat.errors import FileError
 from drstrat.tables.decoding import text_lines
-from drstrat.tables.reading import contents
+from drstrat.tables.reading import read_bytes
 from inner_solvers.arrays import Array
 
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
 MOST_LINES = 2000
 MOST_TITLE_LINES = 20
+IF_SERIES = "If it is a plain table, name its column."
 
 
 def read_tab(path: str, encoding: str | None, notes: list[str]) -> tuple[Array, Array, Array]:
     """The mass of each (speed bin, sector), and the two ends of each speed bin and of each sector."""
-    lines = text_lines(path, contents(path), encoding, notes)
+    lines = text_lines(path, read_bytes(path), encoding, notes)
     if len(lines) > MOST_LINES:
-        raise FileError(f"{path} has more than {MOST_LINES:,} lines, too many for a WAsP table. {_IF_SERIES}")
+        raise FileError(f"{path} has more than {MOST_LINES:,} lines, too many for a WAsP table. {IF_SERIES}")
     rows = [(number, cells) for number, line in enumerate(lines, 1) if (cells := _cells(line))]
     start = _start(path, rows)
     count, factor, offset, *kind = _numbers(path, *rows[start])
@@ -37,13 +38,25 @@ def read_tab(path: str, encoding: str | None, notes: list[str]) -> tuple[Array, 
     sectors = int(count)
     shares = _frequencies(path, *rows[start + 1], sectors)
     body = np.array([_frequencies(path, *row, sectors + 1) for row in rows[start + 2 :]])
-    edges, within = np.r_[0.0, body[:, 0]], body[:, 1:]
+    edges = np.r_[0.0, body[:, 0]]
+    within = body[:, 1:]
     if (unordered := np.diff(edges) <= 0).any():
+        line, _ = rows[start + 2 + int(unordered.argmax())]
         raise FileError(
-            f"{path}, line {rows[start + 2 + int(unordered.argmax())][0]}: the speeds are the bins' upper edges, "
+            f"{path}, line {line}: the speeds are the bins' upper edges, "
             "so they must be above 0 and rise from line to line. Correct this one."
         )
     sums = within.sum(axis=0)
+    _check_totals(path, shares, sums, notes)
+    masses = within / np.where(sums > 0, sums, 1) * shares
+    middles = offset + 360 / sectors * np.arange(sectors)
+    speed_bins = factor * np.column_stack([edges[:-1], edges[1:]])
+    sector_bins = middles[:, None] + np.array([-180, 180]) / sectors
+    return masses, speed_bins, sector_bins
+
+
+def _check_totals(path: str, shares: Array, sums: Array, notes: list[str]) -> None:
+    """The sectors' shares are in percent and their columns per mille, each rounded for print."""
     if not shares.any() or ((sums == 0) & (shares > 0)).any():
         raise FileError(f"{path} has a sector with no speeds, or no sector with any time. Export it again.")
     if not (np.allclose(sums[shares > 0], 1000, rtol=0.005) and np.isclose(shares.sum(), 100, rtol=0.01)):
@@ -52,16 +65,6 @@ def read_tab(path: str, encoding: str | None, notes: list[str]) -> tuple[Array, 
             f"{sums[shares > 0].min():.4g} and {sums.max():.4g} (1000 is usual). They were rescaled; "
             "check that the file is whole."
         )
-    masses = within / np.where(sums > 0, sums, 1) * shares
-    middles = offset + 360 / sectors * np.arange(sectors)
-    return (
-        masses,
-        factor * np.column_stack([edges[:-1], edges[1:]]),
-        middles[:, None] + np.array([-180, 180]) / sectors,
-    )
-
-
-_IF_SERIES = "If it is a plain table, name its column."
 
 
 def _cells(line: str) -> list[str]:
@@ -82,7 +85,7 @@ def _start(path: str, rows: list[tuple[int, list[str]]]) -> int:
             return start
     raise FileError(
         f"{path} is not a WAsP table: under the title and position it needs a line such as '12 1.0 0.0', then "
-        f"the 12 sectors' shares, then lines of a speed and 12 frequencies. {_IF_SERIES}"
+        f"the 12 sectors' shares, then lines of a speed and 12 frequencies. {IF_SERIES}"
     )
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -18,9 +18,12 @@ DESIGN_FILE = "design.csv"
 MOST_NAMED = 8  # rows, for each kind of fault
 SAME = 1e-5  # a relative change this small is a number written to six digits
 MOST_ROUNDING = 0.01  # of an input's range
+FEWEST_DIGITS = 3  # a column that shows fewer is not taken to be rounded to them
+HALF_UNIT = 0.500001  # of the last place shown, with room for round-off
 
 
 def input_columns(names: Sequence[str], runs: Runs) -> list[str]:
+    """The inputs' names as columns, where they must not clash with the file's own."""
     taken = {"run", "output", "seed", "format_version", *runs.tags}
     return [f"input_{name}" if name in taken else name for name in names]
 
@@ -46,7 +49,7 @@ def read_outputs(
 ) -> tuple[Array, list[str]]:
     """The output of each of `runs`, NaN where it failed, and notes. `origin` says where the plan came from."""
     table = read_table(path, expect=["run", "seed", column], **(read or {}))
-    rows, notes = matched(table, names, runs, origin)
+    rows, notes = match_rows(table, names, runs, origin)
     if not table.has(column):
         raise FileError(
             f"{path} has no column {column}; it has {', '.join(table.columns)}. Add the simulator's output "
@@ -58,52 +61,58 @@ def read_outputs(
         raise FileError(f"{error} If it marks a failed run, add it to failure_values=[...].") from error
     if np.isnan(outputs).all():
         raise FileError(f"{path} has no value in its column {column}. Fill in the output of each run.")
-    return outputs, [*notes, *(note.replace("under missing", "under failure_values") for note in table.notes)]
+    # The reader's notes name its own option for such marks.
+    table_notes = [note.replace("under missing", "under failure_values") for note in table.notes]
+    return outputs, [*notes, *table_notes]
 
 
 def holds(path: Path, names: Sequence[str], runs: Runs) -> bool:
     """Whether the file lists exactly these runs."""
     try:
         table = read_table(path, expect=["run", "seed"])
-        matched(table, names, runs, "")
+        match_rows(table, names, runs, "")
     except FileError:
         return False
     return all(map(table.has, ["seed", *input_columns(names, runs)]))
 
 
-def matched(table: Table, names: Sequence[str], runs: Runs, origin: str) -> tuple[IntArray, list[str]]:
+def match_rows(table: Table, names: Sequence[str], runs: Runs, origin: str) -> tuple[IntArray, list[str]]:
     """The table's row for each run. Every row that is missing, repeated, unknown or altered is refused."""
     if not table.has("run"):
         raise FileError(
             f"{table.path} has no column run; it has {', '.join(table.columns)}. "
             f"Keep that column of {DESIGN_FILE}: it says which run each output belongs to."
         )
-    numbers, lines = table.numbers("run"), np.asarray(table.lines)
+    numbers = table.numbers("run")
+    lines = np.asarray(table.lines)
     first = first_run(runs)
     known = (numbers % 1 == 0) & (numbers >= first) & (numbers < first + len(runs))
     index = np.where(known, numbers - first, 0).astype(np.int64)
     counts = np.bincount(index[known], minlength=len(runs))
     changes, notes = _changes(table, names, runs.take(index), known)
-    missing, repeated, unknown = map(np.flatnonzero, (counts == 0, counts > 1, ~known))
+
+    def name_run(place: int) -> str:
+        return f"run {place + first}"
+
+    def name_repeated(place: int) -> str:
+        its_lines = lines[known & (index == place)][:MOST_NAMED]
+        return f"{name_run(place)} (lines {', '.join(map(str, its_lines))})"
+
+    def name_unplanned(row: int) -> str:
+        return f"run {numbers[row]:g} (line {lines[row]})"
+
+    def name_altered(row: int) -> str:
+        return f"{name_run(index[row])} (line {lines[row]}: {changes[row]})"
+
+    missing = np.flatnonzero(counts == 0).tolist()
+    repeated = np.flatnonzero(counts > 1).tolist()
+    unplanned = np.flatnonzero(~known).tolist()
+    restore = "Restore the planned values, and repeat any run that was made with others."
     faults = [
-        _listed(
-            "Missing", missing, lambda k: f"run {k + first}", "For a failed run, keep its row with no output."
-        ),
-        _listed(
-            "Repeated",
-            repeated,
-            lambda k: (
-                f"run {k + first} (lines {', '.join(map(str, lines[known & (index == k)][:MOST_NAMED]))})"
-            ),
-            "Keep one row for each.",
-        ),
-        _listed("Not planned", unknown, lambda r: f"run {numbers[r]:g} (line {lines[r]})", "Remove them."),
-        _listed(
-            "Altered",
-            sorted(changes),
-            lambda r: f"run {index[r] + first} (line {lines[r]}: {changes[r]})",
-            "Restore the planned values, and repeat any run that was made with others.",
-        ),
+        _fault_line("Missing", missing, name_run, "For a failed run, keep its row with no output."),
+        _fault_line("Repeated", repeated, name_repeated, "Keep one row for each."),
+        _fault_line("Not planned", unplanned, name_unplanned, "Remove them."),
+        _fault_line("Altered", sorted(changes), name_altered, restore),
     ]
     if any(faults):
         heading = f"{table.path} does not match the {len(runs):,} runs that were planned."
@@ -111,9 +120,11 @@ def matched(table: Table, names: Sequence[str], runs: Runs, origin: str) -> tupl
     return np.argsort(index), notes
 
 
-def _listed(kind: str, items: Any, describe: Any, way_out: str) -> str:
+def _fault_line(kind: str, items: Sequence[int], describe: Callable[[int], str], way_out: str) -> str:
+    if not items:
+        return ""
     more = f", and {len(items) - MOST_NAMED:,} more" if len(items) > MOST_NAMED else ""
-    return f"{kind}: {', '.join(map(describe, items[:MOST_NAMED]))}{more}. {way_out}" if len(items) else ""
+    return f"{kind}: {', '.join(map(describe, items[:MOST_NAMED]))}{more}. {way_out}"
 
 
 def _changes(
@@ -129,7 +140,8 @@ def _changes(
             continue
         cells = table.labels(name)
         if name in inputs:
-            errors = np.abs((found := table.numbers(name, allow_missing=True)) - expected)
+            found = table.numbers(name, allow_missing=True)
+            errors = np.abs(found - expected)
             same = errors <= SAME * np.abs(expected)
             if not same[known].all():
                 same |= errors <= np.minimum(_rounding(found), MOST_ROUNDING * np.ptp(expected))
@@ -155,9 +167,9 @@ def _rounding(values: Array) -> Array:
     usable = np.isfinite(values) & (values != 0)
     shown = [Decimal(f"{value:.15g}").normalize().as_tuple() for value in np.unique(values[usable])]
     last_place = min([0, *(int(number.exponent) for number in shown)])
-    digits = max([3, *(len(number.digits) for number in shown)])
+    digits = max([FEWEST_DIGITS, *(len(number.digits) for number in shown)])
     first_places = np.floor(np.log10(np.abs(values), out=np.full(len(values), -math.inf), where=usable))
-    return 0.500001 * 10.0 ** np.maximum(last_place, first_places + 1 - digits)
+    return HALF_UNIT * 10.0 ** np.maximum(last_place, first_places + 1 - digits)
 
 
 def _same_label(cell: str, planned: str) -> bool:

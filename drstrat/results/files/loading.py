@@ -16,7 +16,24 @@ NUMBER_KEYS |= {"allocation", "reference", "value", "standard_error", "interval"
 
 
 def load_result(path: str | Path) -> dict[str, Any]:
-    """Read a result.json, given the file or the folder that holds it."""
+    """Read a result.json. One that is damaged, foreign or from a newer format is refused.
+
+    Args:
+        path: the file, or the folder that holds it.
+
+    Returns:
+        Its content as plain data. docs/reference/files.md gives each key.
+
+    Examples:
+        >>> import tempfile
+        >>> import drstrat
+        >>> result = drstrat.allocate(drstrat.problems.toy(), drstrat.Proportional(), budget=100)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = drstrat.save(result, folder)
+        ...     content = drstrat.load_result(folder)
+        >>> content["backend"], sum(content["allocation"])
+        ('proportional', 100)
+    """
     file = Path(path).expanduser()
     if file.is_dir():
         file /= RESULT_FILE
@@ -86,9 +103,14 @@ def _damaged_key(content: dict[str, Any]) -> str | None:
         if not (isinstance(rows, list) and all(isinstance(row, dict) for row in rows)):
             return key
         records += rows
-    for key, value in (item for row in records for item in row.items() if item[0] in NUMBER_KEYS):
-        if not all(
-            isinstance(n, int | float | None) for n in (value if isinstance(value, list) else [value])
-        ):
-            return key
+    for record in records:
+        for key, value in record.items():
+            if key in NUMBER_KEYS and not _is_numeric(value):
+                return key
     return None
+
+
+def _is_numeric(value: Any) -> bool:
+    """A number or a list of them. None stands for NaN."""
+    items = value if isinstance(value, list) else [value]
+    return all(isinstance(item, int | float | None) for item in items)

@@ -14,11 +14,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 INK, MUTED, PALE, RULE = "#1c2733", "#5b6876", "#b4bec9", "#e3e8ed"
-# Okabe and Ito's colours, which stay distinct under colour blindness.
+# Okabe and Ito's colors, which stay distinct under color blindness.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 BLUE, ORANGE, GREEN = PALETTE[:3]
 MARKERS = ("o", "s", "D", "^", "v", "P")
 WIDTH = 9.6  # inches: the page's column at 96 pixels an inch
+PLAIN_RANGE = (1e-3, 1e7)  # outside it, a number gets an exponent
+MOST_DECIMALS = 8  # this and the next: beyond them, an estimate gets an exponent
+LARGEST_PLAIN_ESTIMATE = 1e12
+FLOAT_DECIMALS = 15  # a float holds no more
 
 PLOT_STYLE: dict[str, Any] = {
     "text.parse_math": False,  # a name may hold a dollar sign
@@ -59,32 +63,62 @@ class Tile:
 
 @dataclass(frozen=True)
 class Table:
-    """The first `labels` columns hold words, and the rest numbers."""
+    """A table in a report. Every cell is text that is formatted already.
+
+    Args:
+        header: the name of each column.
+        rows: the cells of each row.
+        labels: how many columns, from the left, hold words. The rest hold numbers, and align right.
+        across: whether to lay the rows side by side, which suits many short ones.
+        folded: if given, a page hides the table behind this line.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     labels: int = 1
-    across: bool = False  # many short rows: lay them side by side
-    folded: str = ""  # on a page, hide the table behind this line
+    across: bool = False
+    folded: str = ""
 
 
 @dataclass(frozen=True)
 class Chart:
-    """`paint` draws on an empty matplotlib Figure, in the shared style. It is called only for a page."""
+    """A figure in a report. It is drawn only for a page, never for the terminal.
+
+    Args:
+        paint: draws on an empty matplotlib Figure, in the shared style.
+        caption: the text under the figure.
+        height: in inches. The width is the page's.
+    """
 
     paint: Callable[["Figure"], None]
     caption: str
-    height: float = 3.0  # inches
+    height: float = 3.0
 
 
 @dataclass(frozen=True)
 class Section:
-    """Its parts appear in this order. The terminal leaves out the figures."""
+    """One part of a report. What it holds appears in the order of its arguments, and all text is plain text.
+
+    Args:
+        title: its heading, if any.
+        warnings: sentences that stand out.
+        tiles: headline figures.
+        text: paragraphs.
+        figures: charts, which the terminal leaves out.
+        tables: tables.
+        bullets: the items of a list.
+
+    Examples:
+        >>> from drstrat.results.report.blocks import Section, Table, number
+        >>> table = Table(["Input model", "Variance"], [["calm", number(0.0123456)]])
+        >>> Section("Variances", tables=[table]).tables[0].rows
+        [['calm', '0.01235']]
+    """
 
     title: str = ""
     warnings: Sequence[str] = ()
     tiles: Sequence[Tile] = ()
-    text: Sequence[str] = ()  # paragraphs
+    text: Sequence[str] = ()
     figures: Sequence[Chart] = ()
     tables: Sequence[Table] = ()
     bullets: Sequence[str] = ()
@@ -121,14 +155,28 @@ def render_svg(chart: Chart) -> str:
 
 
 def number(value: float, digits: int = 4) -> str:
-    """To `digits` significant digits, with an exponent only when very small or large."""
+    """Format a number for a report.
+
+    Args:
+        value: any float.
+        digits: the significant digits to show. A large number keeps all its whole digits.
+
+    Returns:
+        Text with an exponent only below 0.001 or from ten million, and "n/a" for NaN.
+
+    Examples:
+        >>> from drstrat.results.report.blocks import number
+        >>> number(12345.678), number(0.5), number(0.000012346)
+        ('12,346', '0.5000', '1.235e-05')
+    """
     if not math.isfinite(value):
         return "n/a" if math.isnan(value) else f"{value}"
     if value == 0:
         return "0"
-    if not 1e-3 <= abs(value) < 1e7:
+    if not PLAIN_RANGE[0] <= abs(value) < PLAIN_RANGE[1]:
         return scientific(value, digits)
-    return f"{value:,.{max(digits - 1 - _magnitude(value), 0)}f}"
+    decimals = max(digits - 1 - _magnitude(value), 0)
+    return f"{value:,.{decimals}f}"
 
 
 def scientific(value: float, digits: int = 4) -> str:
@@ -141,9 +189,10 @@ def to_error(value: float, error: float) -> str:
     if not (math.isfinite(value) and math.isfinite(error) and error > 0 and value):
         return number(value)
     decimals = 2 - _magnitude(error)
-    if decimals <= 8 and abs(value) < 1e12:
+    if decimals <= MOST_DECIMALS and abs(value) < LARGEST_PLAIN_ESTIMATE:
         return f"{value:,.{max(decimals, 0)}f}"
-    return f"{value:.{min(max(_magnitude(value) + decimals, 1), 15)}e}"
+    mantissa_decimals = min(max(_magnitude(value) + decimals, 1), FLOAT_DECIMALS)
+    return f"{value:.{mantissa_decimals}e}"
 
 
 def count(value: float) -> str:
@@ -166,7 +215,11 @@ def plural(amount: float, noun: str) -> str:
 def shortened(label: str, most: int = 28) -> str:
     """Cut in the middle, since similar names tend to differ at the end."""
     label = " ".join(label.split())
-    return label if len(label) <= most else f"{label[: most // 2]}…{label[-((most - 1) // 2) :]}"
+    if len(label) <= most:
+        return label
+    head = most // 2
+    tail = (most - 1) // 2
+    return f"{label[:head]}…{label[-tail:]}"
 
 
 def printable(text: str) -> str:

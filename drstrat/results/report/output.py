@@ -45,7 +45,18 @@ TERMINAL: list[Part] = [
 
 
 def save(result: Result, folder: str | Path) -> Path:
-    """Write the data files and then report.html into `folder`, and return the path of report.html."""
+    """Write a result's data files, and then its report.
+
+    The data files are result.json and whichever of design.csv, trace.csv and replicates.csv apply. A
+    design.csv that the user has filled in is never overwritten.
+
+    Args:
+        result: what `run`, `allocate`, `evaluate` or `estimate` returned.
+        folder: where to write. It is made if need be.
+
+    Returns:
+        The path of report.html, one page that needs no other file.
+    """
     folder = Path(folder).expanduser()
     report = folder / "report.html"
     try:
@@ -64,7 +75,11 @@ def save(result: Result, folder: str | Path) -> Path:
 
 
 def show(result: Result) -> None:
-    """Print the allocation, its worst case, the estimates and the notes."""
+    """Print a result: its warnings, allocation, worst case, estimates and notes.
+
+    Args:
+        result: what `run`, `allocate`, `evaluate` or `estimate` returned.
+    """
     sections = [section for part in TERMINAL for section in part(result)]
     print_sections(result.problem.name, sections, subtitle=general.setting(result))
 

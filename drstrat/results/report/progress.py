@@ -12,7 +12,9 @@ from rich.text import Text
 
 from drstrat.results.report.blocks import printable
 
-FIRST_PAUSE, LONGEST_PAUSE = 2.0, 60.0  # seconds between the lines of a log
+FIRST_PAUSE = 2.0  # this and the next: seconds between the lines of a log
+LONGEST_PAUSE = 60.0
+PAUSE_GROWTH = 1.5
 
 
 @contextmanager
@@ -34,10 +36,12 @@ class _OccasionalLines:
     """The first message, then at pauses that grow, so that a long run does not flood its log."""
 
     def __init__(self) -> None:
-        self._due, self._pause = time.monotonic(), FIRST_PAUSE
+        self._due = time.monotonic()
+        self._pause = FIRST_PAUSE
 
     def __call__(self, message: str) -> None:
         now = time.monotonic()
         if now >= self._due:
             print(printable(message), file=sys.stderr, flush=True)
-            self._due, self._pause = now + self._pause, min(1.5 * self._pause, LONGEST_PAUSE)
+            self._due = now + self._pause
+            self._pause = min(PAUSE_GROWTH * self._pause, LONGEST_PAUSE)

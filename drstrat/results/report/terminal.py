@@ -1,5 +1,6 @@
 """Sections as text for a terminal or a pipe."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from rich import box
@@ -11,9 +12,17 @@ from rich.text import Text
 from drstrat.results.report.blocks import Section, Table, printable, shortened
 
 SPACE = 2  # between columns
+LONGEST_CELL = 20  # characters, in a table that is laid across
 
 
 def print_sections(title: str, sections: Sequence[Section], *, subtitle: str = "") -> None:
+    """Print sections to stdout, without their figures.
+
+    Args:
+        title: the first line.
+        sections: what to print, in order.
+        subtitle: the second line.
+    """
     console = Console()
     printer = _Printer(console)
     parts: list[RenderableType] = [printer.text(title, "bold"), printer.text(subtitle, "dim")]
@@ -28,7 +37,8 @@ def print_sections(title: str, sections: Sequence[Section], *, subtitle: str = "
 
 class _Printer:
     def __init__(self, console: Console) -> None:
-        self._width, self._encoding = console.width, console.encoding
+        self._width = console.width
+        self._encoding = console.encoding
 
     def text(self, words: str, style: str = "") -> Text:
         """Never markup, and never a character that the stream cannot hold."""
@@ -66,12 +76,13 @@ class _Printer:
 
     def _across(self, table: Table) -> Iterator[Text]:
         """Each row becomes a column, in as many even bands as the width needs."""
-        rows = [[shortened(cell, 20) for cell in row] for row in table.rows]
+        rows = [[shortened(cell, LONGEST_CELL) for cell in row] for row in table.rows]
         margin = max(map(cell_len, table.header))
         width = SPACE + max((cell_len(cell) for row in rows for cell in row), default=0)
-        bands = -(-len(rows) // max((self._width - margin) // width, 1))
+        most_in_a_band = max((self._width - margin) // width, 1)
+        bands = math.ceil(len(rows) / most_in_a_band)
         for band in range(bands):
-            size = -(-len(rows) // bands)
+            size = math.ceil(len(rows) / bands)
             if band:
                 yield Text()
             for place, name in enumerate(table.header):

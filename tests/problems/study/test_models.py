@@ -81,7 +81,7 @@ def test_splits(split, expected):
 def test_a_frequency_table_is_rebinned(labels, counts):
     problem = model({"path": "f.csv", "frequency": "n", "labels": labels})
     assert_allclose(problem.models["m"], np.array(counts) / sum(counts))
-    assert problem.findings["sources"][0]["share_cut"] == pytest.approx(1 - sum(counts) / 8)
+    assert problem.findings.sources[0].share_cut == pytest.approx(1 - sum(counts) / 8)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def test_a_table_gives_the_chances_and_says_what_it_left_out(table):
     problem = study(table)
     np.testing.assert_allclose(problem.mean, CHANCES, atol=0.04)
     assert problem.pilot_runs == 0
-    assert problem.findings["pilot"]["runs"] == 3000
+    assert problem.findings.pilot.runs == 3000
     notes = " ".join(problem.notes)
     assert "1 of 3,002 runs lack" in notes
     assert "1 of 3,001 runs lie outside" in notes

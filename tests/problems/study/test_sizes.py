@@ -41,23 +41,23 @@ def radii(ambiguity, problem):
 )
 def test_the_needed_radius_is_the_sets_own(ambiguity):
     grid = grid_from(X)
-    truth, centre = np.random.default_rng(1).dirichlet(np.full(8, 5), 2)
-    [radius] = needed_sizes(ambiguity.name, truth, centre[None], grid, getattr(ambiguity, "order", 1))
-    assert ambiguity.around(centre, grid.support, radius=1.001 * radius).contains(truth)
-    assert not ambiguity.around(centre, grid.support, radius=0.999 * radius).contains(truth)
+    truth, center = np.random.default_rng(1).dirichlet(np.full(8, 5), 2)
+    [radius] = needed_sizes(ambiguity.name, truth, center[None], grid, getattr(ambiguity, "order", 1))
+    assert ambiguity.around(center, grid.support, radius=1.001 * radius).contains(truth)
+    assert not ambiguity.around(center, grid.support, radius=0.999 * radius).contains(truth)
 
 
 def test_sizes_on_a_plane():
     grid = grid_from(PLANE)
-    truth, centre = np.random.default_rng(2).dirichlet(np.full(12, 20), 2)
-    [bound] = needed_sizes("wasserstein", truth, centre[None], grid)
-    assert drstrat.Wasserstein().around(centre, grid.support, radius=bound).contains(truth)
-    assert not drstrat.Wasserstein().around(centre, grid.support, radius=bound / 2).contains(truth)
-    [gaps] = needed_sizes("moment", truth, centre[None], grid)
+    truth, center = np.random.default_rng(2).dirichlet(np.full(12, 20), 2)
+    [bound] = needed_sizes("wasserstein", truth, center[None], grid)
+    assert drstrat.Wasserstein().around(center, grid.support, radius=bound).contains(truth)
+    assert not drstrat.Wasserstein().around(center, grid.support, radius=bound / 2).contains(truth)
+    [gaps] = needed_sizes("moment", truth, center[None], grid)
     for shrunk in (None, 0, 1, 2):
         shift, fall, rise = gaps * np.where(np.arange(3) == shrunk, 0.99, 1.001)
         sizes = {"mean_radius": shift, "variance_low": 1 - fall, "variance_high": 1 + rise}
-        assert drstrat.Moment().around(centre, grid.support, **sizes).contains(truth) == (shrunk is None)
+        assert drstrat.Moment().around(center, grid.support, **sizes).contains(truth) == (shrunk is None)
 
 
 def test_blocks_cover_and_independent_rows_do_not():
@@ -84,7 +84,7 @@ def test_shuffled_rows_with_dates_give_the_same_size(tmp_path):
 
 def test_independent_rows_give_the_multinomial_size(series):
     problem = binned(X, {"fast": series["fast"]})
-    pmf, rows = problem.nominal[0], problem.findings["sources"][0]["kept"]
+    pmf, rows = problem.nominal[0], problem.findings.sources[0].series.kept
     errors = np.random.default_rng(5).multinomial(rows, pmf, 5000) / rows - pmf
     exact = np.quantile(np.linalg.norm(errors, axis=1), 0.95)
     assert radii(drstrat.L2(), problem) == pytest.approx([exact], rel=0.1)
