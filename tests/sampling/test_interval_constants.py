@@ -1,0 +1,73 @@
+"""Each constant in drstrat.estimates has a case here whose interval is wrong without it."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import drstrat
+from drstrat import problems
+from drstrat.dr_strat.estimator import StratifiedEstimator
+from drstrat.estimates import POOL_BLOCKS, Z, probability_estimate
+from drstrat.sampling.batches import outcome
+from drstrat.sampling.cube import CubeCells, plain_batch
+from drstrat.sampling.pool import Strata, pool_variance
+
+
+def covers(estimate, truth):
+    return estimate.interval[0] <= truth <= estimate.interval[1]
+
+
+def test_exact_tail_covers_a_small_chance_after_one_event():
+    chance, runs = 0.0017, 100
+    assert stats.binom.sf(0, runs, chance) > 0.15  # Wilson's interval misses all of these
+    assert covers(probability_estimate("p", 0.01, 0.01 * 0.99 / runs, event_weight=1 / runs), chance)
+
+
+def test_round_off_in_the_moments_is_not_taken_for_a_standard_error():
+    exact, rounded = (probability_estimate("p", 0.3, variance, event_weight=0.01) for variance in (0, 1e-17))
+    assert rounded == exact
+
+
+def test_round_off_in_equal_runs_is_not_taken_for_a_standard_error():
+    batch = plain_batch(np.full(30, 0.1))
+    assert batch.variance > 0
+    (estimate,) = outcome(problems.tree_example3(threshold=None), [batch]).estimates
+    assert covers(estimate, 0.1 * 29 / 30)  # as if one run in 30 gave 0
+
+
+def test_prior_runs_keep_an_error_when_two_runs_agree_by_chance():
+    problem = drstrat.DiscreteProblem(  # g is ±1, so the estimate's true standard error is 0.5
+        support=[0, 1], strata=[0, 1], mean=[0, 0], second_moment=[1, 1], models={"a": [0.5, 0.5]}
+    )
+    estimator = StratifiedEstimator(problem, np.array([2, 2]), problem.reference)
+    (estimate,) = estimator.outcome(np.array([0, 0, 1, 1]), np.array([1.0, 1.0, -1.0, -1.0])).estimates
+    assert 0.4 < estimate.standard_error < 0.5
+
+
+def test_doubt_covers_events_where_the_forecast_expects_none():
+    cells = CubeCells(np.array([[0.0], [0.99]]), np.array([[0.99], [1.0]]))
+    strata = Strata(cells=cells, counts=np.array([30, 70]), deviations=np.array([0.0, 0.5]))
+    g = np.r_[np.zeros(65), np.ones(35)]
+    (estimate,) = outcome(problems.tree_example1(), [strata.summarize(g, is_event=True)]).estimates
+    hidden = 0.01  # the quiet cell's 30 runs miss a chance like this three times in four
+    assert covers(estimate, 0.99 * hidden + 0.01 * 0.5)
+
+
+def test_student_makes_the_pools_error_cover_95_percent():
+    errors = np.random.default_rng(0).normal(size=(10_000, POOL_BLOCKS))
+    reach = Z * np.sqrt([pool_variance(row) for row in errors])
+    assert np.mean(np.abs(errors.mean(axis=1)) <= reach) == pytest.approx(0.95, abs=0.007)  # 93.1% without
+
+
+def test_the_stopping_allowance_covers_samples_that_chose_their_own_number():
+    problem = drstrat.MultilevelProblem(costs=[1.0], inputs={"u": stats.norm()})
+    backend = drstrat.MLMC(target_variance=1 / 12, pilot=6, caution=0)
+    rng = np.random.default_rng(0)
+    plan = backend.plan(problem, None, rng, print)
+    covered = []
+    for _ in range(500):
+        sampler = plan.start(rng)
+        while (runs := sampler.ask()) is not None:
+            sampler.tell(rng.normal(size=len(runs)))
+        covered.append(covers(sampler.outcome.estimates[0], 0.0))
+    assert np.mean(covered) > 0.94  # 94.8%, and 93.2% without
