@@ -1,13 +1,22 @@
-"""The ball of the Kullback-Leibler divergence."""
+"""The ball of the Kullback-Leibler divergence.
+
+Newton's method is written out here, because scipy's `find_root` in its place changes the runs that some seeds
+ask for, so their ledgers would not resume. `python -m experiments.inner_solvers.libraries` compares them.
+"""
 
 import numpy as np
 
-from inner_solvers.arrays import Array, BoolArray
+from inner_solvers.arrays import TINY, Array, BoolArray, scale_below_zero
 from inner_solvers.base import check_size, is_pmf
 from inner_solvers.convex import ConvexSet
 
 STEEPEST = 40.0  # log s: a tilt this steep separates any two heights that round-off can
-MOST_STEPS = 100
+MOST_STEPS = 100  # halving alone would close the bracket in half as many
+LONGEST_STEP = 2.0  # in log s; where the divergence levels off, Newton's step overshoots
+NARROWEST = 1e-12  # a bracket on log s that is as good as closed
+LEAST_RATE = 1e-200  # stands for a rate of 0, and is safe to divide by
+TOLERANCE = 1e-11  # the share of the radius by which the divergence may miss it
+ROUND_OFF = 1e-15  # in the divergence, which matters for a tiny radius
 
 
 class KLBall(ConvexSet):
@@ -31,7 +40,7 @@ class KLBall(ConvexSet):
         held = self.reachable()
         pmfs = np.tile(self.center, (len(directions), 1))
         if self.radius > 0:
-            pmfs[:, held] = _tilted(directions[:, held], self.center[held], self.radius)
+            pmfs[:, held] = _tilt(directions[:, held], self.center[held], self.radius)
         return pmfs
 
     def contains(self, pmf: Array, tolerance: float = 1e-7) -> bool:
@@ -46,14 +55,13 @@ class KLBall(ConvexSet):
         return self.center > 0
 
 
-def _tilted(directions: Array, center: Array, radius: float) -> Array:
+def _tilt(directions: Array, center: Array, radius: float) -> Array:
     """For each row c, p ∝ center · exp(s c), with the s that spends the radius.
 
     The divergence rises with s, at the rate s² Var_p(c) in log s. Newton's method on the logarithms
     finds s, and halves the bracket whenever a step would leave it.
     """
-    heights = directions - directions.max(axis=1, keepdims=True)
-    heights /= np.maximum(-heights.min(axis=1, keepdims=True), np.finfo(float).tiny)
+    heights = scale_below_zero(directions)
     # As s grows, p tends to the center conditioned on the highest points. That may be a member.
     pmfs = center * (heights == 0)
     top_mass = pmfs.sum(axis=1)
@@ -70,15 +78,17 @@ def _tilted(directions: Array, center: Array, radius: float) -> Array:
         total = trial.sum(axis=1)
         trial /= total[:, None]
         mean = (trial * exponents).sum(axis=1)
-        divergence = np.maximum(mean - np.log(total), 1e-300)
+        divergence = np.maximum(mean - np.log(total), TINY)
         rate = (trial * (exponents - mean[:, None]) ** 2).sum(axis=1)
         # The divergence is convex, so this mixture is a member even before s has settled.
         share = (radius / np.maximum(divergence, radius))[:, None]
         pmfs[rows] = share * trial + (1 - share) * center
-        low, high = np.where(divergence < radius, (log_s, high), (low, log_s))
-        step = (np.log(radius) - np.log(divergence)) * divergence / np.maximum(rate, 1e-200)
-        newton = log_s + np.clip(step, -2.0, 2.0)
+        low = np.where(divergence < radius, log_s, low)
+        high = np.where(divergence < radius, high, log_s)
+        step = (np.log(radius) - np.log(divergence)) * divergence / np.maximum(rate, LEAST_RATE)
+        newton = log_s + np.clip(step, -LONGEST_STEP, LONGEST_STEP)
         log_s = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
-        going = (np.abs(divergence - radius) > 1e-11 * radius + 1e-15) & (high - low > 1e-12)
+        misses = np.abs(divergence - radius) > TOLERANCE * radius + ROUND_OFF
+        going = misses & (high - low > NARROWEST)
         rows, low, high, log_s = rows[going], low[going], high[going], log_s[going]
     return pmfs

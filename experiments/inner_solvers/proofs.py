@@ -24,9 +24,11 @@ SETS = {
     "chi2": drstrat.Chi2(),
     "kl": drstrat.KL(),
 }
+SLOW_TO_SEARCH = {("wind", "wasserstein-2")}  # these, and large_wind, are taken at proportional runs
+LEAST_RISE = 5e-5  # a smaller one would print as 0.00%
 
 
-def measured(name: str, kind: str, seconds: float) -> str:
+def measure_proof(name: str, kind: str, seconds: float) -> str:
     """The gap and the CPU time, for the model that is worst at the optimal allocation."""
     problem = PROBLEMS[name]()
     if kind == "parametric" and kind not in problem.sizes:
@@ -35,10 +37,7 @@ def measured(name: str, kind: str, seconds: float) -> str:
     setting = backend.setting(
         problem, int(problem.budget or 1000), np.random.default_rng(0), lambda text: None
     )
-    is_slow = name == "large_wind" or (name, kind) == (
-        "wind",
-        "wasserstein-2",
-    )  # to search, so it is left out
+    is_slow = name == "large_wind" or (name, kind) in SLOW_TO_SEARCH
     masses = setting.objective.form.stratum_sums(setting.reference)
     even = setting.space.rounded(setting.space.proportional_to(masses))
     allocation = setting.assess(even) if is_slow else backend.allocate(setting)
@@ -50,8 +49,9 @@ def measured(name: str, kind: str, seconds: float) -> str:
     proved = certified(members, setting.objective.form.at(allocation.runs), case, seconds=seconds)
     took = time.process_time() - began
     assert proved.upper_bound is not None
-    gap, rise = proved.upper_bound / proved.variance - 1, proved.variance / case.variance - 1
-    found = f", found {rise:.2%} more" if rise > 5e-5 else ""
+    gap = proved.upper_bound / proved.variance - 1
+    rise = proved.variance / case.variance - 1
+    found = f", found {rise:.2%} more" if rise > LEAST_RISE else ""
     return f"{100 * gap:.2g}% in {took:.1f} s{found}" if gap else f"exact{found}"
 
 
@@ -67,7 +67,8 @@ def main() -> None:
     with threadpool_limits(1):
         for kind in options.sets:
             print(
-                f"| {kind} | {' | '.join(measured(name, kind, seconds) for name in problems)} |", flush=True
+                f"| {kind} | {' | '.join(measure_proof(name, kind, seconds) for name in problems)} |",
+                flush=True,
             )
 
 

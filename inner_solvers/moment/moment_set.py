@@ -148,7 +148,7 @@ class MomentSet(ConvexSet):
         z = self.whitened[self._allowed]
         sizes = (self.mean_radius, self.variance_low, self.variance_high)
         if z.shape[1] == 1 and len(np.unique(z)) >= 3:
-            return LineMoments(z[:, 0], *sizes)
+            return LineMoments(z[:, 0], Region.from_sizes(*sizes))
         return SpaceMoments(z, *sizes)
 
     @cached_property
