@@ -29,7 +29,8 @@ def run(quick: bool) -> Iterator[str]:
             _, status, usage = os.wait4(child.pid, 0)
             seconds = time.perf_counter() - began
         child.returncode = code = os.waitstatus_to_exitcode(status)
-        command, cpu = f"`{f'drstrat {arguments}'.strip()}`", usage.ru_utime + usage.ru_stime
+        command = f"`drstrat {arguments}`" if arguments else "`drstrat`"
+        cpu = usage.ru_utime + usage.ru_stime
         row(command, f"{seconds:.1f}", f"{cpu:.1f}", f"{usage.ru_maxrss / 1024:.0f}", code)
         if code != expected:
             yield f"{command} ended with exit code {code}"

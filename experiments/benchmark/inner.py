@@ -9,8 +9,9 @@ from experiments.benchmark.measure import header, row, timed
 from experiments.benchmark.problems import large_wind
 from experiments.benchmark.slsqp import multistart
 
-STARTS, LEAST_SPEEDUP = 20, 30
-ROUND_OFF = 1e-7
+STARTS = 20  # of SLSQP
+LEAST_SPEEDUP = 30  # the target, against all of those starts
+ROUND_OFF = 1e-7  # the share by which SLSQP may come out ahead
 
 
 def run(quick: bool) -> Iterator[str]:
@@ -25,7 +26,8 @@ def _against_slsqp(problem: drstrat.DiscreteProblem, quick: bool) -> Iterator[st
     for ambiguity in (drstrat.L2(), drstrat.Wasserstein(), drstrat.Moment()):
         best = drstrat.allocate(problem, drstrat.DRStrat(ambiguity, outer=drstrat.CuttingPlane())).allocation
         assert best
-        form, members = problem.form(best.runs), ambiguity.sets(problem)[-1]  # a new set, which knows nothing
+        form = problem.form(best.runs)
+        members = ambiguity.sets(problem)[-1]  # a new set, which knows nothing
         case, seconds = timed(members.worst_case, form, np.random.default_rng(0))
         pmfs, slow = timed(multistart, members, problem.support[:, 0], form, 2 if quick else STARTS)
         rival = float(form.value(np.array(pmfs)).max())
@@ -44,7 +46,8 @@ def _by_size(problems: list[drstrat.DiscreteProblem]) -> None:
         kinds = [drstrat.L2(), drstrat.Wasserstein(), drstrat.Moment()]
         if "parametric" in problem.sizes:
             kinds += [drstrat.Parametric(), drstrat.Wasserstein(order=2, scale=4)]
-        form, cells = problem.form(np.full(len(problem.stratum_names), 40)), [""] * 5
+        form = problem.form(np.full(len(problem.stratum_names), 40))
+        cells = [""] * 5
         for column, kind in enumerate(kinds):
             members = kind.sets(problem)[-1]
             _, look, search = (  # the first pays for what a set works out once

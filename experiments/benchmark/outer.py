@@ -9,7 +9,8 @@ from drstrat.dr_strat.outer.search import Search, drive
 from drstrat.dr_strat.outer.strategies import Strategy
 from experiments.benchmark.measure import header, row, timed
 
-GAP, LEAST_SPEEDUP = 1e-3, 30
+GAP = 1e-3  # at which a search with cuts stops
+LEAST_SPEEDUP = 30  # the target, for `bo` against `bo_plain`
 
 
 def run(quick: bool) -> Iterator[str]:

@@ -13,7 +13,10 @@ from drstrat.result import Allocation
 from experiments.benchmark.measure import header, row
 from experiments.benchmark.problems import large_wind
 
-GAP, MOST_SECONDS, MOST_MEGABYTES = 0.01, 300, 2000
+# The target: this gap, within this time and memory.
+GAP = 0.01
+MOST_SECONDS = 300
+MOST_MEGABYTES = 2000
 
 
 def run(quick: bool) -> Iterator[str]:

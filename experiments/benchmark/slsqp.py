@@ -25,7 +25,8 @@ class Program:
 
 def multistart(members: AmbiguitySet, x: Array, form: VarianceForm, starts: int) -> list[Array]:
     """Where SLSQP ends, pulled inside the set if need be. A start is the nominal pmf mixed with a random one."""
-    rng, program = np.random.default_rng(0), _program(members, x)
+    rng = np.random.default_rng(0)
+    program = _program(members, x)
     unit = float(form.value(members.center))
 
     def loss(y: Array) -> tuple[float, Array]:
@@ -63,7 +64,8 @@ def _program(members: AmbiguitySet, x: Array) -> Program:
     if isinstance(members, WassersteinBall):
         # The variables are the flows to the right and to the left between neighbours.
         steps = np.diff(identity, axis=0).T
-        lift, lengths = np.hstack([steps, -steps]), np.tile(np.diff(x), 2) / members.radius
+        lift = np.hstack([steps, -steps])
+        lengths = np.tile(np.diff(x), 2) / members.radius
 
         def flows(pmf: Array) -> Array:
             rightward = np.cumsum(center - pmf)[:-1]
@@ -82,7 +84,8 @@ def _program(members: AmbiguitySet, x: Array) -> Program:
         )
     else:
         assert isinstance(members, MomentSet)
-        z, widest = members.whitened[:, 0], np.sqrt(members.mean_radius)
+        z = members.whitened[:, 0]
+        widest = np.sqrt(members.mean_radius)
         constraints += [
             _linear(np.array([z, -z, -(z**2)]), np.array([widest, widest, members.variance_high])),
             {

@@ -18,9 +18,12 @@ from threadpoolctl import threadpool_limits
 import drstrat
 from drstrat.dr_strat.ambiguity.base import Ambiguity
 from inner_solvers import AmbiguitySet, ConvexSet, MomentSet, ParametricSet, VarianceForm
-from inner_solvers.arrays import Array, row_blocks
+from inner_solvers.arrays import TINY, Array, row_blocks
 
-LIMIT = 5e-4
+LIMIT = 5e-4  # a cold search that falls short by a larger share has missed
+MOST_STEPS = 100  # of a plain ascent
+LEAST_RISE = 1e-7  # a step that gains a smaller share ends it
+ARC_POINTS = 21  # at which the enumeration tries the lower arc
 # name: (dimensions, the share of --problems that it gets)
 KINDS = {
     "l2": (1, 1.0),
@@ -57,13 +60,14 @@ def random_problem(rng: np.random.Generator, dimensions: int) -> drstrat.Discret
     models = {}
     for name in "ab":
         distances = ((x - rng.normal(0, 0.4, dimensions)) ** 2).sum(axis=1)
-        weights = np.exp(
-            -distances / (2 * rng.uniform(0.9, 1.6) ** 2) + rng.normal(0, rng.uniform(0, 0.4), points)
-        )
+        width = rng.uniform(0.9, 1.6)
+        bumps = rng.normal(0, rng.uniform(0, 0.4), points)
+        weights = np.exp(-distances / (2 * width**2) + bumps)
         models[name] = weights / weights.sum()
     wave = np.sin(x @ rng.normal(0, 2, dimensions) + rng.uniform(0, 6))
     signal = rng.uniform(0, 0.5) * (x**2).sum(axis=1) + wave + rng.normal(0, rng.uniform(0, 1), points) - 3
-    mean, second = 1 / (1 + np.exp(-signal)), None
+    mean = 1 / (1 + np.exp(-signal))
+    second = None
     if rng.random() < 0.3:  # g is not an indicator
         mean, second = signal, signal**2 + rng.uniform(0.1, 2, points)
     return drstrat.DiscreteProblem(support=x, strata=strata, mean=mean, second_moment=second, models=models)
@@ -95,12 +99,12 @@ def ascend(members: ConvexSet, form: VarianceForm, directions: Array) -> float:
     for rows in row_blocks(*directions.shape):
         heading = directions[rows]
         values = np.full(len(heading), -1.0)
-        for _ in range(100):
-            pmfs = members.farthest(heading / np.maximum(np.ptp(heading, axis=1, keepdims=True), 1e-300))
+        for _ in range(MOST_STEPS):
+            pmfs = members.farthest(heading / np.maximum(np.ptp(heading, axis=1, keepdims=True), TINY))
             reached = form.value(pmfs)
             if reached.max() > best and members.contains(pmfs[reached.argmax()]):
                 best = float(reached.max())
-            rising = reached > values * (1 + 1e-7)
+            rising = reached > values * (1 + LEAST_RISE)
             if not rising.any():
                 break
             heading, values = form.gradient(pmfs[rising]), reached[rising]
@@ -122,10 +126,8 @@ def line_candidates(members: MomentSet) -> Iterator[Array]:
     z = members.whitened[:, 0]
     low, high = members.variance_low, members.variance_high
     widest = np.sqrt(min(members.mean_radius, (high - low) / 2))
-    targets = [(m, low + 2 * m**2) for m in np.linspace(-widest, widest, 21)] + [
-        (-widest, high),
-        (widest, high),
-    ]
+    on_arc = [(m, low + 2 * m**2) for m in np.linspace(-widest, widest, ARC_POINTS)]
+    targets = [*on_arc, (-widest, high), (widest, high)]
     triples = np.array(list(itertools.combinations(range(len(z)), 3)))
     a, b, c = z[triples], z[np.roll(triples, 1, axis=1)], z[np.roll(triples, 2, axis=1)]
     for m, s in targets:
@@ -165,7 +167,7 @@ def long_search(members: AmbiguitySet, form: VarianceForm, rng: np.random.Genera
     return max(values)
 
 
-def trial(kind: str, seed: int, starts: int, repeats: int) -> tuple[Array, float]:
+def run_trial(kind: str, seed: int, starts: int, repeats: int) -> tuple[Array, float]:
     """The excess of the long search over each cold search (models, repeats), and a cold search's CPU time."""
     rng = np.random.default_rng(seed)
     problem = random_problem(rng, KINDS[kind][0])
@@ -203,7 +205,7 @@ def main() -> None:
     for kind in options.kinds:
         seeds = range(options.seed, options.seed + max(1, round(options.problems * KINDS[kind][1])))
         with threadpool_limits(1):
-            trials = [trial(kind, seed, options.starts, options.repeats) for seed in seeds]
+            trials = [run_trial(kind, seed, options.starts, options.repeats) for seed in seeds]
         excess = np.array([excess for excess, _ in trials])
         failed += [
             f"{kind} {seed}" for seed, row in zip(seeds, excess, strict=True) if not row.max() <= LIMIT
