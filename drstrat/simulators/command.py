@@ -1,33 +1,30 @@
 """A simulator that is another program."""
 
 import os
-import re
 import shlex
 import shutil
-import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from itertools import pairwise
 from pathlib import Path
-from typing import IO, Any
+from typing import Any, Unpack
 
 from drstrat.digests import file_digests
 from drstrat.errors import DrstratError
-from drstrat.simulators.execution.attempts import Run, RunFailed, Task
-from drstrat.simulators.execution.processes import Child, last_lines, with_stderr
-from drstrat.simulators.external import External, Names
+from drstrat.simulators.arguments import ArgumentNames
+from drstrat.simulators.command_task import CommandTask
+from drstrat.simulators.execution.attempts import Task
+from drstrat.simulators.external import ExternalSimulator, SharedSettings
 from drstrat.simulators.openfast import Channel
-from drstrat.simulators.placeholders import Blanks
+from drstrat.simulators.placeholders import PlaceholderText
 
 # Any other file in a command may be one that it writes.
 SCRIPTS = {".py", ".sh", ".bash", ".jl", ".m", ".r", ".pl", ".js", ".jar", ".awk", ".exe", ".fst"}
 SHELL_WORDS = {"|", "||", "&&", "&", ";", ">", ">>", "<", "2>", "2>&1"}
-NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 PathName = str | os.PathLike[str]
 
 
-class CommandSimulator(External):
+class CommandSimulator(ExternalSimulator):
     """Starts `command`, with no shell, for each run.
 
     Args:
@@ -38,7 +35,16 @@ class CommandSimulator(External):
             from each copy's name to its template.
         output: {file, channel, statistic, start, end} for an OpenFAST text output. None reads the last line.
         watch: further files on which the outputs depend.
-        shared: see `External`.
+        **shared: `workers` (runs under way at once), `timeout` (seconds for one attempt), `retries` (further
+            attempts at a failed run; 1 by default), `failure_values` (outputs that stand for a failure),
+            `executor` (a `concurrent.futures.Executor` to make the runs) and `slurm` (settings for job arrays).
+
+    Examples:
+        >>> import drstrat, numpy as np
+        >>> from drstrat.runs import Runs
+        >>> simulator = CommandSimulator("echo {x}", timeout=60).serving(drstrat.problems.toy())
+        >>> simulator(Runs(np.array([[1.5], [2.5]]), seeds=np.array([1, 2]))).tolist()
+        [1.5, 2.5]
     """
 
     def __init__(
@@ -50,23 +56,13 @@ class CommandSimulator(External):
         templates: Sequence[PathName] | Mapping[str, PathName] = (),
         output: Mapping[str, Any] | None = None,
         watch: Sequence[PathName] = (),
-        **shared: Any,
+        **shared: Unpack[SharedSettings],
     ) -> None:
         super().__init__(**shared)
-        self.words = _words(command)
+        self.words = _split_words(command)
         self.cwd = "{start}" if cwd is None else str(_path("cwd", cwd))
         self.folder = None if folder is None else self.start / _path("folder", folder)
-        if isinstance(templates, Mapping):
-            copies = [(_path("templates", name), _path("templates", one)) for name, one in templates.items()]
-        else:
-            copies = [
-                (Path(one.name.removesuffix(".template")), one) for one in _paths("templates", templates)
-            ]
-        self.templates = {str(name): self.start / one for name, one in copies}
-        if len(self.templates) < len(copies) or any(
-            one.is_absolute() or ".." in one.parts for one, _ in copies
-        ):
-            raise DrstratError("Give each of simulator.templates a name of its own inside the run's folder.")
+        self.templates = {name: self.start / file for name, file in _name_copies(templates).items()}
         self.watch = [self.start / one for one in _paths("watch", watch)]
         try:
             self.output = None if output is None else Channel(**output)
@@ -75,7 +71,7 @@ class CommandSimulator(External):
                 f"simulator.output is {output!r}. Give file, channel and statistic, and if need be start and end."
             ) from None
 
-    def _task(self, names: Names) -> Task:
+    def _make_task(self, names: ArgumentNames) -> Task:
         if clash := {"start", "folder"} & set(names.inputs):
             raise DrstratError(
                 f"An input is named {clash.pop()}, which a command needs for itself. Rename it."
@@ -87,10 +83,13 @@ class CommandSimulator(External):
                 raise DrstratError(
                     f"There is no file {needed}. Check simulator.templates and simulator.watch."
                 )
-        words = [Blanks(word, examples, "simulator.command") for word in self.words]
-        cwd = Blanks(self.cwd, examples, "simulator.cwd")
+        words = [PlaceholderText(word, examples, "simulator.command") for word in self.words]
+        cwd = PlaceholderText(self.cwd, examples, "simulator.cwd")
         templates = {
-            name: (Blanks(_template_text(file), examples, f"The template {file}"), file.stat().st_mode)
+            name: (
+                PlaceholderText(_template_text(file), examples, f"The template {file}"),
+                file.stat().st_mode,
+            )
             for name, file in self.templates.items()
         }
         given = set().union(*(one.used for one in [*words, cwd]))
@@ -99,8 +98,9 @@ class CommandSimulator(External):
                 "Templates are filled in the run's own folder, which the command never sees. "
                 "Put {folder} in the command, or set simulator.cwd to it."
             )
-        names.require_use(given.union(*(one.used for one, _ in templates.values())), "The command", "{{{}}}")
-        file = Blanks(self.output.file, examples, "simulator.output.file") if self.output else None
+        used = given.union(*(template.used for template, _ in templates.values()))
+        names.require_use(used, "The command", "{{{}}}")
+        file = PlaceholderText(self.output.file, examples, "simulator.output.file") if self.output else None
         unique = {"run", "folder", *([] if names.levels else ["seed"])}
         if file and self.side_by_side and not (file.used | cwd.used) & unique:
             raise DrstratError(
@@ -110,46 +110,71 @@ class CommandSimulator(External):
         has_folder = (
             self.folder is not None or "folder" in given or (file is not None and "folder" in file.used)
         )
-        return _Launch(
-            words, cwd, templates, file, self.output, self.start, self.folder, has_folder, self.timeout
+        return CommandTask(
+            words=words,
+            cwd=cwd,
+            templates=templates,
+            file=file,
+            channel=self.output,
+            start=self.start,
+            kept_in=self.folder,
+            has_folder=has_folder,
+            timeout=self.timeout,
         )
 
-    def _require_program(self, words: Sequence[Blanks], cwd: Blanks) -> None:
-        moves = bool(cwd.used - {"start"})
-        if not moves and not self._place().is_dir():
-            raise DrstratError(f"There is no folder {self._place()}. Check simulator.cwd.")
+    def _require_program(self, words: Sequence[PlaceholderText], cwd: PlaceholderText) -> None:
+        """Check the first two words, the program and perhaps its script, unless they change from run to run."""
+        if not _varies(cwd) and not self._working_folder().is_dir():
+            raise DrstratError(f"There is no folder {self._working_folder()}. Check simulator.cwd.")
         for position, word in enumerate(words[:2]):
-            name = word.text.replace("{start}", str(self.start))
-            if word.used - {"start"} or ("folder" in cwd.used and str(Path(name)) in self.templates):
+            name = self._fill_start(word.text)
+            is_copied = "folder" in cwd.used and str(Path(name)) in self.templates
+            if _varies(word) or is_copied:
                 continue
-            if position == 0 and os.sep not in name:
-                loaded_later = self.slurm is not None and "slurm_setup" in self.slurm.parameters
-                if not loaded_later and not shutil.which(name):
-                    raise DrstratError(
-                        f"There is no program {name!r} on the PATH. Check its spelling, or give its path, "
-                        f"as in ./{name}."
-                    )
-            elif position == 0 or (Path(name).suffix.lower() in SCRIPTS and not re.search(r"^-|=", name)):
-                if cwd.text == "{folder}" and not Path(name).is_absolute():
-                    raise DrstratError(f"{name} is not in the run's own folder. Write {{start}}/{name}.")
-                if moves and not Path(name).is_absolute():
-                    continue
-                if not (file := self._place() / name).is_file():
-                    raise DrstratError(f"There is no file {file}. Check simulator.command.")
-                if position == 0 and not os.access(file, os.X_OK):
-                    raise DrstratError(
-                        f"{file} is not executable. Use chmod +x, or put its interpreter first."
-                    )
+            is_program = position == 0
+            is_option = name.startswith("-") or "=" in name
+            if is_program and os.sep not in name:
+                self._require_on_path(name)
+            elif is_program or (_is_script(name) and not is_option):
+                self._require_file(name, cwd, executable=is_program)
 
-    def _place(self) -> Path:
-        return self.start / self.cwd.replace("{start}", str(self.start))
+    def _require_on_path(self, name: str) -> None:
+        loaded_later = self.slurm is not None and "slurm_setup" in self.slurm.parameters
+        if not loaded_later and not shutil.which(name):
+            raise DrstratError(
+                f"There is no program {name!r} on the PATH. Check its spelling, or give its path, as in ./{name}."
+            )
+
+    def _require_file(self, name: str, cwd: PlaceholderText, *, executable: bool) -> None:
+        if not Path(name).is_absolute():
+            if cwd.text == "{folder}":
+                raise DrstratError(f"{name} is not in the run's own folder. Write {{start}}/{name}.")
+            if _varies(cwd):
+                return
+        file = self._working_folder() / name
+        if not file.is_file():
+            raise DrstratError(f"There is no file {file}. Check simulator.command.")
+        if executable and not os.access(file, os.X_OK):
+            raise DrstratError(f"{file} is not executable. Use chmod +x, or put its interpreter first.")
+
+    def _fill_start(self, text: str) -> str:
+        return text.replace("{start}", str(self.start))
+
+    def _working_folder(self) -> Path:
+        return self.start / self._fill_start(self.cwd)
+
+    def _scripts(self) -> list[Path]:
+        """The files of code that the command names, whether or not they exist."""
+        named = [self._fill_start(word).rpartition("=")[2] for word in self.words]
+        scripts = [name for name in named if _is_script(name)]
+        program = named[0]
+        if os.sep in program and not Path(program).name.startswith("python"):
+            scripts.append(program)
+        scripts += [f"{module.replace('.', '/')}.py" for flag, module in pairwise(named) if flag == "-m"]
+        return [self._working_folder() / script for script in scripts]
 
     def _identity(self) -> dict[str, Any]:
-        named = [word.replace("{start}", str(self.start)).rpartition("=")[2] for word in self.words]
-        scripts = [one for one in named if Path(one).suffix.lower() in SCRIPTS]
-        scripts += [named[0]] if os.sep in named[0] and not Path(named[0]).name.startswith("python") else []
-        scripts += [f"{one.replace('.', '/')}.py" for flag, one in pairwise(named) if flag == "-m"]
-        files = [*(self._place() / one for one in scripts), *self.templates.values(), *self.watch]
+        files = [*self._scripts(), *self.templates.values(), *self.watch]
         return {
             "kind": "command",
             "command": self.words,
@@ -160,95 +185,31 @@ class CommandSimulator(External):
         }
 
 
-@dataclass(frozen=True)
-class _Launch:
-    words: list[Blanks]
-    cwd: Blanks
-    templates: dict[str, tuple[Blanks, int]]  # with each file's mode
-    file: Blanks | None
-    channel: Channel | None
-    start: Path
-    kept_in: Path | None
-    has_folder: bool
-    timeout: float | None
-
-    def __call__(self, run: Run) -> float:
-        with (
-            self._folder(run) as folder,
-            self._log(folder, "stdout") as out,
-            self._log(folder, "stderr") as err,
-        ):
-            values = {**run.values, "folder": str(folder), "start": str(self.start)}
-            for name, (template, mode) in self.templates.items():
-                copy = Path(str(folder), name)
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                copy.write_bytes(template.filled(values).encode(errors="surrogateescape"))
-                copy.chmod(mode | 0o200)
-            try:
-                return self._output(values, run.batch, out, err)
-            except RunFailed as failure:
-                if not last_lines(err, 1) and (said := last_lines(out, 3)) and self.channel:
-                    failure = RunFailed(
-                        f"{failure}; stdout ends: {' '.join(said)[-500:]}"
-                    )  # OpenFAST's errors
-                raise with_stderr(f"{failure}{f' (see {folder})' if self.kept_in else ''}", err) from None
-
-    def _output(self, values: Mapping[str, Any], batch: str, out: IO[bytes], err: IO[bytes]) -> float:
-        words, cwd = [word.filled(values) for word in self.words], self.start / self.cwd.filled(values)
-        path = cwd / self.file.filled(values) if self.file else None
-        before = _version(path)
-        try:
-            child = Child(words, cwd=cwd, stdout=out, stderr=err)
-        except OSError as error:
-            raise DrstratError(
-                f"{words[0]} cannot be started in {cwd} ({error}). Check the command."
-            ) from error
-        with child.working(batch, self.timeout):
-            child.process.wait()
-        child.end()
-        if child.process.returncode:
-            raise RunFailed(child.ending)
-        if path and self.channel:
-            if _version(path) == before:
-                raise RunFailed(
-                    f"did not write {path}{', which is left from an earlier run' if before else ''}"
-                )
-            return self.channel.read(path)
-        line = "".join(last_lines(out, 1))
-        if not NUMBER.fullmatch(line):
-            raise RunFailed(
-                f"printed {line[-200:]!r} last, which is not a number" if line else "printed nothing"
-            )
-        return float(line.lower().replace("d", "e"))
-
-    @contextmanager
-    def _folder(self, run: Run) -> Iterator[Path | None]:
-        """Always a new one: nothing in it can be stale, and nothing of an earlier attempt is overwritten."""
-        prefix = f"run_{run.values['run']:06d}_"
-        if self.kept_in:
-            self.kept_in.mkdir(parents=True, exist_ok=True)
-            folder = Path(tempfile.mkdtemp(prefix=prefix, dir=self.kept_in))
-            folder.chmod(self.kept_in.stat().st_mode)
-            yield folder
-        elif self.has_folder:
-            with tempfile.TemporaryDirectory(prefix=prefix, ignore_cleanup_errors=True) as temporary:
-                yield Path(temporary)
-        else:
-            yield None
-
-    def _log(self, folder: Path | None, name: str) -> IO[bytes]:
-        """Files, unlike pipes, cannot fill up or be held open by something that the command leaves behind."""
-        return (folder / f"{name}.log").open("w+b") if folder and self.kept_in else tempfile.TemporaryFile()
+def _varies(text: PlaceholderText) -> bool:
+    """Whether it can differ from run to run."""
+    return bool(text.used - {"start"})
 
 
-def _version(path: Path | None) -> tuple[int, ...] | None:
-    if path is None or not path.exists():
-        return None
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns
+def _is_script(name: str) -> bool:
+    return Path(name).suffix.lower() in SCRIPTS
 
 
-def _words(command: str | Sequence[Any]) -> list[str]:
+def _name_copies(templates: Sequence[PathName] | Mapping[str, PathName]) -> dict[str, Path]:
+    """Each template, under the name that its copy gets in a run's folder."""
+    if isinstance(templates, Mapping):
+        copies = [(_path("templates", name), _path("templates", file)) for name, file in templates.items()]
+    else:
+        copies = [
+            (Path(file.name.removesuffix(".template")), file) for file in _paths("templates", templates)
+        ]
+    by_name = {str(name): file for name, file in copies}
+    leaves_folder = any(name.is_absolute() or ".." in name.parts for name, _ in copies)
+    if leaves_folder or len(by_name) < len(copies):
+        raise DrstratError("Give each of simulator.templates a name of its own inside the run's folder.")
+    return by_name
+
+
+def _split_words(command: str | Sequence[Any]) -> list[str]:
     words = []
     if isinstance(command, str):
         try:
@@ -260,17 +221,19 @@ def _words(command: str | Sequence[Any]) -> list[str]:
                 f"simulator.command runs without a shell, so {shell.pop()} has no meaning. Put the steps in a script."
             )
     elif isinstance(command, Sequence):
-        # YAML reads a bare {x} as a mapping.
-        bare = [isinstance(one, Mapping) and list(one.values()) == [None] for one in command]
-        words = [
-            f"{{{next(iter(one))}}}" if is_bare else str(one)
-            for one, is_bare in zip(command, bare, strict=True)
-        ]
+        words = [_as_word(item) for item in command]
     if not words or not words[0] or "\0" in "".join(words):
         raise DrstratError(
             f'simulator.command is {command!r}. Write it as in "python sim.py {{x}} {{seed}}".'
         )
     return [os.path.expanduser(word) if word.startswith("~/") else word for word in words]  # noqa: PTH111
+
+
+def _as_word(item: Any) -> str:
+    if isinstance(item, Mapping) and list(item.values()) == [None]:  # YAML reads a bare {x} as a mapping
+        (name,) = item
+        return f"{{{name}}}"
+    return str(item)
 
 
 def _template_text(file: Path) -> str:

@@ -4,65 +4,43 @@ import copy
 import uuid
 from abc import abstractmethod
 from collections import deque
-from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypedDict
 
 import numpy as np
 
 from drstrat import checks
 from drstrat.errors import DrstratError
 from drstrat.runs import Runs
-from drstrat.simulators.base import Finished, Simulator
+from drstrat.simulators.arguments import ArgumentNames
+from drstrat.simulators.base import Finished, ServedProblem, Simulator
 from drstrat.simulators.execution import processes
 from drstrat.simulators.execution.attempts import Attempt, Run, Task, attempt
-from drstrat.simulators.execution.pools import Futures, Here, Pool, Threads
+from drstrat.simulators.execution.pools import DaemonThreads, InExecutor, InThisThread, Pool
 from drstrat.simulators.execution.slurm import JobArrays, Slurm
 from inner_solvers.arrays import Array
 
-MOST_WORKERS = 10_000
-EXECUTOR_BACKLOG = 1000
+MOST_WORKERS = 10_000  # each is a thread, so more is taken for a slip
+MOST_RETRIES = 100  # a run keeps its seed, so more would only repeat its failure
+EXECUTOR_BACKLOG = 1000  # runs handed to a user's executor at once: enough to fill it, and quick to withdraw
 
 
-class Names:
-    """What a simulator can be told about a run of one problem."""
+class SharedSettings(TypedDict, total=False):
+    """The arguments of `ExternalSimulator`, which each subclass passes on."""
 
-    def __init__(self, problem: Any) -> None:
-        self.inputs: tuple[str, ...] = tuple(problem.input_names)
-        self.levels = len(problem.costs) if hasattr(problem, "coupled_runs") else 0
-        self.counters = ("seed", "run", *(("level", "response") if self.levels else ()))
-        self.aliases = {"x": self.inputs[0]} if len(self.inputs) == 1 else {}
-        if clash := set(self.inputs) & set(self.counters):
-            raise DrstratError(
-                f"An input is named {clash.pop()}, which a simulator needs for itself. Rename it."
-            )
-        self.all = tuple(dict.fromkeys([*self.inputs, *self.aliases, *self.counters]))
-
-    def require_use(self, used: Collection[str], who: str, spelling: str = "{}") -> None:
-        """A simulator that ignores these would give a confident answer to another question."""
-        needed = [*self.inputs, *self.aliases] or ["seed"]
-        if not set(used) & set(needed):
-            raise DrstratError(
-                f"{who} never uses its inputs, so every run would be of the same case. "
-                f"Add {', '.join(map(spelling.format, self.inputs or needed))}."
-            )
-        if self.levels > 1 and "level" not in used:
-            raise DrstratError(
-                f"{who} never uses the level, so all {self.levels} levels would be the same. "
-                f"Add {spelling.format('level')}."
-            )
-
-    def columns(self, runs: Runs) -> dict[str, np.ndarray]:
-        columns = dict(zip(self.inputs, runs.inputs.astype(np.float64).T, strict=True))
-        columns |= {alias: columns[name] for alias, name in self.aliases.items()}
-        tags = {"run": np.arange(1, len(runs) + 1), **runs.tags, "seed": runs.seeds}
-        return columns | {name: tags[name].astype(np.int64) for name in self.counters}
+    workers: int | None
+    timeout: float | None
+    retries: int
+    failure_values: Sequence[float] | float
+    executor: Executor | None
+    slurm: Mapping[str, Any] | None
 
 
-class External(Simulator):
+class ExternalSimulator(Simulator):
     """A simulator whose runs are made one by one, and can fail.
 
     Args:
@@ -90,7 +68,7 @@ class External(Simulator):
             workers = checks.whole("simulator.workers", workers, least=1, most=MOST_WORKERS)
         self.workers = workers
         self.timeout = None if timeout is None else checks.positive("simulator.timeout", timeout)
-        self.retries = checks.whole("simulator.retries", retries, most=100)
+        self.retries = checks.whole("simulator.retries", retries, most=MOST_RETRIES)
         values = failure_values if isinstance(failure_values, list | tuple) else [failure_values]
         self.failure_values = sorted(
             {checks.number("Each of simulator.failure_values", one) for one in values}
@@ -102,29 +80,33 @@ class External(Simulator):
             )
         if executor is not None and slurm is not None:
             raise DrstratError("simulator.executor and simulator.slurm are both set. Keep one.")
-        self.executor, self.slurm = executor, None if slurm is None else Slurm(slurm, workers)
+        self.executor = executor
+        self.slurm = None if slurm is None else Slurm(slurm, workers)
         self.start = Path.cwd()
-        self._served: tuple[Names, Task] | None = None
+        self._served: tuple[ArgumentNames, Task] | None = None
 
     @abstractmethod
-    def _task(self, names: Names) -> Task:
+    def _make_task(self, names: ArgumentNames) -> Task:
         """What makes one attempt. It must pickle. Settings that do not fit `names` are refused here."""
 
     @abstractmethod
-    def _identity(self) -> dict[str, Any]: ...
+    def _identity(self) -> dict[str, Any]:
+        """What `identity` says beside the failure values."""
 
     @property
     def side_by_side(self) -> bool:
+        """Whether several runs may be under way at once."""
         return (self.workers or 1) > 1 or self.executor is not None or self.slurm is not None
 
     def identity(self) -> Mapping[str, Any]:
         return {**self._identity(), "failure_values": self.failure_values}
 
-    def serving(self, problem: Any) -> Self:
-        served, names = copy.copy(self), Names(problem)
-        served._served = names, self._task(names)
+    def serving(self, problem: ServedProblem) -> Self:
+        names = ArgumentNames(problem)
+        served = copy.copy(self)
+        served._served = names, self._make_task(names)
         if self.slurm:
-            self.slurm.executor()
+            self.slurm.executor()  # refuses settings that submitit cannot use
         return served
 
     def __call__(self, runs: Runs) -> Array:
@@ -134,29 +116,34 @@ class External(Simulator):
         return outputs
 
     def each(self, runs: Runs) -> Iterator[Finished]:
-        return self._attempts(runs, range(len(runs)), self.retries)
+        return self._make_runs(runs, range(len(runs)), self.retries)
 
-    def _ready(self) -> tuple[Names, Task]:
+    def _names_and_task(self) -> tuple[ArgumentNames, Task]:
         if self._served is None:
             raise DrstratError(
                 "This simulator does not know its inputs' names. Use simulator.serving(problem)."
             )
         return self._served
 
-    def _attempts(self, runs: Runs, rows: Sequence[int], retries: int) -> Generator[Finished, None, None]:
-        names, task = self._ready()
-        columns, batch = names.columns(runs), uuid.uuid4().hex
+    def _make_runs(self, runs: Runs, rows: Sequence[int], retries: int) -> Generator[Finished, None, None]:
+        """Keep the pool full until each of `rows` has an output or is out of retries. Retries go first."""
+        names, task = self._names_and_task()
+        columns = names.columns(runs)
+        batch = uuid.uuid4().hex
         fresh = (Run(row, {name: one[row].item() for name, one in columns.items()}, batch) for row in rows)
         again: deque[Run] = deque()
         tried: dict[int, list[Attempt]] = {}
-        pool, waiting, under_way = self._pool(task), len(rows), 0
+        pool = self._open_pool(task)
+        waiting = len(rows)
+        under_way = 0
         try:
             while waiting or under_way:
                 count = min(pool.capacity - under_way, waiting)
                 if count and count >= min(pool.least_wave, waiting):
                     wave = [again.popleft() for _ in range(min(count, len(again)))]
                     pool.start([*wave, *islice(fresh, count - len(wave))])
-                    waiting, under_way = waiting - count, under_way + count
+                    waiting -= count
+                    under_way += count
                 ended = pool.next_ended()
                 under_way -= 1
                 tried.setdefault(ended.run.row, []).append(ended)
@@ -164,24 +151,24 @@ class External(Simulator):
                     again.append(ended.run)
                     waiting += 1
                 else:
-                    yield _finished(tried.pop(ended.run.row))
+                    yield _sum_up(tried.pop(ended.run.row))
         finally:
             pool.close()
             if under_way:
                 processes.stop(batch)
 
-    def _pool(self, task: Task) -> Pool:
+    def _open_pool(self, task: Task) -> Pool:
         one_try = partial(attempt, task, self.failure_values)
         if self.slurm:
             return JobArrays(one_try, self.slurm, self.identity())
         if self.executor:
-            return Futures(one_try, self.executor, self.workers or EXECUTOR_BACKLOG)
-        return (
-            Futures(one_try, Threads(), self.workers) if self.workers and self.workers > 1 else Here(one_try)
-        )
+            return InExecutor(one_try, self.executor, self.workers or EXECUTOR_BACKLOG)
+        if self.workers and self.workers > 1:
+            return InExecutor(one_try, DaemonThreads(), self.workers)
+        return InThisThread(one_try)
 
 
-def _finished(attempts: Sequence[Attempt]) -> Finished:
+def _sum_up(attempts: Sequence[Attempt]) -> Finished:
     return Finished(
         row=attempts[-1].run.row,
         output=attempts[-1].output,

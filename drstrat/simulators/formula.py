@@ -8,9 +8,27 @@ from drstrat.runs import Runs
 from drstrat.simulators.base import Simulator
 from inner_solvers.arrays import Array, IntArray
 
+# SplitMix64's increment, and the shift and multiplier of each mixing round (Steele, Lea and Flood, 2014).
+INCREMENT = 0x9E3779B97F4A7C15
+MIXING_ROUNDS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
+LAST_SHIFT = 31
+KEPT_BITS = 52  # so that adding a half is exact in float64, and neither 0 nor 1 can come out
+
 
 class Formula(Simulator):
-    """`function(inputs, noise)` gives each run's output from its inputs and one uniform number on (0, 1)."""
+    """A cheap simulator that is evaluated for a whole batch at once.
+
+    Args:
+        function: `function(inputs, noise)` gives each run's output. `inputs` has shape (runs, inputs), and
+            `noise` holds one uniform number on (0, 1) for each run, which depends on its seed alone.
+        stand_in: if it only imitates a real simulator, a sentence that says so in every result.
+
+    Examples:
+        >>> simulator = Formula(lambda inputs, noise: inputs[:, 0] + noise)
+        >>> outputs = simulator(Runs(np.array([[1.0], [5.0], [5.0]]), seeds=np.array([1, 2, 2])))
+        >>> np.floor(outputs).tolist(), bool(outputs[1] == outputs[2])
+        ([1.0, 5.0, 5.0], True)
+    """
 
     def __init__(self, function: Callable[[Array, Array], Array], *, stand_in: str | None = None) -> None:
         self.function = function
@@ -30,7 +48,8 @@ class NormalResponse(Simulator):
         *,
         stand_in: str | None = None,
     ) -> None:
-        self.mean, self.deviation = mean, deviation
+        self.mean = mean
+        self.deviation = deviation
         self.stand_in = stand_in
 
     def __call__(self, runs: Runs) -> Array:
@@ -39,6 +58,7 @@ class NormalResponse(Simulator):
         return self.mean(runs.inputs) + self.deviation(runs.inputs) * ndtri(uniforms(runs.seeds))
 
     def chance_above(self, threshold: float, inputs: Array) -> Array:
+        """P(Y > threshold | x) for each row x of `inputs`."""
         from scipy.special import ndtr
 
         return ndtr((self.mean(inputs) - threshold) / self.deviation(inputs))
@@ -49,8 +69,8 @@ def uniforms(seeds: IntArray, stream: int = 0) -> Array:
 
     A run's noise then depends on its own seed alone, at no cost of a generator for each run.
     """
-    bits = seeds.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15 * (stream + 1) % 2**64)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> np.uint64(31)
-    return ((bits >> np.uint64(12)) + 0.5) / 2.0**52
+    bits = seeds.astype(np.uint64) + np.uint64(INCREMENT * (stream + 1) % 2**64)
+    for shift, multiplier in MIXING_ROUNDS:
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(multiplier)
+    bits ^= bits >> np.uint64(LAST_SHIFT)
+    return ((bits >> np.uint64(64 - KEPT_BITS)) + 0.5) / 2.0**KEPT_BITS

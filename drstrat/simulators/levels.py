@@ -23,24 +23,27 @@ class Levels(Simulator):
     """
 
     def __init__(self, responses: Sequence[Sequence[Level]], design_columns: int) -> None:
-        self.responses, self.design_columns = responses, design_columns
+        self.responses = responses
+        self.design_columns = design_columns
         self._takes_seeds = [[_takes_seeds(level) for level in levels] for levels in responses]
 
     def __call__(self, runs: Runs) -> Array:
-        outputs, depth = np.empty(len(runs)), len(self.responses[0])
+        outputs = np.empty(len(runs))
+        depth = len(self.responses[0])
         groups = runs.tags["response"] * depth + runs.tags["level"] - 1
         for group in np.flatnonzero(np.bincount(groups)):
             rows = np.flatnonzero(groups == group)
-            outputs[rows] = self._call(*divmod(int(group), depth), runs.inputs[rows], runs.seeds[rows])
+            response, level = divmod(int(group), depth)
+            outputs[rows] = self._call(response, level, runs.inputs[rows], runs.seeds[rows])
         return outputs
 
     def _call(self, response: int, level: int, inputs: Array, seeds: np.ndarray) -> Array:
         function = self.responses[response][level]
         name = f"The function of level {level + 1}, {getattr(function, '__name__', function)},"
         arguments = np.hsplit(inputs, [self.design_columns]) if self.design_columns else [inputs]
+        keywords = {"seeds": seeds} if self._takes_seeds[response][level] else {}
         try:
-            given = function(*arguments, **({"seeds": seeds} if self._takes_seeds[response][level] else {}))
-            outputs = np.asarray(given, dtype=np.float64)
+            outputs = np.asarray(function(*arguments, **keywords), dtype=np.float64)
         except Exception as error:
             call = "f(design, inputs)" if self.design_columns else "f(inputs)"
             raise PluginError(

@@ -23,6 +23,8 @@ STATISTICS: dict[str, Callable[[Array], Any]] = {
     "std": np.std,
 }
 TMAX = re.compile(rb"^\s*(\d+\.?\d*(?:e[-+]?\d+)?)\s+TMax\b", re.IGNORECASE | re.MULTILINE)
+TAIL_BYTES = 16  # enough to find the last line end behind any padding
+NEARLY_A_STEP = 0.99  # under 1, so that a missing last row is noticed although times are rounded
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +52,7 @@ class Channel:
 
     def read(self, path: Path) -> float:
         try:
-            table = self._table(path)
+            table = self._read_table(path)
             times = table.numbers("Time")
         except FileError as error:
             raise RunFailed(f"left an output that cannot be read: {error}") from None
@@ -66,7 +68,7 @@ class Channel:
             raise RunFailed(f"left {path}, which stops at time {times[-1]:g}, before output.start")
         return float(STATISTICS[self.statistic](values))
 
-    def _table(self, path: Path) -> Table:
+    def _read_table(self, path: Path) -> Table:
         try:
             return read_table(path, expect=["Time", self.channel])
         except FileError:  # the preamble quotes the user's description, in any code page; the rest is ASCII
@@ -74,15 +76,16 @@ class Channel:
 
     def _require_whole(self, path: Path, times: Array) -> None:
         with path.open("rb") as stream:
-            stream.seek(max(stream.seek(0, os.SEEK_END) - 16, 0))
+            stream.seek(max(stream.seek(0, os.SEEK_END) - TAIL_BYTES, 0))
             if not stream.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r")):
                 raise RunFailed(f"left {path} truncated: its last line has no line end")
         if np.any(np.diff(times) < 0):
             raise RunFailed(f"left {path}, whose time runs backwards, as if two runs had written to it")
-        end, main_input = self.end, path.with_suffix(".fst")
+        end = self.end
+        main_input = path.with_suffix(".fst")
         if end is None and main_input.is_file() and (match := TMAX.search(main_input.read_bytes())):
             end = float(match[1])
         # The last row of a whole file lies less than one output step before the end.
         step = (times[-1] - times[0]) / max(len(times) - 1, 1)
-        if end is not None and end - times[-1] > 0.99 * step:
+        if end is not None and end - times[-1] > NEARLY_A_STEP * step:
             raise RunFailed(f"left {path} truncated: it stops at time {times[-1]:g} of {end:g}")

@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -15,22 +15,35 @@ from drstrat.digests import file_digests, function_digest
 from drstrat.errors import DrstratError, PluginError
 from drstrat.plugins import imported
 from drstrat.runs import Runs
+from drstrat.simulators.arguments import ArgumentNames
 from drstrat.simulators.base import Finished
 from drstrat.simulators.execution.attempts import Run, RunFailed, Task, fault_in
-from drstrat.simulators.execution.workers import Isolated, Portable
-from drstrat.simulators.external import External, Names
+from drstrat.simulators.execution.workers import IsolatedTask, PicklableTask
+from drstrat.simulators.external import ExternalSimulator, SharedSettings
 from inner_solvers.arrays import Array
 
+# A failure is a row in the ledger, so what it quotes is cut to these many characters.
+LONGEST_ERROR = 1000
+LONGEST_VALUE = 100
 
-class PythonSimulator(External):
+
+class PythonSimulator(ExternalSimulator):
     """Calls `function` for each run, with whichever of the inputs, `x`, `seed`, `run` and `level` it names.
 
     Args:
-        function: or its dotted name. `x` is the only input, or else an array of them all.
+        function: returns Y. It may be given by its dotted name. `x` is the only input, or else an array of them all.
         vectorized: call it in this process for a whole batch, with an array for each argument.
         isolate: call it in worker processes, so that a crash costs one attempt. None does so for a dotted
             name, a timeout, or several workers without an executor.
-        shared: see `External`.
+        **shared: `workers` (runs under way at once), `timeout` (seconds for one attempt), `retries` (further
+            attempts at a failed run; 1 by default), `failure_values` (outputs that stand for a failure),
+            `executor` (a `concurrent.futures.Executor` to make the runs) and `slurm` (settings for job arrays).
+
+    Examples:
+        >>> import drstrat
+        >>> simulator = PythonSimulator(lambda x, seed: 10 * x + seed).serving(drstrat.problems.toy())
+        >>> simulator(Runs(np.array([[1.0], [2.0]]), seeds=np.array([3, 4]))).tolist()
+        [13.0, 24.0]
     """
 
     def __init__(
@@ -39,12 +52,13 @@ class PythonSimulator(External):
         *,
         vectorized: bool = False,
         isolate: bool | None = None,
-        **shared: Any,
+        **shared: Unpack[SharedSettings],
     ) -> None:
         super().__init__(**shared)
         if not callable(function) and not isinstance(function, str):
             raise DrstratError(f"simulator.function is {function!r}. Give a dotted name such as my_module.f.")
-        self.function, self.vectorized = function, checks.flag("simulator.vectorized", vectorized)
+        self.function = function
+        self.vectorized = checks.flag("simulator.vectorized", vectorized)
         if vectorized and (self.side_by_side or self.timeout or isolate):
             raise DrstratError(
                 "A vectorized function gets each batch whole, in this process. "
@@ -52,17 +66,19 @@ class PythonSimulator(External):
             )
         if isolate is None:
             local = not (vectorized or self.executor or self.slurm)
-            isolate = bool(self.timeout) or (local and (isinstance(function, str) or self.side_by_side))
+            suits_workers = isinstance(function, str) or self.side_by_side
+            isolate = bool(self.timeout) or (local and suits_workers)
         self.isolate = checks.flag("simulator.isolate", isolate)
         if self.timeout and not isolate:
             raise DrstratError("Only a function in another process can be timed out. Drop isolate=false.")
 
-    def _task(self, names: Names) -> Task:
-        task = Portable(self._call(names))
-        return Isolated(task, self.timeout, self.start) if self.isolate else task
+    def _make_task(self, names: ArgumentNames) -> Task:
+        task = PicklableTask(self._bind(names))
+        return IsolatedTask(task, self.timeout, self.start) if self.isolate else task
 
-    def _call(self, names: Names) -> "_Call":
-        function = _resolved(self.function)
+    def _bind(self, names: ArgumentNames) -> "_FunctionTask":
+        """Match the function's arguments to what the problem offers."""
+        function = _resolve(self.function)
         who = f"The function {getattr(function, '__name__', type(function).__name__)}"
         try:
             parameters = list(inspect.signature(function).parameters.values())
@@ -80,13 +96,14 @@ class PythonSimulator(External):
             used = list(dict.fromkeys([*used, *names.inputs, *names.counters]))
         names.require_use([*used, *(names.inputs if "x" in used else ())], who, "the argument {}")
         by_place = [one.name for one in named if one.kind is one.POSITIONAL_ONLY and one.name in offered]
-        return _Call(self.function, used, by_place, names.inputs, self.vectorized)
+        return _FunctionTask(self.function, used, by_place, names.inputs, self.vectorized)
 
     def _identity(self) -> dict[str, Any]:
-        function = _resolved(self.function)
+        function = _resolve(self.function)
         if not isinstance(self.function, str):
             return {"kind": "python", "source": function_digest(function)}
-        file = Path(getattr(inspect.getmodule(inspect.unwrap(function)), "__file__", None) or "")
+        module = inspect.getmodule(inspect.unwrap(function))
+        file = Path(getattr(module, "__file__", None) or "")
         files = file_digests([file.absolute()] if file.suffix == ".py" else [], self.start)
         return {"kind": "python", "function": self.function, "files": files}
 
@@ -94,13 +111,15 @@ class PythonSimulator(External):
         return self._all_at_once(runs) if self.vectorized and len(runs) else super().each(runs)
 
     def _all_at_once(self, runs: Runs) -> Iterator[Finished]:
-        names, start = self._ready()[0], time.perf_counter()
+        names, _ = self._names_and_task()
+        start = time.perf_counter()
         try:
-            outputs = self._call(names).outputs(names.columns(runs), len(runs))
+            outputs = self._bind(names).outputs(names.columns(runs), len(runs))
         except RunFailed:  # only single calls can tell which run is to blame
             yield from super().each(runs)
             return
-        seconds, faults = (time.perf_counter() - start) / len(runs), {}
+        seconds = (time.perf_counter() - start) / len(runs)
+        faults = {}
         for row, output in enumerate(outputs.tolist()):
             if not (fault := fault_in(output, self.failure_values)):
                 yield Finished(row=row, output=output, seconds=seconds)
@@ -108,27 +127,29 @@ class PythonSimulator(External):
                 faults[row] = fault
             else:
                 yield Finished(row=row, output=np.nan, errors=(fault,), seconds=seconds)
-        for retried in self._attempts(runs, list(faults), self.retries - 1):
+        for retried in self._make_runs(runs, list(faults), self.retries - 1):
             yield replace(retried, errors=(faults[retried.row], *retried.errors))
 
 
 @dataclass
-class _Call:
+class _FunctionTask:
+    """One call of the user's function."""
+
     function: Callable[..., Any] | str
-    used: list[str]
-    by_place: list[str]
+    used: list[str]  # the arguments that it gets
+    by_place: list[str]  # those of them that are positional only
     inputs: tuple[str, ...]
     vectorized: bool
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, function=_resolved(state["function"]))  # import before the first run
+        self.__dict__.update(state, function=_resolve(state["function"]))  # import before the first run
 
     def __call__(self, run: Run) -> float:
         values = {name: np.array([one]) if self.vectorized else one for name, one in run.values.items()}
         return self.outputs(values, 1).item()
 
     def outputs(self, values: Mapping[str, Any], count: int) -> Array:
-        function = _resolved(self.function)
+        function = _resolve(self.function)
         arguments = {
             name: values[name] if name in values else np.stack([values[one] for one in self.inputs], axis=-1)
             for name in self.used
@@ -138,15 +159,16 @@ class _Call:
             given = function(*first, **arguments)
         except (Exception, SystemExit) as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
+            place = f"{Path(frame.filename).name}, line {frame.lineno}"
             raise RunFailed(
-                f"raised {type(error).__name__}: {str(error)[:1000]} ({Path(frame.filename).name}, line {frame.lineno})"
+                f"raised {type(error).__name__}: {str(error)[:LONGEST_ERROR]} ({place})"
             ) from error
         try:
             if given is None or np.iscomplexobj(given):
                 raise TypeError
             outputs = np.asarray(given, dtype=np.float64)
         except (TypeError, ValueError, RuntimeError, OverflowError):
-            raise RunFailed(f"returned {repr(given)[:100]}, which is not a number") from None
+            raise RunFailed(f"returned {repr(given)[:LONGEST_VALUE]}, which is not a number") from None
         if outputs.size != count:
             raise PluginError(
                 f"The simulator's function returned {outputs.size} numbers for {count} "
@@ -155,5 +177,5 @@ class _Call:
         return outputs.ravel()
 
 
-def _resolved(function: Callable[..., Any] | str) -> Callable[..., Any]:
+def _resolve(function: Callable[..., Any] | str) -> Callable[..., Any]:
     return imported(function, f"simulator.function, {function},")

@@ -4,17 +4,47 @@ import copy
 import hashlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 
 from drstrat import checks
 from drstrat.errors import DrstratError
 from drstrat.runs import Runs
-from drstrat.simulators.base import Simulator
+from drstrat.simulators.base import ServedProblem, Simulator
 from drstrat.simulators.formula import uniforms
 from drstrat.simulators.stored import StoredRuns, read_runs
 from inner_solvers.arrays import Array, IntArray
+
+MOST_NEIGHBOURS = 1000  # a batch holds this many row numbers for each run
+
+
+@runtime_checkable
+class Discrete(ServedProblem, Protocol):
+    """A problem whose inputs are a finite set of points."""
+
+    support: Array  # (points, inputs)
+    nominal: Array  # (input models, points)
+
+    def points_at(self, inputs: Array) -> IntArray: ...
+
+
+class Grid(Protocol):
+    def cell_of(self, inputs: Array) -> IntArray: ...
+
+
+@runtime_checkable
+class Gridded(Protocol):
+    """A discrete problem whose points stand for the cells of a grid."""
+
+    grid: Grid
+
+
+@runtime_checkable
+class Piloted(Protocol):
+    """A problem that names a table of earlier runs."""
+
+    pilot_table: Mapping[str, Any]
 
 
 class Replay(Simulator):
@@ -24,9 +54,20 @@ class Replay(Simulator):
         path: the table of runs. None takes a study's pilot table, with its settings as defaults.
         input: the column of each input. None takes the problem's input names.
         output: the column of Y.
-        scale, output_scale: multiply the input columns, and the output column.
+        scale: multiplies the input columns: one number, or one for each.
+        output_scale: multiplies the output column.
+        missing: values that mark a gap, such as -999. A row with one is left out.
+        read: options of `drstrat.tables.read_table`, if the table's layout is not recognized.
         neighbours: how many of the nearest rows make up a cell, where inputs are continuous.
         empty: what a cell with no stored run does: "refuse", or draw from the "nearest" rows.
+
+    Examples:
+        >>> import drstrat
+        >>> _ = Path("runs.csv").write_text("x,load\\n-1,10\\n1,20\\n")
+        >>> replay = Replay("runs.csv", "x", "load", empty="nearest", neighbours=1)
+        >>> simulator = replay.serving(drstrat.problems.toy())
+        >>> simulator(Runs(np.array([[-0.9], [1.2]]), seeds=np.array([1, 2]))).tolist()
+        [10.0, 20.0]
     """
 
     stand_in: str | None = "The simulator is a stand-in: it replays stored runs."
@@ -50,22 +91,26 @@ class Replay(Simulator):
             "output": output,
             "missing": missing,
             "read": read,
+            "scale": scale,
+            "output_scale": output_scale,
         }
-        table |= {"scale": scale, "output_scale": output_scale}
         self.table = {key: value for key, value in table.items() if value is not None}
-        self.neighbours = checks.whole("simulator.neighbours", neighbours, least=1, most=1000)
+        self.neighbours = checks.whole("simulator.neighbours", neighbours, least=1, most=MOST_NEIGHBOURS)
         self.empty = checks.choice("simulator.empty", empty, ("refuse", "nearest"))
         self._draws: _Nearest | _Cells | None = None
         self._support: Array | None = None
         self._digest = ""
 
-    def serving(self, problem: Any) -> Self:
-        is_discrete = hasattr(problem, "support")
-        if is_discrete and problem.support is self._support:
+    def serving(self, problem: ServedProblem) -> Self:
+        """Reads the table."""
+        discrete = problem if isinstance(problem, Discrete) else None
+        if discrete is not None and discrete.support is self._support:
             return self  # so that replications read the table once
-        if hasattr(problem, "costs"):
+        if problem.level_count:
             raise DrstratError(f"simulator=replay has no levels, so it cannot serve {problem.name}.")
-        table = self.table if "path" in self.table else {**getattr(problem, "pilot_table", {}), **self.table}
+        table = self.table
+        if "path" not in table and isinstance(problem, Piloted):
+            table = {**problem.pilot_table, **table}
         if "path" not in table:
             raise DrstratError(
                 "simulator=replay needs a table of stored runs. "
@@ -74,8 +119,8 @@ class Replay(Simulator):
         stored = read_runs("simulator", table, problem.input_names)
         nearest = _Nearest(stored, self.neighbours)
         ready = copy.copy(self)
-        ready._draws = _Cells(stored, problem, nearest, self.empty) if is_discrete else nearest
-        ready._support = getattr(problem, "support", None)
+        ready._draws = nearest if discrete is None else _Cells(stored, discrete, nearest, self.empty)
+        ready._support = None if discrete is None else discrete.support
         ready._digest = hashlib.sha256(stored.inputs.tobytes() + stored.outputs.tobytes()).hexdigest()
         ready.stand_in = " ".join(
             [
@@ -106,20 +151,23 @@ class _Nearest:
         order = np.argsort(uniforms(np.arange(len(stored.outputs))))
         spread = stored.inputs.std(axis=0)
         self._spread = np.where(spread > 0, spread, 1)
-        self._tree, self._outputs = KDTree(stored.inputs[order] / self._spread), stored.outputs[order]
+        self._tree = KDTree(stored.inputs[order] / self._spread)
+        self._outputs = stored.outputs[order]
         self.count = min(count, len(order))
         self.notes = [f"Each run is one of the {self.count} nearest rows, however far off they lie."]
 
     def __call__(self, inputs: Array, noise: Array) -> Array:
-        rows = self._tree.query(inputs / self._spread, k=range(1, self.count + 1))[1]
-        return self._outputs[rows[np.arange(len(rows)), (noise * self.count).astype(int)]]
+        _, neighbours = self._tree.query(inputs / self._spread, k=range(1, self.count + 1))
+        ranks = (noise * self.count).astype(int)
+        return self._outputs[neighbours[np.arange(len(inputs)), ranks]]
 
 
 class _Cells:
     """Draws among the rows in the cell of a support point."""
 
-    def __init__(self, stored: StoredRuns, problem: Any, nearest: _Nearest, empty: str) -> None:
-        self._problem, self._nearest = problem, nearest
+    def __init__(self, stored: StoredRuns, problem: Discrete, nearest: _Nearest, empty: str) -> None:
+        self._problem = problem
+        self._nearest = nearest
         cells = _cells_of(problem, stored.inputs)
         inside = cells >= 0
         if not inside.any():
@@ -152,20 +200,23 @@ class _Cells:
     def __call__(self, inputs: Array, noise: Array) -> Array:
         cells = self._problem.points_at(inputs)
         counts = self._counts[cells]
-        held, outputs = counts > 0, np.empty(len(cells))
-        outputs[held] = self._outputs[(self._starts[cells] + (noise * counts).astype(int))[held]]
+        rows = self._starts[cells] + (noise * counts).astype(int)
+        held = counts > 0
+        outputs = np.empty(len(cells))
+        outputs[held] = self._outputs[rows[held]]
         if not held.all():
             outputs[~held] = self._nearest(inputs[~held], noise[~held])
         return outputs
 
 
-def _cells_of(problem: Any, inputs: Array) -> IntArray:
+def _cells_of(problem: Discrete, inputs: Array) -> IntArray:
     """A study's grid cell, or else the nearest support point; -1 beyond the outermost cells."""
-    if hasattr(problem, "grid"):
+    if isinstance(problem, Gridded):
         return problem.grid.cell_of(inputs)
     cells = problem.points_at(inputs)
     for values, column in zip(map(np.unique, problem.support.T), inputs.T, strict=True):
         if len(values) > 1:
+            # Half a step beyond each outermost point.
             low, high = 1.5 * values[[0, -1]] - 0.5 * values[[1, -2]]
             cells[(column < low) | (column > high)] = -1
     return cells

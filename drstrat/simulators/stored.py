@@ -31,12 +31,7 @@ def read_runs(key: str, settings: Mapping[str, Any], input_names: Sequence[str])
     columns = _for_each_input(f"{key}.input", settings.get("input") or input_names, input_names)
     if not all(isinstance(column, str) for column in columns):
         raise DrstratError(f"{key}.input must name columns of {path}, and it is {columns}.")
-    scale = settings.get("scale", 1)
-    scale = scale if isinstance(scale, Mapping | list | tuple) else [scale] * len(columns)
-    scales = [
-        checks.positive(f"{key}.scale", one) for one in _for_each_input(f"{key}.scale", scale, input_names)
-    ]
-    scales.append(checks.number(f"{key}.output_scale", settings.get("output_scale", 1)))
+    scales = _read_scales(key, settings, input_names)
     read = settings.get("read", {})
     if not isinstance(read, Mapping):
         raise DrstratError(f"{key}.read is {read!r}. Write it as in {{delimiter: ';'}}.")
@@ -46,7 +41,8 @@ def read_runs(key: str, settings: Mapping[str, Any], input_names: Sequence[str])
     missing = settings.get("missing", ())
     rows = np.column_stack([table.numbers(name, missing, allow_missing=True) for name in names]) * scales
     complete = np.isfinite(rows).all(axis=1)
-    name, notes = Path(path).name, list(table.notes)
+    name = Path(path).name
+    notes = list(table.notes)
     if not complete.any():
         raise DrstratError(f"No row of {path} has all of {', '.join(names)}. Check these and {key}.missing.")
     if not complete.all():
@@ -54,6 +50,16 @@ def read_runs(key: str, settings: Mapping[str, Any], input_names: Sequence[str])
             f"{name}: {(~complete).sum():,} of {len(rows):,} runs lack an input or the output, and are left out."
         )
     return StoredRuns(name=name, inputs=rows[complete, :-1], outputs=rows[complete, -1], notes=notes)
+
+
+def _read_scales(key: str, settings: Mapping[str, Any], input_names: Sequence[str]) -> list[float]:
+    """The multiplier of each input's column, and then of the output's."""
+    given = settings.get("scale", 1)
+    if not isinstance(given, Mapping | list | tuple):
+        given = [given] * len(input_names)
+    each = _for_each_input(f"{key}.scale", given, input_names)
+    scales = [checks.positive(f"{key}.scale", one) for one in each]
+    return [*scales, checks.number(f"{key}.output_scale", settings.get("output_scale", 1))]
 
 
 def _for_each_input(key: str, given: Any, names: Sequence[str]) -> list[Any]:

@@ -4,26 +4,33 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, Unpack
 
 from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.simulators.arguments import ArgumentNames
 from drstrat.simulators.execution.attempts import Run, RunFailed, Task
-from drstrat.simulators.execution.pools import Threads
-from drstrat.simulators.execution.workers import Isolated, Portable
-from drstrat.simulators.external import External, Names
+from drstrat.simulators.execution.pools import DaemonThreads
+from drstrat.simulators.execution.workers import IsolatedTask, PicklableTask
+from drstrat.simulators.external import ExternalSimulator, SharedSettings
 
-GREETING_SECONDS = 30
+GREETING_SECONDS = 30  # for the server to describe its model, which takes no run
+# A failure is a row in the ledger, so what it quotes is cut to these many characters.
+LONGEST_ERROR = 1000
+LONGEST_PAGE = 500
 
 
-class UMBridgeSimulator(External):
-    """The problem's inputs fill the model's input vectors in order.
+class UMBridgeSimulator(ExternalSimulator):
+    """A model behind a UM-Bridge server. The problem's inputs fill its input vectors in order.
 
     Args:
+        url: the server's address, such as http://127.0.0.1:4242.
         model: its name on the server. None if the server has only one.
         config: sent with each run, together with `seed`, and for a multilevel problem `level` and `response`.
         output: which of the model's output numbers is Y, from 0. None if it has only one.
-        shared: see `External`.
+        **shared: `workers` (runs under way at once), `timeout` (seconds for one attempt), `retries` (further
+            attempts at a failed run; 1 by default), `failure_values` (outputs that stand for a failure),
+            `executor` (a `concurrent.futures.Executor` to make the runs) and `slurm` (settings for job arrays).
     """
 
     def __init__(
@@ -33,27 +40,29 @@ class UMBridgeSimulator(External):
         *,
         config: Mapping[str, Any] | None = None,
         output: int | None = None,
-        **shared: Any,
+        **shared: Unpack[SharedSettings],
     ) -> None:
         super().__init__(**shared)
         if not isinstance(url, str) or not url.startswith(("http://", "https://")):
             raise DrstratError(f"simulator.url is {url!r}. Write it as in http://127.0.0.1:4242.")
-        self.url, self.model = url.rstrip("/"), model
+        self.url = url.rstrip("/")
+        self.model = model
         try:
             self.config = json.loads(json.dumps({**(config or {})}, allow_nan=False))
         except (TypeError, ValueError):
             raise DrstratError(f"simulator.config is {config!r}. Give a mapping of plain values.") from None
         self.output = None if output is None else checks.whole("simulator.output", output)
 
-    def _task(self, names: Names) -> Task:
+    def _make_task(self, names: ArgumentNames) -> Task:
         sent = [name for name in names.counters if name != "run"]
         if fixed := set(sent) & set(self.config):
             raise DrstratError(
                 f"drstrat sends each run's own {fixed.pop()}. Take it out of simulator.config."
             )
+        # Levels count from 1, and responses from 0.
         example = {**self.config, **{name: int(name != "response") for name in sent}}
         try:  # the client has no timeout of its own
-            client, sizes, outputs = Threads().submit(self._greet, example).result(GREETING_SECONDS)
+            client, sizes, outputs = DaemonThreads().submit(self._greet, example).result(GREETING_SECONDS)
         except DrstratError:
             raise
         except Exception as error:  # the client raises plain Exceptions
@@ -66,14 +75,16 @@ class UMBridgeSimulator(External):
                 f"The model {client.name} takes {sum(sizes)} inputs, and the problem has {len(names.inputs)} "
                 f"({', '.join(names.inputs)}). Check simulator.model and simulator.config."
             )
-        if outputs != 1 if self.output is None else self.output >= outputs:
+        names_one_output = outputs == 1 if self.output is None else self.output < outputs
+        if not names_one_output:
             raise DrstratError(
                 f"The model {client.name} gives {outputs} outputs. Set simulator.output to one of 0 to {outputs - 1}."
             )
-        request = _Request(client, names.inputs, sizes, self.config, sent, self.output or 0)
-        return Isolated(Portable(request), self.timeout, self.start) if self.timeout else request
+        request = _RequestTask(client, names.inputs, sizes, self.config, sent, self.output or 0)
+        return IsolatedTask(PicklableTask(request), self.timeout, self.start) if self.timeout else request
 
     def _greet(self, config: Mapping[str, Any]) -> tuple[Any, list[int], int]:
+        """A client, the size of each of the model's input vectors, and the count of its output numbers."""
         try:
             import umbridge
         except ImportError:
@@ -94,12 +105,14 @@ class UMBridgeSimulator(External):
 
 
 @dataclass(frozen=True)
-class _Request:
+class _RequestTask:
+    """One request to the server."""
+
     client: Any
     inputs: tuple[str, ...]
     sizes: list[int]
     config: Mapping[str, Any]
-    sent: list[str]
+    sent: list[str]  # the counters that join the config
     output: int
 
     def __call__(self, run: Run) -> float:
@@ -107,8 +120,9 @@ class _Request:
 
         values = (run.values[name] for name in self.inputs)
         vectors = [list(islice(values, size)) for size in self.sizes]
+        config = {**self.config, **{name: run.values[name] for name in self.sent}}
         try:
-            answer = self.client(vectors, {**self.config, **{name: run.values[name] for name in self.sent}})
+            answer = self.client(vectors, config)
             return float([number for vector in answer for number in vector][self.output])
         except NoConnection as error:  # every later run would fail too, through no fault of its own
             raise DrstratError(
@@ -116,6 +130,6 @@ class _Request:
                 "Start it again, and repeat the command to go on."
             ) from error
         except json.JSONDecodeError as error:
-            raise RunFailed(f"the server answered: {' '.join(error.doc.split())[:500]}") from error
+            raise RunFailed(f"the server answered: {' '.join(error.doc.split())[:LONGEST_PAGE]}") from error
         except Exception as error:
-            raise RunFailed(f"the server answered: {str(error)[:1000]}") from error
+            raise RunFailed(f"the server answered: {str(error)[:LONGEST_ERROR]}") from error

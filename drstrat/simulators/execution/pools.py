@@ -1,4 +1,7 @@
-"""Where attempts are made: here, in threads, or in an executor of the user's."""
+"""Where attempts are made: here, in threads, or in an executor of the user's.
+
+These only adapt `concurrent.futures` to the interface that Slurm's job arrays share. None manages a process.
+"""
 
 import queue
 import threading
@@ -14,21 +17,24 @@ Try = Callable[[Run], Attempt]
 
 
 class Pool(ABC):
+    """Starts attempts, and hands each back as it ends."""
+
     capacity = 1  # attempts that may be under way at once
     least_wave = 1  # while more runs wait, they are started at least this many at a time
 
     @abstractmethod
-    def start(self, runs: Sequence[Run]) -> None: ...
+    def start(self, runs: Sequence[Run]) -> None:
+        """Begin one attempt at each run, without waiting."""
 
     @abstractmethod
     def next_ended(self) -> Attempt:
-        """Waits for it."""
+        """Wait until an attempt ends, and return it."""
 
     def close(self) -> None:  # noqa: B027 (not every pool has something to withdraw)
         """Withdraw what has not ended."""
 
 
-class Here(Pool):
+class InThisThread(Pool):
     """In the calling thread, where a debugger and Ctrl-C reach a function."""
 
     def __init__(self, attempt: Try) -> None:
@@ -41,9 +47,13 @@ class Here(Pool):
         return self._attempt(self._run)
 
 
-class Futures(Pool):
+class InExecutor(Pool):
+    """In a `concurrent.futures` executor, which is left running afterwards."""
+
     def __init__(self, attempt: Try, executor: Executor, capacity: int) -> None:
-        self._attempt, self._executor, self.capacity = attempt, executor, capacity
+        self._attempt = attempt
+        self._executor = executor
+        self.capacity = capacity
         self._open: set[Future[Attempt]] = set()
         self._ended: queue.SimpleQueue[Future[Attempt]] = queue.SimpleQueue()
 
@@ -73,7 +83,7 @@ class Futures(Pool):
             future.cancel()
 
 
-class Threads(Executor):
+class DaemonThreads(Executor):
     """A daemon thread for each call. ThreadPoolExecutor's would hold up an exit for a server that hangs."""
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
