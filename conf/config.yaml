@@ -1,4 +1,4 @@
-# Every key of the drstrat command. Change one with key=value; see docs/configuration.md.
+# Every key of the drstrat command. Change one with key=value; see docs/reference/configuration.md.
 defaults:
   - _self_
   - backend: dr_strat
@@ -27,16 +27,16 @@ effort: 1               # multiplies the length of the thorough search for a wor
 reference: null         # mean | optimized; null is mean, but optimized for dr_strat on a study
 defensive: 0.05         # the share of an optimized reference that stays on the mean
 estimator: weighted     # weighted | control_variate
-certify: false          # prove an upper bound on each worst case; see docs/proofs.md
+certify: false          # prove an upper bound on each worst case; see docs/methods/inner-solvers.md
 certify_seconds: 30     # the time limit for all those proofs
-face:                   # also judge the finished allocation by other sets; see docs/studies.md
+face:                   # also judge the finished allocation by other sets; see docs/guides/sweeps.md
   _target_: drstrat.Face
   sets: {}              # add one with +ambiguity@face.sets.moment=moment; none means its own set
   scales: []            # the values of ambiguity.scale to face each at
 report: true            # false skips report.html, which makes a sweep's jobs quicker
-study_dir: null         # keeps every run, so that the same command goes on; see docs/ledger.md
+study_dir: null         # keeps every run, so that the same command goes on; see docs/guides/resume.md
 sweep_dir: null         # the sweep that task=summarize reads
-runs: null              # for task=estimate: design.csv with the outputs added; see docs/reuse.md
+runs: null              # for task=estimate: design.csv with the outputs added; see docs/guides/resume.md
 output_column: output   # the column of that file that holds them
 failure_values: []      # outputs in it that stand for a failed run, such as 9999
 read: {}                # only if its layout is not recognized, as in +read.decimal=","

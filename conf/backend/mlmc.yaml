@@ -1,4 +1,4 @@
-# Multilevel Monte Carlo. See docs/multilevel.md.
+# Multilevel Monte Carlo. See docs/methods/multilevel.md.
 _target_: drstrat.MLMC
 target: mean            # mean | variance | sigma | scalarization
 target_variance: null   # null spends the budget, or without one, matches 1,000 plain runs

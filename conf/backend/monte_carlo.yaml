@@ -1,4 +1,4 @@
-# Plain Monte Carlo on the finest level of a multilevel problem. See docs/multilevel.md.
+# Plain Monte Carlo on the finest level of a multilevel problem. See docs/methods/multilevel.md.
 _target_: drstrat.MLMC
 finest_only: true
 target: mean            # mean | variance | sigma | scalarization

@@ -1,4 +1,4 @@
-# Slices of a pool of inputs, sorted by a metamodel's prediction; see docs/surrogate-strata.md.
+# Slices of a pool of inputs, sorted by a metamodel's prediction; see docs/methods/tree-strata.md.
 _target_: drstrat.ScoreStrata
 metamodel: ${metamodel}
 pilot: null      # runs that only train the metamodel; null takes a twelfth of the budget, or more for many inputs

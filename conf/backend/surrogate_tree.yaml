@@ -1,4 +1,4 @@
-# Readable boxes from a tree grown on a metamodel; see docs/surrogate-strata.md.
+# Readable boxes from a tree grown on a metamodel; see docs/methods/tree-strata.md.
 _target_: drstrat.SurrogateTree
 metamodel: ${metamodel}
 pilot: null      # runs that only train the metamodel; null takes a twelfth of the budget, or more for many inputs

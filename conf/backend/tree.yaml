@@ -1,4 +1,4 @@
-# OptiTreeStrat with safeguards: a tree of strata, regrown before each batch. See docs/tree.md.
+# OptiTreeStrat with safeguards: a tree of strata, regrown before each batch. See docs/methods/tree-strata.md.
 _target_: drstrat.OptiTreeStrat
 pilot: null               # runs; null takes the rule 10 √(d (1 − P) / P), with P = problem.rough_probability
 pilot_share: 0.15         # the most of the budget that the rule may take; 1 sets no limit

@@ -1,4 +1,4 @@
-# SNOWPAC: a local trust-region search on smoothed estimates. See docs/optimization.md.
+# SNOWPAC: a local trust-region search on smoothed estimates. See docs/methods/multilevel.md.
 _target_: drstrat.Snowpac
 radius: 0.1         # the first trust region, in the box mapped to [-1, 1] along each axis
 min_radius: 1.0e-6  # stop below this; with noise, the evaluations normally run out first

@@ -1,4 +1,4 @@
-# Your own measurements and earlier runs. Start a file of your own with `defaults: [study, _self_]`; see docs/study.md.
+# Your own measurements and earlier runs. Start a file of your own with `defaults: [study, _self_]`; see docs/guides/data.md.
 _target_: drstrat.problems.study.study
 name: study
 input: null        # {name: wind_speed, low: 4, high: 24, step: 0.5, strata: 10}, or a list of such
@@ -6,5 +6,5 @@ models: null       # by name: {path: mast.csv, column: speed}, {path: site.tab} 
 output:            # with neither threshold, the mean of Y is estimated
   above: null
   below: null
-pilot: null        # {path: runs.csv, input: speed, output: load} or {runs: 100}; see docs/pilot.md
+pilot: null        # {path: runs.csv, input: speed, output: load} or {runs: 100}; see docs/guides/data.md
 confidence: 0.95   # of the set sizes that are taken from the data

@@ -1,4 +1,4 @@
-# Another program, started without a shell. See docs/simulators.md.
+# Another program, started without a shell. See docs/guides/simulators.md.
 _target_: drstrat.CommandSimulator
 command: ???          # such as "python sim.py {x} {seed}"
 cwd: null             # null is where drstrat was started; "{folder}" is the run's own folder

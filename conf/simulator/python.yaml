@@ -1,4 +1,4 @@
-# A Python function, called with whichever of the inputs, x, seed, run and level it names. See docs/simulators.md.
+# A Python function, called with whichever of the inputs, x, seed, run and level it names. See docs/guides/simulators.md.
 _target_: drstrat.PythonSimulator
 function: ???         # such as my_module.f
 vectorized: false     # true calls it with arrays, for a whole batch

@@ -1,4 +1,4 @@
-# A stand-in: each run draws one stored run from the cell of its input. See docs/pilot.md.
+# A stand-in: each run draws one stored run from the cell of its input. See docs/guides/data.md.
 _target_: drstrat.Replay
 path: null # the table of runs; null takes a study's pilot table
 input: null # the column of each input; null takes the inputs' names

@@ -1,4 +1,4 @@
-# A model behind a UM-Bridge server. Needs the extra drstrat[umbridge]. See docs/simulators.md.
+# A model behind a UM-Bridge server. Needs the extra drstrat[umbridge]. See docs/guides/simulators.md.
 _target_: drstrat.UMBridgeSimulator
 url: ???              # such as http://127.0.0.1:4242
 model: null           # null if the server has only one

@@ -27,7 +27,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_GROUPS_DRAWN, MOST_ESTIMATES = 40, 4
+MOST_GROUPS_DRAWN = 40  # rows that fit one page
+MOST_ESTIMATES = 4  # columns that fit the table; summary.csv has them all
+LARGEST_IN_FULL = 1e7  # a whole number below this is shown with every digit
+ROUNDING = 1e-9  # a standard error below this share of the mean is only rounding
 LOG_RATIO = 50  # positive values that span more than this factor get a log axis
 
 
@@ -44,6 +47,7 @@ class Group:
 
 
 def over_seeds(sweep: Sweep, *, brief: bool = False) -> list[Section]:
+    """The mean of each measure over the seeds. `brief` keeps the columns that fit a terminal."""
     keys = [key for key in sweep.varied if key != "seed"]
     groups = _groups(sweep, keys)
     measures = _measures(groups, brief)
@@ -64,9 +68,9 @@ def over_seeds(sweep: Sweep, *, brief: bool = False) -> list[Section]:
         if seeds
         else "One seed, so no scatter is known."
     )
-    chart = _chart(
-        keys, [group for group in groups if group.rows], dict(list(measures.items())[:MOST_PANELS])
-    )
+    done = [group for group in groups if group.rows]
+    drawn = dict(list(measures.items())[:MOST_PANELS])
+    chart = _chart(keys, done, drawn)
     return [Section("Results", text=[text], figures=[chart], tables=[table])]
 
 
@@ -112,14 +116,15 @@ def _mean_and_error(sample: Sequence[float]) -> str:
     if not sample:
         return ""
     mean = float(np.mean(sample))
-    shown = f"{mean:,.0f}" if mean.is_integer() and abs(mean) < 1e7 else number(mean)
+    shown = f"{mean:,.0f}" if mean.is_integer() and abs(mean) < LARGEST_IN_FULL else number(mean)
     if len(sample) == 1:
         return shown
     error = _standard_error(sample)
-    return f"{shown} ± {number(error, 2) if error > 1e-9 * abs(mean) else 0}"
+    return f"{shown} ± {number(error, 2) if error > ROUNDING * abs(mean) else 0}"
 
 
 def _chart(keys: Sequence[str], groups: Sequence[Group], measures: dict[str, str]) -> Chart:
+    """Curves along the last key that has three or more numbers, or else a row for each group."""
     seeds = any(len(group.rows) > 1 for group in groups)
     caption = "The mean over seeds, ± one standard error." if seeds else "One job for each point."
     for place, key in reversed(list(enumerate(keys))):
@@ -133,9 +138,8 @@ def _chart(keys: Sequence[str], groups: Sequence[Group], measures: dict[str, str
             return Chart(paint, caption, panel_height(len(measures)))
     drawn = groups[:MOST_GROUPS_DRAWN]
     caption += " Small dots are single seeds." if seeds else ""
-    caption += (
-        f" The first {len(drawn)} of {len(groups)} settings are drawn." if len(drawn) < len(groups) else ""
-    )
+    if len(drawn) < len(groups):
+        caption += f" The first {len(drawn)} of {len(groups)} settings are drawn."
     height = panel_height(len(measures), each=0.8 + 0.26 * len(drawn))
     return Chart(partial(_paint_rows, drawn, measures), caption, height)
 
@@ -156,7 +160,8 @@ def _paint_rows(groups: Sequence[Group], measures: dict[str, str], figure: "Figu
     for axes, (column, name) in zip(panels(figure, len(measures)), measures.items(), strict=True):
         for place, group in enumerate(groups):
             if sample := group.sample(column):
-                mean, error = float(np.mean(sample)), _standard_error(sample)
+                mean = float(np.mean(sample))
+                error = _standard_error(sample)
                 axes.hlines(place, mean - error, mean + error, color=BLUE, alpha=0.3, linewidth=6)
                 axes.plot(mean, place, "o", color=BLUE)
                 if len(sample) > 1:

@@ -6,9 +6,12 @@ from collections.abc import Sequence
 from urllib.parse import quote
 
 from drstrat.bench.records import Job, Sweep
+from drstrat.notes import Kind, Note
+from drstrat.results.files.loading import notes_of
 from drstrat.results.report.blocks import Section, Table, Tile, number, plural
 
-MOST_NAMED, MOST_UNFOLDED = 8, 24  # jobs
+MOST_NAMED = 8  # jobs that a bullet lists by number
+MOST_UNFOLDED = 24  # a longer table of jobs is folded away
 
 
 class _Link(str):
@@ -19,13 +22,15 @@ class _Link(str):
 
 
 def setting(sweep: Sweep) -> str:
+    """Such as "4 jobs over seed, with problem=wind"."""
     over = f" over {', '.join(sweep.varied)}" if sweep.varied else ""
-    return plural(len(sweep.jobs), "job") + over + (f", with {' '.join(sweep.fixed)}" if sweep.fixed else "")
+    fixed = f", with {' '.join(sweep.fixed)}" if sweep.fixed else ""
+    return plural(len(sweep.jobs), "job") + over + fixed
 
 
 def cautions(sweep: Sweep) -> list[Section]:
     """What changes the meaning of every figure below it."""
-    lines = [*sweep.notes, *(note for note in _notes(sweep) if _labels_a_stand_in(note))]
+    lines = [*sweep.notes, *(note for note in _jobs_by_note(sweep) if note.kind is Kind.STAND_IN)]
     if undone := sum(job.status != "done" for job in sweep.jobs):
         lines.append(
             f"The results leave out {undone} of {plural(len(sweep.jobs), 'job')}: failed or unfinished."
@@ -38,15 +43,15 @@ def failures(sweep: Sweep) -> list[Section]:
     for job in sweep.jobs:
         if job.status != "done":
             causes[job.status, job.error].append(job)
-    bullets = [f"{_named(jobs)}, {status}: {error}" for (status, error), jobs in causes.items()]
+    bullets = [f"{_name_jobs(jobs)}, {status}: {error}" for (status, error), jobs in causes.items()]
     return [Section("Failed and unfinished jobs", bullets=bullets)] if bullets else []
 
 
 def notes(sweep: Sweep) -> list[Section]:
     bullets = [
-        note if len(jobs) == len(sweep.jobs) else f"{_named(jobs)}: {note}"
-        for note, jobs in _notes(sweep).items()
-        if note not in sweep.notes and not _labels_a_stand_in(note)
+        note if len(jobs) == len(sweep.jobs) else f"{_name_jobs(jobs)}: {note}"
+        for note, jobs in _jobs_by_note(sweep).items()
+        if note not in sweep.notes and note.kind is not Kind.STAND_IN
     ]
     return [Section("Notes", bullets=bullets)] if bullets else []
 
@@ -77,19 +82,15 @@ def _link(sweep: Sweep, job: Job) -> str:
     return ""
 
 
-def _notes(sweep: Sweep) -> dict[str, list[Job]]:
+def _jobs_by_note(sweep: Sweep) -> dict[Note, list[Job]]:
     found = defaultdict(list)
     for job in sweep.jobs:
-        for note in (job.result or {}).get("notes") or ():
-            found[str(note)].append(job)
+        for note in notes_of(job.result or {}):
+            found[note].append(job)
     return found
 
 
-def _labels_a_stand_in(note: str) -> bool:
-    return "stand-in" in note.lower()
-
-
-def _named(some: Sequence[Job]) -> str:
+def _name_jobs(some: Sequence[Job]) -> str:
     if len(some) == 1:
         keys = " ".join(f"{key}={value}" for key, value in some[0].keys.items())
         return f"Job {some[0].number}" + (f" ({keys})" if keys else "")

@@ -16,12 +16,14 @@ from drstrat.results.files.loading import load_result
 from drstrat.tables import atomic_write
 
 FORMAT_VERSION = 1
-SWEEP_FILE, JOB_FILE = "sweep.json", "job.json"
+SWEEP_FILE = "sweep.json"
+JOB_FILE = "job.json"
+FIGURES = "figures"  # the summary's folder of PDFs
 STATES = ("waiting", "running", "done", "failed")
 UNFINISHED = {"waiting": "It has not started.", "running": "It was stopped, or is still running."}
 # What result.json says of its setting rather than of its findings.
 NOT_RESULTS = {"format_version", "versions", "notes", "input_names", "support", "reference", "pmf", "strata"}
-NOT_RESULTS |= {"plan", "design_sha256"}
+NOT_RESULTS |= {"plan", "design_sha256", "note_kinds"}
 LONGEST_LIST = 200  # a longer one stays in result.json
 
 Status = Literal["done", "failed", "unfinished"]
@@ -29,6 +31,8 @@ Status = Literal["done", "failed", "unfinished"]
 
 @dataclass(frozen=True)
 class Job:
+    """One job of a sweep, as its files show it."""
+
     number: int
     folder: Path
     keys: dict[str, str]  # each key that varied, with its value as typed
@@ -40,8 +44,10 @@ class Job:
 
 @dataclass(frozen=True)
 class Sweep:
+    """A sweep, as its files show it."""
+
     folder: Path
-    varied: list[str]
+    varied: list[str]  # the keys whose values differ between jobs
     jobs: list[Job]
     experiment: str | None = None  # the name chosen by +experiment=
     fixed: list[str] = field(default_factory=list)  # the overrides that every job had
@@ -144,9 +150,9 @@ def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     elif not isinstance(value, list):
         yield name, value
     elif name.endswith(".interval") and len(value) == 2:
-        yield from zip(
-            (name.removesuffix("interval") + end for end in ("lower", "upper")), value, strict=True
-        )
+        stem = name.removesuffix("interval")
+        yield f"{stem}lower", value[0]
+        yield f"{stem}upper", value[1]
     elif all(isinstance(item, Mapping) for item in value):
         for item in value:
             if label := next((key for key in ("name", "model") if key in item), None):
@@ -156,7 +162,8 @@ def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _load_job(number: int, sweep_folder: Path, entry: Mapping[str, Any]) -> Job:
-    folder, keys = sweep_folder / entry["folder"], entry["keys"]
+    folder = sweep_folder / entry["folder"]
+    keys = entry["keys"]
     if not (folder / JOB_FILE).exists():
         return Job(number, folder, keys, "unfinished", f"Its {JOB_FILE} is missing.")
     try:

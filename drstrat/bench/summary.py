@@ -1,4 +1,4 @@
-"""A sweep's summary: summary.csv, summary.html and figures/. A named study adds a function to STUDIES."""
+"""A sweep's summary: summary.csv, summary.html and figures/. An experiment adds a function to EXPERIMENTS."""
 
 import io
 import re
@@ -8,19 +8,15 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from drstrat.bench import jobs as sweep_jobs
-from drstrat.bench.experiments import NAMED_STUDIES
+from drstrat.bench.experiments import EXPERIMENTS
 from drstrat.bench.groups import over_seeds
-from drstrat.bench.records import Sweep, load_sweep, summary_columns
+from drstrat.bench.records import FIGURES, Sweep, load_sweep, summary_columns
 from drstrat.results.report.blocks import PLOT_STYLE, WIDTH, Chart, Section, render_page
 from drstrat.results.report.terminal import print_sections
 from drstrat.tables import atomic_write, write_csv
 
-Study = Callable[[Sweep], list[Section]]  # returns [] for a sweep that it has nothing to say about
-
-# Their sections go on top of the page. A chart is also saved as figures/TITLE.pdf, by its section's title.
-STUDIES: list[Study] = [*NAMED_STUDIES]
-
 CREATOR = "drstrat summary"  # marks the PDFs that a later summary may remove
+LONGEST_NAME = 60  # characters of a section's title that name its PDF
 
 
 def summarize(folder: str | Path) -> Sweep:
@@ -28,9 +24,9 @@ def summarize(folder: str | Path) -> Sweep:
     sweep = load_sweep(folder)
     write_csv(sweep.folder / "summary.csv", summary_columns(sweep))
     (sweep.folder / "summary.html").unlink(missing_ok=True)  # if drawing fails, it must not pass for this one
-    parts: list[Study] = [
+    parts: list[Callable[[Sweep], list[Section]]] = [
         sweep_jobs.cautions,
-        *STUDIES,
+        *EXPERIMENTS,
         over_seeds,
         sweep_jobs.failures,
         sweep_jobs.jobs,
@@ -44,11 +40,12 @@ def summarize(folder: str | Path) -> Sweep:
         footer="summary.csv has every number.",
     )
     atomic_write(sweep.folder / "summary.html", page)
-    _save_figures(sections, sweep.folder / "figures")
+    _save_figures(sections, sweep.folder / FIGURES)
     return sweep
 
 
 def show_summary(sweep: Sweep) -> None:
+    """Print a short form of it."""
     sections = [*sweep_jobs.cautions(sweep), *over_seeds(sweep, brief=True), *sweep_jobs.failures(sweep)]
     print_sections(sweep.experiment or "Sweep", sections, subtitle=sweep_jobs.setting(sweep))
 
@@ -59,11 +56,12 @@ def _save_figures(sections: Sequence[Section], folder: Path) -> None:
             earlier.unlink()
     seen: Counter[str] = Counter()
     for section in sections:
-        name = re.sub(r"\W+", "_", section.title.lower())[:60].strip("_") or "figure"
+        name = re.sub(r"\W+", "_", section.title.lower())[:LONGEST_NAME].strip("_") or "figure"
         for chart in section.figures:
             seen[name] += 1
             folder.mkdir(exist_ok=True)
-            (folder / f"{name}{f'_{seen[name]}' if seen[name] > 1 else ''}.pdf").write_bytes(_pdf(chart))
+            suffix = f"_{seen[name]}" if seen[name] > 1 else ""
+            (folder / f"{name}{suffix}.pdf").write_bytes(_pdf(chart))
 
 
 def _pdf(chart: Chart) -> bytes:

@@ -1,6 +1,6 @@
 from drstrat.bench import jobs as sweep_jobs
 from drstrat.bench.groups import over_seeds
-from drstrat.bench.records import Job, Sweep
+from drstrat.bench.records import Job, Sweep, flat_result
 from drstrat.bench.summary import _save_figures
 from drstrat.results.report.blocks import render_page, render_svg
 
@@ -38,3 +38,11 @@ def test_a_numeric_key_becomes_an_axis_and_only_our_figures_are_replaced(tmp_pat
     (tmp_path / "mine.pdf").write_text("%PDF")
     _save_figures([], tmp_path)
     assert [file.name for file in tmp_path.iterdir()] == ["mine.pdf"]
+
+
+def test_a_note_is_a_caution_by_its_kind_and_not_by_its_words(tmp_path):
+    result = {"notes": ["It imitates.", "No stand-in here."], "note_kinds": {"It imitates.": "stand_in"}}
+    sweep = Sweep(tmp_path, [], [Job(0, tmp_path / "0", {}, "done", result=result)])
+    assert list(sweep_jobs.cautions(sweep)[0].warnings) == ["It imitates."]
+    assert list(sweep_jobs.notes(sweep)[0].bullets) == ["No stand-in here."]
+    assert flat_result(result) == {}

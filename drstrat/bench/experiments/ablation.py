@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from drstrat.bench.experiments import shared
-from drstrat.bench.experiments.shared import Row, factor, grouped, median, ratio, titled
+from drstrat.bench.experiments.shared import Row, factor, group_by, median, ratio, title_for
 from drstrat.bench.records import Job, Sweep
 from drstrat.results.report.blocks import INK, Chart, Section, Table, scientific
 
@@ -24,15 +24,19 @@ COLUMNS = {
     "str_m_nominal_variance": ("Str-M's", scientific),
     "price": ("Price", factor),
 }
+DARK_SHADE = 0.6  # of the darkest; a cell beyond it needs white text
 
 
 def ablation(sweep: Sweep) -> list[Section]:
     if sweep.experiment != "ambiguity_ablation":
         return []
-    sections, all_gains, all_crossings = [], [], []
-    for case, jobs in shared.cases(sweep, "scale", shared.of_the_set).items():
-        by_size = grouped(jobs, shared.set_and_scale)
-        gains, crossings = _gains(case, by_size), _crossings(case, by_size)
+    sections = []
+    all_gains = []
+    all_crossings = []
+    for case, jobs in shared.split_cases(sweep, "scale", shared.is_ambiguity_key).items():
+        by_size = group_by(jobs, shared.set_and_scale)
+        gains = _gains(case, by_size)
+        crossings = _crossings(case, by_size)
         sections += [_gain_section(case, gains), _cross_section(case, crossings)]
         all_gains += gains
         all_crossings += crossings
@@ -74,12 +78,14 @@ def _gains(case: str, by_size: BySize) -> list[Row]:
 def _crossings(case: str, by_size: BySize) -> list[Row]:
     """A row for each allocation and each set that it faced at the scale that it was made for."""
     rows = []
-    for scale, keys in grouped(by_size, lambda key: key[1]).items():
+    for scale, keys in group_by(by_size, lambda key: key[1]).items():
         allocations = {name: shared.results(by_size[name, scale]) for name, _ in keys}
         if str_m := shared.str_m_of([record for records in allocations.values() for record in records]):
             allocations["Str-M"] = str_m
         variances = {
-            name: {label: value for (label, at), value in shared.faced(records).items() if at == scale}
+            name: {
+                label: value for (label, at), value in shared.faced_variances(records).items() if at == scale
+            }
             | {"nominal": _nominal(records)}
             for name, records in allocations.items()
         }
@@ -105,7 +111,7 @@ def _gain_section(case: str, gains: Sequence[Row]) -> Section:
         ],
     )
     chart = Chart(partial(_paint_gains, gains), "The worst case, gain and price as each set grows.", 3.3)
-    return Section(titled("Sets by sizes", case), text=[text], figures=[chart], tables=[table])
+    return Section(title_for("Sets by sizes", case), text=[text], figures=[chart], tables=[table])
 
 
 def _cross_section(case: str, crossings: Sequence[Row]) -> Section:
@@ -119,7 +125,7 @@ def _cross_section(case: str, crossings: Sequence[Row]) -> Section:
         text.append(
             f"No allocation faced {', '.join(missing)}. Add a column with +ambiguity@face.sets.NAME=NAME."
         )
-    grids = {scale: _grid(rows) for scale, rows in grouped(crossings, lambda row: row["scale"]).items()}
+    grids = {scale: _grid(rows) for scale, rows in group_by(crossings, lambda row: row["scale"]).items()}
     tables = [
         Table(
             ["Allocated for", *columns],
@@ -131,10 +137,11 @@ def _cross_section(case: str, crossings: Sequence[Row]) -> Section:
     drawn = min(grids, key=lambda scale: abs(scale - 1))
     height = 1.0 + 0.36 * len(grids[drawn][0])
     chart = Chart(partial(_paint_cross, *grids[drawn]), f"The cross table at scale {drawn:g}.", height)
-    return Section(titled("Cross table", case), text=text, figures=[chart], tables=tables)
+    return Section(title_for("Cross table", case), text=text, figures=[chart], tables=tables)
 
 
 def _grid(rows: Sequence[Row]) -> tuple[list[str], list[str], np.ndarray]:
+    """The cross table's row names, column names and cells."""
     cells = {(row["allocated_for"], row["faces"]): row["over_least"] for row in rows}
     names, columns = (list(dict.fromkeys(side)) for side in zip(*cells, strict=True))
     return names, columns, np.array([[cells.get((a, b), math.nan) for b in columns] for a in names])
@@ -147,9 +154,9 @@ def _paint_gains(gains: Sequence[Row], figure: "Figure") -> None:
         "price": "Price if the models are right",
     }
     for axes, (key, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
-        for place, (name, rows) in enumerate(grouped(gains, lambda row: row["ambiguity"]).items()):
+        for place, (name, rows) in enumerate(group_by(gains, lambda row: row["ambiguity"]).items()):
             shared.plot_by_scale(
-                axes, {row["scale"]: row[key] for row in rows}, label=name, **shared.look(place)
+                axes, {row["scale"]: row[key] for row in rows}, label=name, **shared.line_style(place)
             )
         if any(row[key] > 0 for row in gains):
             axes.set_yscale("log")
@@ -166,7 +173,7 @@ def _paint_cross(names: list[str], columns: list[str], cells: np.ndarray, figure
     edges = (np.arange(count + 1) - 0.5 for count in cells.shape[::-1])
     axes.pcolormesh(*edges, shades, cmap="Blues", vmin=0, vmax=darkest, edgecolors="white")
     for (row, column), cell in np.ndenumerate(cells):
-        colour = "white" if shades[row, column] > 0.6 * darkest else INK
+        colour = "white" if shades[row, column] > DARK_SHADE * darkest else INK
         axes.text(column, row, factor(cell), ha="center", va="center", color=colour)
     axes.set_xticks(range(len(columns)), columns)
     axes.set_yticks(range(len(names)), names)

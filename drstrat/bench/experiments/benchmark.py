@@ -9,7 +9,7 @@ import numpy as np
 
 from drstrat.bench.experiments import shared
 from drstrat.bench.experiments.regret import Curve, Optimum, quartiles
-from drstrat.bench.experiments.shared import COLOURS, Row, group_of, median
+from drstrat.bench.experiments.shared import COLOURS, Row, config_group, median
 from drstrat.bench.records import Job, Sweep
 from drstrat.errors import DrstratError
 from drstrat.results.report.blocks import MUTED, Chart, Section, Table, count, number, percent, scientific
@@ -18,11 +18,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-TARGET = 0.01
+TARGET = 0.01  # the regret at which a search counts as having arrived
+NEGLIGIBLE_DOUBT = TARGET / 10  # an optimum known this well cannot blur that
 FINEST = 1e-4  # the least regret that is drawn
-MODEL_KEYS = ("acquisition", "surrogate")
-SEARCH_KEYS = ("outer", *MODEL_KEYS, "gap", "max_evaluations", "effort")  # these leave the optimum as it is
-MODEL_FREE = ("cutting_plane", "random")
+SURROGATE_KEYS = ("acquisition", "surrogate")
+SEARCH_KEYS = (
+    "outer",
+    *SURROGATE_KEYS,
+    "gap",
+    "max_evaluations",
+    "effort",
+)  # these leave the optimum as it is
+WITHOUT_SURROGATE = ("cutting_plane", "random")
 DASHES = ("-", "--", "-.", ":")
 
 
@@ -40,10 +47,15 @@ Curves = Mapping[Method, Sequence[Curve]]
 def benchmark(sweep: Sweep) -> list[Section]:
     if sweep.experiment not in ("acquisition_benchmark", "outer_benchmark"):
         return []
-    sections, all_rows, bands = [], [], []
+    sections = []
+    all_rows = []
+    bands = []
     chosen = dict(word.split("=", 1) for word in sweep.fixed if word.startswith("acquisition="))
-    for case, jobs in shared.cases(sweep, "lower_bound", lambda key: group_of(key) in SEARCH_KEYS).items():
-        title, optimum = shared.titled("True regret", case), Optimum.among(jobs)
+    for case, jobs in shared.split_cases(
+        sweep, "lower_bound", lambda key: config_group(key) in SEARCH_KEYS
+    ).items():
+        title = shared.title_for("True regret", case)
+        optimum = Optimum.among(jobs)
         if optimum.low <= 0:
             sections.append(
                 Section(title, warnings=["The optimum may be 0, so there is no relative regret."])
@@ -62,27 +74,29 @@ def benchmark(sweep: Sweep) -> list[Section]:
 def _method(job: Job) -> Method:
     """Named by the keys that varied, less those that its search never reads."""
     outer = shared.results([job])[0]["outer"]
-    keys = {key: value for key, value in job.keys.items() if group_of(key) in SEARCH_KEYS}
-    if outer in MODEL_FREE:
-        keys = {key: value for key, value in keys.items() if group_of(key) not in MODEL_KEYS}
+    keys = {key: value for key, value in job.keys.items() if config_group(key) in SEARCH_KEYS}
+    if outer in WITHOUT_SURROGATE:
+        keys = {key: value for key, value in keys.items() if config_group(key) not in SURROGATE_KEYS}
     if "outer" not in keys and "surrogate" not in keys:
         keys = {"outer": outer} | keys
     elif "surrogate" in keys and keys.get("outer") in ("bo", "bo_plain"):
         keys["outer"] = outer  # bo with a surrogate that has no cuts is bo_plain
-    words = {key: value if key in ("outer", *MODEL_KEYS) else f"{key}={value}" for key, value in keys.items()}
+    words = {
+        key: value if key in ("outer", *SURROGATE_KEYS) else f"{key}={value}" for key, value in keys.items()
+    }
     return Method(
-        ", ".join(word for key, word in words.items() if group_of(key) != "acquisition"),
-        ", ".join(word for key, word in words.items() if group_of(key) == "acquisition"),
+        ", ".join(word for key, word in words.items() if config_group(key) != "acquisition"),
+        ", ".join(word for key, word in words.items() if config_group(key) == "acquisition"),
     )
 
 
 def _curves(jobs: Sequence[Job], optimum: Optimum) -> tuple[Curves, list[str]]:
+    """Each method's curves, and a warning for each job whose trace cannot be read."""
     curves: dict[Method, list[Curve]] = {}
     unread = []
     # Jobs that differ only in keys that their search ignores are one search, and count once.
-    for (method, _), (job, *_) in shared.grouped(
-        jobs, lambda job: (_method(job), job.keys.get("seed"))
-    ).items():
+    searches_run = shared.group_by(jobs, lambda job: (_method(job), job.keys.get("seed")))
+    for (method, _), (job, *_) in searches_run.items():
         try:
             curve = Curve.of(job, optimum)
         except DrstratError as error:
@@ -127,7 +141,7 @@ def _bands(case: str, curves: Curves) -> list[Row]:
 def _section(title: str, curves: Curves, rows: Sequence[Row], optimum: Optimum, unread: list[str]) -> Section:
     doubt = abs(optimum.width)
     warnings = list(unread)
-    if optimum.width > TARGET / 10:
+    if optimum.width > NEGLIGIBLE_DOUBT:
         warnings.append(
             f"The optimum is known only to {percent(doubt)}, so each regret may be too high by as much. "
             "To tighten it, raise max_evaluations or include a search that uses cuts."
@@ -148,7 +162,7 @@ def _section(title: str, curves: Curves, rows: Sequence[Row], optimum: Optimum, 
     ]
     if not curves:
         return Section(title, warnings=warnings)
-    floor = max(FINEST, doubt if doubt < TARGET / 10 else 0.0)
+    floor = max(FINEST, doubt if doubt < NEGLIGIBLE_DOUBT else 0.0)
     caption = (
         "Medians over seeds, in bands from the lower to the upper quartile. A dot marks where the last seed "
         f"stopped. Regret below {percent(floor)} is drawn at that level. Time is wall time, inner solves included."

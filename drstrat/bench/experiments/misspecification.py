@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from drstrat.bench.experiments import shared
-from drstrat.bench.experiments.shared import Row, factor, grouped, ratio
+from drstrat.bench.experiments.shared import Row, factor, group_by, ratio
 from drstrat.bench.records import Job, Sweep
 from drstrat.results.report.blocks import MUTED, Chart, Section, Table
 from drstrat.results.report.panels import legend_above, panel_height, panels
@@ -22,7 +22,8 @@ def misspecification(sweep: Sweep) -> list[Section]:
     if sweep.experiment != "radius_misspecification":
         return []
     by_case = {
-        case: _rows(case, jobs) for case, jobs in shared.cases(sweep, "faced", shared.of_the_set).items()
+        case: _rows(case, jobs)
+        for case, jobs in shared.split_cases(sweep, "faced", shared.is_ambiguity_key).items()
     }
     shared.save_rows(sweep, "radius_misspecification.csv", [row for rows in by_case.values() for row in rows])
     return [_section(case, rows) for case, rows in by_case.items()]
@@ -30,10 +31,10 @@ def misspecification(sweep: Sweep) -> list[Section]:
 
 def _rows(case: str, jobs: Sequence[Job]) -> list[Row]:
     rows = []
-    for name, same_set in grouped(jobs, lambda job: shared.set_and_scale(job)[0]).items():
-        by_scale = grouped(shared.results(same_set), lambda record: record["scale"])
-        variances = {assumed: shared.faced(records) for assumed, records in by_scale.items()}
-        str_m = shared.faced(shared.str_m_of(shared.results(same_set)))
+    for name, same_set in group_by(jobs, lambda job: shared.set_and_scale(job)[0]).items():
+        by_scale = group_by(shared.results(same_set), lambda record: record["scale"])
+        variances = {assumed: shared.faced_variances(records) for assumed, records in by_scale.items()}
+        str_m = shared.faced_variances(shared.str_m_of(shared.results(same_set)))
         for assumed, against in variances.items():
             for truth, variance in against.items():
                 benchmark = str_m.get(truth, math.nan)
@@ -56,19 +57,22 @@ def _rows(case: str, jobs: Sequence[Job]) -> list[Row]:
 
 def _losses(rows: Sequence[Row]) -> Losses:
     losses: dict[str, dict[float | None, dict[float, float]]] = {}
-    several = len({(row["ambiguity"], row["faces"]) for row in rows}) > len(
-        {row["ambiguity"] for row in rows}
-    )
+    pairs = {(row["ambiguity"], row["faces"]) for row in rows}
+    some_face_several = len(pairs) > len({name for name, _ in pairs})
     for row in rows:
-        other = several or row["faces"] != row["ambiguity"].split(",")[0]
-        curves = losses.setdefault(row["ambiguity"] + f" facing {row['faces']}" * other, {None: {}})
+        title = row["ambiguity"]
+        own_set = title.split(",")[0]
+        if some_face_several or row["faces"] != own_set:
+            title += f" facing {row['faces']}"
+        curves = losses.setdefault(title, {None: {}})
         curves.setdefault(row["assumed_scale"], {})[row["true_scale"]] = row["over_least"]
         curves[None][row["true_scale"]] = row["str_m_over_least"]
     return losses
 
 
 def _section(case: str, rows: Sequence[Row]) -> Section:
-    losses, truths = _losses(rows), sorted({row["true_scale"] for row in rows})
+    losses = _losses(rows)
+    truths = sorted({row["true_scale"] for row in rows})
     text = (
         "Allocate for an assumed scale of the set, and face its true scale. Each figure is the worst case found "
         "over the least that any of these allocations has at that true scale, so 1 means that nothing was lost. "
@@ -85,7 +89,7 @@ def _section(case: str, rows: Sequence[Row]) -> Section:
     )
     caption = "What a wrong size costs, with a line for each assumed scale."
     chart = Chart(partial(_paint, losses, truths), caption, panel_height(len(losses)))
-    return Section(shared.titled("A wrong size", case), text=[text], figures=[chart], tables=[table])
+    return Section(shared.title_for("A wrong size", case), text=[text], figures=[chart], tables=[table])
 
 
 def _assumed(scale: float | None) -> str:
@@ -98,7 +102,7 @@ def _paint(losses: Losses, truths: Sequence[float], figure: "Figure") -> None:
         shared.plot_by_scale(axes, curves[None], label="Str-M", color=MUTED, linestyle="--")
         for place, scale in enumerate(scales):
             shared.plot_by_scale(
-                axes, curves.get(scale, {}), label=f"assumed {scale:g}", **shared.look(place)
+                axes, curves.get(scale, {}), label=f"assumed {scale:g}", **shared.line_style(place)
             )
         axes.set(title=name, ylabel="worst case ÷ least")
         if any(loss > 0 for curve in curves.values() for loss in curve.values()):

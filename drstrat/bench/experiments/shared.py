@@ -1,4 +1,4 @@
-"""What the studies share: sorting a sweep's jobs, and drawing ratios."""
+"""What the experiments share: sorting a sweep's jobs, and drawing ratios."""
 
 import math
 from collections import defaultdict
@@ -20,9 +20,12 @@ Key = TypeVar("Key", bound=Hashable)
 Row = dict[str, Any]
 
 COLOURS = (*PALETTE, INK, "#8c6d31", "#7b52ab", "#7f8c1d")
+# By the ratio of a log axis's ends: above these, its ticks are at 1, 2 and 5 times, or only at, powers of ten.
+SPAN_FOR_LOG_TICKS = 5
+SPAN_FOR_DECADES = 200
 
 
-def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+def group_by(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
     groups = defaultdict(list)
     for item in items:
         groups[key(item)].append(item)
@@ -33,38 +36,39 @@ def results(jobs: Iterable[Job]) -> list[Row]:
     return [job.result for job in jobs if job.result]
 
 
-def cases(sweep: Sweep, needs: str, compared: Callable[[str], bool]) -> dict[str, list[Job]]:
-    """The jobs whose result has `needs`, split by each varied key that the study does not compare."""
+def split_cases(sweep: Sweep, needs: str, compared: Callable[[str], bool]) -> dict[str, list[Job]]:
+    """The jobs whose result has `needs`, split by each varied key that the experiment does not compare."""
     jobs = [job for job in sweep.jobs if job.result and job.result.get(needs) is not None]
     apart = [key for key in sweep.varied if key != "seed" and not compared(key)]
-    return grouped(jobs, lambda job: ", ".join(f"{key}={job.keys[key]}" for key in apart))
+    return group_by(jobs, lambda job: ", ".join(f"{key}={job.keys[key]}" for key in apart))
 
 
-def group_of(key: str) -> str:
+def config_group(key: str) -> str:
     """`outer` for outer.patience."""
     return key.lstrip("+").split(".")[0]
 
 
-def of_the_set(key: str) -> bool:
-    return group_of(key) == "ambiguity"
+def is_ambiguity_key(key: str) -> bool:
+    return config_group(key) == "ambiguity"
 
 
 def set_and_scale(job: Job) -> tuple[str, float]:
+    """The job's ambiguity set, named with any varied setting but its scale; and that scale."""
     (result,) = results([job])
     more = [
         f"{key.partition('.')[2]}={value}"
         for key, value in job.keys.items()
-        if of_the_set(key) and "." in key and not key.endswith(".scale")
+        if is_ambiguity_key(key) and "." in key and not key.endswith(".scale")
     ]
     return ", ".join([job.keys.get("ambiguity") or result["ambiguity"], *more]), result["scale"]
 
 
-def faced(records: Sequence[Row]) -> dict[tuple[str, float], float]:
+def faced_variances(records: Sequence[Row]) -> dict[tuple[str, float], float]:
     """The median worst case under each label and scale. In result.json an infinite one is null."""
     entries = [entry for record in records for entry in record.get("faced", ())]
     return {
         key: median(math.inf if entry["variance"] is None else entry["variance"] for entry in same)
-        for key, same in grouped(entries, lambda entry: (entry["label"], entry["scale"])).items()
+        for key, same in group_by(entries, lambda entry: (entry["label"], entry["scale"])).items()
     }
 
 
@@ -85,7 +89,7 @@ def factor(value: float) -> str:
     return number(value, 3)
 
 
-def titled(title: str, case: str) -> str:
+def title_for(title: str, case: str) -> str:
     return f"{title} ({case})" if case else title
 
 
@@ -94,11 +98,15 @@ def save_rows(sweep: Sweep, name: str, rows: Sequence[Row]) -> None:
     if not rows:
         (sweep.folder / name).unlink(missing_ok=True)
         return
-    columns = {key: [None if row[key] != row[key] else row[key] for row in rows] for key in rows[0]}
+    columns = {key: [_blank_if_nan(row[key]) for row in rows] for key in rows[0]}
     write_csv(sweep.folder / name, columns)
 
 
-def look(place: int) -> dict[str, Any]:
+def _blank_if_nan(value: Any) -> Any:
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def line_style(place: int) -> dict[str, Any]:
     return {"color": COLOURS[place % len(COLOURS)], "marker": MARKERS[place % len(MARKERS)], "markersize": 4}
 
 
@@ -107,8 +115,9 @@ def label_logarithmic(axis: "Axis", pattern: str = "{x:g}") -> None:
     from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
     low, high = axis.get_view_interval()
-    steps = (1.0,) if high > 200 * low else (1.0, 2.0, 5.0)
-    axis.set_major_locator(LogLocator(subs=steps) if high > 5 * low else MaxNLocator(6, steps=[1, 2, 5, 10]))
+    steps = (1.0,) if high > SPAN_FOR_DECADES * low else (1.0, 2.0, 5.0)
+    is_wide = high > SPAN_FOR_LOG_TICKS * low
+    axis.set_major_locator(LogLocator(subs=steps) if is_wide else MaxNLocator(6, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(pattern)
     axis.set_minor_locator(NullLocator())
 

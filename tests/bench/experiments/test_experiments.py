@@ -24,7 +24,7 @@ class Greedy(UpperConfidenceBound):
 
 @pytest.fixture(autouse=True)
 def fewer_drawings(monkeypatch):
-    """Drawing is most of the time, so draw only the studies' charts, and only on the page."""
+    """Drawing is most of the time, so draw only the experiments' charts, and only on the page."""
     monkeypatch.setattr(
         "drstrat.results.report.blocks.render_svg",
         lambda chart: render_svg(chart) if ".experiments." in _home(chart) else "",
