@@ -29,6 +29,7 @@ def build(key: str, node: Any) -> Any:
 
 
 def build_a(kind: type, key: str, node: Any) -> Any:
+    """`build`, refusing what is not a `kind`."""
     built = build(key, node)
     if not isinstance(built, kind):
         raise PluginError(
@@ -38,6 +39,7 @@ def build_a(kind: type, key: str, node: Any) -> Any:
 
 
 def target(key: str, node: Mapping[str, Any]) -> Callable[..., Any]:
+    """The class or function that `node` names."""
     return imported(node["_target_"], f"The _target_ of {key}, {node['_target_']},")
 
 

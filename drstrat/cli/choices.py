@@ -13,6 +13,8 @@ from drstrat.problems.base import Problem
 
 PACKAGED = Path(str(files("drstrat_conf")))
 EVALUATION_KEYS = ("effort", "reference", "defensive", "estimator", "certify", "certify_seconds")
+INTERPOLATED_KEY = re.compile(r"\$\{(\w+)")  # finds `ambiguity` in ${ambiguity.scale}
+READ_BY_EVERY_TASK = {"task", "seed", "report", "experiment"}
 # The keys that each task reads itself. Any other key counts only if one of these refers to it.
 READ_BY_TASK = {
     "run": {"problem", "strata", "backend", "simulator", "budget", "replications", "study_dir"},
@@ -26,7 +28,7 @@ READ_BY_TASK = {
 
 
 def backends_for(problem: Problem) -> list[str]:
-    """The packaged backends that serve `problem`."""
+    """The packaged backends that serve `problem`, judged by their classes, so that none need be built."""
     names = []
     for path in sorted((PACKAGED / "backend").glob("*.yaml")):
         backend: Any = target("backend", OmegaConf.load(path))  # type: ignore[arg-type]
@@ -43,10 +45,13 @@ def top_key(override: str) -> str:
 def idle_overrides(config: DictConfig, overrides: Iterable[str]) -> list[str]:
     """A note on the overrides that this task and backend never read. A sweep may hold some on purpose."""
     raw: Any = OmegaConf.to_container(config, resolve=False)
-    read, unvisited = {"task", "seed", "report", "experiment"}, set(READ_BY_TASK[config.task])
+    read = set(READ_BY_EVERY_TASK)
+    unvisited = set(READ_BY_TASK[config.task])
     while unvisited:
-        read.add(key := unvisited.pop())
-        unvisited |= set(re.findall(r"\$\{(\w+)", str(raw.get(key)))) - read
+        key = unvisited.pop()
+        read.add(key)
+        referred_to = INTERPOLATED_KEY.findall(str(raw.get(key)))
+        unvisited |= set(referred_to) - read
     idle = [override for override in overrides if top_key(override) not in read]
     return [f"With this task, backend and search, these have no effect: {', '.join(idle)}."] if idle else []
 

@@ -15,34 +15,22 @@ from drstrat.results.files.design import DESIGN_FILE
 from drstrat.results.files.loading import RESULT_FILE
 from drstrat.results.reuse.estimate import estimate
 
+# The keys that a stored plan has already settled.
 PLANNED = ("backend", "ambiguity", "outer", "strata", "budget", "seed", "reference", "estimator")
 
 
-def estimated(
+def estimate_from_settings(
     settings: Mapping[str, Any], problem: Callable[[], Problem], plan: Callable[[], Result]
 ) -> Result:
     """`problem` and `plan` build those that the settings describe, and are called only if needed."""
-    runs, folder = (
-        None if settings[key] is None else Path(str(settings[key])).expanduser()
-        for key in ("runs", "study_dir")
-    )
-    if runs is None and folder is None:
-        raise DrstratError(
-            f"task=estimate needs finished runs. Add runs=FILE, the {DESIGN_FILE} of task=allocate with an "
-            "output column, or study_dir=DIR."
-        )
-    runs = runs or folder
-    assert runs is not None
-    runs = runs / DESIGN_FILE if runs.is_dir() else runs
-    if not runs.exists():
-        raise FileError(f"There is no {runs}. Give the filled-in {DESIGN_FILE} as runs=FILE.")
+    folder = _path(settings["study_dir"])
+    runs = _find_runs(_path(settings["runs"]) or folder)
+    simulator = settings["simulator"] or {}
     threshold = Output(**settings["threshold"])
     options = {
         "output": threshold if threshold.is_event else None,
         "output_column": settings["output_column"],
-        "failure_values": settings["failure_values"]
-        or (settings["simulator"] or {}).get("failure_values")
-        or [],
+        "failure_values": settings["failure_values"] or simulator.get("failure_values") or [],
         "read": settings["read"],
     }
     file = (folder or runs.parent) / RESULT_FILE
@@ -63,7 +51,24 @@ def estimated(
         ) from error
 
 
+def _path(setting: object) -> Path | None:
+    return None if setting is None else Path(str(setting)).expanduser()
+
+
+def _find_runs(given: Path | None) -> Path:
+    if given is None:
+        raise DrstratError(
+            f"task=estimate needs finished runs. Add runs=FILE, the {DESIGN_FILE} of task=allocate with an "
+            "output column, or study_dir=DIR."
+        )
+    file = given / DESIGN_FILE if given.is_dir() else given
+    if not file.exists():
+        raise FileError(f"There is no {file}. Give the filled-in {DESIGN_FILE} as runs=FILE.")
+    return file
+
+
 def _fixed_by_the_plan() -> list[str]:
+    """A note on the overrides that only planning reads, if there are any."""
     overrides = HydraConfig.get().overrides.task
     idle = [override for override in overrides if top_key(override) in PLANNED]
     return [f"The stored plan is used as it was made, whatever these say: {', '.join(idle)}."] if idle else []

@@ -26,10 +26,12 @@ from drstrat.results.report.output import save, show
 from drstrat.results.report.progress import progress_line
 from drstrat.tables import atomic_write
 
+# Problems that a user's file extends. The problem is then named after that file.
 TEMPLATES = ("study", "continuous", "multilevel")
 
 
 def run_job(config: DictConfig) -> None:
+    """A job on its own, which shows its progress and its result."""
     folder = Path(HydraConfig.get().runtime.output_dir)
     with progress_line() as progress:
         result = _compute_and_save(config, folder, progress)
@@ -59,12 +61,14 @@ def run_sweep_job(config: DictConfig) -> None:
 
 
 def announce(record: Record) -> None:
+    """Print one line on how a sweep's job ended."""
     ending = f"failed: {record.error}" if record.error else f"done in {record.seconds:.1f} s"
     line = " ".join(printable(f"#{record.number} {record.label} {ending}").split())
     print(f"{line}\n", end="", file=sys.stderr, flush=True)  # one write, so that workers' lines do not mix
 
 
 def ignored_configs(runtime: Any) -> list[str]:
+    """A note on each config of the user's that a packaged one hides. `runtime` is `hydra.runtime`."""
     folders = [Path(source.path) for source in runtime.config_sources if source.schema == "file"]
     return choices.shadowed_configs(runtime.choices, folders)
 
@@ -87,7 +91,7 @@ def compute(config: DictConfig, progress: Progress, sweep_job: str = "") -> Resu
     hydra = HydraConfig.get()
     with _in_users_folder(hydra.runtime.cwd), one_thread():
         settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-        if settings.get("problem", {}).get("name") in TEMPLATES:  # a file that extends one gives its own name
+        if settings.get("problem", {}).get("name") in TEMPLATES:
             settings["problem"]["name"] = hydra.runtime.choices["problem"]
         result = perform(Settings(settings, sweep_job=sweep_job), progress)
     notes = [

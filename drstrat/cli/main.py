@@ -2,17 +2,23 @@
 
 import gc
 import os
+import sys
 
 import hydra
-from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig
 
+from drstrat.cli.help import asks_plain_help, render_help
 from drstrat.cli.mistakes import one_message
 from drstrat.cli.sweep.sweeper import register_sweeper
 
+CONFIG_MODULE = "drstrat_conf"  # conf/, as it is installed
+CONFIG_NAME = "config"
+GC_THRESHOLD = 100_000  # importing PyTorch would otherwise spend a second on needless collections
 
-@hydra.main(version_base="1.3", config_path="pkg://drstrat_conf", config_name="config")
+
+@hydra.main(version_base="1.3", config_path=f"pkg://{CONFIG_MODULE}", config_name=CONFIG_NAME)
 def _launch(config: DictConfig) -> None:
+    """A single job. Hydra hands a sweep to the sweeper instead."""
     with one_message():  # here too, or Hydra would put a line of its own before the message
         if config.get("task") == "summarize":
             from drstrat.cli.sweep.run import summarize_sweep
@@ -25,11 +31,17 @@ def _launch(config: DictConfig) -> None:
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # importing PyTorch would otherwise spend a second on needless collections
+    """Run the `drstrat` command on `sys.argv`.
+
+    Raises:
+        SystemExit: with one message on a user's mistake, and with code 130 on Ctrl-C.
+    """
+    gc.set_threshold(GC_THRESHOLD)
     os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise, rather than print a traceback and exit
-    # Hydra copies its whole store at every look-up, which is most of the time of --help. It need not: the
-    # store is a singleton, and hands out copies of its configs.
-    ConfigStore.__deepcopy__ = lambda store, memo: store  # type: ignore[attr-defined]
     register_sweeper()
+    arguments = sys.argv[1:]
     with one_message():
-        _launch()
+        if asks_plain_help(arguments):
+            print(render_help(arguments, CONFIG_MODULE, CONFIG_NAME))
+        else:
+            _launch()

@@ -14,7 +14,13 @@ from omegaconf.errors import OmegaConfBaseException
 
 from drstrat.errors import DrstratError
 
-LAUNCHER_EXTRAS = {"joblib": "joblib", "submitit_local": "slurm", "submitit_slurm": "slurm"}
+INTERRUPTED = 130  # the exit code that a shell gives a program ended by Ctrl-C
+# For each launcher, drstrat's extra and the package that it installs.
+LAUNCHER_EXTRAS = {
+    "hydra/launcher/joblib": ("joblib", "hydra-joblib-launcher"),
+    "hydra/launcher/submitit_local": ("slurm", "hydra-submitit-launcher"),
+    "hydra/launcher/submitit_slurm": ("slurm", "hydra-submitit-launcher"),
+}
 
 
 @contextmanager
@@ -24,7 +30,7 @@ def one_message() -> Iterator[None]:
         yield
     except KeyboardInterrupt as interrupt:
         print("drstrat: interrupted.", *getattr(interrupt, "__notes__", ()), file=sys.stderr)
-        sys.exit(130)
+        sys.exit(INTERRUPTED)
     except Exception as error:
         message = describe(error)
         if message is None or os.environ.get("DRSTRAT_DEBUG"):
@@ -33,15 +39,13 @@ def one_message() -> Iterator[None]:
 
 
 def describe(error: BaseException) -> str | None:
-    """None if the error is not one that a user can mend."""
+    """One message for the user. None if the error is not one that a user can mend."""
     from inner_solvers import SetError
 
     if isinstance(error, DrstratError | SetError):
         return str(error)
-    if isinstance(error, MissingConfigException) and (
-        extra := LAUNCHER_EXTRAS.get(str(error.missing_cfg_file).removeprefix("hydra/launcher/"))
-    ):
-        package = "hydra-joblib-launcher" if extra == "joblib" else "hydra-submitit-launcher"
+    if isinstance(error, MissingConfigException) and str(error.missing_cfg_file) in LAUNCHER_EXTRAS:
+        extra, package = LAUNCHER_EXTRAS[str(error.missing_cfg_file)]
         return f"This launcher needs drstrat's extra [{extra}]. Install it with: pip install {package}"
     if isinstance(error, MissingConfigException) and error.options:
         group, _, choice = str(error.missing_cfg_file).rpartition("/")

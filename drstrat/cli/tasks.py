@@ -20,6 +20,8 @@ from drstrat.simulators.base import Simulator
 
 
 class Settings(dict[str, Any]):
+    """A job's config as plain data. A key that the user removed, as in ~budget, is a mistake of theirs."""
+
     def __missing__(self, key: str) -> Any:
         raise DrstratError(f"The setting {key} was removed, and it is needed. Give it a value instead.")
 
@@ -34,14 +36,14 @@ def perform(settings: Settings, progress: Progress) -> Result:
 
 
 def _run(settings: Settings, progress: Progress) -> Result:
-    return _simulated(*_problem_and_backend(settings), settings, progress)
+    return _run_study(*_build_problem_and_backend(settings), settings, progress)
 
 
 def _optimize(settings: Settings, progress: Progress) -> Result:
     from drstrat.mlmc.backend import MLMC
     from drstrat.mlmc.optimize.backend import Optimization
 
-    problem, estimator = _problem_and_backend(settings)
+    problem, estimator = _build_problem_and_backend(settings)
     if not isinstance(estimator, MLMC):
         raise DrstratError(
             "task=optimize needs design variables: problem=problem18, rosenbrock or multilevel, "
@@ -53,65 +55,66 @@ def _optimize(settings: Settings, progress: Progress) -> Result:
         max_evaluations=settings["max_evaluations"],
         match_goals=settings["match_goals"],
     )
-    return _simulated(problem, backend, settings, progress)
+    return _run_study(problem, backend, settings, progress)
 
 
-def _simulated(problem: Problem, backend: Backend, settings: Settings, progress: Progress) -> Result:
+def _run_study(problem: Problem, backend: Backend, settings: Settings, progress: Progress) -> Result:
     return loop.run(
         problem,
         backend,
         budget=settings["budget"],
         seed=settings["seed"],
         replications=settings["replications"],
-        simulator=_simulator(settings),
-        study_dir=_study_dir(settings),
+        simulator=_build_simulator(settings),
+        study_dir=_ledger_folder(settings),
         progress=progress,
     )
 
 
 def _allocate(settings: Settings, progress: Progress) -> Result:
-    problem, backend = _problem_and_backend(settings)
+    problem, backend = _build_problem_and_backend(settings)
     return loop.allocate(
         problem,
         backend,
         budget=settings["budget"],
         seed=settings["seed"],
-        simulator=_simulator(settings) if problem.pilot_runs else None,
-        study_dir=_study_dir(settings),
+        simulator=_build_simulator(settings) if problem.pilot_runs else None,
+        study_dir=_ledger_folder(settings),
         progress=progress,
     )
 
 
-def _simulator(settings: Settings) -> Simulator | None:
+def _build_simulator(settings: Settings) -> Simulator | None:
     return build_a(Simulator, "simulator", settings["simulator"]) if settings["simulator"] else None
 
 
-def _study_dir(settings: Settings) -> str | Path | AutomaticFolder:
+def _ledger_folder(settings: Settings) -> str | Path | AutomaticFolder:
     """Each job of a sweep gets a folder of its own."""
-    given, job = settings["study_dir"], settings.get("sweep_job", "")
+    given = settings["study_dir"]
+    job = settings.get("sweep_job", "")
     if given is None:
         return AutomaticFolder(
             Path("outputs", "studies"), job, lambda folder: print(f"Study: {folder}", file=sys.stderr)
         )
-    given = str(given) if type(given) is int else given
+    given = str(given) if type(given) is int else given  # Hydra reads study_dir=2024 as a number
     return Path(given, folder_name(job, job)) if job and isinstance(given, str) else given
 
 
 def _estimate(settings: Settings, progress: Progress) -> Result:
-    from drstrat.cli.estimate import estimated
+    from drstrat.cli.estimate import estimate_from_settings
 
     def plan() -> Result:
-        problem, backend = _problem_and_backend(settings)
+        problem, backend = _build_problem_and_backend(settings)
         return loop.allocate(
             problem, backend, budget=settings["budget"], seed=settings["seed"], progress=progress
         )
 
-    return estimated(settings, lambda: _problem(settings), plan)
+    return estimate_from_settings(settings, lambda: _build_problem(settings), plan)
 
 
 def _evaluate(settings: Settings, progress: Progress) -> Result:
     ambiguity = build_a(Ambiguity, "ambiguity", settings["ambiguity"])
-    problem = _problem(settings)
+    problem = _build_problem(settings)
     if not isinstance(problem, DiscreteProblem):
         raise DrstratError(
             f"task=evaluate needs fixed strata, and {problem.name} has none. "
@@ -129,15 +132,15 @@ def _evaluate(settings: Settings, progress: Progress) -> Result:
     )
 
 
-def _problem(settings: Settings) -> Problem:
+def _build_problem(settings: Settings) -> Problem:
     problem = build_a(Problem, "problem", settings["problem"])
     return build("strata", settings["strata"])(problem) if settings["strata"] else problem
 
 
-def _problem_and_backend(settings: Settings) -> tuple[Problem, Backend]:
+def _build_problem_and_backend(settings: Settings) -> tuple[Problem, Backend]:
     backend = build_a(Backend, "backend", settings["backend"])
-    problem = _problem(settings)
-    if not isinstance(problem, backend.serves):
+    problem = _build_problem(settings)
+    if not backend.can_serve(problem):
         raise DrstratError(
             f"backend={backend.name} cannot serve the problem {problem.name}. "
             f"These backends can: {', '.join(backends_for(problem))}."

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from drstrat.cli.choices import PACKAGED
+from drstrat.cli.main import main
 
 QUICK = ("outer=cutting_plane", "ambiguity=parametric")
 TABLE = "x,stratum,mean,p_a,p_b\n1,low,0.01,5,1\n2,low,0.05,3,2\n3,high,0.2,1,3\n4,high,0.6,1,4\n"
@@ -94,6 +95,16 @@ def test_help_and_mistakes_load_nothing_heavy(arguments, tmp_path):
     assert not loaded & {"torch", "cvxpy", "pandas", "matplotlib", "scipy.stats"}
     assert done.returncode == (arguments != ["--help"])
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("overrides", [[], ["problem=wind", "+experiment=outer_benchmark"]])
+def test_the_quick_help_is_hydras_own(command, monkeypatch, capsys, overrides):
+    hydras = command("--help", *overrides).output  # the fixture adds hydra.run.dir, which leaves it to Hydra
+    monkeypatch.setattr("drstrat.cli.main._launch", None)
+    monkeypatch.setattr(sys, "argv", ["drstrat", "--help", *overrides])
+    main()
+    assert capsys.readouterr().out == hydras
+    assert "ambiguity: chi2" in hydras and "budget: null" in hydras
 
 
 def test_overrides_without_effect_are_named(command):

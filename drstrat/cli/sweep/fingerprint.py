@@ -15,6 +15,9 @@ WITHOUT_EFFECT = ("report", "sweep_dir")
 # In a command line, any other file may be a log that the simulator writes.
 SCRIPTS = {".py", ".sh", ".jl", ".m", ".r", ".bat", ".ps1", ".exe"}
 LARGEST_READ = 2**28  # bytes; a larger file is known by its size and time
+DIGITS = 16  # hexadecimal, so 64 bits: two jobs of a sweep will not share them
+WORD = re.compile(r"\"[^\"]*\"|'[^']*'|\S+")  # of a command line, perhaps in quotes
+DOTTED_NAME = re.compile(r"\w+([.:]\w+)+")
 
 
 class Fingerprints:
@@ -26,25 +29,26 @@ class Fingerprints:
 
     def of(self, settings: Mapping[str, Any]) -> str:
         settings = {key: settings[key] for key in sorted(settings) if key not in WITHOUT_EFFECT}
-        files = [digest for text in _texts(settings) for digest in self._behind(text)]
+        files = [digest for text in _texts(settings) for digest in self._digests_behind(text)]
         content = json.dumps([settings, files, versions()["drstrat"]], default=str)
-        return hashlib.sha256(content.encode()).hexdigest()[:16]
+        return hashlib.sha256(content.encode()).hexdigest()[:DIGITS]
 
-    def _behind(self, text: str) -> list[str]:
+    def _digests_behind(self, text: str) -> list[str]:
         if text not in self._digests:
-            self._digests[text] = [_digest(file) for file in self._files(text)]
+            self._digests[text] = [_digest(file) for file in self._files_named_by(text)]
         return self._digests[text]
 
-    def _files(self, text: str) -> list[Path]:
-        words = [word.strip("\"'") for word in re.findall(r"\"[^\"]*\"|'[^']*'|\S+", text)]
-        names = [text, *words[:1], *(word for word in words if Path(word).suffix.lower() in SCRIPTS)]
-        names += [text.rpartition(":")[0]]  # model.py:function
+    def _files_named_by(self, text: str) -> list[Path]:
+        words = [word.strip("\"'") for word in WORD.findall(text)]
+        scripts = [word for word in words if Path(word).suffix.lower() in SCRIPTS]
+        before_colon = text.rpartition(":")[0]  # as in model.py:function
+        names = [text, *words[:1], *scripts, before_colon]
         files = []
         for name in dict.fromkeys(names):
             with suppress(OSError, RuntimeError, ValueError):  # not every text can be a path
                 if (file := self._folder / Path(name).expanduser()).is_file():
                     files.append(file)
-        if re.fullmatch(r"\w+([.:]\w+)+", text):
+        if DOTTED_NAME.fullmatch(text):
             files += package_files(self._folder, text.replace(":", "."))
         return with_imports(files, self._folder, whole_packages=True)
 

@@ -3,7 +3,7 @@
 import itertools
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -24,16 +24,8 @@ from drstrat.results.files.loading import load_result
 
 def arrange(plan: SweepPlan) -> list[PlannedJob]:
     """Give each job the folder of an earlier job with its fingerprint, if any. Return those still to run."""
-    found = _earlier_jobs(plan)
-    by_fingerprint = defaultdict(list)
-    for folder, record in sorted(found.items(), key=lambda item: item[1].state != "done"):
-        by_fingerprint[record.fingerprint].append(folder)
-    sources = {}
-    for job in plan.jobs:
-        if matches := by_fingerprint[job.record.fingerprint]:
-            best = [folder for folder in matches if found[folder].state == found[matches[0]].state]
-            sources[job.folder] = job.folder if job.folder in best else best[0]
-            matches.remove(sources[job.folder])
+    found = _find_earlier_jobs(plan)
+    sources = _match_jobs(plan, found)
 
     # Every step leaves each folder where the next attempt would look, so a crash here loses nothing.
     aside = {
@@ -49,11 +41,11 @@ def arrange(plan: SweepPlan) -> list[PlannedJob]:
     fresh: list[PlannedJob] = []
     cut_short: list[PlannedJob] = []
     for job in plan.jobs:
-        record, source = job.record, sources.get(job.folder)
+        record = job.record
+        source = sources.get(job.folder)
         state = found[source].state if source else None
-        if source and source != job.folder and (place := aside.get(source, source)).exists():
-            job.folder.parent.mkdir(parents=True, exist_ok=True)
-            place.rename(job.folder)
+        if source and source != job.folder:
+            _move(aside.get(source, source), job.folder)
         if source and state == "done":
             record = replace(found[source], number=record.number, label=record.label)
         write_record(job.folder, record)
@@ -83,7 +75,28 @@ def sole_use(folder: Path) -> Iterator[None]:
         yield
 
 
-def _earlier_jobs(plan: SweepPlan) -> dict[Path, Record]:
+def _match_jobs(plan: SweepPlan, found: Mapping[Path, Record]) -> dict[Path, Path]:
+    """For each job's folder, the earlier one that it takes over: one that is done, and then its own, first."""
+    by_fingerprint = defaultdict(list)
+    for folder, record in sorted(found.items(), key=lambda item: item[1].state != "done"):
+        by_fingerprint[record.fingerprint].append(folder)
+    sources = {}
+    for job in plan.jobs:
+        if matches := by_fingerprint[job.record.fingerprint]:
+            best_state = found[matches[0]].state
+            best = [folder for folder in matches if found[folder].state == best_state]
+            sources[job.folder] = job.folder if job.folder in best else best[0]
+            matches.remove(sources[job.folder])
+    return sources
+
+
+def _move(source: Path, target: Path) -> None:
+    if source.exists():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        source.rename(target)
+
+
+def _find_earlier_jobs(plan: SweepPlan) -> dict[Path, Record]:
     folders = [job.folder for job in plan.jobs]
     folders += [
         file.parent for place in ("*", f"{EARLIER}/*") for file in plan.folder.glob(f"{place}/{JOB_FILE}")

@@ -9,7 +9,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
-from drstrat.bench.records import Record
+from drstrat.bench.records import FIGURES, Record
 from drstrat.cli.job import ignored_configs
 from drstrat.cli.mistakes import describe
 from drstrat.cli.sweep.fingerprint import Fingerprints
@@ -22,7 +22,7 @@ EARLIER = "earlier"  # the folder for the jobs that are no longer part of the sw
 class PlannedJob:
     folder: Path
     overrides: Sequence[str]
-    keys: dict[str, str]
+    keys: dict[str, str]  # each key that varies, with its value as typed
     record: Record  # waiting, or failed if its config cannot be composed
 
 
@@ -38,14 +38,13 @@ class SweepPlan:
 
 def plan_sweep(context: HydraContext, config: DictConfig, grid: Sequence[Sequence[str]]) -> SweepPlan:
     folder = Path(config.hydra.sweep.dir).absolute()
-    typed = [
-        {key.lstrip("+"): value for key, _, value in (word.partition("=") for word in row)} for row in grid
-    ]
+    typed = [_values_by_key(overrides) for overrides in grid]
     if not grid:
         raise DrstratError("This sweep has no jobs: one of its ranges is empty. Give each key a value.")
     varied = [key for key in typed[0] if len({values[key] for values in typed}) > 1]
     fingerprints = Fingerprints(Path(config.hydra.runtime.cwd))
-    jobs, notes = [], []
+    jobs = []
+    notes = []
     for number, (overrides, values) in enumerate(zip(grid, typed, strict=True)):
         keys = {key: values[key] for key in varied}
         label = " ".join(f"{key}={value}" for key, value in keys.items())
@@ -57,7 +56,8 @@ def plan_sweep(context: HydraContext, config: DictConfig, grid: Sequence[Sequenc
         except Exception as error:
             if (message := describe(error)) is None:
                 raise
-            subfolder, record = str(number), Record(number, label, "invalid", "failed", message)
+            subfolder = str(number)
+            record = Record(number, label, "invalid", "failed", message)
         jobs.append(PlannedJob(folder / subfolder, overrides, keys, record))
     if all(job.record.error for job in jobs):  # a slip of the keyboard must not disturb an earlier sweep
         raise DrstratError(jobs[0].record.error)
@@ -65,6 +65,12 @@ def plan_sweep(context: HydraContext, config: DictConfig, grid: Sequence[Sequenc
     fixed = [word for word, key in zip(grid[0], typed[0], strict=False) if key not in varied]
     experiment = config.hydra.runtime.choices.get("experiment")
     return SweepPlan(folder, jobs, varied, fixed, experiment, list(dict.fromkeys(notes)))
+
+
+def _values_by_key(overrides: Sequence[str]) -> dict[str, str]:
+    """As they were typed."""
+    parts = (word.partition("=") for word in overrides)
+    return {key.lstrip("+"): value for key, _, value in parts}
 
 
 def _resolve(composed: DictConfig, number: int) -> tuple[str, dict[str, Any]]:
@@ -90,7 +96,8 @@ def _check_folders(sweep: Path, folders: Sequence[Path]) -> None:
     for folder in folders:
         parts = folder.relative_to(sweep).parts if folder.is_relative_to(sweep) else ()
         apart = len(distinct) == len(folders) and distinct.isdisjoint(folder.parents)
-        if not (apart and parts) or ".." in parts or parts[0] in (EARLIER, "figures"):
+        inside = bool(parts) and ".." not in parts
+        if not apart or not inside or parts[0] in (EARLIER, FIGURES):
             raise DrstratError(
                 f"hydra.sweep.subdir must give each job a folder of its own inside the sweep's, and it gives "
                 f"{folder}. Leave it out, or put ${{hydra.job.num}} in it."
