@@ -2,14 +2,19 @@
 
 See Rasmussen and Williams (2006), section 3.4. The length scale and amplitude are averaged over a small
 grid by their evidence, not optimized: a few runs cannot settle them, and so the fit has nothing to diverge.
+
+Written by hand because BoTorch offers only a variational process for such likelihoods. That gives other
+moments and so other allocations, and a stored study could not resume.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 
 import torch
-from gpytorch.kernels import MaternKernel
 from torch import Tensor
+
+from drstrat.bo.models import build_correlation
 
 # For latent values (..., sites): each site's log likelihood, its slope, and its curvature W > 0.
 Likelihood = Callable[[Tensor], tuple[Tensor, Tensor, Tensor]]
@@ -17,10 +22,12 @@ Likelihood = Callable[[Tensor], tuple[Tensor, Tensor, Tensor]]
 LENGTHS = (0.08, 0.16, 0.32, 0.64)  # as shares of the diagonal of the unit cube
 AMPLITUDES = (0.3, 0.8, 2.0)
 STRETCH = 4.0  # of the length scale, for an input that matters little
-LEAST_WEIGHT = 0.01
-LONGEST_STEP = 2.0
-_MATERN = MaternKernel(nu=2.5).double().requires_grad_(False)
-_MATERN.lengthscale = 1.0
+CLEAR_EVIDENCE = 1.0  # in logs: a stretch must raise the evidence by this much to be kept
+LEAST_WEIGHT = 0.01  # a prior with a smaller share of the evidence is not worth predicting with
+MOST_NEWTON_STEPS = 40
+LONGEST_STEP = 2.0  # in the latent value; a full step can overshoot where the likelihood is flat
+SETTLED_STEP = 0.01  # Newton's method converges quadratically, so the next step would be negligible
+_MATERN = build_correlation("matern52", 1.0)
 
 
 @dataclass(frozen=True)
@@ -41,18 +48,21 @@ def posterior(
     The prior is a Matérn 5/2 process, plus each column of the trends times a standard normal coefficient.
     """
     dimensions = sites.shape[1]
-    grid = torch.cartesian_prod(*(torch.tensor(v, dtype=torch.float64) for v in (LENGTHS, AMPLITUDES)))
-    lengths, amplitudes = grid[:, :1].repeat(1, dimensions) * dimensions**0.5, grid[:, 1]
+    grid = torch.tensor(list(product(LENGTHS, AMPLITUDES)), dtype=torch.float64)
+    lengths = grid[:, :1].repeat(1, dimensions) * dimensions**0.5
+    amplitudes = grid[:, 1]
 
     def mode_for(lengths: Tensor, amplitudes: Tensor) -> _Mode:
-        return _mode(_matern(sites, sites, lengths, amplitudes) + site_trends @ site_trends.T, likelihood)
+        priors = _matern(sites, sites, lengths, amplitudes) + site_trends @ site_trends.T
+        return _find_mode(priors, likelihood)
 
     mode = mode_for(lengths, amplitudes)
     if dimensions > 1:
         best = int(mode.evidence.argmax())
         stretches = 1 + (STRETCH - 1) * torch.eye(dimensions, dtype=torch.float64)
         trials = mode_for(lengths[best] * stretches, amplitudes[best].repeat(dimensions))
-        if (weak := trials.evidence > mode.evidence[best] + 1).any() and not weak.all():
+        weak = trials.evidence > mode.evidence[best] + CLEAR_EVIDENCE
+        if weak.any() and not weak.all():
             lengths[:, weak] *= STRETCH
             mode = mode_for(lengths, amplitudes)
 
@@ -65,9 +75,13 @@ def posterior(
         known = torch.linalg.solve_triangular(mode.factor[k], mode.roots[k, :, None] * across, upper=False)
         means.append(mode.weights[k] @ across)
         variances.append(amplitudes[k] ** 2 + point_trends.square().sum(1) - known.square().sum(0))
-    shares, each = shares[kept] / shares[kept].sum(), torch.stack(means)
-    mean = shares @ each
-    return mean, shares @ (torch.stack(variances).clamp(min=0) + (each - mean) ** 2)
+    return _mix(shares[kept] / shares[kept].sum(), torch.stack(means), torch.stack(variances).clamp(min=0))
+
+
+def _mix(shares: Tensor, means: Tensor, variances: Tensor) -> tuple[Tensor, Tensor]:
+    """The mean and variance of a mixture."""
+    mean = shares @ means
+    return mean, shares @ (variances + (means - mean) ** 2)
 
 
 def _matern(left: Tensor, right: Tensor, lengths: Tensor, amplitudes: Tensor) -> Tensor:
@@ -75,11 +89,12 @@ def _matern(left: Tensor, right: Tensor, lengths: Tensor, amplitudes: Tensor) ->
     return amplitudes[:, None, None] ** 2 * _MATERN.forward(left / scale, right / scale)
 
 
-def _mode(prior: Tensor, likelihood: Likelihood) -> _Mode:
+def _find_mode(prior: Tensor, likelihood: Likelihood) -> _Mode:
     """Newton's method, for a batch of prior covariances."""
     latent = prior.new_zeros(prior.shape[:2])
-    weights, identity = torch.zeros_like(latent), torch.eye(prior.shape[1], dtype=prior.dtype)
-    for _ in range(40):
+    weights = torch.zeros_like(latent)
+    identity = torch.eye(prior.shape[1], dtype=prior.dtype)
+    for _ in range(MOST_NEWTON_STEPS):
         _, slope, curvature = likelihood(latent)
         roots = curvature.sqrt().expand_as(latent)
         factor = torch.linalg.cholesky(identity + roots[:, :, None] * prior * roots[:, None, :])
@@ -89,8 +104,11 @@ def _mode(prior: Tensor, likelihood: Likelihood) -> _Mode:
         step = (prior @ change[..., None])[..., 0]
         size = step.abs().amax(1, keepdim=True)
         damping = (LONGEST_STEP / size).clamp(max=1)
-        weights, latent = weights + damping * change, latent + damping * step
-        if size.max() < 0.01:
+        weights = weights + damping * change
+        latent = latent + damping * step
+        if size.max() < SETTLED_STEP:
             break
+    # log evidence = log p(y | f) − fᵀK⁻¹f / 2 − log det(I + √W K √W) / 2
     fit = likelihood(latent)[0].sum(1) - (weights * latent).sum(1) / 2
-    return _Mode(fit - factor.diagonal(dim1=1, dim2=2).log().sum(1), weights, roots, factor)
+    evidence = fit - factor.diagonal(dim1=1, dim2=2).log().sum(1)
+    return _Mode(evidence, weights, roots, factor)

@@ -1,128 +1,154 @@
-"""Maximize any acquisition over a box, reproducibly."""
+"""Maximize any acquisition over a box: by BoTorch's `optimize_acqf` where it is smooth, else by resampling.
+
+The resampling is written by hand because `optimize_acqf` ends at other points among the kinks of the cuts.
+That changes some whole-run allocations, and a stored study could not resume.
+"""
 
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import torch
 from botorch.acquisition import OneShotAcquisitionFunction
-from botorch.exceptions import BotorchWarning
-from botorch.generation import gen_candidates_scipy
+from botorch.optim import optimize_acqf
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
-from linear_operator.utils.warnings import NumericalWarning
 from torch import Tensor
 
 from drstrat.bo.acquisition import Acquisition
+from drstrat.bo.seeding import seeded  # noqa: F401
 from drstrat.errors import PluginError
 
+# What an acquisition's constructor may ask for: model, best_f, X_baseline, bounds and candidate_set.
+Arguments = Mapping[str, Any]
+
+# The climb is short, since the next evaluation changes the model anyway.
 RESTARTS = 4
 ITERATIONS = 25
-RESAMPLINGS, RESAMPLED, LEADERS = 4, 96, 12
-
-
-@contextmanager
-def seeded(rng: np.random.Generator) -> Iterator[None]:
-    """Give PyTorch a seed from `rng` and one thread, and put both back afterwards.
-
-    The matrices are small, so more threads are slower, and would change the round-off between machines.
-    """
-    threads = torch.get_num_threads()
-    with torch.random.fork_rng(devices=[]), warnings.catch_warnings():
-        # Early stops and added jitter are routine here; the scores are checked instead.
-        for category in (BotorchWarning, NumericalWarning):
-            warnings.simplefilter("ignore", category)
-        torch.manual_seed(int(rng.integers(2**62)))
-        torch.set_num_threads(1)
-        try:
-            yield
-        finally:
-            torch.set_num_threads(threads)
+RESAMPLING_ROUNDS = 4
+TRIALS_PER_ROUND = 96
+LEADERS = 12  # the best points so far, whose differences give a round its directions
+LEAST_STEP_EXPONENT = -1.5  # a step is such a difference times a power of 10, from this one
+STEP_DECADES = 2  # up to this many more
+LOOK_AHEAD_CANDIDATES = 32  # about so many are scored, since each needs its own fantasies
 
 
 def maximize(
-    acquisition: Acquisition, supplies: Mapping[str, Any], count: int, iterations: int = ITERATIONS
+    acquisition: Acquisition, arguments: Arguments, count: int, *, smooth: bool, iterations: int = ITERATIONS
 ) -> Tensor:
     """The `count` points to evaluate next, (count, dimensions), chosen one after another.
 
     An acquisition that takes `X_pending` is told the points chosen so far. For any other, the model is
     conditioned on its own mean there (the kriging believer), so that it looks elsewhere.
-    `iterations` limits L-BFGS-B, and 0 climbs by resampling instead.
+    If the model is `smooth`, each climb takes at most `iterations` of L-BFGS-B.
     """
-    supplies = dict(supplies)
-    chosen = _best_point(acquisition.build(supplies), supplies, iterations)
+
+    def next_point(known: Arguments) -> Tensor:
+        function = acquisition.build(known)
+        candidates, scores = _score_candidates(function, known)
+        if smooth:
+            return _climb_by_gradient(function, candidates, scores, known["bounds"], iterations)
+        if isinstance(function, OneShotAcquisitionFunction):  # resampling cannot move the fantasies' optima
+            return _climb_by_gradient(function, candidates, scores, known["bounds"], iterations=0)
+        return _climb_by_resampling(function, candidates, scores, known["bounds"])
+
+    chosen = next_point(arguments)
     while len(chosen) < count:
         if acquisition.takes("X_pending"):
-            supplies["X_pending"] = chosen
+            arguments = {**arguments, "X_pending": chosen}
         else:
-            supplies |= _believing(supplies, chosen[-1:])
-        chosen = torch.cat([chosen, _best_point(acquisition.build(supplies), supplies, iterations)])
+            arguments = _believe_mean(arguments, chosen[-1:])
+        chosen = torch.cat([chosen, next_point(arguments)])
     return chosen
 
 
-def _best_point(function: Any, supplies: Mapping[str, Any], iterations: int) -> Tensor:
-    """Climb from the best of the candidate set, if the acquisition has a gradient: (1, dimensions)."""
-    candidates = supplies["candidate_set"].unsqueeze(-2)
+def best_candidate(acquisition: Acquisition, arguments: Arguments) -> Tensor:
+    """The member of the candidate set that scores highest, (dimensions,), with no climb from there."""
+    candidates, scores = _score_candidates(acquisition.build(arguments), arguments)
+    return candidates[scores.argmax(), 0]
+
+
+def _score_candidates(function: Any, arguments: Arguments) -> tuple[Tensor, Tensor]:
+    candidates = arguments["candidate_set"].unsqueeze(-2)
     if isinstance(function, OneShotAcquisitionFunction):
-        candidates = with_fantasy_optima(function, candidates, supplies)
-    scores = checked_scores(function, candidates)
+        candidates = _add_fantasy_optima(function, candidates, arguments)
+    return candidates, _score(function, candidates)
+
+
+def _climb_by_gradient(
+    function: Any, candidates: Tensor, scores: Tensor, bounds: Tensor, iterations: int
+) -> Tensor:
+    """Climb from the best candidates: (1, dimensions). With no gradient to follow, the best one stands."""
     starts = candidates[scores.topk(min(RESTARTS, len(scores))).indices]
-    if not iterations and candidates.shape[-2] == 1:
-        return _resampled(function, candidates, scores, supplies["bounds"])
     if not _has_gradient(function, starts):
         return starts[0, :1]
-    lower, upper = supplies["bounds"]
     with warnings.catch_warnings(record=True):  # a line search that ends at a kink warns, past any filter
-        climbed, _ = gen_candidates_scipy(starts, function, lower, upper, options={"maxiter": iterations})
+        climbed, _ = optimize_acqf(
+            function,
+            bounds,
+            q=1,
+            num_restarts=len(starts),
+            batch_initial_conditions=starts,
+            options={"maxiter": iterations},
+            return_best_only=False,
+            return_full_tree=True,
+            retry_on_optimization_warning=False,
+        )
     finalists = torch.cat([climbed.detach(), starts[:1]])
-    return finalists[checked_scores(function, finalists).argmax(), :1]
+    return finalists[_score(function, finalists).argmax(), :1]
 
 
-def _resampled(function: Any, points: Tensor, scores: Tensor, bounds: Tensor) -> Tensor:
+def _climb_by_resampling(function: Any, points: Tensor, scores: Tensor, bounds: Tensor) -> Tensor:
     """Climb without gradients: try points around the leader, along the differences of the next best."""
-    for _ in range(RESAMPLINGS):
-        scores, leading = scores.topk(min(LEADERS, len(scores)))
-        points = points[leading]
-        first, second = torch.randint(len(points), (2, RESAMPLED))
-        steps = (points[first] - points[second]) * 10 ** (2 * torch.rand(RESAMPLED, 1, 1).double() - 1.5)
+    for _ in range(RESAMPLING_ROUNDS):
+        scores, leaders = scores.topk(min(LEADERS, len(scores)))
+        points = points[leaders]
+        first, second = torch.randint(len(points), (2, TRIALS_PER_ROUND))
+        exponents = STEP_DECADES * torch.rand(TRIALS_PER_ROUND, 1, 1).double() + LEAST_STEP_EXPONENT
+        steps = (points[first] - points[second]) * 10**exponents
         trials = (points[0] + steps).clamp(bounds[0], bounds[1])
-        points, scores = torch.cat([points, trials]), torch.cat([scores, checked_scores(function, trials)])
+        points = torch.cat([points, trials])
+        scores = torch.cat([scores, _score(function, trials)])
     return points[scores.argmax()]
 
 
-def _believing(supplies: Mapping[str, Any], point: Tensor) -> dict[str, Any]:
-    model = supplies["model"]
+def _believe_mean(arguments: Arguments, point: Tensor) -> Arguments:
+    """As if `point` had been evaluated, and had given the model's mean."""
+    model = arguments["model"]
     with torch.no_grad():
         outcome = model.posterior(point).mean
-    fixed_noise = isinstance(getattr(model, "likelihood", None), FixedNoiseGaussianLikelihood)
-    noise = {"noise": model.likelihood.noise.mean(dim=-1).expand_as(outcome)} if fixed_noise else {}
+    noise = {}
+    if isinstance(getattr(model, "likelihood", None), FixedNoiseGaussianLikelihood):
+        noise["noise"] = model.likelihood.noise.mean(dim=-1).expand_as(outcome)
     return {
+        **arguments,
         "model": model.condition_on_observations(point, outcome, **noise),
-        "best_f": torch.maximum(supplies["best_f"], outcome[0, 0]),
-        "X_baseline": torch.cat([supplies["X_baseline"], point]),
+        "best_f": torch.maximum(arguments["best_f"], outcome[0, 0]),
+        "X_baseline": torch.cat([arguments["X_baseline"], point]),
     }
 
 
-def with_fantasy_optima(function: Any, candidates: Tensor, supplies: Mapping[str, Any]) -> Tensor:
+def _add_fantasy_optima(function: Any, candidates: Tensor, arguments: Arguments) -> Tensor:
     """A look-ahead also optimizes a point for each fantasy. They start at the incumbent or the candidate."""
-    evaluated = supplies["X_baseline"]
+    evaluated = arguments["X_baseline"]
     with torch.no_grad():
-        incumbent = evaluated[supplies["model"].posterior(evaluated).mean[:, 0].argmax()]
-    points = candidates[:: len(candidates) // 32 or 1].repeat(1, function.get_augmented_q_batch_size(1), 1)
-    points[:, 1::2] = incumbent
+        means = arguments["model"].posterior(evaluated).mean[:, 0]
+    stride = max(len(candidates) // LOOK_AHEAD_CANDIDATES, 1)
+    points = candidates[::stride].repeat(1, function.get_augmented_q_batch_size(1), 1)
+    points[:, 1::2] = evaluated[means.argmax()]
     return points
 
 
 def _has_gradient(function: Any, points: Tensor) -> bool:
     points = points.clone().requires_grad_()
     scores = function(points)
-    return (
-        scores.requires_grad and torch.autograd.grad(scores.sum(), points, allow_unused=True)[0] is not None
-    )
+    if not scores.requires_grad:
+        return False
+    (gradient,) = torch.autograd.grad(scores.sum(), points, allow_unused=True)
+    return gradient is not None
 
 
-def checked_scores(function: Any, points: Tensor) -> Tensor:
+def _score(function: Any, points: Tensor) -> Tensor:
+    """The acquisition's values, checked, since it may be a user's."""
     with torch.no_grad():
         scores = function(points)
     shape = tuple(scores.shape) if isinstance(scores, Tensor) else type(scores).__name__

@@ -11,6 +11,10 @@ class ThompsonSampling(AcquisitionFunction):
     """One joint draw of the outcome on `candidate_set`. Any other point scores as its nearest candidate.
 
     BoTorch's pathwise sampler would serve only plain Gaussian processes.
+
+    Args:
+        model: the fitted surrogate.
+        candidate_set: (candidates, dimensions), the points at which to draw.
     """
 
     def __init__(self, model: Model, candidate_set: Tensor) -> None:
@@ -19,9 +23,19 @@ class ThompsonSampling(AcquisitionFunction):
             belief = model.posterior(candidate_set).distribution
             # Close candidates make the covariance singular, which an eigendecomposition can bear.
             variances, axes = torch.linalg.eigh(belief.covariance_matrix)
-            self.draw = belief.mean + axes @ (variances.clamp_min(0).sqrt() * torch.randn_like(variances))
+            along_axes = variances.clamp_min(0).sqrt() * torch.randn_like(variances)
+            self.draw = belief.mean + axes @ along_axes
         self.candidates = candidate_set
 
     @t_batch_mode_transform(expected_q=1)
     def forward(self, X: Tensor) -> Tensor:
-        return self.draw[(X - self.candidates).square().sum(dim=-1).argmin(dim=-1)]
+        """Score points by the draw.
+
+        Args:
+            X: (batch, 1, dimensions).
+
+        Returns:
+            The draw at the candidate nearest to each point, (batch,).
+        """
+        nearest = (X - self.candidates).square().sum(dim=-1).argmin(dim=-1)
+        return self.draw[nearest]

@@ -10,6 +10,9 @@ from drstrat.dr_strat.outer.strategies import Proposal, Strategy
 from drstrat.dr_strat.outer.surrogates import CutSurrogate, GaussianProcess, Surrogate
 from drstrat.errors import DrstratError, PluginError, describe_failure
 
+STALLED_GAP = 0.75  # steps that leave more than this share of the gap have stalled
+MOST_BATCH = 64
+
 
 class BayesianSearch(Strategy):
     """Fit `surrogate` to the evaluations so far, and evaluate where `acquisition` is largest.
@@ -22,6 +25,13 @@ class BayesianSearch(Strategy):
         patience: with cuts, evaluate their minimizer once this many steps have not closed a quarter of
             the gap. 0 never does. The trace marks those steps.
         use_cuts: false refuses any surrogate that uses cuts.
+
+    Examples:
+        >>> import drstrat
+        >>> search = drstrat.BayesianSearch(drstrat.CutSurrogate("rbf"), batch_size=2)
+        >>> backend = drstrat.DRStrat(drstrat.Parametric(), outer=search)
+        >>> drstrat.allocate(drstrat.problems.toy(), backend).allocation.search.stopped
+        'gap'
     """
 
     def __init__(
@@ -41,7 +51,7 @@ class BayesianSearch(Strategy):
                 "Use outer=bo, or surrogate=gp."
             )
         self.acquisition = acquisition or log_ei()
-        self.batch_size = checks.whole("outer.batch_size", batch_size, least=1, most=64)
+        self.batch_size = checks.whole("outer.batch_size", batch_size, least=1, most=MOST_BATCH)
         self.initial_points = checks.whole("outer.initial_points", initial_points, least=2)
         self.patience = checks.whole("outer.patience", patience)
         self.name = "bo" if self.surrogate.uses_cuts else "bo_plain"
@@ -62,36 +72,35 @@ class BayesianSearch(Strategy):
         raise PluginError(f"The acquisition {name} does not work: {failure}.")
 
     def propose(self, history: History, rng: np.random.Generator) -> Proposal:
+        """If the fit or the acquisition fails, a plain choice stands in, and a note says so."""
         from drstrat.dr_strat.outer.proposal import choose
 
         uses_cuts = self.surrogate.uses_cuts
         plain_choice = history.minimizer[None] if uses_cuts else history.space.random(rng, 1)
         if len(history) < (1 if uses_cuts else self.initial_points):
             return Proposal(plain_choice, "initial")
-        if uses_cuts and self._stalled(history):
+        if uses_cuts and self._has_stalled(history):
             return Proposal(plain_choice, "cut_minimizer")
         try:
-            return Proposal(
-                choose(self.surrogate, self.acquisition, history, self.batch_size, rng), "acquisition"
-            )
-        except (
-            Exception
-        ) as error:  # whatever a fit or a plug-in raises, the evaluations so far must not be lost
+            chosen = choose(self.surrogate, self.acquisition, history, self.batch_size, rng)
+        except Exception as error:  # whatever a fit or a plug-in raises, the evaluations must not be lost
             note = (
                 f"The surrogate {self.surrogate.name} or the acquisition {self.acquisition.name} failed "
                 f"({describe_failure(error)}). The steps marked 'fallback' in the trace took "
                 f"{'the minimizer of the cuts' if uses_cuts else 'a random allocation'} instead."
             )
             return Proposal(plain_choice, "fallback", note)
+        return Proposal(chosen, "acquisition")
 
-    def _stalled(self, history: History) -> bool:
+    def _has_stalled(self, history: History) -> bool:
         window = self.patience * self.batch_size
         # After such a step, the acquisition gets its full turn again.
         if not window or len(history) <= window or set(history.sources[-window:]) != {"acquisition"}:
             return False
-        return history.gap > 0.75 * history.gaps[-window - 1]
+        return history.gap > STALLED_GAP * history.gaps[-window - 1]
 
     def _rehearse(self, surrogate: Surrogate) -> str | None:
+        """What went wrong, or None."""
         from drstrat.dr_strat.outer.proposal import rehearse
 
         _ = self.acquisition.factory  # a failed import has its own message

@@ -12,14 +12,20 @@ from gpytorch.distributions import MultivariateNormal
 from linear_operator.operators import DenseLinearOperator
 from torch import Tensor
 
+from drstrat.bo.models import build_correlation
+from drstrat.bo.pinned import PinnedGP
 from drstrat.dr_strat.outer.cube import from_cube, to_cube
-from drstrat.dr_strat.outer.gp_model import make_kernel
 from drstrat.dr_strat.outer.history import History
 from inner_solvers.arrays import Array
 
 LENGTHS = (0.1, 0.3, 1.0, 3.0)  # tried for z, as distances between the roots of the budget's shares
-MOST_CUTS = 400
-JITTER = 1e-10
+LEAST_AMPLITUDE = 1e-2  # of z, so that a few lucky cuts do not make the model sure of itself
+MOST_CUTS = 400  # bounds the cost of a prediction
+GAPS = (1e-9, 1e9)  # the outcome is divided by the gap, which can be 0 or infinite
+LEAST_SHARE = 1e-9  # of v, for an envelope that is 0 and has no logarithm
+CORRELATION_SHRINK = 1 - 1e-6  # keeps the covariance of a batch with a repeated point positive definite
+VARIANCES = (1e-9, 1e4)  # of z; beyond these, the moments of its capped square are lost to round-off
+LEAST_VARIANCE = 2e-10  # of the outcome; GPyTorch warns below 1e-10
 
 
 class CutModel(Model):
@@ -37,14 +43,13 @@ class CutModel(Model):
 
     def __init__(self, history: History, kernel: str) -> None:
         super().__init__()
-        best = history.values.min()
         self._space = history.space
-        self._gap = math.log1p(min(max(history.gap, 1e-9), 1e9))
-        self._cuts = torch.as_tensor(_relevant_cuts(history) / best)
-        self._sites = self._features(torch.as_tensor(history.allocations))
+        self._gap = math.log1p(np.clip(history.gap, *GAPS))
+        self._cuts = torch.as_tensor(_relevant_cuts(history) / history.values.min())
         self.train_inputs = (to_cube(history.allocations, history.space),)
-        self.kernel = make_kernel(kernel).double().requires_grad_(False)
-        self._fit(torch.as_tensor(_left_out_excess(history) / self._gap))
+        sites = self._features(torch.as_tensor(history.allocations))
+        excess = torch.as_tensor(_left_out_excess(history) / self._gap)
+        self._z, self._amplitude = _fit_z(sites, excess, kernel)
 
     def posterior(
         self,
@@ -54,16 +59,15 @@ class CutModel(Model):
         posterior_transform: Any = None,
     ) -> GPyTorchPosterior:
         allocations = from_cube(X, self._space)
-        envelope = (allocations.reciprocal() @ self._cuts.T).amax(dim=-1).log() / self._gap
+        envelope = self._heights(allocations).amax(dim=-1).log() / self._gap
         features = self._features(allocations)
-        reach = self._correlation(features, self._sites) @ self._whitener
-        unexplained = (1 + JITTER - reach.square().sum(dim=-1)).clamp_min(JITTER)
+        unexplained = self._z.variances(features)
         excess, variance = _capped_square_moments(self._amplitude * unexplained)
         covariance = variance.unsqueeze(-1)
         if X.shape[-2] > 1:  # the correlation of two squared Gaussians is the square of theirs
-            joint = self._correlation(features, features) - reach @ reach.mT
             scale = variance.sqrt() / unexplained
-            covariance = joint.square() * scale.unsqueeze(-1) * scale.unsqueeze(-2) * (1 - 1e-6)
+            squares = self._z.covariances(features).square()
+            covariance = squares * scale.unsqueeze(-1) * scale.unsqueeze(-2) * CORRELATION_SHRINK
             covariance = covariance + torch.diag_embed(variance - covariance.diagonal(dim1=-2, dim2=-1))
         posterior = GPyTorchPosterior(
             MultivariateNormal(-(envelope + excess), DenseLinearOperator(covariance))
@@ -75,54 +79,53 @@ class CutModel(Model):
 
     def condition_on_observations(self, X: Tensor, Y: Tensor, **_: Any) -> "CutModel":
         """As if each of X had been evaluated: its highest cut is raised to meet Y, and z is 0 there."""
-        believed = copy.copy(self)
         allocations = from_cube(X, self._space)
-        heights, highest = (allocations.reciprocal() @ self._cuts.T).max(dim=-1)
-        raised = self._cuts[highest] * (torch.exp(-self._gap * Y[:, 0]) / heights).unsqueeze(-1)
+        heights, highest = self._heights(allocations).max(dim=-1)
+        values = torch.exp(-self._gap * Y[:, 0])
+        raised = self._cuts[highest] * (values / heights).unsqueeze(-1)
+        believed = copy.copy(self)
         believed._cuts = torch.cat([self._cuts, raised])
-        believed._sites = torch.cat([self._sites, self._features(allocations)])
-        believed._whitener = believed._whiten()
+        believed._z = PinnedGP(torch.cat([self._z.sites, self._features(allocations)]), self._z.correlation)
         return believed
 
-    def _whiten(self) -> Tensor:
-        identity = torch.eye(len(self._sites), dtype=torch.float64)
-        factor = torch.linalg.cholesky(self._correlation(self._sites, self._sites) + 1e-8 * identity)
-        return torch.linalg.solve_triangular(factor, identity, upper=False).T
+    def _heights(self, allocations: Tensor) -> Tensor:
+        """Each cut's value, as a share of the incumbent's v."""
+        return allocations.reciprocal() @ self._cuts.T
 
     def _features(self, allocations: Tensor) -> Tensor:
         return (allocations / self._space.budget).sqrt()
 
-    def _correlation(self, left: Tensor, right: Tensor) -> Tensor:
-        return self.kernel.forward(left, right.expand(*left.shape[:-2], *right.shape[-2:]))
 
-    def _fit(self, excess: Tensor) -> None:
-        """Choose z's length and amplitude by the leave-one-out likelihood of z_i² = `excess`."""
-        fits = []
-        for length in LENGTHS:
-            self.kernel.lengthscale = length
-            whitener = self._whiten()
-            left_out = 1 / whitener.square().sum(dim=1)  # z's variance at each site, given the others
-            amplitude = (excess / left_out).mean().clamp_min(1e-2)
-            fits.append((float((amplitude * left_out).log().sum()), length, amplitude, whitener))
-        _, self.kernel.lengthscale, self._amplitude, self._whitener = min(fits, key=lambda fit: fit[0])
+def _fit_z(sites: Tensor, excess: Tensor, kernel: str) -> tuple[PinnedGP, Tensor]:
+    """z's process and amplitude, by the leave-one-out likelihood of z_i² = `excess`."""
+    fits = []
+    for length in LENGTHS:
+        z = PinnedGP(sites, build_correlation(kernel, length))
+        left_out = z.left_out_variances()
+        amplitude = (excess / left_out).mean().clamp_min(LEAST_AMPLITUDE)
+        loss = float((amplitude * left_out).log().sum())
+        fits.append((loss, z, amplitude))
+    _, z, amplitude = min(fits, key=lambda fit: fit[0])
+    return z, amplitude
 
 
 def _capped_square_moments(variance: Tensor) -> tuple[Tensor, Tensor]:
     """The mean and variance of min(z², 1) for z ~ Normal(0, `variance`)."""
-    variance = variance.clamp(1e-9, 1e4)
-    t = variance.rsqrt()
+    variance = variance.clamp(*VARIANCES)
+    t = variance.rsqrt()  # the cap, in deviations of z
     inside = torch.erf(t / math.sqrt(2))
     edge = 2 * torch.exp(-(t**2) / 2) / math.sqrt(2 * math.pi)
     first = variance * (inside - t * edge) + (1 - inside)
     second = variance**2 * (3 * inside - (t**3 + 3 * t) * edge) + (1 - inside)
-    return first, (second - first**2).clamp_min(2e-10)  # GPyTorch warns below 1e-10
+    return first, (second - first**2).clamp_min(LEAST_VARIANCE)
 
 
 def _left_out_excess(history: History) -> Array:
     """log v − log L at each evaluated point, with L made of the other evaluations' cuts."""
     heights = (1 / history.allocations) @ history.cuts.T
-    others = np.where(history.owners == np.arange(len(history))[:, None], 0.0, heights).max(axis=1)
-    return np.log(history.values / np.maximum(others, 1e-9 * history.values))
+    is_own = history.owners == np.arange(len(history))[:, None]
+    others = np.where(is_own, 0.0, heights).max(axis=1)
+    return np.log(history.values / np.maximum(others, LEAST_SHARE * history.values))
 
 
 def _relevant_cuts(history: History) -> Array:

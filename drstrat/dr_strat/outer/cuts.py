@@ -12,7 +12,12 @@ import numpy as np
 from drstrat.dr_strat.outer.space import Space
 from inner_solvers.arrays import Array, IntArray
 
-MOST_ROUNDS = 50
+MOST_ROUNDS = 50  # of changing the working set; the bound is valid after any of them
+SOLVED_GAP = 1e-7  # about the conic solver's accuracy, so a closer approach cannot be asked of it
+ROUND_OFF = 1e-9
+LEAST_WEIGHT = 1e-6  # an interior-point solver leaves less than this on an idle cut
+BOUND_MARGIN = 1e-12  # round-off must not lift the bound over the optimum
+FEW_CUTS = 8
 
 
 def envelope(cuts: Array, allocations: Array | IntArray) -> Array:
@@ -33,11 +38,11 @@ def minimize_envelope(cuts: Array, space: Space, near: Array | None = None) -> t
     width = _working_width(len(cuts), space.strata)
     point = start
     for _ in range(MOST_ROUNDS):
-        if envelope(cuts, best) <= bound * (1 + 1e-7):
+        if envelope(cuts, best) <= bound * (1 + SOLVED_GAP):
             break
         # The working set: the cuts that carry weight, then those that are highest at the last answer.
         heights = cuts @ (1 / point)
-        working = np.argsort(-np.where(weights > 1e-6, np.inf, heights), kind="stable")[:width]
+        working = np.argsort(-np.where(weights > LEAST_WEIGHT, np.inf, heights), kind="stable")[:width]
         solved = _solve(cuts[working] / heights.max(), space, start)
         if solved is None:
             break  # the bound so far is still valid
@@ -46,9 +51,9 @@ def minimize_envelope(cuts: Array, space: Space, near: Array | None = None) -> t
         neyman, value = _neyman(weights @ cuts, space)
         bound = max(bound, value)
         best = min(best, point, neyman, key=lambda allocation: float(envelope(cuts, allocation)))
-        if envelope(cuts, point) <= envelope(cuts[working], point) * (1 + 1e-9):
+        if envelope(cuts, point) <= envelope(cuts[working], point) * (1 + ROUND_OFF):
             break
-    return best, bound * (1 - 1e-12)  # round-off must not lift the bound over the optimum
+    return best, bound * (1 - BOUND_MARGIN)
 
 
 def _neyman(cut: Array, space: Space) -> tuple[Array, float]:
@@ -58,7 +63,7 @@ def _neyman(cut: Array, space: Space) -> tuple[Array, float]:
 
 def _working_width(cuts: int, strata: int) -> int:
     """At most `strata` cuts meet at the minimum. Two widths keep the compiled programs few."""
-    return 8 if cuts <= 8 else 3 * strata + 24
+    return FEW_CUTS if cuts <= FEW_CUTS else 3 * strata + 24
 
 
 def _solve(cuts: Array, space: Space, units: Array) -> tuple[Array, Array] | None:
@@ -89,7 +94,8 @@ def _solve(cuts: Array, space: Space, units: Array) -> tuple[Array, Array] | Non
 def _program(width: int, strata: int) -> Any:
     import cvxpy as cp
 
-    u, level = cp.Variable(strata, name="u"), cp.Variable()
+    u = cp.Variable(strata, name="u")
+    level = cp.Variable()
     cuts = cp.Parameter((width, strata), name="cuts")
     shares = cp.Parameter(strata, name="shares", nonneg=True)
     caps = cp.Parameter(strata, name="caps")

@@ -4,20 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 import torch
-from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP
 from botorch.models.transforms.input import InputTransform
-from gpytorch.kernels import Kernel, MaternKernel, RBFKernel, ScaleKernel
-from gpytorch.mlls import ExactMarginalLogLikelihood
-from gpytorch.priors import LogNormalPrior
 from torch import Tensor
 
+from drstrat.bo.models import build_gp, build_kernel, fit_gp
 from drstrat.dr_strat.outer.cube import from_cube, to_cube
 from drstrat.dr_strat.outer.history import History
 from drstrat.dr_strat.outer.space import Space
 from inner_solvers.arrays import Array
 
 NOISE = 1e-6  # v is exact; this only keeps repeated points from breaking the factorization
+FIT_ITERATIONS = 50
 
 _WARPS: dict[str, Callable[[Tensor], Tensor]] = {"log": torch.log, "root": torch.sqrt, "linear": torch.clone}
 _OUTCOMES: dict[str, Callable[[Array], Array]] = {
@@ -27,31 +25,19 @@ _OUTCOMES: dict[str, Callable[[Array], Array]] = {
 }
 
 
-def make_kernel(name: str, **settings: object) -> Kernel:
-    if name == "rbf":
-        return RBFKernel(**settings)
-    return MaternKernel(nu={"matern32": 1.5, "matern52": 2.5}[name], **settings)
-
-
-def fit_gp(history: History, kernel: str, inputs: str, outcome: str) -> SingleTaskGP:
+def fit_plain_model(history: History, kernel: str, inputs: str, outcome: str) -> SingleTaskGP:
     space = history.space
-    # Scaled here, because BoTorch's Standardize does nothing below a deviation of 1e-8.
-    scores = _OUTCOMES[outcome](history.values / history.values.min())
-    targets = torch.as_tensor((scores - scores.mean()) / (scores.std() or 1.0)).unsqueeze(-1)
-    prior = LogNormalPrior(0.5 * np.log(space.strata) - 1.0, 1.0)
-    covariance = make_kernel(kernel, ard_num_dims=space.strata, lengthscale_prior=prior)
-    model = SingleTaskGP(
+    outcomes = _OUTCOMES[outcome](history.values / history.values.min())
+    targets = torch.as_tensor((outcomes - outcomes.mean()) / (outcomes.std() or 1.0))
+    log_length = 0.5 * np.log(space.strata) - 1.0  # √strata / e, as distances grow with the root
+    model = build_gp(
         to_cube(history.allocations, space),
         targets,
-        torch.full_like(targets, NOISE),
-        covar_module=ScaleKernel(covariance),
+        build_kernel(kernel, space.strata, length_prior=(log_length, 1.0)),
+        noise=torch.full_like(targets, NOISE),
         input_transform=_AllocationFeatures(space, inputs),
-        outcome_transform=None,
     )
-    fit_gpytorch_mll(
-        ExactMarginalLogLikelihood(model.likelihood, model), optimizer_kwargs={"options": {"maxiter": 50}}
-    )
-    return model
+    return fit_gp(model, FIT_ITERATIONS, retry=True)
 
 
 class _AllocationFeatures(InputTransform):
@@ -61,7 +47,8 @@ class _AllocationFeatures(InputTransform):
 
     def __init__(self, space: Space, warp: str) -> None:
         super().__init__()
-        self._space, self._warp = space, _WARPS[warp]
+        self._space = space
+        self._warp = _WARPS[warp]
         self._low, self._high = self._warp(torch.tensor([space.floor, space.budget], dtype=torch.float64))
 
     def transform(self, X: Tensor) -> Tensor:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from drstrat.dr_strat.outer.cuts import envelope, minimize_envelope
+from drstrat.dr_strat.outer.cuts import SOLVED_GAP, envelope, minimize_envelope
 from drstrat.dr_strat.outer.space import Space
 from inner_solvers.arrays import Array
 
-NO_EVALUATION = -1
+NO_EVALUATION = -1  # the owner of a cut that no evaluation found
+ROUND_OFF = 1e-9  # a smaller gap counts as 0
 
 
 class History:
@@ -35,7 +36,7 @@ class History:
         self.cuts = np.vstack([self.cuts, cuts])
         self.owners = np.append(self.owners, np.full(len(cuts), owner))
         self.values = envelope(self.cuts, self.allocations)
-        if len(cuts) and envelope(cuts, self.minimizer) > self.lower_bound * (1 + 1e-7):
+        if len(cuts) and envelope(cuts, self.minimizer) > self.lower_bound * (1 + SOLVED_GAP):
             self.minimizer, bound = minimize_envelope(self.cuts, self.space, self.minimizer)
             self.lower_bound = max(self.lower_bound, bound)
 
@@ -52,6 +53,6 @@ class History:
 
 def relative_gap(value: float, lower_bound: float) -> float:
     """value / lower_bound − 1, and 0 where they differ by round-off alone."""
-    if value <= lower_bound * (1 + 1e-9):
+    if value <= lower_bound * (1 + ROUND_OFF):
         return 0.0
     return value / lower_bound - 1 if lower_bound > 0 else np.inf

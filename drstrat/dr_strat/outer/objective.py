@@ -9,8 +9,10 @@ from inner_solvers import AmbiguitySet, VarianceForm, WorstCase
 from inner_solvers.arrays import Array, BoolArray, IntArray
 
 MOST_CUTS = 128  # kept from one evaluation for their height
-WARM_STARTS = 12
+WARM_STARTS = 12  # the known pmfs that are worst at an allocation start its inner search
 MOST_LOAD = 100_000  # of all the sets together
+ROUND_OFF = 1e-9  # cuts that differ by less are the same
+TIE = 1e-12  # a warm start must beat the solver's answer by more to replace it
 
 
 class Objective:
@@ -25,7 +27,9 @@ class Objective:
                 f"model{'s' * (len(sets) > 1)} is a load of {load:,.0f}, and the limit is {MOST_LOAD:,} "
                 "(see docs/search.md). Bin the input more coarsely, use fewer models, or set ambiguity=none."
             )
-        self.form, self.sets, self.effort = form, sets, effort
+        self.form = form
+        self.sets = sets
+        self.effort = effort
         self._rng = rng
         self._pmfs = [[member.center] for member in sets]
         self._cuts = [form.cuts(member.center[None]) for member in sets]
@@ -45,8 +49,9 @@ class Objective:
     def evaluate(self, allocation: Array | IntArray, *, thorough: bool) -> tuple[list[WorstCase], Array]:
         """Each model's worst case at `allocation`, and the new cuts."""
         form = self.form.at(allocation)
+        effort = self.effort if thorough else 0
         cases = {
-            model: self._worst_case(model, form, rng, self.effort * thorough)
+            model: self._worst_case(model, form, rng, effort)
             for model, rng in enumerate(self._rng.spawn(len(self.sets)))
         }
         return list(cases.values()), self._remember(cases, form)
@@ -59,12 +64,14 @@ class Objective:
         form = self.form.at(allocation)
         if not np.array_equal(allocation, self._challenged[0]):
             self._challenged = (np.array(allocation), {})
-        done, found = self._challenged[1], {}
+        _, done = self._challenged
+        found = {}
         heights = np.array([(cuts @ (1.0 / allocation)).max() for cuts in self._cuts])
         for model in np.argsort(-heights, kind="stable").tolist():
-            if model not in done or done[model].variance < heights[model] * (1 - 1e-9):
-                done[model] = found[model] = self._worst_case(model, form, self._rng.spawn(1)[0], self.effort)
-                if found[model].variance > claim and len(done) < len(self.sets):
+            if model not in done or done[model].variance < heights[model] * (1 - ROUND_OFF):
+                case = self._worst_case(model, form, self._rng.spawn(1)[0], self.effort)
+                done[model] = found[model] = case
+                if case.variance > claim and len(done) < len(self.sets):
                     return None, self._remember(found, form)
         return [done[model] for model in range(len(self.sets))], self._remember(done, form)
 
@@ -72,20 +79,24 @@ class Objective:
         ranked = np.argsort(-(self._cuts[model] @ (1.0 / form.allocation)), kind="stable")
         starts = np.array([self._pmfs[model][row] for row in ranked[:WARM_STARTS]])
         case = self.sets[model].worst_case(form, rng, effort=effort, starts=starts)
-        if form.value(starts[0]) > case.variance * (1 + 1e-12):
+        if form.value(starts[0]) > case.variance * (1 + TIE):
             return WorstCase.among(np.vstack([starts[:1], case.maxima]), form)
         return case
 
     def _remember(self, cases: dict[int, WorstCase], form: VarianceForm) -> Array:
+        """Keep the cuts of `cases` that may matter, and return those that are new."""
         met = [form.cuts(case.maxima) for case in cases.values()]
-        least = np.sort(np.vstack(met) @ (1 / form.allocation))[-MOST_CUTS:][0]
-        steepest = np.vstack(met).max(axis=0)
+        all_met = np.vstack(met)
+        least = np.sort(all_met @ (1 / form.allocation))[-MOST_CUTS:][0]
+        steepest = all_met.max(axis=0)
         found = []
         for (model, case), cuts in zip(cases.items(), met, strict=True):
             values = cuts @ (1 / form.allocation)
+            is_high = values >= min(least, values.max())
             # A cut that is low here still keeps the search from starving the stratum in which it is steepest.
-            kept = (values >= min(least, values.max())) | ((cuts == steepest) & (steepest > 0)).any(axis=1)
-            pmfs, cuts = case.maxima[kept], cuts[kept]
+            is_steepest = ((cuts == steepest) & (steepest > 0)).any(axis=1)
+            pmfs = case.maxima[is_high | is_steepest]
+            cuts = cuts[is_high | is_steepest]
             new = ~_dominated(cuts, self._cuts[model], form.allocation)
             self._pmfs[model] += list(pmfs[new])
             self._cuts[model] = np.vstack([self._cuts[model], cuts[new]])
@@ -95,10 +106,9 @@ class Objective:
 
 def _dominated(cuts: Array, known: Array, allocation: Array) -> BoolArray:
     """Whether each cut is, to round-off, nowhere above some known cut."""
-    heights, known_heights = cuts @ (1 / allocation), known @ (1 / allocation)
-    return np.array(
-        [
-            (known[known_heights >= height * (1 - 1e-9)] >= cut * (1 - 1e-9)).all(axis=1).any()
-            for cut, height in zip(cuts, heights, strict=True)
-        ]
-    )
+    known_heights = known @ (1 / allocation)
+    dominated = []
+    for cut, height in zip(cuts, cuts @ (1 / allocation), strict=True):
+        rivals = known[known_heights >= height * (1 - ROUND_OFF)]  # one product rules out most
+        dominated.append((rivals >= cut * (1 - ROUND_OFF)).all(axis=1).any())
+    return np.array(dominated)

@@ -1,19 +1,21 @@
 """One step of the Bayesian search: fit the surrogate, build the acquisition, and maximize it."""
 
-from typing import Any
-
 import numpy as np
 import torch
 from torch import Tensor
 
 from drstrat.bo.acquisition import Acquisition
-from drstrat.bo.maximize import ITERATIONS, maximize, seeded
+from drstrat.bo.maximize import Arguments, maximize
+from drstrat.bo.seeding import seeded
 from drstrat.dr_strat.outer.cube import from_cube, to_cube
 from drstrat.dr_strat.outer.history import History
 from drstrat.dr_strat.outer.surrogates import Surrogate
 from inner_solvers.arrays import Array
 
 CANDIDATES = 256
+# Candidates scatter about their centers at every scale between these powers of 10.
+SCATTER_WITH_CUTS = (-2.5, 0)  # in units of the way from the incumbent to the cuts' minimizer
+SCATTER_WITHOUT_CUTS = (-2.5, -0.7)  # in units of the cube
 
 
 def choose(
@@ -21,9 +23,9 @@ def choose(
 ) -> Array:
     """The `count` allocations to evaluate next."""
     with seeded(rng):
-        supplies = _supplies(surrogate, history, rng)
+        arguments = _fit_arguments(surrogate, history, rng)
         # The cuts' envelope has kinks, at which a line search spends much and gains little.
-        points = maximize(acquisition, supplies, count, 0 if surrogate.uses_cuts else ITERATIONS)
+        points = maximize(acquisition, arguments, count, smooth=not surrogate.uses_cuts)
     return from_cube(points, history.space).numpy()
 
 
@@ -31,10 +33,12 @@ def rehearse(surrogate: Surrogate, acquisition: Acquisition, history: History, c
     """Raise whatever `choose` would, without the time that maximizing takes."""
     rng = np.random.default_rng(0)
     with seeded(rng):
-        maximize(acquisition, _supplies(surrogate, history, rng), min(count, 2), int(not surrogate.uses_cuts))
+        arguments = _fit_arguments(surrogate, history, rng)
+        maximize(acquisition, arguments, min(count, 2), smooth=not surrogate.uses_cuts, iterations=1)
 
 
-def _supplies(surrogate: Surrogate, history: History, rng: np.random.Generator) -> dict[str, Any]:
+def _fit_arguments(surrogate: Surrogate, history: History, rng: np.random.Generator) -> Arguments:
+    """The fitted model, and all else that an acquisition may ask for."""
     model = surrogate.fit(history)
     evaluated = to_cube(history.allocations, history.space)
     with torch.no_grad():
@@ -44,11 +48,11 @@ def _supplies(surrogate: Surrogate, history: History, rng: np.random.Generator) 
         "best_f": best,
         "X_baseline": evaluated,
         "bounds": torch.tensor([[0.0], [1.0]], dtype=torch.float64).repeat(1, history.space.strata),
-        "candidate_set": _candidates(history, surrogate.uses_cuts, rng),
+        "candidate_set": _draw_candidates(history, surrogate.uses_cuts, rng),
     }
 
 
-def _candidates(history: History, uses_cuts: bool, rng: np.random.Generator) -> Tensor:
+def _draw_candidates(history: History, uses_cuts: bool, rng: np.random.Generator) -> Tensor:
     """Where the acquisition is tried first. The best of these start its optimizer."""
     space = history.space
     incumbent = history.allocations[history.best]
@@ -56,10 +60,12 @@ def _candidates(history: History, uses_cuts: bool, rng: np.random.Generator) -> 
         # The cuts leave room for gain only in a thin region that holds the incumbent and their minimizer.
         along = rng.uniform(0, 1, (CANDIDATES, 1))
         centers = to_cube(incumbent + along * (history.minimizer - incumbent), space)
-        length = float((to_cube(incumbent, space) - to_cube(history.minimizer, space)).square().mean().sqrt())
-        spreads = length * 10 ** rng.uniform(-2.5, 0, (CANDIDATES, 1))
+        way = to_cube(incumbent, space) - to_cube(history.minimizer, space)
+        length = float(way.square().mean().sqrt())
+        spreads = length * 10 ** rng.uniform(*SCATTER_WITH_CUTS, (CANDIDATES, 1))
     else:
         half = CANDIDATES // 2
         centers = to_cube(np.vstack([space.random(rng, half), np.tile(incumbent, (half, 1))]), space)
-        spreads = 10 ** rng.uniform(-2.5, -0.7, (CANDIDATES, 1))
-    return (centers + torch.as_tensor(spreads * rng.standard_normal(centers.shape))).clamp(0, 1)
+        spreads = 10 ** rng.uniform(*SCATTER_WITHOUT_CUTS, (CANDIDATES, 1))
+    offsets = torch.as_tensor(spreads * rng.standard_normal(centers.shape))
+    return (centers + offsets).clamp(0, 1)

@@ -27,7 +27,9 @@ class Search:
         max_evaluations: int,
     ) -> None:
         strategy.check()
-        self.strategy, self.gap, self.max_evaluations = strategy, gap, max_evaluations
+        self.strategy = strategy
+        self.gap = gap
+        self.max_evaluations = max_evaluations
         self.history = History(space, cuts)
         self.notes: list[str] = []
         self.confirmed: set[int] = set()  # the evaluations that had a thorough inner search
@@ -94,7 +96,8 @@ def drive(search: Search, objective: Objective, progress: Callable[[str], None],
             search.confirm(best, cuts, complete=cases is not None)
         else:
             for allocation in search.ask():
-                search.tell(allocation, objective.evaluate(allocation, thorough=thorough)[1])
+                _, cuts = objective.evaluate(allocation, thorough=thorough)
+                search.tell(allocation, cuts)
                 if thorough:
                     search.confirmed.add(len(history) - 1)
         progress(

@@ -19,15 +19,29 @@ from drstrat.runs import Runs
 from inner_solvers.arrays import Array
 
 MOST_EVALUATIONS = 5000
+# The final design breaks a constraint only if its estimate is clearly above 0.
+CLEAR_ERRORS = 4  # standard errors
+ROUND_OFF = 1e-6  # for an exact constraint, which has none
 
 
 class Optimization(Backend[MultilevelProblem]):
     """Minimize the problem's objective under its bounds and constraints.
 
-    `estimator` meets its accuracy for each goal's own statistic, or without `match_goals` for its own target.
-    A `budget` is the cost of each such estimate.
-    The last of the `max_evaluations` is a fresh one at the final design, so the estimates reported are
-    not flattered by the search.
+    Args:
+        optimizer: chooses the designs, such as `Snowpac()` or `ConstrainedBO()`.
+        estimator: estimates the objective and each noisy constraint at a design. None means `MLMC()`.
+            A study's `budget` is the cost of each such estimate.
+        max_evaluations: the most designs to estimate at. The last is a fresh evaluation of the final design,
+            so the estimates reported are not flattered by the search.
+        match_goals: `estimator` meets its accuracy for each goal's own statistic. False keeps its own target.
+
+    Examples:
+        >>> import drstrat
+        >>> estimator = drstrat.MLMC(target_variance=1e-3)
+        >>> backend = drstrat.Optimization(drstrat.Snowpac(), estimator, max_evaluations=20)
+        >>> result = drstrat.run(drstrat.problems.problem18(), backend)
+        >>> [round(x, 1) for x in result.replicates[0].details["design"]]  # the optimum is at 1.46
+        [1.5]
     """
 
     serves = MultilevelProblem
@@ -40,7 +54,8 @@ class Optimization(Backend[MultilevelProblem]):
         max_evaluations: int = 100,
         match_goals: bool = True,
     ) -> None:
-        self.optimizer, self.estimator = optimizer, estimator or MLMC()
+        self.optimizer = optimizer
+        self.estimator = estimator or MLMC()
         self.max_evaluations = checks.whole(
             "max_evaluations", max_evaluations, least=3, most=MOST_EVALUATIONS
         )
@@ -50,11 +65,13 @@ class Optimization(Backend[MultilevelProblem]):
     def plan(
         self, problem: MultilevelProblem, budget: float | None, rng: np.random.Generator, progress: Progress
     ) -> Plan:
+        """Check the bounds, the start and the optimizer. Every run is chosen later, as the search goes."""
         if problem.bounds is None:
             raise DrstratError(
                 f"{problem.name} has no design to optimize. Give problem.bounds, or use task=run."
             )
-        if np.any((problem.start < problem.bounds[:, 0]) | (problem.start > problem.bounds[:, 1])):
+        lower, upper = problem.bounds.T
+        if np.any((problem.start < lower) | (problem.start > upper)):
             raise DrstratError(
                 f"problem.start is {problem.start.tolist()}. Put it within {problem.bounds.tolist()}."
             )
@@ -69,8 +86,9 @@ class Optimization(Backend[MultilevelProblem]):
             problem.bounds, problem.start, self.max_evaluations - 1, rng.spawn(1)[0]
         )
         path: list[Evaluation] = []
-        plans: dict[int, Array] = {}  # for each goal, the samples that its last estimate would have liked
-        outcomes, observation = [], None
+        wanted: dict[int, Array] = {}  # for each goal, the samples that its last estimate would have liked
+        outcomes: list[Outcome] = []
+        observation = None
         while True:
             try:
                 trial = next(search) if observation is None else search.send(observation)
@@ -80,7 +98,7 @@ class Optimization(Backend[MultilevelProblem]):
             progress(
                 f"Evaluation {len(path) + 1} of {self.max_evaluations}: best at {trial.incumbent.round(5).tolist()}"
             )
-            estimates, made = yield from self._evaluate(problem, trial.design, budget, rng, plans)
+            estimates, made = yield from self._evaluate(problem, trial.design, budget, rng, wanted)
             observation = Observation(
                 values=np.array([each.value for each in estimates]),
                 errors=np.array([each.standard_error for each in estimates]),
@@ -97,21 +115,23 @@ class Optimization(Backend[MultilevelProblem]):
                 )
             )
         estimates, made = yield from self._evaluate(problem, answer.design, budget, rng, {})
-        broken = [each.name for each in estimates[1:] if each.value > 4 * each.standard_error + 1e-6]
-        notes = [*answer.notes, *_summary([*outcomes, *made])]
-        if broken or not answer.feasible:
-            notes.insert(
-                0,
-                f"The final design does not meet {', '.join(broken) or 'the constraints'}. Try another start.",
-            )
+        outcomes += made
+        broken = [
+            each.name for each in estimates[1:] if each.value > CLEAR_ERRORS * each.standard_error + ROUND_OFF
+        ]
+        feasible = answer.feasible and not broken
+        notes = [*answer.notes, *_summarize_notes(outcomes)]
+        if not feasible:
+            unmet = ", ".join(broken) or "the constraints"
+            notes.insert(0, f"The final design does not meet {unmet}. Try another start.")
         searched = SearchedDesign(
             design=answer.design.tolist(),
             optimizer=self.optimizer.name,
             stopped=answer.stopped,
-            feasible=answer.feasible and not broken,
+            feasible=feasible,
             path=path,
         )
-        cost = sum(each.cost for each in [*outcomes, *made])
+        cost = sum(each.cost for each in outcomes)
         return Outcome(estimates=estimates, cost=cost, notes=notes, findings=[searched])
 
     def _evaluate(
@@ -120,19 +140,22 @@ class Optimization(Backend[MultilevelProblem]):
         design: Array,
         budget: float | None,
         rng: np.random.Generator,
-        plans: dict[int, Array],
+        wanted: dict[int, Array],
     ) -> Generator[Runs, Array, tuple[list[Estimate], list[Outcome]]]:
+        """Each goal's estimate at `design`, and the outcomes of the estimator behind them. Updates `wanted`."""
         estimates, outcomes = [], []
         for number, goal in enumerate(problem.goals):
             if goal.exact is not None:
-                value = float(imported(goal.exact, f"The goal {goal.exact!r}")(design.copy()))
+                exact = imported(goal.exact, f"The goal {goal.exact!r}")
+                value = float(exact(design.copy()))
                 found = Estimate(name="", value=value, standard_error=0.0, interval=(value, value))
             else:
                 estimator = self.estimator.aimed_at(goal.statistic) if self.match_goals else self.estimator
-                at = problem.at(design, number if goal.levels else 0)
-                outcomes.append((yield from estimator.steps(at, budget, rng, plans.get(number))))
-                plans[number] = np.array(outcomes[-1].details["planned"])
-                found = next(each for each in outcomes[-1].estimates if each.name == goal.statistic)
+                at_design = problem.at(design, number if goal.levels else 0)
+                outcome = yield from estimator.steps(at_design, budget, rng, wanted.get(number))
+                outcomes.append(outcome)
+                wanted[number] = np.array(outcome.details["planned"])
+                found = next(each for each in outcome.estimates if each.name == goal.statistic)
             name = f"constraint_{number}" if number else "objective"
             if not np.isfinite([found.value, found.standard_error]).all():
                 raise PluginError(
@@ -150,7 +173,7 @@ class Optimization(Backend[MultilevelProblem]):
         return estimates, outcomes
 
 
-def _summary(outcomes: list[Outcome]) -> list[str]:
+def _summarize_notes(outcomes: list[Outcome]) -> list[str]:
     noted = [outcome for outcome in outcomes if outcome.notes]
     if not noted:
         return []

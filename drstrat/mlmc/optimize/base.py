@@ -28,6 +28,8 @@ class Observation:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Answer:
+    """The design that a search ends with."""
+
     design: Array
     values: Array  # the optimizer's best guess of the objective and the constraints there
     feasible: bool  # as far as the optimizer can tell
@@ -39,11 +41,28 @@ Search = Generator[Trial, Observation, Answer]
 
 
 class Optimizer(ABC):
+    """A design optimizer for `Optimization`. A subclass sets `name` and writes `search` as a generator."""
+
     name: str
 
     def check(self, dimensions: int, evaluations: int) -> None:  # noqa: B027 (optional)
-        """Refuse settings that cannot work, before anything is evaluated."""
+        """Refuse settings that cannot work, before anything is evaluated.
+
+        Args:
+            dimensions: the number of design variables.
+            evaluations: the most trials that the search may make.
+        """
 
     @abstractmethod
     def search(self, bounds: Array, start: Array, evaluations: int, rng: np.random.Generator) -> Search:
-        """Yield at most `evaluations` trials within `bounds`, (dimensions, 2), and be sent each one's estimates."""
+        """Search for the best design.
+
+        Args:
+            bounds: the least and the most of each design variable, (dimensions, 2).
+            start: the user's first guess, within `bounds`.
+            evaluations: the most trials to yield.
+            rng: the only source of randomness, so that a study can resume.
+
+        Returns:
+            A generator that yields each `Trial`, is sent its `Observation`, and returns the `Answer`.
+        """

@@ -27,13 +27,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 USUAL_SOURCES = ("acquisition", "initial", "cut_minimizer", "random", "fallback")  # each keeps its colour
+ROUND_OFF = 1e-6  # a smaller rise of the bound is not worth a remark
+WIDE_RANGE = 10  # values that span this factor get a logarithmic axis
+FLAT_RANGE = 1e-3  # values within this share of each other differ only by rounding noise
 
 
 def convergence(result: Result) -> list[Section]:
     allocation = result.allocation
     if allocation is None or allocation.search is None or not allocation.search.trace:
         return []
-    search, trace = allocation.search, allocation.search.trace
+    search = allocation.search
+    trace = search.trace
     text = (
         f"In {plural(len(trace), 'evaluation')}, outer={search.strategy} reached "
         f"{scientific(trace[-1].best, 5)}. No allocation for this reference and these strata does better "
@@ -41,7 +45,7 @@ def convergence(result: Result) -> list[Section]:
         f"In whole runs, the worst case found is {scientific(allocation.variance, 5)}."
     )
     caption = "Each evaluation is marked by what chose it. The gap is best ÷ lower bound − 1."
-    if search.lower_bound > trace[-1].lower_bound * (1 + 1e-6):
+    if search.lower_bound > trace[-1].lower_bound * (1 + ROUND_OFF):
         caption += " Rounding to whole runs then raised the bound further."
     figures = [Chart(partial(_paint, trace), caption)] if len(trace) > 1 else []
     return [Section("Convergence", text=[text], figures=figures)]
@@ -58,9 +62,8 @@ def _paint(trace: Sequence[Step], figure: "Figure") -> None:
 
 
 def _paint_values(axes: "Axes", trace: Sequence[Step]) -> None:
-    numbers, values, best, bounds = np.array(
-        [(s.evaluation, s.value, s.best, s.lower_bound) for s in trace]
-    ).T
+    rows = [(step.evaluation, step.value, step.best, step.lower_bound) for step in trace]
+    numbers, values, best, bounds = np.array(rows).T
     sources = np.array([step.source for step in trace])
     # Each level lasts until the next evaluation, and the last a little longer so that it shows.
     edges = np.append(numbers, numbers[-1] + 0.5)
@@ -73,9 +76,9 @@ def _paint_values(axes: "Axes", trace: Sequence[Step]) -> None:
             axes.plot(numbers[chosen], values[chosen], marker, color=colour, markersize=4.5, label=label)
     axes.set_ylabel("worst-case variance found")
     axes.ticklabel_format(axis="y", useOffset=False)
-    if values.max() > 10 * bounds.min() > 0:
-        _logarithmic(axes, "{x:g}")
-    elif values.max() - bounds.min() < 1e-3 * values.max():  # rounding noise must not fill the axis
+    if values.max() > WIDE_RANGE * bounds.min() > 0:
+        _make_logarithmic(axes, "{x:g}")
+    elif values.max() - bounds.min() < FLAT_RANGE * values.max():  # that noise must not fill the axis
         axes.set_ylim(0.998 * values.max(), 1.001 * values.max())
 
 
@@ -85,7 +88,7 @@ def _paint_gaps(axes: "Axes", trace: Sequence[Step]) -> None:
     axes.plot(numbers[drawable], gaps[drawable], "o-", color=INK, markersize=3, linewidth=1.3)
     axes.set_ylabel("gap")
     if drawable.any():
-        _logarithmic(axes, "{x:g}%")
+        _make_logarithmic(axes, "{x:g}%")
         low, high = np.log10([gaps[drawable].min(), gaps[drawable].max()])
         axes.set_ylim(10 ** np.floor(low - 0.05), 10 ** np.ceil(high + 0.05))
     else:
@@ -95,7 +98,7 @@ def _paint_gaps(axes: "Axes", trace: Sequence[Step]) -> None:
         axes.text(0.98, 0.96, closed, transform=axes.transAxes, ha="right", va="top", color=MUTED)
 
 
-def _logarithmic(axes: "Axes", labels: str) -> None:
+def _make_logarithmic(axes: "Axes", labels: str) -> None:
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(labels)  # matplotlib's own labels need mathtext, which is off
     axes.minorticks_off()

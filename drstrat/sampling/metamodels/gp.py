@@ -1,12 +1,16 @@
 """A Gaussian process, for outputs in which many inputs interact."""
 
+from functools import partial
+
 import numpy as np
 
 from drstrat import checks
 from drstrat.sampling.metamodels.base import Fit, Metamodel
 from inner_solvers.arrays import Array
 
-CHUNK = 1024  # points predicted at once
+USUAL_LENGTH = 2  # times the root of the inputs, as the distances between scores grow
+LOG_LENGTH_DEVIATION = 1.5  # a wide prior, so that an input without effect can drop out
+LEAST_LENGTH = 0.05  # anything shorter would only follow the noise
 
 
 class GPMetamodel(Metamodel):
@@ -15,6 +19,13 @@ class GPMetamodel(Metamodel):
     Args:
         points: the most runs to fit, drawn at random. The others only measure the error.
         iterations: of L-BFGS on the hyperparameters.
+
+    Examples:
+        >>> import numpy as np, drstrat
+        >>> scores = np.linspace(-2, 2, 20)[:, None]
+        >>> fit = drstrat.GPMetamodel().fit(scores, np.sin(scores[:, 0]), np.random.default_rng(0))
+        >>> fit.predict(np.array([[1.0]])).round(2).tolist()  # sin 1
+        [0.84]
     """
 
     def __init__(self, *, points: int = 400, iterations: int = 30) -> None:
@@ -22,39 +33,32 @@ class GPMetamodel(Metamodel):
         self.iterations = checks.whole("metamodel.iterations", iterations, least=1)
 
     def fit(self, scores: Array, outputs: Array, rng: np.random.Generator) -> Fit:
-        import gpytorch
+        """Fit the process to the runs so far.
+
+        Args:
+            scores: (runs, inputs), each input as a normal score.
+            outputs: one for each run, of order 1.
+            rng: draws the runs to fit, if there are more than `points`.
+
+        Returns:
+            The posterior mean, and each run's error under a prediction made without it.
+        """
         import torch
-        from botorch.models import SingleTaskGP
-        from botorch.optim.fit import fit_gpytorch_mll_scipy
 
-        rows, inputs = rng.permutation(len(scores))[: self.points], scores.shape[1]
-        x, y = torch.tensor(scores[rows]), torch.tensor(outputs[rows])
-        length = 2 * inputs**0.5  # distances between scores grow as the root of the inputs
-        matern = gpytorch.kernels.MaternKernel(
-            ard_num_dims=inputs,
-            lengthscale_prior=gpytorch.priors.LogNormalPrior(np.log(length), 1.5),
-            lengthscale_constraint=gpytorch.constraints.GreaterThan(0.05),
+        from drstrat.bo import models
+
+        rows = rng.permutation(len(scores))[: self.points]
+        inputs = scores.shape[1]
+        length = USUAL_LENGTH * inputs**0.5
+        kernel = models.build_kernel(
+            "matern52",
+            inputs,
+            first_length=length,
+            length_prior=(np.log(length), LOG_LENGTH_DEVIATION),
+            least_length=LEAST_LENGTH,
         )
-        matern.lengthscale = length
-        kernel = gpytorch.kernels.ScaleKernel(matern)
-        likelihood = gpytorch.likelihoods.GaussianLikelihood()
-        likelihood.noise = 0.05
-        model = SingleTaskGP(
-            x, y[:, None], likelihood=likelihood, covar_module=kernel, outcome_transform=None
-        )
-        with gpytorch.settings.fast_computations(False, False, False):  # exact, and so free of randomness
-            evidence = gpytorch.mlls.ExactMarginalLogLikelihood(likelihood, model)
-            fit_gpytorch_mll_scipy(evidence, options={"maxiter": self.iterations})
-        model.requires_grad_(False)
-        level = model.mean_module.constant
-        precision = torch.linalg.inv(kernel(x).to_dense() + likelihood.noise * torch.eye(len(x)))
-        weights = precision @ (y - level)
-
-        def predict(points: Array) -> Array:
-            # Only the mean is wanted, and the posterior would also work out covariances.
-            parts = [kernel(part, x).to_dense() @ weights for part in torch.tensor(points).split(CHUNK)]
-            return (level + torch.cat(parts)).numpy()
-
-        residuals = outputs - predict(scores)
-        residuals[rows] = (weights / precision.diagonal()).numpy()  # leave-one-out: (K⁻¹y)_i / (K⁻¹)_ii
-        return Fit(predict, residuals)
+        model = models.build_gp(torch.tensor(scores[rows]), torch.tensor(outputs[rows]), kernel)
+        models.fit_gp(model, self.iterations, retry=False)
+        predictions = models.predict_means(model, scores)
+        predictions[rows] = models.predict_left_out(model)
+        return Fit(partial(models.predict_means, model), outputs - predictions)

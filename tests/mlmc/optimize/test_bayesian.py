@@ -67,7 +67,7 @@ def process():
 
 def test_botorch_sees_the_same_process_with_larger_better(process):
     low, high, units = np.array([0.2, 0.1]), np.array([0.5, 0.9]), np.random.default_rng(1).random((6, 2))
-    belief = process.as_botorch(low, high).posterior(torch.as_tensor(units))
+    belief = process.to_botorch(low, high).posterior(torch.as_tensor(units))
     means, deviations = process.predict(low + units * (high - low))
     assert np.ptp(belief.mean[:, 0].numpy() + means) < 1e-8
     assert belief.variance[:, 0].sqrt().numpy() == pytest.approx(deviations, rel=1e-4)

@@ -67,7 +67,7 @@ def data():
 
 def test_the_fit_finds_the_axis_that_matters_and_beats_the_raw_estimates(data):
     points, values, _ = data
-    kernel = LocalProcess(*data, first_kernel(2)).fitted_kernel(np.random.default_rng(0))
+    kernel = LocalProcess(*data, first_kernel(2)).refit_kernel(np.random.default_rng(0))
     assert np.exp(kernel[2] - kernel[1]) > 3
     truth = np.sin(3 * points[:, 0])
     means = LocalProcess(*data, kernel).predict(points)[0]

@@ -19,6 +19,14 @@ class ConstrainedBO(Optimizer):
         acquisition: None means log expected improvement.
         global_share: the share of the evaluations spent on the whole box before the trust region starts.
         global_every: after that, one step in this many looks at the whole box again. 0 never does.
+
+    Examples:
+        >>> import drstrat
+        >>> estimator = drstrat.MLMC(target_variance=1e-3)
+        >>> backend = drstrat.Optimization(drstrat.ConstrainedBO(), estimator, max_evaluations=10)
+        >>> result = drstrat.run(drstrat.problems.problem18(), backend)
+        >>> [round(x, 1) for x in result.replicates[0].details["design"]]  # the optimum is at 1.46
+        [1.5]
     """
 
     name = "bo"
@@ -47,6 +55,7 @@ class ConstrainedBO(Optimizer):
             ) from error
 
     def search(self, bounds: Array, start: Array, evaluations: int, rng: np.random.Generator) -> Search:
+        """A step whose models or acquisition fail takes a random design near the best, and a note says so."""
         from scipy.stats import qmc
 
         from drstrat.mlmc.optimize.bayesian.state import SMALLEST_RADIUS, State
@@ -57,9 +66,11 @@ class ConstrainedBO(Optimizer):
             return np.clip(low + unit * (high - low), low, high)
 
         state = State((start - low) / np.where(high > low, high - low, 1), rng)
-        spread = qmc.LatinHypercube(len(low), seed=rng).random(min(2 * len(low) + 3, evaluations // 2))
+        initial_count = min(2 * len(low) + 3, evaluations // 2)  # a few more than a kernel has parameters
+        spread = qmc.LatinHypercube(len(low), seed=rng).random(initial_count)
         initial = [(state.incumbent, "start"), *((point, "initial") for point in spread)]
-        failures, stopped = [], "max_evaluations"
+        failures = []
+        stopped = "max_evaluations"
         for step in range(evaluations):
             converged = state.radius < SMALLEST_RADIUS
             try:
@@ -76,7 +87,8 @@ class ConstrainedBO(Optimizer):
                 failures.append(describe_failure(error))
                 point, source = rng.uniform(*state.box()), "fallback"
             trial = Trial(design=design(point), source=source, incumbent=design(state.incumbent))
-            state.add(point, (yield trial))
+            observation = yield trial
+            state.add(point, observation)
             if converged:
                 stopped = "min_radius"
                 break

@@ -1,20 +1,29 @@
-"""What the Gaussian processes say about one box: its best design, and where to look next."""
+"""What the Gaussian processes say about one box: its best design, and where to look next.
+
+The acquisition ranks candidates, and `optimize_acqf` does not climb from them: only a ranking keeps any
+acquisition among the plausibly feasible designs, and a climb would change the runs of a stored study.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 import torch
-from botorch.acquisition import OneShotAcquisitionFunction
 from scipy.optimize import minimize
 from scipy.special import log_ndtr
 
 from drstrat.bo.acquisition import Acquisition
-from drstrat.bo.maximize import checked_scores, seeded, with_fantasy_optima
+from drstrat.bo.maximize import best_candidate
+from drstrat.bo.seeding import seeded
 from drstrat.mlmc.optimize.bayesian.goal_model import GoalGP
 from inner_solvers.arrays import Array
 
-DRAWN, SCORED = 512, 192  # candidates screened for feasibility, and the most that the acquisition scores
+DRAWN = 512  # candidates screened for feasibility
+SCORED = 192  # the most of them that the acquisition scores
+NEAR_SHARE = 0.6  # of the candidates lie about the anchors, and the rest anywhere in the box
+SCATTER = (-3, -0.3)  # those lie at every scale between these powers of 10, in units of the box
+PROBES = 64  # random points that show how much a goal varies over the box
+LEAST_DEVIATION = 1e-12  # a constant constraint has none to divide by
 PLAUSIBLE = 1.5  # deviations by which a candidate's mean may break a constraint
 CAUTION = 3.0  # deviations of doubt that an answer keeps from a constraint
 SLACK = 1e-7  # the solver aims this far inside, so that its round-off stays feasible
@@ -24,7 +33,9 @@ class Region:
     """The box from `low` to `high`, with a process for the objective and then for each constraint."""
 
     def __init__(self, goals: Sequence[GoalGP], low: Array, high: Array) -> None:
-        self.goals, self.low, self.high = goals, low, high
+        self.goals = goals
+        self.low = low
+        self.high = high
         points = goals[0].points
         self.evaluated = points[((points >= low) & (points <= high)).all(axis=1)]
         self.scales = np.array([goal.scale for goal in goals])
@@ -48,7 +59,8 @@ class Region:
         """The best design by the cautious means, from the best known point and from each of the `rivals`."""
         starts = [self._best_of(np.vstack([incumbent, self.evaluated])), *rivals]
         finalists = [starts[0], *(self._descend(start, self._caution) for start in starts)]
-        if (self.cautious(np.array(finalists))[:, 1:] > 0).any(axis=1).all():
+        infeasible = (self.cautious(np.array(finalists))[:, 1:] > 0).any(axis=1)
+        if infeasible.all():
             finalists.append(self._descend(finalists[1], self._caution, restore=True))
         return self._best_of(np.array(finalists))
 
@@ -58,7 +70,7 @@ class Region:
 
     def outweighs_noise(self, ratio: float, rng: np.random.Generator) -> bool:
         """Whether the objective, and each constraint that binds here, vary by `ratio` standard errors."""
-        means, _ = self.predict(rng.uniform(self.low, self.high, (64, len(self.low))))
+        means, _ = self.predict(rng.uniform(self.low, self.high, (PROBES, len(self.low))))
         matters = means.max(axis=0) > 0
         matters[0] = True
         return bool((np.ptp(means, axis=0) >= ratio * self._errors)[matters].all())
@@ -71,61 +83,75 @@ class Region:
         Only its order of the candidates counts, so its scale and sign do not matter. While nothing seems
         feasible, the answer is the candidate most likely to be, and "feasibility".
         """
-        candidates = self._candidates(np.vstack([incumbent, anchors]), rng)
-        means, deviations = (each[:, 1:] for each in self.predict(candidates))
+        candidates = self._draw_candidates(np.vstack([incumbent, anchors]), rng)
+        means, deviations = self._predict_constraints(candidates)
         if not (means <= 0).all(axis=1).any():
-            chances = log_ndtr(-means / np.maximum(deviations, 1e-12)).sum(axis=1)
+            chances = log_ndtr(-means / np.maximum(deviations, LEAST_DEVIATION)).sum(axis=1)
             return candidates[chances.argmax()], "feasibility"
         plausible = candidates[(means <= PLAUSIBLE * deviations).all(axis=1)][:SCORED]
-        feasible = self.evaluated[(self.predict(self.evaluated)[0][:, 1:] <= 0).all(axis=1)]
+        evaluated_means, _ = self._predict_constraints(self.evaluated)
+        feasible = self.evaluated[(evaluated_means <= 0).all(axis=1)]
         baseline = torch.as_tensor(self._to_unit(np.vstack([incumbent, feasible])))
         with seeded(rng):
-            model = self.goals[0].as_botorch(self.low, self.high)
+            model = self.goals[0].to_botorch(self.low, self.high)
             with torch.no_grad():
                 best = model.posterior(baseline[:1]).mean[0, 0]
-            supplies = {
+            arguments = {
                 "model": model,
                 "best_f": best,
                 "X_baseline": baseline,
                 "bounds": torch.as_tensor(self._to_unit(np.array([self.low, self.high]))),
                 "candidate_set": torch.as_tensor(self._to_unit(plausible)),
             }
-            function, points = acquisition.build(supplies), supplies["candidate_set"].unsqueeze(-2)
-            if isinstance(function, OneShotAcquisitionFunction):
-                points = with_fantasy_optima(function, points, supplies)
-            chosen = points[checked_scores(function, points).argmax(), 0].numpy()
+            chosen = best_candidate(acquisition, arguments).numpy()
         return self._from_unit(chosen), "acquisition"
 
-    def _candidates(self, anchors: Array, rng: np.random.Generator) -> Array:
+    def _predict_constraints(self, points: Array) -> tuple[Array, Array]:
+        means, deviations = self.predict(points)
+        return means[:, 1:], deviations[:, 1:]
+
+    def _draw_candidates(self, anchors: Array, rng: np.random.Generator) -> Array:
         """The anchors, then in random order points about them at all scales and points anywhere in the box."""
         centers = self._to_unit(anchors)[rng.integers(len(anchors), size=DRAWN)]
-        near = centers + 10 ** rng.uniform(-3, -0.3, (DRAWN, 1)) * rng.standard_normal(centers.shape)
-        drawn = np.where(rng.random((DRAWN, 1)) < 0.6, near, rng.random(centers.shape))
+        spreads = 10 ** rng.uniform(*SCATTER, (DRAWN, 1))
+        near = centers + spreads * rng.standard_normal(centers.shape)
+        drawn = np.where(rng.random((DRAWN, 1)) < NEAR_SHARE, near, rng.random(centers.shape))
         return np.vstack([anchors, self._from_unit(drawn)])
 
     def _best_of(self, points: Array) -> Array:
+        """The one that breaks the constraints least, and among equals has the lowest objective."""
         values = self.cautious(points)
-        return points[np.lexsort([values[:, 0], np.square(np.maximum(values[:, 1:], 0)).sum(axis=1)])[0]]
+        violations = np.square(np.maximum(values[:, 1:], 0)).sum(axis=1)
+        return points[np.lexsort([values[:, 0], violations])[0]]
 
     def _descend(self, start: Array, caution: Array, restore: bool = False) -> Array:
         """Minimize the objective under the constraints or, to `restore`, their squared violations."""
 
-        @lru_cache(maxsize=1)
-        def at(*unit: float) -> tuple[Array, Array]:
+        @lru_cache(maxsize=1)  # the solver asks for the objective and the constraints in separate calls
+        def goals_at(*unit: float) -> tuple[Array, Array]:
             point = self.low + np.array(unit) * (self.high - self.low)
-            means, deviations, of_means, of_deviations = map(
-                np.array, zip(*(goal.slopes(point) for goal in self.goals), strict=True)
-            )
+            by_goal = [goal.slopes(point) for goal in self.goals]
+            means, deviations, mean_slopes, deviation_slopes = map(np.array, zip(*by_goal, strict=True))
             weights = caution * (deviations > self._errors)
             values = means + weights * (deviations - self._errors) + SLACK * (deviations > 0)
-            return values, (of_means + weights[:, None] * of_deviations) * (self.high - self.low)
+            return values, (mean_slopes + weights[:, None] * deviation_slopes) * (self.high - self.low)
 
         def loss(unit: Array) -> tuple[float, Array]:
-            values, slopes = at(*unit)
+            values, slopes = goals_at(*unit)
+            if not restore:
+                return values[0], slopes[0]
             excess = np.maximum(values[1:], 0)
-            return (float(excess @ excess), 2 * excess @ slopes[1:]) if restore else (values[0], slopes[0])
+            return float(excess @ excess), 2 * excess @ slopes[1:]
 
-        holds = {"type": "ineq", "fun": lambda u: -at(*u)[0][1:], "jac": lambda u: -at(*u)[1][1:]}
+        def margins(unit: Array) -> Array:
+            values, _ = goals_at(*unit)
+            return -values[1:]
+
+        def margin_slopes(unit: Array) -> Array:
+            _, slopes = goals_at(*unit)
+            return -slopes[1:]
+
+        holds = {"type": "ineq", "fun": margins, "jac": margin_slopes}
         found = minimize(
             loss,
             self._to_unit(start),

@@ -9,14 +9,22 @@ from inner_solvers.arrays import Array, IntArray
 
 MOST_POINTS = 400  # in one Gaussian process, besides the nodes
 MOST_SHIFT = 4  # standard errors by which smoothing may move an estimate
+SPARE_POINTS = 5  # in one Gaussian process, beyond those that determine a quadratic
 
 
 class History:
+    """`values` and `noise` start as the raw estimates and twice their errors, and change with smoothing."""
+
     def __init__(self, point: Array, first: Observation, rng: np.random.Generator) -> None:
-        self.points, self.raw, self.errors = point[None], first.values[None], first.errors[None]
-        self.values, self.noise = self.raw.astype(float), 2.0 * self.errors
+        self.points = point[None]
+        self.raw = first.values[None]
+        self.errors = first.errors[None]
+        self.values = self.raw.astype(float)
+        self.noise = 2.0 * self.errors
         self.kernels = [first_kernel(len(point)) for _ in first.values]
-        self.fits, self.failed_fits, self.rng = 0, 0, rng
+        self.fits = 0
+        self.failed_fits = 0
+        self.rng = rng
 
     def __len__(self) -> int:
         return len(self.points)
@@ -28,24 +36,25 @@ class History:
         self.values = np.vstack([self.values, observation.values])
         self.noise = np.vstack([self.noise, 2 * observation.errors])
 
-    def near(self, centre: int, reach: float, nodes: list[int]) -> IntArray:
+    def near(self, center: int, reach: float, nodes: list[int]) -> IntArray:
         """The nodes and the points within `reach`, or as many of the nearest as a quadratic fit wants."""
-        distances = np.linalg.norm(self.points - self.points[centre], axis=1)
-        count = max(int((distances <= reach).sum()), most_nodes(self.points.shape[1]) + 5)
-        return np.union1d(np.argsort(distances, kind="stable")[: min(count, MOST_POINTS)], nodes)
+        distances = np.linalg.norm(self.points - self.points[center], axis=1)
+        count = max(int((distances <= reach).sum()), most_nodes(self.points.shape[1]) + SPARE_POINTS)
+        nearest = np.argsort(distances, kind="stable")[: min(count, MOST_POINTS)]
+        return np.union1d(nearest, nodes)
 
-    def slopes(self, centre: int, rows: IntArray) -> Array:
-        """How fast each output changes around the centre. Dividing by it removes the output's units."""
-        rises = np.linalg.norm(self.raw[rows] - self.raw[centre], axis=0)
-        return rises / np.linalg.norm(self.points[rows] - self.points[centre])
+    def slopes(self, center: int, rows: IntArray) -> Array:
+        """How fast each output changes around the center. Dividing by it removes the output's units."""
+        rises = np.linalg.norm(self.raw[rows] - self.raw[center], axis=0)
+        return rises / np.linalg.norm(self.points[rows] - self.points[center])
 
-    def processes(self, rows: IntArray, *, refit: bool) -> dict[int, LocalProcess]:
+    def fit_processes(self, rows: IntArray, *, refit: bool) -> dict[int, LocalProcess]:
         """A Gaussian process for each output that is noisy on these rows."""
         found = {}
         for output in np.flatnonzero(self.errors[rows].any(axis=0)).tolist():
             data = self.points[rows], self.raw[rows, output], self.errors[rows, output]
             if refit:
-                kernel = LocalProcess(*data, self.kernels[output]).fitted_kernel(self.rng)
+                kernel = LocalProcess(*data, self.kernels[output]).refit_kernel(self.rng)
                 self.fits += 1
                 if kernel is None:
                     self.failed_fits += 1
@@ -58,7 +67,8 @@ class History:
         """With γ = exp(−2σ), the value becomes γ μ + (1 − γ) raw, and the noise γ 2σ + (1 − γ) 2 error."""
         for output, process in processes.items():
             means, deviations = process.predict(self.points[rows])
-            raw, errors = self.raw[rows, output], self.errors[rows, output]
+            raw = self.raw[rows, output]
+            errors = self.errors[rows, output]
             trust = np.exp(-2 * deviations / process.spread)
             shifts = np.clip(trust * (means - raw), -MOST_SHIFT * errors, MOST_SHIFT * errors)
             self.values[rows, output] = raw + shifts

@@ -3,6 +3,7 @@
 from collections.abc import Generator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from math import ceil, sqrt
 
 import numpy as np
@@ -18,11 +19,24 @@ from inner_solvers.arrays import Array
 Evaluations = Generator[Trial, Observation, None]
 
 ACCEPTED = 1e-6  # η₀, the least ratio of actual to predicted decrease
-CRITICAL, CRITICAL_SHRINK = 1e-3, 0.4  # ε_c and ω
-EXPLORATION = 0.2  # in radii, as are the next two
-SMOOTHING_REACH, SETTLING_REACH = 3, 8
-SETTLING_STEPS = 4
-SETTLING_MARGIN = 1e-6  # in radii, so that round-off does not put the answer outside a constraint
+CRITICAL = 1e-3  # ε_c: a smaller predicted decrease calls for a smaller region
+CRITICAL_SHRINK = 0.4  # ω
+MOST_PATH_GROWTH = 1e3  # of κ over its setting, so that steps along a boundary stay possible
+REFIT_GAP = 5  # the fewest evaluations between two fits of the kernels
+SETTLING_STEPS = 4  # the most evaluations that are kept back for the answer
+SETTLING_SHARE = 10  # and no more than one in this many
+NEWTON_STEPS = 3  # on the posterior means, for each of those
+
+# Distances, in radii.
+NO_STEP = 1e-9
+LONG_STEP = 0.5  # a shorter step was not held back by the radius, which then need not grow
+EXPLORATION = 0.2
+SMOOTHING_REACH = 3
+SETTLING_REACH = 8
+SETTLING_MARGIN = 1e-6  # so that round-off does not put the answer outside a constraint
+# A rejected trial becomes a node only this far from the others. An infeasible one locates a boundary.
+POOR_NODE_GAP = 0.01
+INFEASIBLE_NODE_GAP = 0.001
 
 
 class _Spent(Exception):
@@ -30,15 +44,20 @@ class _Spent(Exception):
 
 
 class TrustRegion:
-    """One search. `centre` and `nodes` are rows of the history."""
+    """One search. `center` and `nodes` are rows of the history."""
 
     history: History
 
     def __init__(self, settings: Settings, bounds: Array, evaluations: int, rng: np.random.Generator) -> None:
-        self.settings, self.bounds, self.evaluations, self.rng = settings, bounds, evaluations, rng
-        self.dimensions, self.radius = len(bounds), settings.radius
-        self.centre, self.nodes = 0, [0]
-        self.next_fit = self.dimensions + 5
+        self.settings = settings
+        self.bounds = bounds
+        self.evaluations = evaluations
+        self.rng = rng
+        self.dimensions = len(bounds)
+        self.radius = settings.radius
+        self.center = 0
+        self.nodes = [0]
+        self.next_fit = self.dimensions + REFIT_GAP
 
     def search(self, start: Array) -> Search:
         yield from self._begin(start)
@@ -47,9 +66,12 @@ class TrustRegion:
                 yield from self._iterate()
         stopped = "min_radius" if self.radius < self.settings.min_radius else "max_evaluations"
         history = self.history
-        point, values, noise = (each[self.centre] for each in (history.points, history.values, history.noise))
         if self._settles():
             point, values, noise = yield from self._settle()
+        else:
+            point = history.points[self.center]
+            values = history.values[self.center]
+            noise = history.noise[self.center]
         notes = []
         if history.failed_fits:
             notes.append(
@@ -67,49 +89,55 @@ class TrustRegion:
         first = yield Trial(design=start, source="start", incumbent=start)
         self.history = History(point, first, self.rng)
         self.paths = np.full(len(first.values) - 1, self.settings.boundary_path)  # κ
-        for step in np.diag(np.where(point + self.radius <= 1, 1.0, -1.0)):
+        directions = np.where(point + self.radius <= 1, 1.0, -1.0)  # away from a bound that is near
+        for step in np.diag(directions):
             yield from self._evaluate(self._point(step), "start")
             self.nodes.append(len(self.history) - 1)
 
     def _iterate(self) -> Evaluations:
-        history, settings = self.history, self.settings
-        model, scales = self._models(), self._scales()
+        """Try the models' best step, and move the center and the radius by how it turns out."""
+        model = self._models()
+        scales = self._scales()
         step = best_step(model.over(scales), self._bends(), *self._box())
-        length, was_feasible = float(np.linalg.norm(step)), self._feasible(self.centre)
-        promised = self._merit(model.constants, scales, was_feasible)
-        promised -= self._merit(model(step), scales, was_feasible)
+        length = float(np.linalg.norm(step))
+        was_feasible = self._is_feasible(self.center)
+        merit = partial(_merit, scales=scales, feasible=was_feasible)
+        promised = merit(model.constants) - merit(model(step))
         critical = was_feasible and promised < min(CRITICAL, self.radius) and self._floor() < self.radius
-        if critical or promised <= 0 or length < 1e-9:
+        if critical or promised <= 0 or length < NO_STEP:
             yield from self._step_back(CRITICAL_SHRINK)
             return
 
         yield from self._try(step, "step" if was_feasible else "restoration")
-        trial = len(history) - 1
-        before, after = (
-            self._merit(history.values[row], scales, was_feasible) for row in (self.centre, trial)
-        )
-        ratio, feasible = (before - after) / promised, self._feasible(trial)
+        values = self.history.values
+        trial = len(values) - 1
+        ratio = (merit(values[self.center]) - merit(values[trial])) / promised
+        feasible = self._is_feasible(trial)
         if was_feasible:
-            broken = history.values[trial, 1:] > 0
-            # A violation that noise explains says nothing about the boundary's curvature.
-            surely = history.values[trial, 1:] > history.noise[trial, 1:]
-            self.paths[surely] = np.minimum(2 * self.paths[surely], 1e3 * settings.boundary_path)
-            if broken.any():
-                self._offer(trial, 0.001)
-                yield from self._step_back(settings.retreat)
-                return
-            self.paths = np.maximum(self.paths / 2, settings.boundary_path * length**2 / 10)
-        if ratio >= ACCEPTED or (feasible and not was_feasible):
-            self._accept(trial)
-            grows = ratio >= settings.good_ratio and length > 0.5
-            self._resize(settings.grow if grows else settings.shrink if ratio < settings.poor_ratio else 1)
+            self._adapt_paths(trial, length)
+        if was_feasible and not feasible:
+            self._offer(trial, INFEASIBLE_NODE_GAP)
+            yield from self._step_back(self.settings.retreat)
+        elif ratio >= ACCEPTED or (feasible and not was_feasible):
+            self._accept(trial, ratio, length)
         else:
-            self._offer(trial, 0.01)
-            yield from self._step_back(settings.shrink if feasible else settings.retreat)
+            self._offer(trial, POOR_NODE_GAP)
+            yield from self._step_back(self.settings.shrink if feasible else self.settings.retreat)
+
+    def _adapt_paths(self, trial: int, length: float) -> None:
+        """Bend further from each boundary that the trial crossed. If it crossed none, straighten them all."""
+        first = self.settings.boundary_path
+        if self._is_feasible(trial):
+            self.paths = np.maximum(self.paths / 2, first * length**2 / 10)
+        else:
+            # A violation that noise explains says nothing about the boundary's curvature.
+            crossed = self.history.values[trial, 1:] > self.history.noise[trial, 1:]
+            self.paths[crossed] = np.minimum(2 * self.paths[crossed], MOST_PATH_GROWTH * first)
 
     def _step_back(self, factor: float) -> Evaluations:
         """Shrink the region, unless poor geometry is to blame; then repair the geometry and explore."""
-        if self._worst_node()[0] <= self.settings.poisedness:
+        poisedness, _, _ = self._worst_node()
+        if poisedness <= self.settings.poisedness:
             self._resize(factor)
         if self.radius < self.settings.min_radius:
             return
@@ -129,12 +157,13 @@ class TrustRegion:
         """
         history = self.history
         exact = 1 + np.flatnonzero(~history.errors[self.nodes, 1:].any(axis=0))
-        latest = kept = self.centre
-        point, margins = history.points[latest], np.zeros(history.raw.shape[1])
+        latest = kept = self.center
+        point = history.points[latest]
+        margins = np.zeros(history.raw.shape[1])
         margins[exact] = SETTLING_MARGIN * self.radius * self._slopes()[exact]
         for left in range(min(SETTLING_STEPS, self.evaluations - len(history)), -1, -1):
-            rows = history.near(self.centre, SETTLING_REACH * self.radius, [*self.nodes, latest])
-            processes = history.processes(rows, refit=latest == self.centre)
+            rows = history.near(self.center, SETTLING_REACH * self.radius, [*self.nodes, latest])
+            processes = history.fit_processes(rows, refit=latest == self.center)
             # Exact outputs keep their interpolating models, moved to agree with the latest evaluation.
             nodal = self._models()
             shifts = history.raw[latest] - nodal(self._steps(latest))
@@ -144,26 +173,30 @@ class TrustRegion:
                 yield from self._evaluate(point, "settling")
                 latest = len(history) - 1
                 margins[exact] += np.maximum(history.raw[latest, exact], 0) / 2
-                kept = latest if np.all(history.raw[latest, exact] <= 0) else kept
+                if np.all(history.raw[latest, exact] <= 0):
+                    kept = latest
         if len(exact):
-            point, values = history.points[kept], history.values[kept].copy()
+            point = history.points[kept]
+            values = history.values[kept].copy()
         noise = np.zeros(len(values))
         for output, process in processes.items():
             means, deviations = process.predict(point[None])
-            values[output], noise[output] = means[0], 2 * deviations[0]
+            values[output] = means[0]
+            noise[output] = 2 * deviations[0]
         return point, values, noise
 
     def _pooled_optimum(
         self, point: Array, nodal: models.Quadratics, processes: dict[int, LocalProcess]
     ) -> tuple[Array, Array]:
-        """Newton steps on the posterior means, within a radius of the centre along each axis."""
+        """Newton steps on the posterior means, within a radius of the center along each axis."""
         lower, upper = np.clip(self._box(), -1, 1)
-        for _ in range(3):
-            at = (point - self.history.points[self.centre]) / self.radius
+        for _ in range(NEWTON_STEPS):
+            at = (point - self.history.points[self.center]) / self.radius
             model = models.Quadratics(nodal(at), nodal.slopes(at), nodal.hessians.copy())
             for output, process in processes.items():
                 value, gradient, hessian = process.expand(point)
-                model.constants[output], model.gradients[output] = value, gradient * self.radius
+                model.constants[output] = value
+                model.gradients[output] = gradient * self.radius
                 model.hessians[output] = hessian * self.radius**2
             box = np.minimum(lower - at, 0), np.maximum(upper - at, 0)
             step = best_step(
@@ -178,31 +211,40 @@ class TrustRegion:
     def _try(self, step: Array, source: str) -> Evaluations:
         """Evaluate a step and smooth, if the iteration has an evaluation left."""
         history = self.history
-        reserve = min(SETTLING_STEPS, self.evaluations // 10) if self._settles() else 0
+        reserve = min(SETTLING_STEPS, self.evaluations // SETTLING_SHARE) if self._settles() else 0
         if len(history) >= self.evaluations - reserve:
             raise _Spent
         yield from self._evaluate(self._point(step), source)
-        rows = history.near(self.centre, SMOOTHING_REACH * self.radius, [*self.nodes, len(history) - 1])
+        smoothed = [*self.nodes, len(history) - 1]
+        rows = history.near(self.center, SMOOTHING_REACH * self.radius, smoothed)
         refit = len(history) >= self.next_fit
         if refit:
-            self.next_fit = max(len(history) + 5, ceil(self.settings.refit_growth * len(history)))
-        history.smooth(np.array([*self.nodes, len(history) - 1]), history.processes(rows, refit=refit))
+            self.next_fit = max(len(history) + REFIT_GAP, ceil(self.settings.refit_growth * len(history)))
+        history.smooth(np.array(smoothed), history.fit_processes(rows, refit=refit))
 
     def _evaluate(self, point: Array, source: str) -> Evaluations:
-        incumbent = self._design(self.history.points[self.centre])
+        incumbent = self._design(self.history.points[self.center])
         observation = yield Trial(design=self._design(point), source=source, incumbent=incumbent)
         self.history.add(point, observation)
 
-    def _accept(self, row: int) -> None:
-        self.centre = row
+    def _accept(self, row: int, ratio: float, length: float) -> None:
+        """Move the center there. `ratio` is the step's actual decrease over the predicted one."""
+        self.center = row
         self._join(row, keep=None)
+        if ratio >= self.settings.good_ratio and length > LONG_STEP:
+            self._resize(self.settings.grow)
+        else:
+            self._resize(self.settings.shrink if ratio < self.settings.poor_ratio else 1)
 
     def _offer(self, row: int, gap: float) -> None:
-        if np.linalg.norm(self._steps(self.nodes) - self._steps(row), axis=1).min() > gap:
-            self._join(row, keep=self.nodes.index(self.centre))
+        """Make a rejected trial a node, unless it is within `gap` of one."""
+        distances = np.linalg.norm(self._steps(self.nodes) - self._steps(row), axis=1)
+        if distances.min() > gap:
+            self._join(row, keep=self.nodes.index(self.center))
 
     def _join(self, row: int, keep: int | None) -> None:
-        nodes, step = self._steps(self.nodes), self._steps(row)
+        nodes = self._steps(self.nodes)
+        step = self._steps(row)
         if models.has_room(nodes, step):
             self.nodes.append(row)
         else:
@@ -214,23 +256,23 @@ class TrustRegion:
         self.radius = min(self.settings.max_radius, max(factor * self.radius, floor))
 
     def _floor(self) -> float:
-        """λ √e, for the largest scaled noise e at the centre among the outputs that can shape the step."""
-        values, noise = self.history.values[self.centre], self.history.noise[self.centre]
+        """λ √e, for the largest scaled noise e at the center among the outputs that can shape the step."""
+        values = self.history.values[self.center]
+        noise = self.history.noise[self.center]
         scales = self._scales()
         matters = values + noise + 2 * scales > 0
         matters[0] = np.all(values[1:] <= noise[1:])
-        return self.settings.noise_floor * sqrt(
-            np.max(self.radius * noise / scales, where=matters, initial=0)
-        )
+        largest = np.max(self.radius * noise / scales, where=matters, initial=0)
+        return self.settings.noise_floor * sqrt(largest)
 
     def _models(self) -> models.Quadratics:
         values = self.history.values
-        model = models.least_norm(self._steps(self.nodes), values[self.nodes] - values[self.centre])
-        return replace(model, constants=values[self.centre].copy())
+        model = models.least_norm(self._steps(self.nodes), values[self.nodes] - values[self.center])
+        return replace(model, constants=values[self.center].copy())
 
     def _slopes(self) -> Array:
-        rows = self.history.near(self.centre, SMOOTHING_REACH * self.radius, self.nodes)
-        return self.history.slopes(self.centre, rows)
+        rows = self.history.near(self.center, SMOOTHING_REACH * self.radius, self.nodes)
+        return self.history.slopes(self.center, rows)
 
     def _scales(self) -> Array:
         """Each output's change over a radius. Any scale will do for a constant."""
@@ -241,29 +283,30 @@ class TrustRegion:
         """The inner boundary path κ ρ² ‖s‖², in units of the change over a radius."""
         return self.radius * self.paths * (self._slopes()[1:] > 0)
 
-    def _merit(self, values: Array, scales: Array, feasible: bool) -> float:
-        """The objective from a feasible centre; else Φ = Σ (R_i² + R_i) over the violated constraints."""
-        if feasible:
-            return float(values[0] / scales[0])
-        excess = np.maximum(values[1:] / scales[1:], 0)
-        return float((excess**2 + excess).sum())
-
-    def _feasible(self, row: int) -> bool:
+    def _is_feasible(self, row: int) -> bool:
         return bool(np.all(self.history.values[row, 1:] <= 0))
 
     def _worst_node(self) -> tuple[float, int, Array]:
-        return models.worst_node(self._steps(self.nodes), self.nodes.index(self.centre), *self._box())
+        return models.worst_node(self._steps(self.nodes), self.nodes.index(self.center), *self._box())
 
     def _box(self) -> tuple[Array, Array]:
-        centre = self.history.points[self.centre]
-        return (-1 - centre) / self.radius, (1 - centre) / self.radius
+        center = self.history.points[self.center]
+        return (-1 - center) / self.radius, (1 - center) / self.radius
 
     def _steps(self, rows: int | list[int]) -> Array:
-        return (self.history.points[rows] - self.history.points[self.centre]) / self.radius
+        return (self.history.points[rows] - self.history.points[self.center]) / self.radius
 
     def _point(self, step: Array) -> Array:
-        return np.clip(self.history.points[self.centre] + self.radius * step, -1, 1)
+        return np.clip(self.history.points[self.center] + self.radius * step, -1, 1)
 
     def _design(self, point: Array) -> Array:
         lower, upper = self.bounds.T
         return np.clip(lower + (point + 1) / 2 * (upper - lower), lower, upper)
+
+
+def _merit(values: Array, *, scales: Array, feasible: bool) -> float:
+    """The objective from a feasible center; else Φ = Σ (R_i² + R_i) over the violated constraints."""
+    if feasible:
+        return float(values[0] / scales[0])
+    excess = np.maximum(values[1:] / scales[1:], 0)
+    return float((excess**2 + excess).sum())

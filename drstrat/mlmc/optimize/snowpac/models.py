@@ -6,6 +6,9 @@ import numpy as np
 
 from inner_solvers.arrays import Array
 
+SINGULAR = 1e-15  # the pseudo-inverse drops only what is round-off
+MOST_CONDITION = 1e9  # of the interpolation system, for a node to be added
+
 
 @dataclass(frozen=True, eq=False)
 class Quadratics:
@@ -39,9 +42,10 @@ def least_norm(nodes: Array, values: Array) -> Quadratics:
 
     [[A, X], [Xᵀ, 0]] (λ, c, g) = (values, 0), with A_jk = ½ (s_jᵀs_k)², X_j = (1, s_jᵀ) and H = Σ λ_j s_j s_jᵀ.
     """
-    count, extent = len(nodes), np.linalg.norm(nodes, axis=1).max()
+    count = len(nodes)
+    extent = np.linalg.norm(nodes, axis=1).max()
     nodes = nodes / extent
-    solution = np.linalg.pinv(_system(nodes), rcond=1e-15, hermitian=True)[:, :count] @ values
+    solution = np.linalg.pinv(_system(nodes), rcond=SINGULAR, hermitian=True)[:, :count] @ values
     hessians = (solution[:count].T[:, None, :] * nodes.T) @ nodes
     return Quadratics(solution[count], solution[count + 1 :].T / extent, hessians / extent**2)
 
@@ -51,12 +55,13 @@ def has_room(nodes: Array, step: Array) -> bool:
     if len(nodes) == most_nodes(len(step)):
         return False
     joined = np.vstack([nodes, step])
-    return bool(np.linalg.cond(_system(joined / np.linalg.norm(joined, axis=1).max())) < 1e9)
+    extent = np.linalg.norm(joined, axis=1).max()
+    return bool(np.linalg.cond(_system(joined / extent)) < MOST_CONDITION)
 
 
 def node_to_replace(nodes: Array, step: Array, keep: int | None) -> int:
     """The node with the largest w_j |ℓ_j(step)|, other than `keep`."""
-    scores = _weights(nodes) * np.abs(least_norm(nodes, np.eye(len(nodes)))(step))
+    scores = _weights(nodes) * np.abs(_lagrange(nodes)(step))
     if keep is not None:
         scores[keep] = -1
     return int(scores.argmax())
@@ -68,7 +73,7 @@ def worst_node(nodes: Array, keep: int, lower: Array, upper: Array) -> tuple[flo
     The inner maximum is taken over the axes and each Lagrange polynomial's gradient and extreme
     eigenvectors, which is close enough to tell good geometry from bad.
     """
-    lagrange = least_norm(nodes, np.eye(len(nodes)))
+    lagrange = _lagrange(nodes)
     vectors = np.linalg.eigh(lagrange.hessians)[1]
     directions = np.vstack([np.eye(len(lower)), lagrange.gradients, vectors[..., 0], vectors[..., -1]])
     directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
@@ -80,10 +85,18 @@ def worst_node(nodes: Array, keep: int, lower: Array, upper: Array) -> tuple[flo
     return float(scores[step, node]), int(node), steps[step]
 
 
+def _lagrange(nodes: Array) -> Quadratics:
+    """ℓ_j, which is 1 at node j and 0 at the others."""
+    return least_norm(nodes, np.eye(len(nodes)))
+
+
 def _weights(nodes: Array) -> Array:
+    """w_j = max(1, ‖s_j‖³), so that a node far outside the region is replaced first."""
     return np.maximum(1, np.linalg.norm(nodes, axis=1) ** 3)
 
 
 def _system(nodes: Array) -> Array:
     linear = np.column_stack([np.ones(len(nodes)), nodes])
-    return np.block([[(nodes @ nodes.T) ** 2 / 2, linear], [linear.T, np.zeros((linear.shape[1],) * 2)]])
+    quadratic = (nodes @ nodes.T) ** 2 / 2
+    zeros = np.zeros((linear.shape[1], linear.shape[1]))
+    return np.block([[quadratic, linear], [linear.T, zeros]])

@@ -14,7 +14,29 @@ from inner_solvers.arrays import Array
 class Snowpac(Optimizer):
     """A local trust-region search on quadratic models of estimates that Gaussian processes have smoothed.
 
-    Radii are measured in the box mapped to [−1, 1]ⁿ. conf/optimizer/snowpac.yaml explains each setting.
+    Radii are measured in the box mapped to [−1, 1]ⁿ.
+
+    Args:
+        radius: of the first trust region.
+        min_radius: the search stops below it. With noise, the evaluations normally run out first.
+        max_radius: the region never grows beyond it.
+        noise_floor: the radius stays above this times √(noise / slope). 0 sets no floor.
+        shrink: the radius's factor after a poor step.
+        grow: its factor after a good step.
+        retreat: its factor after an infeasible step.
+        poor_ratio: a step is poor below this share of the predicted decrease.
+        good_ratio: a step is good above this share.
+        poisedness: the nodes are repaired when a weighted Lagrange polynomial exceeds it.
+        boundary_path: how strongly steps first bend away from a constraint's boundary.
+        refit_growth: the kernels are refitted when the evaluations have grown by this factor, and by at least 5.
+        settle: answer with the optimum of the posterior means. False answers with the last incumbent.
+
+    Examples:
+        >>> import drstrat
+        >>> backend = drstrat.Optimization(drstrat.Snowpac(radius=0.2), max_evaluations=60)
+        >>> backend.optimizer.check(dimensions=2, evaluations=3)
+        Traceback (most recent call last):
+        drstrat.errors.DrstratError: SNOWPAC needs 4 evaluations for its first model and step, ...
     """
 
     name = "snowpac"
@@ -51,6 +73,7 @@ class Snowpac(Optimizer):
         self.settle = checks.flag("optimizer.settle", settle)
 
     def check(self, dimensions: int, evaluations: int) -> None:
+        """Refuse too few evaluations for a linear model and one step."""
         if evaluations < dimensions + 2:
             raise DrstratError(
                 f"SNOWPAC needs {dimensions + 2} evaluations for its first model and step, and the search "
@@ -58,6 +81,7 @@ class Snowpac(Optimizer):
             )
 
     def search(self, bounds: Array, start: Array, evaluations: int, rng: np.random.Generator) -> Search:
+        """The search is local: it finds the optimum that `start` leads down to."""
         from drstrat.mlmc.optimize.snowpac.iteration import TrustRegion
 
         self.check(len(bounds), evaluations)

@@ -9,6 +9,8 @@ from drstrat.mlmc.optimize.snowpac.models import Quadratics
 from inner_solvers.arrays import Array
 
 SLACK = 1e-9  # how far the solver may leave a constraint, for models that change by about 1 over a radius
+SOLVER_OPTIONS = {"maxiter": 60, "ftol": 1e-11}  # finer than SLACK
+SHORTENINGS = (1, 1 - 1e-6, 0.999, 0.9, 0.5, 0.1)  # shares of a step, since SLSQP can end just outside
 
 
 def best_step(models: Quadratics, bends: Array, lower: Array, upper: Array, inside: float = 1e-3) -> Array:
@@ -17,14 +19,16 @@ def best_step(models: Quadratics, bends: Array, lower: Array, upper: Array, insi
     If some m_i(0) > 0, minimize Σ (m_i² + m_i) over those instead, and go on to model 0 once they hold,
     keeping them `inside` below 0. The models must be scaled to change by about 1 over the ball.
     """
-    step, limits = np.zeros(len(lower)), np.maximum(models.constants[1:], 0)
+    step = np.zeros(len(lower))
+    limits = np.maximum(models.constants[1:], 0)
     violated = limits > 0
     if violated.any():
         bends = np.where(violated, 0, bends)
-        rows, size = 1 + np.flatnonzero(violated), 1 + limits.max()
+        rows = 1 + np.flatnonzero(violated)
+        size = 1 + limits.max()
 
         def violation(step: Array) -> tuple[float, Array]:
-            # A model that is already well inside must not be pulled back out.
+            # A model that is already well inside must not be pulled back out, and m² + m is least at −1/2.
             values = np.maximum(models(step)[rows], -0.5)
             return (values**2 + values).sum() / size, (2 * values + 1) @ models.slopes(step)[rows] / size
 
@@ -64,10 +68,9 @@ def _descend(
         method="SLSQP",
         bounds=np.column_stack([np.maximum(lower, -1), np.minimum(upper, 1)]),
         constraints={"type": "ineq", "fun": margins, "jac": slopes},
-        options={"maxiter": 60, "ftol": 1e-11},
+        options=SOLVER_OPTIONS,
     ).x
-    # SLSQP can end just outside the feasible set; then the step is shortened.
-    for share in (1, 1 - 1e-6, 0.999, 0.9, 0.5, 0.1):
+    for share in SHORTENINGS:
         step = start + share * (found - start)
         if margins(step).min() >= -SLACK and function(step)[0] <= function(start)[0]:
             return step
