@@ -23,7 +23,7 @@ class ConstrainedBO(Optimizer):
     Examples:
         >>> import drstrat
         >>> estimator = drstrat.MLMC(target_variance=1e-3)
-        >>> backend = drstrat.Optimization(drstrat.ConstrainedBO(), estimator, max_evaluations=10)
+        >>> backend = drstrat.Optimization(drstrat.ConstrainedBO(), estimator, max_evaluations=24)
         >>> result = drstrat.run(drstrat.problems.problem18(), backend)
         >>> [round(x, 1) for x in result.replicates[0].details["design"]]  # the optimum is at 1.46
         [1.5]
