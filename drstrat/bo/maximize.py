@@ -15,7 +15,6 @@ from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from torch import Tensor
 
 from drstrat.bo.acquisition import Acquisition
-from drstrat.bo.seeding import seeded  # noqa: F401
 from drstrat.errors import PluginError
 
 # What an acquisition's constructor may ask for: model, best_f, X_baseline, bounds and candidate_set.

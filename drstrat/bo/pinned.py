@@ -1,11 +1,13 @@
 """A Gaussian process that is known to be 0 at some sites. Only its covariance is left to work out."""
 
-import torch
+from botorch.cross_validation import efficient_loo_cv
 from gpytorch.kernels import Kernel
 from torch import Tensor
 
+from drstrat.bo.models import build_gp
+
 SITE_NOISE = 1e-8  # keeps a repeated site from breaking the factorization
-LEAST_VARIANCE = 1e-10
+LEAST_VARIANCE = 1e-10  # added everywhere, so that a variance can be divided by
 
 
 class PinnedGP:
@@ -14,26 +16,17 @@ class PinnedGP:
     def __init__(self, sites: Tensor, correlation: Kernel) -> None:
         self.sites = sites
         self.correlation = correlation
-        identity = torch.eye(len(sites), dtype=torch.float64)
-        factor = torch.linalg.cholesky(self._correlate(sites, sites) + SITE_NOISE * identity)
-        self._whitener = torch.linalg.solve_triangular(factor, identity, upper=False).T
+        zeros = sites.new_zeros(len(sites))
+        self._model = build_gp(sites, zeros, correlation, noise=zeros + SITE_NOISE, zero_mean=True)
 
     def variances(self, points: Tensor) -> Tensor:
         """(..., count) for `points` of shape (..., count, dimensions)."""
-        explained = self._reach(points).square().sum(dim=-1)
-        return (1 + LEAST_VARIANCE - explained).clamp_min(LEAST_VARIANCE)
+        return self._model.posterior(points).variance[..., 0] + LEAST_VARIANCE
 
     def covariances(self, points: Tensor) -> Tensor:
         """(..., count, count)."""
-        reach = self._reach(points)
-        return self._correlate(points, points) - reach @ reach.mT
+        return self._model.posterior(points).distribution.covariance_matrix
 
     def left_out_variances(self) -> Tensor:
-        """At each site, given only the others: 1 / (K⁻¹)_ii."""
-        return 1 / self._whitener.square().sum(dim=1)
-
-    def _reach(self, points: Tensor) -> Tensor:
-        return self._correlate(points, self.sites) @ self._whitener
-
-    def _correlate(self, left: Tensor, right: Tensor) -> Tensor:
-        return self.correlation.forward(left, right.expand(*left.shape[:-2], *right.shape[-2:]))
+        """At each site, given only the others."""
+        return efficient_loo_cv(self._model).posterior.variance.flatten()

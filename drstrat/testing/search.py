@@ -58,7 +58,7 @@ def check_surrogate(surrogate: Surrogate) -> None:
     """
     import torch
 
-    from drstrat.bo.maximize import seeded
+    from drstrat.bo.seeding import seeded
     from drstrat.dr_strat.outer.cube import to_cube
 
     with contract("surrogate", surrogate):

@@ -76,34 +76,22 @@ def allocate_after_pilot(seed: int) -> Array:
     return allocate(problem, drstrat.DRStrat(drstrat.L2()), 500, seed)
 
 
-def list_min_max_jobs(outer: drstrat.BayesianSearch) -> list[Job]:
+def list_min_max_jobs() -> list[Job]:
     sets = (drstrat.L2(), drstrat.Parametric(), drstrat.Wasserstein(), drstrat.KL())
     cases = [(problems.toy(), ambiguity, budget) for ambiguity in sets for budget in (100, 10_000)]
     cases += [(problems.wind(), ambiguity, 1000) for ambiguity in sets[:2]]
     return [
-        partial(allocate, problem, drstrat.DRStrat(ambiguity, outer=outer), budget)
-        for problem, ambiguity, budget in cases
+        partial(allocate, problem, drstrat.DRStrat(ambiguity), budget) for problem, ambiguity, budget in cases
     ]
 
 
 def list_comparisons() -> dict[str, Comparison]:
-    min_max = list_min_max_jobs(drstrat.BayesianSearch())
-    thompson = drstrat.Acquisition("drstrat.bo.thompson.ThompsonSampling")
+    min_max = list_min_max_jobs()
     designs = (problems.problem18(), problems.rosenbrock())
     snowpac = [partial(optimize, problem, drstrat.Snowpac(), 60) for problem in designs]
     design_bo = [partial(optimize, problem, drstrat.ConstrainedBO(), 25) for problem in designs]
     closed_form = "drstrat.bo.closed_form.ClosedFormGP"
     return {
-        "pinned": Comparison(
-            "The cut surrogate's process, as a `SingleTaskGP`",
-            min_max,
-            {"drstrat.dr_strat.outer.cut_model.PinnedGP": substitutes.PinnedGP},
-        ),
-        "pinned_thompson": Comparison(
-            "The same, under Thompson sampling",
-            list_min_max_jobs(drstrat.BayesianSearch(acquisition=thompson)),
-            {"drstrat.dr_strat.outer.cut_model.PinnedGP": substitutes.PinnedGP},
-        ),
         "resampling": Comparison(
             "DR-strat's resampling, as `optimize_acqf`",
             min_max,

@@ -5,43 +5,21 @@ from typing import Any
 
 import numpy as np
 import torch
-from botorch.cross_validation import efficient_loo_cv
 from botorch.models import SingleTaskGP, SingleTaskVariationalGP
 from botorch.optim.fit import fit_gpytorch_mll_scipy
-from gpytorch.kernels import Kernel, LinearKernel
+from gpytorch.kernels import LinearKernel
 from gpytorch.likelihoods import _OneDimensionalLikelihood
 from gpytorch.means import ZeroMean
 from gpytorch.mlls import VariationalELBO
 from torch import Tensor
 
-from drstrat.bo import maximize, models, pinned
+from drstrat.bo import maximize, models
 from drstrat.bo.acquisition import Acquisition
 from drstrat.bo.closed_form import ClosedFormGP
 from drstrat.bo.latent import Likelihood
 from inner_solvers.arrays import Array
 
 VARIATIONAL_ITERATIONS = 100
-
-
-class PinnedGP:
-    """A `SingleTaskGP` whose targets are all 0."""
-
-    def __init__(self, sites: Tensor, correlation: Kernel) -> None:
-        self.sites = sites
-        self.correlation = correlation
-        zeros = sites.new_zeros(len(sites))
-        self._model = models.build_gp(
-            sites, zeros, correlation, noise=zeros + pinned.SITE_NOISE, zero_mean=True
-        )
-
-    def variances(self, points: Tensor) -> Tensor:
-        return self._model.posterior(points).variance[..., 0] + pinned.LEAST_VARIANCE
-
-    def covariances(self, points: Tensor) -> Tensor:
-        return self._model.posterior(points).distribution.covariance_matrix
-
-    def left_out_variances(self) -> Tensor:
-        return efficient_loo_cv(self._model).posterior.variance.flatten()
 
 
 def climb_by_resampling(function: Any, points: Tensor, scores: Tensor, bounds: Tensor) -> Tensor:

@@ -9,7 +9,7 @@ from scipy.optimize import approx_fprime
 
 from drstrat.bo import latent, models
 from drstrat.bo.closed_form import ClosedFormGP, SquaredExponential, negative_log_likelihood
-from drstrat.bo.pinned import PinnedGP
+from drstrat.bo.pinned import SITE_NOISE, PinnedGP
 from experiments.bo import substitutes
 
 RNG = np.random.default_rng(0)
@@ -70,16 +70,14 @@ def test_a_brief_fit_comes_close_to_botorchs():
     assert own < library + 1 < loss(start) - 10
 
 
-@pytest.mark.parametrize("shape", ["matern32", "matern52", "rbf"])
-def test_the_pinned_process_is_botorchs(shape):
-    own, library = (
-        kind(torch.tensor(POINTS), models.build_correlation(shape, 0.2))
-        for kind in (PinnedGP, substitutes.PinnedGP)
-    )
-    batches = torch.tensor(OTHERS).reshape(2, 3, 2)
-    np.testing.assert_allclose(own.variances(batches), library.variances(batches), atol=1e-9)
-    np.testing.assert_allclose(own.covariances(batches), library.covariances(batches), atol=1e-9)
-    np.testing.assert_allclose(own.left_out_variances(), library.left_out_variances(), atol=1e-9)
+def test_the_pinned_process_is_the_textbooks():
+    kernel = SquaredExponential(lengths=np.full(2, 0.25), amplitude=1.0, nugget=0.0)
+    precision = np.linalg.inv(kernel(POINTS, POINTS) + SITE_NOISE * np.eye(len(POINTS)))
+    expected = kernel(OTHERS, OTHERS) - kernel(OTHERS, POINTS) @ precision @ kernel(POINTS, OTHERS)
+    process = PinnedGP(torch.tensor(POINTS), models.build_correlation("rbf", 0.25))
+    np.testing.assert_allclose(process.covariances(torch.tensor(OTHERS)), expected, atol=1e-9)
+    np.testing.assert_allclose(process.variances(torch.tensor(OTHERS)), expected.diagonal(), atol=1e-9)
+    np.testing.assert_allclose(process.left_out_variances(), 1 / precision.diagonal(), atol=1e-9)
 
 
 def test_under_a_normal_likelihood_the_latent_process_is_botorchs(monkeypatch):

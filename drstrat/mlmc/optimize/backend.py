@@ -10,6 +10,7 @@ from drstrat.backend import Backend, Plan, Progress, Steps
 from drstrat.errors import DrstratError, PluginError
 from drstrat.estimates import Estimate
 from drstrat.mlmc.backend import MLMC
+from drstrat.mlmc.findings import Levels
 from drstrat.mlmc.optimize.base import Observation, Optimizer
 from drstrat.mlmc.optimize.findings import Evaluation, SearchedDesign
 from drstrat.plugins import imported
@@ -154,7 +155,8 @@ class Optimization(Backend[MultilevelProblem]):
                 at_design = problem.at(design, number if goal.levels else 0)
                 outcome = yield from estimator.steps(at_design, budget, rng, wanted.get(number))
                 outcomes.append(outcome)
-                wanted[number] = np.array(outcome.details["planned"])
+                if levels := outcome.found(Levels):
+                    wanted[number] = np.array(levels.planned)
                 found = next(each for each in outcome.estimates if each.name == goal.statistic)
             name = f"constraint_{number}" if number else "objective"
             if not np.isfinite([found.value, found.standard_error]).all():

@@ -45,12 +45,6 @@ def trace_columns(result: Result) -> Columns:
     return columns
 
 
-def optimization_path(result: Result) -> list[Evaluation]:
-    """A design optimization's evaluations."""
-    searched = result.found(SearchedDesign)
-    return searched.path if searched else []
-
-
 def _path_columns(path: list[Evaluation], result: Result) -> Columns:
     variables = result.problem.input_names[: len(path[0].design)]
     goals = [estimate.name for estimate in result.estimates]
