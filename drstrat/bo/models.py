@@ -119,9 +119,19 @@ def fit_gp(model: SingleTaskGP, iterations: int, *, retry: bool) -> SingleTaskGP
 
 
 def predict_means(model: SingleTaskGP, points: Array) -> Array:
-    """The posterior mean at many points, without the cost of their covariances."""
-    with torch.no_grad(), _exact_algebra(), settings.skip_posterior_variances():
-        means = [model.posterior(part).mean[:, 0] for part in torch.tensor(points).split(CHUNK)]
+    """The posterior mean at many points, for a model with no input transform.
+
+    It takes the model's own weights K⁻¹(y − m). `posterior` would also form the covariance of the points
+    with each other, which for a pool of inputs is most of a job's time.
+    """
+    (known,) = model.train_inputs
+    with torch.no_grad(), _exact_algebra():
+        model.posterior(known[:1])  # the first prediction works out the weights
+        weights = model.prediction_strategy.mean_cache
+        means = [
+            model.mean_module(part) + model.covar_module(part, known).to_dense() @ weights
+            for part in torch.tensor(points).split(CHUNK)
+        ]
     return torch.cat(means).numpy()
 
 

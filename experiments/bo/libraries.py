@@ -76,6 +76,11 @@ def allocate_after_pilot(seed: int) -> Array:
     return allocate(problem, drstrat.DRStrat(drstrat.L2()), 500, seed)
 
 
+def stratify_by_metamodel(seed: int) -> Array:
+    backend = drstrat.ScoreStrata(drstrat.GPMetamodel(), pool=300_000)
+    return drstrat.run(problems.tree_example2(), backend, budget=120, seed=seed).runs.inputs
+
+
 def list_min_max_jobs() -> list[Job]:
     sets = (drstrat.L2(), drstrat.Parametric(), drstrat.Wasserstein(), drstrat.KL())
     cases = [(problems.toy(), ambiguity, budget) for ambiguity in sets for budget in (100, 10_000)]
@@ -119,6 +124,11 @@ def list_comparisons() -> dict[str, Comparison]:
             "Design BO's best candidate, climbed by `optimize_acqf`",
             design_bo,
             {"drstrat.mlmc.optimize.bayesian.region.best_candidate": substitutes.best_candidate},
+        ),
+        "metamodel": Comparison(
+            "The metamodel's mean on a pool of 300,000, from `posterior`",
+            [stratify_by_metamodel],
+            {"drstrat.bo.models.predict_means": substitutes.predict_means},
         ),
         "latent": Comparison(
             "A pilot's Laplace process, as a `SingleTaskVariationalGP`",

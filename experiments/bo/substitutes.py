@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from botorch.models import SingleTaskGP, SingleTaskVariationalGP
 from botorch.optim.fit import fit_gpytorch_mll_scipy
+from gpytorch import settings
 from gpytorch.kernels import LinearKernel
 from gpytorch.likelihoods import _OneDimensionalLikelihood
 from gpytorch.means import ZeroMean
@@ -20,6 +21,7 @@ from drstrat.bo.latent import Likelihood
 from inner_solvers.arrays import Array
 
 VARIATIONAL_ITERATIONS = 100
+POSTERIOR_CHUNK = 256  # its cost is quadratic in the points asked for at once
 
 
 def climb_by_resampling(function: Any, points: Tensor, scores: Tensor, bounds: Tensor) -> Tensor:
@@ -44,6 +46,12 @@ def differentiate(process: ClosedFormGP, point: Array) -> tuple[float, float, Ar
     (mean_gradient,) = torch.autograd.grad(mean, at, retain_graph=True)
     (explained_gradient,) = torch.autograd.grad(explained, at)
     return mean.item(), explained.item(), mean_gradient.numpy(), explained_gradient.numpy()
+
+
+def predict_means(model: SingleTaskGP, points: Array) -> Array:
+    with torch.no_grad(), settings.skip_posterior_variances():
+        means = [model.posterior(part).mean[:, 0] for part in torch.tensor(points).split(POSTERIOR_CHUNK)]
+    return torch.cat(means).numpy()
 
 
 def refine_rbf(
