@@ -93,4 +93,4 @@ class GoalGP:
         """Minus the log posterior of the hyperparameters, and its gradient."""
         value, gradient = negative_log_likelihood(self.points, self._targets, self._noise, self._kernel(logs))
         away = logs - self._usual
-        return value + 0.5 * self._precision @ away**2, gradient + self._precision * away
+        return value + float(0.5 * self._precision @ away**2), gradient + self._precision * away
