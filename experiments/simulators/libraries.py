@@ -28,7 +28,7 @@ from experiments.simulators.overhead import study_seconds
 Function = Callable[[float], float]  # once it is in a pool, it raises if its attempt is lost
 HANG = 20  # seconds: longer than any trial waits
 PATIENCE = 4  # seconds in which a loss must be noticed, and a process must be gone
-TIMEOUT = 2.0
+TIMEOUT = 6.0  # seconds: the libraries count a worker's imports against it, which is slow on a busy machine
 
 
 def ours(function: Function, timeout: float | None) -> Function:
