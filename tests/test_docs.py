@@ -22,6 +22,7 @@ REFERENCE = DOCS / "reference/configuration.md"
 ARCHITECTURE = DOCS / "reference/architecture.md"
 PUBLIC_PACKAGES = ("drstrat", "drstrat.problems", "drstrat.tables", "drstrat.testing", "inner_solvers")
 MOST_WORDS = 15_000  # outside the reference pages: about an hour's reading
+SOURCE_SUFFIXES = (".py", ".pyi", ".yaml", ".jinja")
 CHOICES = sorted(file.relative_to(ROOT / "conf") for file in ROOT.glob("conf/*/**/*.yaml"))
 
 
@@ -178,3 +179,18 @@ def test_the_results_page_names_every_key_of_a_result():
         drstrat.problems.toy(), drstrat.DRStrat(outer=drstrat.CuttingPlane()), replications=2
     )
     assert set(record(result)) - in_code(section(DOCS / "reference/files.md", "resultjson")) == set()
+
+
+def test_the_pages_that_the_code_and_configs_point_to_exist():
+    folders = ("drstrat", "inner_solvers", "conf", "experiments")
+    files = [
+        file for folder in folders for file in (ROOT / folder).rglob("*") if file.suffix in SOURCE_SUFFIXES
+    ]
+    mentions = [
+        (file.relative_to(ROOT).as_posix(), page, anchor)
+        for file in files
+        for page, anchor in re.findall(r"(docs/[\w/-]+\.md)#?([\w-]*)", file.read_text(encoding="utf-8"))
+    ]
+    assert mentions
+    assert [(file, page) for file, page, _ in mentions if not (ROOT / page).exists()] == []
+    assert [(file, anchor) for file, page, anchor in mentions if not section(ROOT / page, anchor)] == []

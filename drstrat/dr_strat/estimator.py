@@ -9,7 +9,6 @@ import numpy as np
 
 from drstrat.backend import Steps
 from drstrat.errors import DrstratError
-from drstrat.estimates import PRIOR_RUNS as PRIOR_RUNS
 from drstrat.estimates import ROUND_OFF, Estimate
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Outcome

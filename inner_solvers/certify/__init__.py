@@ -1,4 +1,4 @@
-"""Proved upper bounds on a worst case. docs/proofs.md derives them."""
+"""Proved upper bounds on a worst case. docs/methods/inner-solvers.md derives them."""
 
 from inner_solvers.certify.methods import can_certify, certified
 

@@ -4,8 +4,6 @@ A process for Y's mean and one for its log variance come first. For an event the
 point, even where no run crossed the threshold, and a third process corrects that from the counts.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +12,7 @@ from scipy.spatial import KDTree
 from scipy.special import expit, logit, stdtr
 
 from drstrat.bo.latent import Likelihood, posterior
+from drstrat.bo.seeding import one_thread
 from inner_solvers.arrays import Array, IntArray
 
 MOST_SITES = 150  # more occupied cells than this are pooled with their neighbors
@@ -43,7 +42,7 @@ class Moments:
 
 def fit_mean(support: Array, cells: IntArray, outputs: Array) -> Moments:
     """For g = Y. Run j gave outputs[j] in the cell of support[cells[j]]."""
-    with _one_thread():
+    with one_thread():
         sites = _Sites(support, cells)
         center, scale = _units(outputs)
         mean, unsure, noise = _location_and_scale(sites, (outputs - center) / scale)
@@ -56,7 +55,7 @@ def fit_mean(support: Array, cells: IntArray, outputs: Array) -> Moments:
 
 def fit_chance(support: Array, cells: IntArray, outputs: Array, below: float, above: float) -> Moments:
     """For the event Y < `below` or Y > `above`, either of which may be infinite."""
-    with _one_thread():
+    with one_thread():
         sites = _Sites(support, cells)
         events = sites.sums((outputs < below) | (outputs > above))
         if np.ptp(outputs) > 0:
@@ -196,14 +195,3 @@ def _farthest_points(points: Array) -> Array:
         gaps = np.minimum(gaps, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
         chosen.append(int(gaps.argmax()))
     return points[chosen]
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """More threads would change the round-off between machines, and with it a resumed study's runs."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

@@ -1,4 +1,4 @@
-"""The columns of design.csv, trace.csv and replicates.csv. docs/results.md describes each."""
+"""The columns of design.csv, trace.csv and replicates.csv. docs/reference/files.md describes each."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -4,12 +4,11 @@ import copy
 
 import numpy as np
 
-from drstrat.dr_strat.estimator import PRIOR_RUNS
+from drstrat.estimates import DOUBT, PRIOR_RUNS
 from drstrat.problems.base import Output
 from drstrat.problems.discrete import DiscreteProblem
 from inner_solvers.arrays import Array, IntArray
 
-UNSIGNALLED_SHARE = 0.1  # of the events, which may fall where the outputs give no sign of them
 LEAST_SCALE = 1e-100  # so that outputs that never varied cause no division by 0
 
 
@@ -27,7 +26,7 @@ def with_output(
     if output.is_event:
         chances = _event_chances(output, centers, variances, freedoms)
         overall = np.bincount(problem.strata, problem.nominal.mean(axis=0)) @ chances
-        means = np.minimum((1 - UNSIGNALLED_SHARE) * chances + UNSIGNALLED_SHARE * overall, 1.0)
+        means = np.minimum((1 - DOUBT) * chances + DOUBT * overall, 1.0)
         second_moments = means
     else:
         means = centers
