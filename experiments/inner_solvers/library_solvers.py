@@ -37,7 +37,6 @@ def _quiet_highs() -> Any:
     program = highspy.Highs()
     program.setOptionValue("output_flag", False)
     program.setOptionValue("presolve", "off")
-    program.setOptionValue("threads", 1)
     program.setOptionValue("primal_feasibility_tolerance", FEASIBILITY)
     program.setOptionValue("dual_feasibility_tolerance", FEASIBILITY)
     return program

@@ -25,7 +25,8 @@ class Objective:
             raise DrstratError(
                 f"Searching this ambiguity set on {len(form.strata):,} points for {len(sets)} input "
                 f"model{'s' * (len(sets) > 1)} is a load of {load:,.0f}, and the limit is {MOST_LOAD:,} "
-                "(see docs/reference/problems.md). Bin the input more coarsely, use fewer models, or set ambiguity=none."
+                "(see docs/reference/problems.md). Bin the input more coarsely, "
+                "use fewer models, or set ambiguity=none."
             )
         self.form = form
         self.sets = sets
