@@ -14,7 +14,7 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/sweeper: resumable
 
-task: run               # run | allocate | estimate | evaluate | optimize | summarize
+task: run               # run | allocate | estimate | evaluate | optimize | summarize | export
 budget: null            # simulator runs; null takes the problem's own
 seed: 0
 replications: 1         # repeat the sampling under one allocation
@@ -35,8 +35,9 @@ face:                   # also judge the finished allocation by other sets; see 
   scales: []            # the values of ambiguity.scale to face each at
 report: true            # false skips report.html, which makes a sweep's jobs quicker
 study_dir: null         # keeps every run, so that the same command goes on; see docs/guides/resume.md
+vouch: null             # why a change to the simulator cannot alter its outputs, so that its study may go on
 sweep_dir: null         # the sweep that task=summarize reads
-runs: null              # for task=estimate: design.csv with the outputs added; see docs/guides/resume.md
+runs: null              # for task=estimate or allocate: design.csv with the outputs added; see docs/guides/resume.md
 output_column: output   # the column of that file that holds them
 failure_values: []      # outputs in it that stand for a failed run, such as 9999
 read: {}                # only if its layout is not recognized, as in +read.decimal=","
@@ -65,7 +66,7 @@ hydra:
         drstrat problem=wind --cfg job              show the settings, and run nothing
 
       Choices:
-      task: run, allocate, evaluate, estimate, optimize, summarize
+      task: run, allocate, evaluate, estimate, optimize, summarize, export
       reference: mean, optimized
       estimator: weighted, control_variate
       $APP_CONFIG_GROUPS

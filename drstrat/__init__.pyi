@@ -45,6 +45,7 @@ from .problems.multilevel import MultilevelProblem as MultilevelProblem
 from .result import Outcome as Outcome
 from .result import Result as Result
 from .results.files.loading import load_result as load_result
+from .results.ledger.offline import export as export
 from .results.report.output import save as save
 from .results.report.output import show as show
 from .results.reuse.estimate import estimate as estimate

@@ -18,6 +18,11 @@ Progress = Callable[[str], None]
 Steps = Generator[Runs, Array, Outcome]
 Served = TypeVar("Served", bound=Problem)  # the kind of problem that a backend serves
 
+FIRST_BATCH_ONLY = (
+    "These runs are only the first batch, since this backend chooses its later runs from the outputs. "
+    "To make them elsewhere and go on, give allocate a study_dir, and then the outputs of each batch."
+)
+
 
 class Sampler:
     """One replication. `ask` for runs and `tell` their outputs until `ask` gives None; then read `outcome`.
@@ -78,6 +83,8 @@ class Plan:
         notes: what the user should know about the plan.
         adaptive: whether later batches depend on the outputs of earlier ones.
         lists_runs: whether the result keeps every run. An optimization makes millions.
+        expects_failures: whether a whole batch may fail for a reason of its own, as a bad design does.
+            Otherwise that is taken for an outage, and stops the study.
     """
 
     steps: Callable[[np.random.Generator], Steps]
@@ -85,15 +92,12 @@ class Plan:
     notes: Sequence[str] = ()
     adaptive: bool = False
     lists_runs: bool = True
+    expects_failures: bool = False
 
     @property
     def offline_notes(self) -> list[str]:
-        """For a result that lists the runs and makes none."""
-        note = (
-            "design.csv holds only the first batch, since this backend chooses its later runs from the outputs. "
-            "task=estimate cannot finish such a study: use task=run with a simulator."
-        )
-        return [note] if self.adaptive else []
+        """What a result that lists the first batch and makes no run must say."""
+        return [FIRST_BATCH_ONLY] if self.adaptive else []
 
     def start(self, rng: np.random.Generator) -> Sampler:
         """Begin one replication.

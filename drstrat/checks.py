@@ -53,3 +53,8 @@ def _span(least: float, most: float) -> str:
     if most < math.inf:
         return f" from {least:,.10g} to {most:,.10g}"
     return f", {least:,.10g} or more" if least > -math.inf else ""
+
+
+def listed(value: Any) -> list[Any]:
+    """A setting that takes one value or several, as a list."""
+    return list(value) if isinstance(value, list | tuple) else [value]

@@ -1,23 +1,28 @@
 """The one way through: plan, ask, simulate through the ledger, tell, and estimate."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from drstrat.backend import Backend, Progress
+from drstrat.conductor import PLANNING, Conductor, stream
 from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.dr_strat.classical import Given
 from drstrat.errors import DrstratError
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
-from drstrat.request import PLANNING, SAMPLING, Request, check_serves, stream
+from drstrat.request import Place, Request, check_serves, checked_place
 from drstrat.result import Result
-from drstrat.results.ledger.folder import AutomaticFolder
-from drstrat.results.ledger.recorder import Recorder
+from drstrat.results.ledger.offline import MadeElsewhere
+from drstrat.results.ledger.placement import AutomaticFolder
 from drstrat.simulators.base import Simulator
+
+LOG = logging.getLogger("drstrat")
 
 
 def quietly(message: str) -> None:
@@ -32,20 +37,25 @@ def run(
     seed: int = 0,
     replications: int = 1,
     simulator: Simulator | None = None,
-    study_dir: str | Path | AutomaticFolder | None = None,
+    study_dir: Place | None = None,
+    vouch: str | None = None,
     progress: Progress = quietly,
 ) -> Result:
     """Choose the runs, simulate them, and estimate.
 
     Args:
         problem: what to estimate.
-        backend: the method that chooses the runs. None means `DRStrat()`.
+        backend: the method that chooses the runs. None means `DRStrat()` for fixed strata,
+            `ScoreStrata()` for continuous inputs, and `MLMC()` for levels.
         budget: the simulator cost to spend, pilot included. None takes the problem's own.
         seed: one seed gives one result.
         replications: how often to repeat the sampling under one plan.
         simulator: what makes the runs. None takes the problem's own.
         study_dir: a folder that keeps each run as it ends. The same call then goes on from where the last one
-            stopped, and a larger `budget` adds a stage.
+            stopped, and a larger `budget` adds a stage. With None, an external simulator's runs go to a folder
+            under outputs/studies that the same call finds again.
+        vouch: why a change to the simulator since the study began cannot alter its outputs. The study then
+            goes on, and the ledger and the result keep the reason.
         progress: is called with a line of text at each step.
 
     Returns:
@@ -58,21 +68,22 @@ def run(
         (100, 'model_1')
     """
     request = Request.checked(problem, backend, budget, seed, replications, progress)
-    simulator = _simulator(problem, simulator, "Give one, as in simulator=command, or use task=allocate.")
-    with request.study(simulator, study_dir, simulates=True) as study:
-        recorder = Recorder(study.store if study else None, simulator, progress)
-        totals = study.budgets(request.budget) if study else [request.budget]
-        informed = request.informed(recorder)
-        plans = request.plans(informed, totals)
-        stages = []
-        for number, (total, (added, plan)) in enumerate(zip(totals, plans, strict=True)):
-            if study:
-                study.begin_stage(total, first_run=recorder.asked + 1)
-            stages.append(request.sampled(informed, plan, added, recorder, number))
-        recorder.check_all_used()
-        result = request.finished(_combined(stages), simulator, recorder)
-        if study:
-            study.leave(result)
+    place = checked_place(study_dir, vouch)
+    simulator = _served(problem, simulator)
+    if simulator is None:
+        raise DrstratError(
+            f"{problem.name} has no simulator of its own. Give one, as in simulator=command, or use task=allocate."
+        )
+    if isinstance(place, AutomaticFolder) and not simulator.external:  # its runs are cheap
+        return Conductor(request, simulator, None).result()
+    with request.ledger(simulator, place, simulates=True, vouch=vouch) as ledger:
+        conductor = Conductor(request, simulator.keeping_in(ledger.store.folder), ledger)
+        result = conductor.result()
+        ledger.leave(result)
+    if study_dir is None and (resumed := conductor.recorder.resumed):
+        LOG.warning(
+            f"drstrat read {resumed:,} runs back from {result.study_dir}. Delete it to simulate afresh."
+        )
     return result
 
 
@@ -82,23 +93,31 @@ def allocate(
     *,
     budget: float | None = None,
     seed: int = 0,
+    outputs: str | Path | ArrayLike | MadeElsewhere | None = None,
     simulator: Simulator | None = None,
-    study_dir: str | Path | AutomaticFolder | None = None,
+    study_dir: Place | None = None,
+    vouch: str | None = None,
     progress: Progress = quietly,
 ) -> Result:
     """Choose the runs that `run` would make with this seed, and make none but the problem's pilot.
 
     Args:
         problem: what to estimate.
-        backend: the method that chooses the runs. None means `DRStrat()`.
+        backend: the method that chooses the runs. None means `DRStrat()` for fixed strata,
+            `ScoreStrata()` for continuous inputs, and `MLMC()` for levels.
         budget: the simulator cost to spend, pilot included. None takes the problem's own.
         seed: one seed gives one result.
-        simulator: makes the pilot's runs, if there are any. None takes the problem's own.
-        study_dir: a folder for the pilot's runs, result.json and design.csv.
+        outputs: those of the batch that the last call returned: its filled-in design.csv, or a number for
+            each run. They enter the ledger, and the next batch is returned.
+        simulator: makes the pilot's runs, if there are any. With none, the pilot is the first batch.
+        study_dir: a folder for the ledger, result.json and design.csv. A backend that chooses its later
+            runs from the outputs needs one to go on.
+        vouch: as for `run`.
         progress: is called with a line of text at each step.
 
     Returns:
-        A result with `runs` and no estimates. Give it to `estimate` with the outputs.
+        A result whose `runs` are to be made. If they are all the runs, `estimate` takes it with their
+            outputs. Once `outputs` has completed the study, the result has its estimates.
 
     Examples:
         >>> import drstrat
@@ -109,19 +128,25 @@ def allocate(
         2
     """
     request = Request.checked(problem, backend, budget, seed, 1, progress)
-    way_out = "Give one for its pilot, or give problem.pilot a table of earlier runs."
-    simulator = _simulator(problem, simulator, way_out) if problem.pilot_runs else None
-    with request.study(simulator, study_dir, simulates=False) as study:
-        recorder = Recorder(study.store if study else None, simulator, progress) if simulator else None
-        informed = request.informed(recorder) if recorder else problem
-        [(added, plan)] = request.plans(informed, [request.budget])
-        runs = plan.start(stream(seed, SAMPLING, 0)).ask()
-        result = request.result(informed, plan, added, runs=runs)
-        result = request.finished(
-            replace(result, notes=[*plan.offline_notes, *result.notes]), simulator, recorder
-        )
-        if study:
-            study.leave(result)
+    place = checked_place(study_dir, vouch)
+    simulator = _served(problem, simulator) if problem.pilot_runs else None
+    if outputs is not None and not isinstance(outputs, MadeElsewhere):
+        outputs = MadeElsewhere(source=outputs)
+    if isinstance(place, AutomaticFolder) and outputs is None and not (simulator and simulator.external):
+        conductor = Conductor(request, simulator, None, offline=True)
+        result = conductor.result()
+        if not conductor.needs_a_ledger or (study_dir is None and not result.awaits_outputs):
+            return result
+    reads = outputs.file if outputs else None
+    with request.ledger(simulator, place, simulates=False, vouch=vouch, reads=reads) as ledger:
+        simulator = simulator and simulator.keeping_in(ledger.store.folder)
+        conductor = Conductor(request, simulator, ledger, offline=True)
+        result = conductor.result()
+        if outputs is not None:
+            notes = outputs.enter(ledger.store, problem.input_names, conductor.awaited)
+            result = Conductor(request, simulator, ledger, offline=True).result()
+            result = replace(result, notes=[*result.notes, *notes])
+        ledger.leave(result)
     return result
 
 
@@ -173,15 +198,6 @@ def evaluate(
     )
 
 
-def _combined(stages: Sequence[Result]) -> Result:
-    if len(stages) == 1:
-        return stages[0]
-    from drstrat.results.stages import combined
-
-    return combined(stages)
-
-
-def _simulator(problem: Problem, given: Simulator | None, way_out: str) -> Simulator:
-    if (simulator := given or problem.simulator) is None:
-        raise DrstratError(f"{problem.name} has no simulator of its own. {way_out}")
-    return simulator.serving(problem)
+def _served(problem: Problem, given: Simulator | None) -> Simulator | None:
+    simulator = given or problem.simulator
+    return simulator and simulator.serving(problem)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from drstrat.estimates import Estimate
@@ -178,6 +179,8 @@ class Result:
         outputs: Y for each of `runs`, once they have been simulated.
         notes: what the user should know.
         stages: each as it was planned, if the study was topped up or reused.
+        awaits_outputs: whether `runs` is one batch of several, whose outputs `allocate` needs to go on.
+        study_dir: the folder of the ledger, if one was kept.
 
     Examples:
         >>> import drstrat
@@ -198,6 +201,8 @@ class Result:
     outputs: Array | None = None
     notes: Sequence[str] = ()
     stages: Sequence["Result"] = ()
+    awaits_outputs: bool = False
+    study_dir: Path | None = None
 
     @property
     def estimates(self) -> Sequence[Estimate]:

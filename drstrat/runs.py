@@ -39,6 +39,17 @@ class Runs:
         """
         return Runs(self.inputs[rows], self.seeds[rows], {name: tag[rows] for name, tag in self.tags.items()})
 
+    def numbered(self, first: int) -> "Runs":
+        """Give each run its number in the study.
+
+        Args:
+            first: the number of the first.
+
+        Returns:
+            The same runs, with the tag `run`.
+        """
+        return Runs(self.inputs, self.seeds, {**self.tags, "run": first + np.arange(len(self))})
+
     @staticmethod
     def joined(batches: Sequence["Runs"]) -> "Runs":
         """Put batches end to end.

@@ -21,6 +21,12 @@ def one_thread():
         yield
 
 
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    """An external simulator's ledger goes under the working folder, and must not meet another test's."""
+    monkeypatch.chdir(tmp_path)
+
+
 @dataclass
 class Finished:
     folder: Path
@@ -36,7 +42,6 @@ class Finished:
 @pytest.fixture
 def command(tmp_path, monkeypatch, capsys):
     """Runs the drstrat command in this process, from an empty folder."""
-    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setenv("HYDRA_FULL_ERROR", "1")  # so that it is undone afterwards
 

@@ -4,7 +4,7 @@ import pytest
 import drstrat
 from drstrat import problems
 from drstrat.loop import quietly
-from drstrat.request import SAMPLING, stream
+from drstrat.conductor import SAMPLING, stream
 from tests.problems.cases import random_problem
 
 BACKEND = drstrat.StrM(drstrat.Nominal())

@@ -15,14 +15,17 @@ PACKAGED = Path(str(files("drstrat_conf")))
 EVALUATION_KEYS = ("effort", "reference", "defensive", "estimator", "certify", "certify_seconds")
 INTERPOLATED_KEY = re.compile(r"\$\{(\w+)")  # finds `ambiguity` in ${ambiguity.scale}
 READ_BY_EVERY_TASK = {"task", "seed", "report", "experiment"}
+OF_THE_LEDGER = {"study_dir", "vouch"}
+OF_OUTPUTS = {"runs", "output_column", "failure_values", "read"}
 # The keys that each task reads itself. Any other key counts only if one of these refers to it.
 READ_BY_TASK = {
-    "run": {"problem", "strata", "backend", "simulator", "budget", "replications", "study_dir"},
-    "allocate": {"problem", "strata", "backend", "simulator", "budget", "study_dir"},
+    "run": {"problem", "strata", "backend", "simulator", "budget", "replications"} | OF_THE_LEDGER,
+    "allocate": {"problem", "strata", "backend", "simulator", "budget"} | OF_THE_LEDGER | OF_OUTPUTS,
     "optimize": {"problem", "backend", "simulator", "budget", "replications"}
-    | {"optimizer", "max_evaluations", "match_goals", "study_dir"},
-    "estimate": {"problem", "strata", "backend", "budget", "simulator", "study_dir", "runs", "threshold"}
-    | {"output_column", "failure_values", "read"},
+    | {"optimizer", "max_evaluations", "match_goals"}
+    | OF_THE_LEDGER,
+    "estimate": {"problem", "strata", "backend", "budget", "simulator", "study_dir", "threshold"}
+    | OF_OUTPUTS,
     "evaluate": {"problem", "strata", "ambiguity", "allocation", *EVALUATION_KEYS},
 }
 
@@ -47,6 +50,8 @@ def idle_overrides(config: DictConfig, overrides: Iterable[str]) -> list[str]:
     raw: Any = OmegaConf.to_container(config, resolve=False)
     read = set(READ_BY_EVERY_TASK)
     unvisited = set(READ_BY_TASK[config.task])
+    if raw.get("simulator") == {"offline": True}:
+        unvisited |= OF_OUTPUTS
     while unvisited:
         key = unvisited.pop()
         read.add(key)

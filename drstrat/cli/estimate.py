@@ -12,7 +12,8 @@ from drstrat.errors import DrstratError, FileError
 from drstrat.problems.base import Output, Problem
 from drstrat.result import Result
 from drstrat.results.files.design import DESIGN_FILE
-from drstrat.results.files.loading import RESULT_FILE
+from drstrat.results.files.loading import RESULT_FILE, load_result
+from drstrat.results.ledger.store import LEDGER_FILE
 from drstrat.results.reuse.estimate import estimate
 
 # The keys that a stored plan has already settled.
@@ -24,7 +25,6 @@ def estimate_from_settings(
 ) -> Result:
     """`problem` and `plan` build those that the settings describe, and are called only if needed."""
     folder = _path(settings["study_dir"])
-    runs = _find_runs(_path(settings["runs"]) or folder)
     simulator = settings["simulator"] or {}
     threshold = Output(**settings["threshold"])
     options = {
@@ -33,6 +33,10 @@ def estimate_from_settings(
         "failure_values": settings["failure_values"] or simulator.get("failure_values") or [],
         "read": settings["read"],
     }
+    if folder and settings["runs"] is None and (folder / LEDGER_FILE).is_file():
+        result = estimate(folder, problem=problem() if _names_a_problem() else None, **options)
+        return replace(result, notes=[*result.notes, *_fixed_by_the_plan()])
+    runs = _find_runs(_path(settings["runs"]) or folder)
     file = (folder or runs.parent) / RESULT_FILE
     if file.exists():
         result = estimate(file, runs, problem=problem() if _names_a_problem() else None, **options)
@@ -49,6 +53,15 @@ def estimate_from_settings(
             f"{error}\nThere is no {file}, so the runs were planned again from this command. Give the folder "
             "that task=allocate wrote as study_dir=DIR, or repeat that command's problem and settings."
         ) from error
+
+
+def continues_a_study(settings: Mapping[str, Any]) -> bool:
+    """Whether runs=FILE is one batch of several. Reading it back then needs the backend, to choose the next."""
+    runs = _path(settings["runs"])
+    if runs is None:
+        return False
+    file = (_path(settings["study_dir"]) or runs.parent) / RESULT_FILE
+    return _names_a_problem() and file.is_file() and load_result(file).get("awaits_outputs", False)
 
 
 def _path(setting: object) -> Path | None:

@@ -21,6 +21,7 @@ from drstrat.cli.threads import one_thread
 from drstrat.errors import DrstratError
 from drstrat.result import Result
 from drstrat.results.files.results import write_result
+from drstrat.results.ledger.offline import EXPORT_FILE, export
 from drstrat.results.report.blocks import printable
 from drstrat.results.report.output import save, show
 from drstrat.results.report.progress import progress_line
@@ -37,6 +38,14 @@ def run_job(config: DictConfig) -> None:
         result = _compute_and_save(config, folder, progress)
     show(result)
     print(f"Report: {folder / 'report.html'}" if config.get("report", True) else f"Results: {folder}")
+
+
+def export_runs(config: DictConfig) -> None:
+    if config.get("study_dir") is None:
+        raise DrstratError("task=export needs the folder of a ledger. Add study_dir=DIR.")
+    runtime = HydraConfig.get().runtime
+    with _in_users_folder(runtime.cwd):
+        print(f"Runs: {export(str(config.study_dir), Path(runtime.output_dir) / EXPORT_FILE)}")
 
 
 def run_sweep_job(config: DictConfig) -> None:

@@ -24,6 +24,10 @@ def _launch(config: DictConfig) -> None:
             from drstrat.cli.sweep.run import summarize_sweep
 
             summarize_sweep(config)
+        elif config.get("task") == "export":
+            from drstrat.cli.job import export_runs
+
+            export_runs(config)
         else:
             from drstrat.cli.job import run_job
 

@@ -15,7 +15,8 @@ from drstrat.mlmc.optimize.base import Optimizer
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Result
-from drstrat.results.ledger.folder import AutomaticFolder, folder_name
+from drstrat.results.ledger.offline import MadeElsewhere
+from drstrat.results.ledger.placement import AutomaticFolder, folder_name
 from drstrat.simulators.base import Simulator
 
 
@@ -27,7 +28,7 @@ class Settings(dict[str, Any]):
 
 
 def perform(settings: Settings, progress: Progress) -> Result:
-    task = checks.choice("task", settings["task"], [*TASKS, "summarize"])
+    task = checks.choice("task", settings["task"], [*TASKS, "summarize", "export"])
     if settings["allocation"] is not None and task != "evaluate":
         raise DrstratError(
             f"task={task} chooses its own allocation. Add task=evaluate to judge the one given."
@@ -59,6 +60,8 @@ def _optimize(settings: Settings, progress: Progress) -> Result:
 
 
 def _run_study(problem: Problem, backend: Backend, settings: Settings, progress: Progress) -> Result:
+    if _is_offline(settings):
+        return _allocate_runs(problem, backend, settings, progress)
     return loop.run(
         problem,
         backend,
@@ -67,21 +70,40 @@ def _run_study(problem: Problem, backend: Backend, settings: Settings, progress:
         replications=settings["replications"],
         simulator=_build_simulator(settings),
         study_dir=_ledger_folder(settings),
+        vouch=settings.get("vouch"),
         progress=progress,
     )
 
 
 def _allocate(settings: Settings, progress: Progress) -> Result:
-    problem, backend = _build_problem_and_backend(settings)
+    return _allocate_runs(*_build_problem_and_backend(settings), settings, progress)
+
+
+def _allocate_runs(problem: Problem, backend: Backend, settings: Settings, progress: Progress) -> Result:
+    outputs = None
+    if settings["runs"] is not None:
+        outputs = MadeElsewhere(
+            source=str(settings["runs"]),
+            column=str(settings["output_column"]),
+            failure_values=checks.listed(settings["failure_values"]),
+            read=settings["read"],
+        )
+    makes_the_pilot = problem.pilot_runs and not _is_offline(settings)
     return loop.allocate(
         problem,
         backend,
         budget=settings["budget"],
         seed=settings["seed"],
-        simulator=_build_simulator(settings) if problem.pilot_runs else None,
+        outputs=outputs,
+        simulator=_build_simulator(settings) if makes_the_pilot else None,
         study_dir=_ledger_folder(settings),
+        vouch=settings.get("vouch"),
         progress=progress,
     )
+
+
+def _is_offline(settings: Settings) -> bool:
+    return settings["simulator"] == {"offline": True}
 
 
 def _build_simulator(settings: Settings) -> Simulator | None:
@@ -93,15 +115,13 @@ def _ledger_folder(settings: Settings) -> str | Path | AutomaticFolder:
     given = settings["study_dir"]
     job = settings.get("sweep_job", "")
     if given is None:
-        return AutomaticFolder(
-            Path("outputs", "studies"), job, lambda folder: print(f"Study: {folder}", file=sys.stderr)
-        )
+        return AutomaticFolder(label=job, announce=lambda folder: print(f"Study: {folder}", file=sys.stderr))
     given = str(given) if type(given) is int else given  # Hydra reads study_dir=2024 as a number
     return Path(given, folder_name(job, job)) if job and isinstance(given, str) else given
 
 
 def _estimate(settings: Settings, progress: Progress) -> Result:
-    from drstrat.cli.estimate import estimate_from_settings
+    from drstrat.cli.estimate import continues_a_study, estimate_from_settings
 
     def plan() -> Result:
         problem, backend = _build_problem_and_backend(settings)
@@ -109,6 +129,8 @@ def _estimate(settings: Settings, progress: Progress) -> Result:
             problem, backend, budget=settings["budget"], seed=settings["seed"], progress=progress
         )
 
+    if continues_a_study(settings):
+        return _allocate(settings, progress)
     return estimate_from_settings(settings, lambda: _build_problem(settings), plan)
 
 

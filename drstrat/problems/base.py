@@ -155,6 +155,17 @@ class Problem:
         """
         raise NotImplementedError
 
+    def cost_of(self, runs: Runs) -> float:
+        """Price a batch.
+
+        Args:
+            runs: any runs of this problem.
+
+        Returns:
+            What they count against the budget: by default, 1 each.
+        """
+        return len(runs)
+
     def result_entries(self, allocated_strata: Sequence[str]) -> dict[str, Any]:
         """Say what this kind of problem adds to result.json.
 

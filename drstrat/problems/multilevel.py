@@ -149,6 +149,9 @@ class MultilevelProblem(Problem):
         other.first_level = self.first_level + self.level_count - 1
         return other
 
+    def cost_of(self, runs: Runs) -> float:
+        return float(self.costs[runs.tags["level"] - self.first_level].sum())
+
     def coupled_runs(self, counts: Sequence[int], rng: np.random.Generator) -> Runs:
         """Draw new samples of the terms Q_l − Q_(l − 1) of the telescoping sum.
 

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol, Self
 
 from drstrat.runs import Runs
@@ -77,6 +78,17 @@ class Simulator(ABC):
 
         Returns:
             This simulator, or a copy that knows the problem.
+        """
+        return self
+
+    def keeping_in(self, folder: Path) -> Self:
+        """Learn where the study's ledger is, for whatever must outlive this process, such as queued jobs.
+
+        Args:
+            folder: that of the ledger. It belongs to this study alone, and is the same when it resumes.
+
+        Returns:
+            This simulator, or a copy that knows the folder.
         """
         return self
 

@@ -86,8 +86,8 @@ def _resolve(composed: DictConfig, number: int) -> tuple[str, dict[str, Any]]:
         subfolder = str(composed.hydra.sweep.subdir)
     finally:
         HydraConfig.instance().cfg = before
-    if settings.get("task") == "summarize":
-        raise DrstratError("task=summarize reads one finished sweep. Run it without -m.")
+    if settings.get("task") in ("summarize", "export"):
+        raise DrstratError(f"task={settings['task']} reads one folder. Run it without -m.")
     return subfolder, settings
 
 

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from drstrat.errors import FileError
+from drstrat.errors import DrstratError, FileError
 from drstrat.runs import Runs
 from drstrat.tables import Table, column_key, read_table
 from inner_solvers.arrays import Array, BoolArray, IntArray
@@ -22,9 +23,9 @@ FEWEST_DIGITS = 3  # a column that shows fewer is not taken to be rounded to the
 HALF_UNIT = 0.500001  # of the last place shown, with room for round-off
 
 
-def input_columns(names: Sequence[str], runs: Runs) -> list[str]:
+def input_columns(names: Sequence[str], runs: Runs, also_taken: Sequence[str] = ()) -> list[str]:
     """The inputs' names as columns, where they must not clash with the file's own."""
-    taken = {"run", "output", "seed", "format_version", *runs.tags}
+    taken = {"run", "output", "seed", "format_version", *runs.tags, *also_taken}
     return [f"input_{name}" if name in taken else name for name in names]
 
 
@@ -66,6 +67,20 @@ def read_outputs(
     return outputs, [*notes, *table_notes]
 
 
+def outputs_in_order(given: ArrayLike | None, count: int, failure_values: Sequence[float | str]) -> Array:
+    way_out = f"Give the filled-in {DESIGN_FILE}, or one number for each of the {count:,} runs."
+    if given is None:
+        raise DrstratError(f"The study has no outputs yet. {way_out}")
+    try:
+        outputs = np.ma.filled(np.ma.array(given, dtype=np.float64), np.nan)
+    except (TypeError, ValueError) as error:
+        raise DrstratError(f"The outputs are not numbers ({error}). {way_out}") from error
+    if outputs.shape != (count,):
+        raise DrstratError(f"The outputs have shape {outputs.shape}. {way_out}")
+    marks = [value for value in failure_values if not isinstance(value, str)]
+    return np.where(np.isin(outputs, marks), np.nan, outputs)
+
+
 def holds(path: Path, names: Sequence[str], runs: Runs) -> bool:
     """Whether the file lists exactly these runs."""
     try:
@@ -85,14 +100,14 @@ def match_rows(table: Table, names: Sequence[str], runs: Runs, origin: str) -> t
         )
     numbers = table.numbers("run")
     lines = np.asarray(table.lines)
-    first = first_run(runs)
-    known = (numbers % 1 == 0) & (numbers >= first) & (numbers < first + len(runs))
-    index = np.where(known, numbers - first, 0).astype(np.int64)
+    planned = runs.tags["run"] if "run" in runs.tags else runs.numbered(1).tags["run"]
+    known = np.isin(numbers, planned)
+    index = np.where(known, np.searchsorted(planned, numbers), 0)
     counts = np.bincount(index[known], minlength=len(runs))
     changes, notes = _changes(table, names, runs.take(index), known)
 
     def name_run(place: int) -> str:
-        return f"run {place + first}"
+        return f"run {planned[place]}"
 
     def name_repeated(place: int) -> str:
         its_lines = lines[known & (index == place)][:MOST_NAMED]

@@ -25,8 +25,12 @@ ONE_DESIGN = ("crude", "lhs", "lhsd", "oa_lhs", "rank_lhs")
 
 def is_reusable(result: Result) -> bool:
     """Whether the weight of every run was fixed before any output was seen."""
-    return result.runs is not None and all(
-        stage.allocation is not None or stage.backend in ONE_DESIGN for stage in result.stages or [result]
+    return (
+        result.runs is not None
+        and not result.awaits_outputs
+        and all(
+            stage.allocation is not None or stage.backend in ONE_DESIGN for stage in result.stages or [result]
+        )
     )
 
 
@@ -35,7 +39,7 @@ def not_reusable(backend: str, where: object) -> DrstratError:
         f"{where} holds no plan to estimate from. That takes the runs of task=allocate or task=run, from a "
         f"backend that fixes them all at once: any for a discrete problem, or "
         f"{', '.join(ONE_DESIGN)}. If backend={backend} chooses runs from earlier outputs, "
-        "use task=run with simulator=command or simulator=python."
+        "repeat its command with task=allocate runs=FILE, which reads a batch back and writes the next."
     )
 
 

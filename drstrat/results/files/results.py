@@ -45,6 +45,7 @@ def _record(result: Result, design: str | None) -> dict[str, Any]:
         "budget": result.budget,
         "input_names": problem.input_names,
         "notes": result.notes,
+        "awaits_outputs": result.awaits_outputs or None,
         "note_kinds": _note_kinds(result),
     }
     if replicates:

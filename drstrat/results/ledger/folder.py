@@ -1,74 +1,106 @@
 """A study's folder: whose runs it holds, the stages of its budget, and the files that it is left with."""
 
 import csv
+import json
 import os
-import re
 import signal
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from datetime import datetime
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from drstrat import checks
-from drstrat.digests import digest
 from drstrat.errors import DrstratError, FileError
-from drstrat.problems.base import Problem
+from drstrat.problems.base import Problem, default_input_names
 from drstrat.result import Result
 from drstrat.results.files.columns import design_columns
+from drstrat.results.files.design import DESIGN_FILE, fingerprint
+from drstrat.results.files.loading import load_result
 from drstrat.results.files.results import write_result
 from drstrat.results.files.versions import versions
-from drstrat.results.ledger.identity import Identity, changes
-from drstrat.results.ledger.store import Store
+from drstrat.results.ledger.choices import BEGAN_IN_FORMAT_1
+from drstrat.results.ledger.identity import Identity, changes, may_vouch_for, with_shared_simulator
+from drstrat.results.ledger.store import FORMAT_VERSION, LEDGER_FILE, Store
 
 PLAIN_COLUMNS = ("run", "stratum", "batch", "level", "term", "response", "seed", "format_version")
 MOST_CHANGES_SHOWN = 4
-
-
-@dataclass(frozen=True)
-class AutomaticFolder:
-    """Where an external simulator's study goes when it has no folder: one named by all that decides it."""
-
-    root: Path
-    label: str  # tells apart the jobs of a sweep
-    announce: Callable[[Path], None]
-
-    def folder(self, name: str, settings: object) -> Path:
-        self.announce(folder := self.root / folder_name(name, [settings, self.label]))
-        return folder
-
-
-def folder_name(text: str, content: object) -> str:
-    return f"{re.sub(r'[^A-Za-z0-9_=.]+', '-', text)[:60].strip('-.')}-{digest(content)}"
 
 
 class Ledger:
     def __init__(self, store: Store) -> None:
         self.store = store
 
-    def claim(self, identity: Identity, pilot_runs: int) -> None:
+    def claim(self, identity: Identity, problem: Problem, vouch: str | None = None) -> None:
         """Refuse to mix runs. What no output depends on yet is free to change, as a mistyped command must be."""
         store = self.store
-        changed = changes(store.fact("identity", {}), identity)
-        begun = store.has_outputs(after=pilot_runs)
-        if not begun:  # a pilot serves any backend
-            changed = {
-                key: how for key, how in changed.items() if not key.startswith(("backend", "replications"))
-            }
-        if changed and store.has_outputs():
-            listed = list(changed.values())
-            more = len(listed) - MOST_CHANGES_SHOWN
-            raise DrstratError(
-                f"{store.folder} holds the runs of another study: {'; '.join(listed[:MOST_CHANGES_SHOWN])}"
-                f"{f'; and {more} more' if more > 0 else ''}. Undo that to go on with it, or give another "
-                "study_dir. For a new input model or threshold, task=estimate reuses a finished study."
-            )
+        stored = store.fact("identity", {})
+        stored, identity = with_shared_simulator(stored, identity)
+        changed = changes(stored, identity)
+        begun = store.has_outputs(after=problem.pilot_runs)
+        # A pilot serves any backend.
+        binding = {
+            key: how
+            for key, how in changed.items()
+            if begun or not key.startswith(("backend", "replications"))
+        }
+        facts: dict[str, Any] = {"identity": identity, "input_names": list(problem.input_names)}
+        is_vouched = bool(binding) and store.has_outputs()
+        if is_vouched:
+            facts["vouched"] = [*store.fact("vouched", []), self._vouched(binding, vouch)]
+        if store.format < FORMAT_VERSION:
+            store.upgrade(**{BEGAN_IN_FORMAT_1: begun})
         if not begun:
-            store.forget(after=0 if changed else pilot_runs)
-            store.set_facts(identity=identity, versions=dict(versions()), stages=[])
+            kept = problem.pilot_runs if is_vouched or not binding else 0
+            store.forget_runs(after=kept)
+            if changed:
+                store.forget_choices(after=kept)
+            facts |= {"versions": dict(versions()), "stages": []}
+        store.set_facts(**{name: value for name, value in facts.items() if value != store.fact(name)})
+
+    def notes(self) -> list[str]:
+        return [
+            f"After {entry['runs']:,} runs, {'; '.join(entry['changes'])}. The user vouched that this does not "
+            f"change the outputs: {entry['reason']}"
+            for entry in self.store.fact("vouched", [])
+        ]
+
+    def input_names(self, count: int) -> list[str]:
+        """Format 1 holds them only in the identity, and there only if they are short."""
+        names = self.store.fact("input_names")
+        if names is None:
+            with suppress(ValueError):
+                names = json.loads(self.store.fact("identity", {}).get("problem.input_names", "null"))
+        return names or default_input_names(count)
+
+    def _vouched(self, changed: Mapping[str, str], reason: str | None) -> dict[str, Any]:
+        """The record of a change that the user vouches for. Any other is refused."""
+        can_vouch = all(map(may_vouch_for, changed))
+        if can_vouch and reason:
+            now = datetime.now().astimezone().isoformat(timespec="seconds")
+            return {
+                "time": now,
+                "runs": self.store.run_count(),
+                "changes": list(changed.values()),
+                "reason": reason,
+            }
+        listed = list(changed.values())[:MOST_CHANGES_SHOWN]
+        if more := len(changed) - len(listed):
+            listed.append(f"and {more} more")
+        if can_vouch:
+            otherwise = "If the change cannot alter any output, say why: vouch='added a comment'."
+        elif reason:
+            otherwise = "vouch covers only a change to the simulator or to code."
+        else:
+            otherwise = "For a new input model or threshold, task=estimate reuses a finished study."
+        raise DrstratError(
+            f"{self.store.folder} holds the runs of another study: {'; '.join(listed)}. "
+            f"Undo that to go on with it, or give another study_dir. {otherwise}"
+        )
 
     def budgets(self, budget: float | None) -> list[float | None]:
         """The whole budget as it stood at each stage, ending with `budget`."""
@@ -92,9 +124,12 @@ class Ledger:
             stage = {"budget": np.asarray(budget).tolist(), "first_run": first_run}
             self.store.set_facts(stages=[*self._stages(before=first_run), stage])
 
-    def protect_design(self, problem: Problem, *, simulates: bool) -> None:
+    def protect_design(self, problem: Problem, *, simulates: bool, reads: Path | None = None) -> None:
         """Refuse, before any work, to replace a design.csv with outputs that the ledger cannot write again."""
-        if self.store.folder is None or not (file := self.store.folder / "design.csv").exists():
+        file = self.store.folder / DESIGN_FILE
+        if not file.exists() or (self.store.has_outputs() and is_as_written(file)):
+            return
+        if reads is not None and reads.exists() and reads.samefile(file):
             return
         ours = {*PLAIN_COLUMNS, *problem.input_names, *self.store.fact("design_columns", [])}
         if not (simulates and self.store.has_outputs()):
@@ -111,16 +146,29 @@ class Ledger:
             )
 
     def leave(self, result: Result) -> None:
-        if self.store.folder is not None:
-            self.store.set_facts(design_columns=list(design_columns(result)))
-            write_result(result, self.store.folder)
+        self.store.set_facts(design_columns=list(design_columns(result)))
+        write_result(result, self.store.folder)
 
     def _stages(self, before: int) -> list[dict]:
         return [stage for stage in self.store.fact("stages", []) if stage["first_run"] < before]
 
 
+def is_as_written(design: Path) -> bool:
+    """Whether a design.csv is still the one that drstrat wrote with the result.json beside it."""
+    with suppress(FileError, OSError):
+        return load_result(design.parent).get("design_sha256") == fingerprint(design.read_bytes())
+    return False
+
+
+def existing_store(folder: str | Path) -> Store:
+    folder = Path(folder).expanduser()
+    if not (folder / LEDGER_FILE).is_file():
+        raise FileError(f"There is no {folder / LEDGER_FILE}. Give the study_dir of a study that has begun.")
+    return Store(folder)
+
+
 @contextmanager
-def opened(folder: Path | None) -> Iterator[Ledger]:
+def opened(folder: Path) -> Iterator[Ledger]:
     with _tidy_termination(), closing(Store(folder)) as store:
         yield Ledger(store)
 

@@ -29,10 +29,11 @@ DIGEST = "digest "
 
 
 def identity(
-    problem: Problem, backend: Backend, simulator: Simulator, seed: int, replications: int
+    problem: Problem, backend: Backend, simulator: Simulator | None, seed: int, replications: int
 ) -> Identity:
-    declared = dict(simulator.identity())
-    if type(simulator).identity is Simulator.identity and is_ours(type(simulator).__module__):
+    """With no simulator, the runs are made elsewhere."""
+    declared = {} if simulator is None else dict(simulator.identity())
+    if simulator and type(simulator).identity is Simulator.identity and is_ours(type(simulator).__module__):
         declared |= {name: value for name, value in vars(simulator).items() if not name.startswith("_")}
     parts = {"problem": problem, "backend": backend, "seed": seed, "replications": replications}
     parts |= {f"simulator.{name}": value for name, value in declared.items()}
@@ -49,6 +50,29 @@ def changes(old: Identity, new: Identity) -> dict[str, str]:
             hidden = any(text.lstrip('"').startswith(DIGEST) for text in (was, now))  # an array's is quoted
             found[key] = f"{key} differs" if hidden else f"{key} was {was} and is now {now}"
     return found
+
+
+def with_shared_simulator(old: Identity, new: Identity) -> tuple[Identity, Identity]:
+    """Runs that are made elsewhere have no simulator on record, so that side takes the other's."""
+    old_part, new_part = (
+        {k: v for k, v in each.items() if k.startswith("simulator.")} for each in (old, new)
+    )
+    return (old if old_part else old | new_part), (new if new_part else new | old_part)
+
+
+def may_vouch_for(key: str) -> bool:
+    """Whether it stands for code or a simulator's settings, of which only the user knows the effect."""
+    return key.startswith("simulator.")
+
+
+def as_in_format_1(identity: Identity) -> Identity | None:
+    """What format 1 recorded, and named an automatic folder by."""
+    return identity
+
+
+def exact_part(identity: Identity) -> Identity:
+    """The entries that are the same on every machine."""
+    return identity
 
 
 def _entries(key: str, value: Any, depth: int) -> Iterator[tuple[str, str]]:

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drstrat.errors import DrstratError
 from drstrat.problems.base import Output, Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Outcome, Result
-from drstrat.results.files.design import DESIGN_FILE, first_run, read_outputs
+from drstrat.results.files.design import DESIGN_FILE, first_run, outputs_in_order, read_outputs
 from drstrat.results.files.loading import RESULT_FILE, load_result
 from drstrat.results.files.plans import is_reusable, not_reusable, planned_stages, stages_of
 from drstrat.results.reuse.base import EffectiveSampleSize, Question, Reuse
 from drstrat.results.reuse.continuous import ContinuousReuse
 from drstrat.results.reuse.discrete import DiscreteReuse
+from drstrat.results.reuse.stopped import is_stopped, stopped_study, unused_runs
 from drstrat.results.stages import averaged_outcome, combined, stage_weights
 from drstrat.runs import Runs
 from drstrat.sampling.failures import nothing_finished
@@ -54,7 +54,8 @@ def estimate(
     """Estimate from runs that are already made, and make none.
 
     Args:
-        study: what `allocate` or `run` returned, or the folder with its result.json.
+        study: what `allocate` or `run` returned, or the folder with its result.json. The folder of a
+            stopped study gives what its finished runs can soundly estimate.
         runs: the filled-in design, or an output for each run in order. None takes the study's own.
         output: another threshold, or `Output()` for the mean of Y.
         models: other input models: for each name, weights over the sorted support.
@@ -74,6 +75,15 @@ def estimate(
         >>> print(again.problem.output, [each.name for each in again.estimates])
         P(Y > 4) ['model_1', 'model_2']
     """
+    folder = Path(study).expanduser() if isinstance(study, str | Path) and runs is None else None
+    if folder and is_stopped(folder):
+        study = stopped_study(folder)
+        if not study.estimates:  # the worst cases belong to the whole allocation
+            found = estimate(study, output=output, models=models, problem=problem)
+            return replace(found, allocation=None, stages=())
+        if output or models:
+            raise not_reusable(study.backend, folder)
+        return study
     planned = _open(study)
     runs = planned.outputs if runs is None else runs
     if not isinstance(failure_values, list | tuple):
@@ -89,7 +99,7 @@ def estimate(
             origin=planned.origin,
         )
     else:
-        outputs = _in_order(runs, len(planned.runs), failure_values)
+        outputs = outputs_in_order(runs, len(planned.runs), failure_values)
         file_notes = []
     if np.isnan(outputs).all():
         raise nothing_finished(len(outputs))
@@ -104,6 +114,7 @@ def estimate(
     is_as_planned = reuse.problem is planned.problem
     pilot_runs = first_run(planned.runs) - 1
     cost = pilot_runs + len(outputs)
+    file_notes += unused_runs(folder, cost) if folder else []
     return replace(
         whole,
         problem=reuse.problem,
@@ -127,20 +138,6 @@ def _open(study: Result | str | Path) -> _Planned:
     file = file / RESULT_FILE if file.is_dir() else file
     stages, runs = planned_stages(load_result(file), file)
     return _Planned(stages, runs, file.with_name(DESIGN_FILE), f"The plan is {file}.")
-
-
-def _in_order(given: ArrayLike | None, count: int, failure_values: Sequence[float | str]) -> Array:
-    way_out = f"Give the filled-in {DESIGN_FILE}, or one number for each of the {count:,} runs."
-    if given is None:
-        raise DrstratError(f"The study has no outputs yet. {way_out}")
-    try:
-        outputs = np.array(given, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise DrstratError(f"The outputs are not numbers ({error}). {way_out}") from error
-    if outputs.shape != (count,):
-        raise DrstratError(f"The outputs have shape {outputs.shape}. {way_out}")
-    marks = [value for value in failure_values if not isinstance(value, str)]
-    return np.where(np.isin(outputs, marks), np.nan, outputs)
 
 
 def _reuse_for(planned: _Planned, outputs: Array, question: Question) -> Reuse:

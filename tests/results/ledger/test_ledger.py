@@ -129,8 +129,8 @@ def test_another_study_is_refused(tmp_path):
     ]:
         with pytest.raises(DrstratError, match=message):
             study(tmp_path, **change)
-    with pytest.raises(DrstratError, match="overwritten"):
-        drstrat.allocate(toy(), FIXED, study_dir=tmp_path / "study")
+    with pytest.raises(DrstratError, match="another study"):
+        drstrat.allocate(toy(), FIXED, seed=1, study_dir=tmp_path / "study")
     with closing(Store(tmp_path / "study")), pytest.raises(DrstratError, match="in use"):
         study(tmp_path)
     assert len(calls(tmp_path)) == 100
@@ -138,7 +138,7 @@ def test_another_study_is_refused(tmp_path):
 
 def test_a_diverging_replay_is_refused(tmp_path, monkeypatch):
     study(tmp_path)
-    monkeypatch.setattr("drstrat.request.SAMPLING", 7)
+    monkeypatch.setattr("drstrat.conductor.SAMPLING", 7)
     with pytest.raises(DrstratError, match="asks for other runs"):
         study(tmp_path)
 
@@ -147,7 +147,7 @@ def test_a_diverging_replay_is_refused(tmp_path, monkeypatch):
     ("edit", "message"),
     [
         (lambda data: b"notes", "not a drstrat ledger"),
-        (lambda data: data[:63] + b"\2" + data[64:], "Upgrade"),
+        (lambda data: data[:63] + b"\3" + data[64:], "Upgrade"),
         (lambda data: data[:9000], "damaged"),
         (lambda data: data.replace(b'"stratum": "3"', b'"stratum": "4"'), "damaged"),
     ],
