@@ -9,6 +9,7 @@ import pytest
 
 import drstrat
 from drstrat.results.ledger import folder as folders
+from drstrat.tables import read_table
 from tests.released import cases, workbench
 
 REUSABLE = [
@@ -129,3 +130,20 @@ def test_a_released_sweep_is_summarized(command, frozen, tmp_path):
     (tmp_path / "sweep/summary.csv").unlink()
     assert command("task=summarize", "sweep_dir=sweep").error is None
     assert (tmp_path / "sweep/summary.csv").read_text() == (frozen / "sweep/summary.csv").read_text()
+
+
+@pytest.mark.parametrize("name", ["dr_strat", "score_strata", "mlmc", "snowpac", "failed_runs", "paid_pilot"])
+def test_a_released_ledger_is_exported_whole_and_left_as_it_is(name, frozen, tmp_path):
+    ledger = shutil.copytree(frozen / name / "stopped", tmp_path / "ledger")
+    table = read_table(drstrat.export(ledger))
+    outputs = dict(zip(table.numbers("run"), table.numbers("output", allow_missing=True), strict=True))
+    assert {run: output for run, (_, output) in finished_runs(ledger).items()}.items() <= outputs.items()
+    assert all(map(table.has, drstrat.load_result(frozen / name / "finished")["input_names"]))
+    assert (ledger / "ledger.sqlite").read_bytes() == (frozen / name / "stopped/ledger.sqlite").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["dr_strat", "score_strata", "lhs"])
+def test_a_released_stopped_study_is_estimated_once_its_plan_is_stored(name, resume, command, simulated):
+    assert resume(name, "stopped", "task=allocate").result["awaits_outputs"]
+    assert "stopped" in command("task=estimate", "study_dir=ledger", "report=false").result["notes"][0]
+    assert not simulated

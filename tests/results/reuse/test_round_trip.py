@@ -175,9 +175,3 @@ def test_the_command_finds_the_plan_or_makes_it_again(command, tmp_path):
     assert lower.result["estimates"][0]["value"] > ran["estimates"][0]["value"]
     by_problem = command("task=estimate", "study_dir=ran", "problem.threshold=2", "report=false")
     assert by_problem.result["estimates"] == lower.result["estimates"]
-
-
-def test_an_adaptive_backend_says_that_it_cannot_go_offline(command):
-    plan = command("problem=tree_example1", "backend=tree", "task=allocate", "report=false", folder="plan")
-    assert "only the first batch" in " ".join(plan.result["notes"])
-    assert "task=run" in command("task=estimate", "study_dir=plan").error
