@@ -262,7 +262,7 @@ def _key(stage: int) -> tuple[int, ...]:
 
 def _amount(total: float | None) -> str:
     """In a scope, so that choices made for a mistyped budget are never read for the corrected one."""
-    return "unlimited" if total is None else f"{checks.number('budget', total):.15g}"
+    return f"{total:.15g}" if isinstance(total, float) else str(total)
 
 
 def _sampling_scope(stage: int, total: float | None, replication: int) -> str:

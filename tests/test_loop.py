@@ -3,8 +3,8 @@ import pytest
 
 import drstrat
 from drstrat import problems
-from drstrat.loop import quietly
 from drstrat.conductor import SAMPLING, stream
+from drstrat.loop import quietly
 from tests.problems.cases import random_problem
 
 BACKEND = drstrat.StrM(drstrat.Nominal())
@@ -52,7 +52,7 @@ def test_evaluate_takes_a_continuous_allocation():
         ({"budget": 50.5}, "budget must be a whole number"),
         ({"budget": float("nan")}, "budget must be a whole number"),
         ({"seed": -1}, "seed must be a whole number, 0 or more"),
-        ({"replications": 0}, "replications must be a whole number, 1 or more"),
+        ({"replications": 0}, "replications must be a whole number from 1 to"),
     ],
 )
 def test_bad_settings(settings, message):

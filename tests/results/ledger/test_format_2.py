@@ -22,8 +22,12 @@ from tests.results.ledger.test_ledger import FIXED, calls, study
 
 
 def test_every_kind_of_answer_comes_back_exactly():
-    runs = Runs(np.array([[0.1, -0.0], [np.inf, 1e-310]]), np.array([1, 2**31 - 1]), {"s": np.array(["a", "é"])})
-    back = decode(encode({"$": (1, 2**100, None), "n": Note("x", Kind.WARNING), "r": runs, "b": np.ones(2, bool)}))
+    runs = Runs(
+        np.array([[0.1, -0.0], [np.inf, 1e-310]]), np.array([1, 2**31 - 1]), {"s": np.array(["a", "é"])}
+    )
+    back = decode(
+        encode({"$": (1, 2**100, None), "n": Note("x", Kind.WARNING), "r": runs, "b": np.ones(2, bool)})
+    )
     assert back["$"] == (1, 2**100, None)
     assert kind_of(back["n"]) is Kind.WARNING
     assert back["r"].inputs.tobytes() == runs.inputs.tobytes()
@@ -46,7 +50,9 @@ class Drifting(drstrat.Backend):
         def steps(rng):
             for _ in range(3):
                 outputs = yield settle(os.environ.get("CHOICE", "batch"), lambda: batch(rng), rng)
-            estimate = drstrat.Estimate(name="m", value=outputs.sum(), standard_error=rng.random(), interval=(0, 1))
+            estimate = drstrat.Estimate(
+                name="m", value=outputs.sum(), standard_error=rng.random(), interval=(0, 1)
+            )
             return drstrat.Outcome(estimates=[estimate], cost=15)
 
         return drstrat.Plan(steps=steps)

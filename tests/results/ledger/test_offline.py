@@ -24,7 +24,8 @@ class TwoBatches(drstrat.Backend):
             second = yield Runs(rng.normal(size=(5, 3)) + first.mean() / 10, draw_seeds(rng, 5))
             value = second.mean()
             return drstrat.Outcome(
-                estimates=[drstrat.Estimate(name="m", value=value, standard_error=1, interval=(0, 1))], cost=10
+                estimates=[drstrat.Estimate(name="m", value=value, standard_error=1, interval=(0, 1))],
+                cost=10,
             )
 
         return drstrat.Plan(steps=steps)
@@ -66,7 +67,9 @@ def test_batch_by_batch_equals_an_unbroken_study(name):
     simulator, problem.simulator = problem.simulator, None
     result = drstrat.allocate(problem, backend, budget=budget, study_dir="study")
     while not result.estimates:
-        result = drstrat.allocate(problem, backend, budget=budget, study_dir="study", outputs=simulator(result.runs))
+        result = drstrat.allocate(
+            problem, backend, budget=budget, study_dir="study", outputs=simulator(result.runs)
+        )
     assert figures(result) == figures(whole)
     assert result.replicates[0].cost == whole.replicates[0].cost
 
@@ -76,7 +79,9 @@ def test_a_top_up_works_offline():
     for budget in (40, 100):
         whole = drstrat.run(problem, backend, budget=budget, study_dir="here")
         batch = drstrat.allocate(problem, backend, budget=budget, study_dir="away").runs
-        result = drstrat.allocate(problem, backend, budget=budget, study_dir="away", outputs=problem.simulator(batch))
+        result = drstrat.allocate(
+            problem, backend, budget=budget, study_dir="away", outputs=problem.simulator(batch)
+        )
     assert len(batch) == 60
     assert figures(result) == figures(whole)
 
@@ -85,12 +90,16 @@ def fill(design, filled, problem, *, shift=0.0):
     with Path(design).open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
     inputs = np.array([[float(row[name]) for name in problem.input_names] for row in rows])
-    tags = {name: np.array([int(row[name]) for row in rows]) for name in ("level", "response") if name in rows[0]}
+    tags = {
+        name: np.array([int(row[name]) for row in rows]) for name in ("level", "response") if name in rows[0]
+    }
     outputs = problem.simulator(Runs(inputs, np.array([int(row["seed"]) for row in rows]), tags)) + shift
     with Path(filled).open("w", newline="") as file:
         writer = csv.DictWriter(file, [*rows[0], "output"])
         writer.writeheader()
-        writer.writerows(row | {"output": output} for row, output in list(zip(rows, outputs, strict=True))[::-1])
+        writer.writerows(
+            row | {"output": output} for row, output in list(zip(rows, outputs, strict=True))[::-1]
+        )
 
 
 TREE = ["problem=tree_example1", "backend=tree", "backend.batches=2", "budget=200", "report=false"]
@@ -103,7 +112,9 @@ def test_the_command_reads_a_design_that_was_filled_in_place(command, task):
     for turn in "123":
         assert result["awaits_outputs"]
         fill("study/design.csv", "study/design.csv", tree_example1())
-        result = command(*TREE, f"task={task}", "study_dir=study", "runs=study/design.csv", folder=turn).result
+        result = command(
+            *TREE, f"task={task}", "study_dir=study", "runs=study/design.csv", folder=turn
+        ).result
     assert result["estimates"] == whole["estimates"]
     assert len(list(Path("study").glob("batch-*.csv"))) == 3
 
@@ -155,12 +166,17 @@ def stop(problem, backend, runs, folder="study", **settings):
 
 def test_a_stopped_allocation_is_estimated_without_bias():
     problem = toy(1.0)
-    backend = drstrat.Proportional(drstrat.Nominal())
-    found = [drstrat.estimate(stop(problem, backend, 60, str(seed), seed=seed, budget=200)) for seed in range(60)]
+    backend = drstrat.Proportional(drstrat.Nominal(), min_per_stratum=8)
+    found = [
+        drstrat.estimate(stop(problem, backend, 60, str(seed), seed=seed, budget=200)) for seed in range(60)
+    ]
     truth = problem.nominal[0] @ problem.mean
     values = [result.estimates[0].value for result in found]
     assert abs(np.mean(values) - truth) < 3.5 * np.std(values) / np.sqrt(60)
-    assert np.mean([low <= truth <= high for low, high in (result.estimates[0].interval for result in found)]) > 0.9
+    assert (
+        np.mean([low <= truth <= high for low, high in (result.estimates[0].interval for result in found)])
+        > 0.9
+    )
     assert found[0].replicates[0].cost == 60
     assert "60 of its 200" in found[0].notes[0]
     assert found[0].allocation is None
