@@ -12,6 +12,7 @@ from drstrat.errors import DrstratError
 from drstrat.problems.base import Problem
 from drstrat.result import Allocation, Outcome
 from drstrat.runs import MOST_RUNS, Runs
+from drstrat.simulators.outputs import NotNumbers, as_numbers, fail_infinite
 from inner_solvers.arrays import Array
 
 Progress = Callable[[str], None]
@@ -49,15 +50,19 @@ class Sampler:
         """Hand over the outputs of the batch that `ask` gave.
 
         Args:
-            outputs: Y for each run, in order. NaN marks a run that failed.
+            outputs: Y for each run, in order. NaN marks a run that failed, and so do infinity, None,
+                pandas' NA and a masked value.
         """
-        outputs = np.asarray(outputs, dtype=np.float64)
+        try:
+            outputs = fail_infinite(as_numbers(outputs))
+        except NotNumbers:
+            raise DrstratError("The outputs must be real numbers, with NaN for a run that failed.") from None
         asked = 0 if self._pending is None else len(self._pending)
-        if not asked or outputs.shape != (asked,):
+        if not asked or outputs.shape not in ((asked,), (asked, 1)):
             raise DrstratError(
                 f"{asked} runs await an output each, but the outputs have shape {outputs.shape}."
             )
-        self._advance(outputs)
+        self._advance(outputs.ravel())
 
     @property
     def outcome(self) -> Outcome:

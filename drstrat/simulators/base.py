@@ -1,12 +1,15 @@
 """What every simulator offers."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol, Self
 
+from drstrat.errors import PluginError
 from drstrat.runs import Runs
+from drstrat.simulators.outputs import fail_infinite, one_for_each
 from inner_solvers.arrays import Array
 
 
@@ -67,8 +70,47 @@ class Simulator(ABC):
             runs: the inputs and the seed of each.
 
         Returns:
-            The output Y of each run, of shape (runs,). NaN marks a run that failed.
+            The output Y of each run, of shape (runs,). NaN marks a run that failed, and so do infinity,
+                None, pandas' NA and a masked value.
         """
+
+    def checked_call(self, runs: Runs) -> Array:
+        """Make a batch of runs, and check what comes back. A wrong shape is refused.
+
+        Args:
+            runs: the inputs and the seed of each.
+
+        Returns:
+            A float64 for each run: finite, or NaN if it failed.
+        """
+        return fail_infinite(one_for_each(self(runs), len(runs), _named(self)))
+
+    def checked_each(self, runs: Runs) -> Generator[Finished, None, None]:
+        """Go through `each`, and check what comes back. A run that is left out or repeated is refused.
+
+        Args:
+            runs: the inputs and the seed of each.
+
+        Yields:
+            One record for each run, whose output is finite, or NaN if it failed.
+        """
+        awaited = set(range(len(runs)))
+        arrivals = self.each(runs)
+        try:
+            for end in arrivals:
+                if not isinstance(end, Finished) or end.row not in awaited:
+                    raise PluginError(
+                        f"{_named(self)} yielded {end!r}. Yield one Finished for each row from 0 to {len(runs) - 1}."
+                    )
+                awaited.remove(end.row)
+                is_plain = isinstance(end.output, float) and not math.isinf(end.output)
+                yield end if is_plain else _with_plain_output(end, _named(self))
+        finally:
+            getattr(arrivals, "close", lambda: None)()
+        if awaited:
+            raise PluginError(
+                f"{_named(self)} gave {len(runs) - len(awaited)} outputs for {len(runs)} runs. Give one for each."
+            )
 
     def serving(self, problem: ServedProblem) -> Self:
         """Get ready for a problem. Settings that do not fit it are refused here, before any run.
@@ -92,6 +134,14 @@ class Simulator(ABC):
         """
         return self
 
+    def resuming(self) -> Self:
+        """Learn that the study's ledger already holds outputs, which an earlier process made.
+
+        Returns:
+            This simulator, or a copy that knows it has worked before.
+        """
+        return self
+
     def each(self, runs: Runs) -> Iterator[Finished]:
         """Make a batch of runs, and hand over each as soon as it ends.
 
@@ -103,13 +153,31 @@ class Simulator(ABC):
         Yields:
             One record for each run, in any order.
         """
-        for row, output in enumerate(self(runs).tolist()):
-            yield Finished(row=row, output=output)
+        given, reasons = self._outputs_and_reasons(runs)
+        for row, output in enumerate(one_for_each(given, len(runs), _named(self)).tolist()):
+            yield Finished(row=row, output=output, errors=(reasons[row],) if row in reasons else ())
+
+    def _outputs_and_reasons(self, runs: Runs) -> tuple[Array, Mapping[int, str]]:
+        """With the cause of failure for each row where it is known."""
+        return self(runs), {}
 
     def identity(self) -> Mapping[str, Any]:
         """Describe this simulator to a ledger, which refuses to mix the runs of two.
+
+        The ledger follows a subclass's code in any case, and its attributes unless it overrides this method.
 
         Returns:
             Plain data that changes if the outputs may, and not with workers or timeouts.
         """
         return {"kind": type(self).__name__}
+
+
+def _named(simulator: Simulator) -> str:
+    return f"The simulator {type(simulator).__name__}"
+
+
+def _with_plain_output(end: Finished, who: str) -> Finished:
+    output = one_for_each(end.output, 1, who).item()
+    if math.isinf(output):
+        return replace(end, output=math.nan, errors=(*end.errors, f"gave {output}"))
+    return replace(end, output=output)

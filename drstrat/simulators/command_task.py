@@ -1,6 +1,5 @@
 """One attempt at a command: fill its folder, start it, and read its output."""
 
-import re
 import stat
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -14,9 +13,8 @@ from drstrat.simulators.execution.attempts import Run, RunFailed
 from drstrat.simulators.execution.processes import Child, last_lines, with_stderr
 from drstrat.simulators.openfast import Channel
 from drstrat.simulators.placeholders import PlaceholderText
+from drstrat.tables.fortran import OVERFLOW, is_overflow, parse_printed
 
-# Fortran writes an exponent with a D.
-NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 # A failure is a row in the ledger, so it quotes only this much of stdout.
 STDOUT_LINES = 3
 STDOUT_CHARACTERS = 500
@@ -115,9 +113,12 @@ def _last_number(out: IO[bytes]) -> float:
     line = "".join(last_lines(out, 1))
     if not line:
         raise RunFailed("printed nothing")
-    if not NUMBER.fullmatch(line):
-        raise RunFailed(f"printed {line[-LINE_CHARACTERS:]!r} last, which is not a number")
-    return float(line.lower().replace("d", "e"))
+    if is_overflow(line):
+        raise RunFailed(f"printed {line[-LINE_CHARACTERS:]!r} last, {OVERFLOW}")
+    try:
+        return parse_printed(line)
+    except ValueError:
+        raise RunFailed(f"printed {line[-LINE_CHARACTERS:]!r} last, which is not a number") from None
 
 
 def _version(path: Path | None) -> tuple[int, ...] | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from drstrat.runs import Runs
 from drstrat.simulators.base import Simulator
+from drstrat.simulators.outputs import one_for_each
 from inner_solvers.arrays import Array, IntArray
 
 # SplitMix64's increment, and the shift and multiplier of each mixing round (Steele, Lea and Flood, 2014).
@@ -35,7 +36,7 @@ class Formula(Simulator):
         self.stand_in = stand_in
 
     def __call__(self, runs: Runs) -> Array:
-        return np.asarray(self.function(runs.inputs, uniforms(runs.seeds)), dtype=np.float64)
+        return one_for_each(self.function(runs.inputs, uniforms(runs.seeds)), len(runs), "The formula")
 
 
 class NormalResponse(Simulator):

@@ -1,17 +1,24 @@
 """A simulator made of Python functions, one for each level."""
 
+import copy
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from drstrat.errors import PluginError
 from drstrat.runs import Runs
-from drstrat.simulators.base import Simulator
-from inner_solvers.arrays import Array
+from drstrat.simulators.base import ServedProblem, Simulator
+from drstrat.simulators.outputs import one_for_each
+from inner_solvers.arrays import Array, IntArray
 
 Level = Callable[..., ArrayLike]
+
+PIECES = 32  # of a batch that raised: few enough calls for a cheap function, and few repeats for a dear one
+LONGEST_ERROR = 1000  # characters, since a failure is a row in the ledger
 
 
 class Levels(Simulator):
@@ -20,40 +27,75 @@ class Levels(Simulator):
     A function is called as `f(inputs)`, or as `f(design, inputs)` if there are design variables; both are
     arrays with a row for each run. One that names an argument `seeds` also gets the runs' seeds. The two
     runs of a coupled pair share their inputs and their seed.
+
+    If a function raises, the batch is split until the runs to blame are found, and those fail. On its first
+    batch that must single out some runs and spare others. Otherwise the function itself is at fault.
     """
 
     def __init__(self, responses: Sequence[Sequence[Level]], design_columns: int) -> None:
         self.responses = responses
         self.design_columns = design_columns
         self._takes_seeds = [[_takes_seeds(level) for level in levels] for levels in responses]
+        self._has_worked: set[tuple[int, int]] = set()  # (response, level)
+
+    def serving(self, problem: ServedProblem) -> Self:
+        served = copy.copy(self)
+        served._has_worked = set()
+        return served
+
+    def resuming(self) -> Self:
+        resumed = copy.copy(self)
+        resumed._has_worked = set(product(range(len(self.responses)), range(len(self.responses[0]))))
+        return resumed
 
     def __call__(self, runs: Runs) -> Array:
-        outputs = np.empty(len(runs))
+        return self._outputs_and_reasons(runs)[0]
+
+    def _outputs_and_reasons(self, runs: Runs) -> tuple[Array, Mapping[int, str]]:
+        outputs = np.full(len(runs), np.nan)
+        reasons: dict[int, str] = {}
         depth = len(self.responses[0])
         groups = runs.tags["response"] * depth + runs.tags["level"] - 1
         for group in np.flatnonzero(np.bincount(groups)):
-            rows = np.flatnonzero(groups == group)
             response, level = divmod(int(group), depth)
-            outputs[rows] = self._call(response, level, runs.inputs[rows], runs.seeds[rows])
-        return outputs
+            reasons |= self._fill(outputs, response, level, runs, np.flatnonzero(groups == group))
+        return outputs, reasons
 
-    def _call(self, response: int, level: int, inputs: Array, seeds: np.ndarray) -> Array:
+    def _fill(self, outputs: Array, response: int, level: int, runs: Runs, rows: IntArray) -> dict[int, str]:
+        """Put one function's outputs in their `rows`. Returns why each run that raised did so."""
         function = self.responses[response][level]
         name = f"The function of level {level + 1}, {getattr(function, '__name__', function)},"
-        arguments = np.hsplit(inputs, [self.design_columns]) if self.design_columns else [inputs]
-        keywords = {"seeds": seeds} if self._takes_seeds[response][level] else {}
-        try:
-            outputs = np.asarray(function(*arguments, **keywords), dtype=np.float64)
-        except Exception as error:
+        first_error = None
+        reasons = {}
+        pieces = [rows]
+        while pieces:
+            piece = pieces.pop()
+            try:
+                given = self._call(response, level, runs.inputs[piece], runs.seeds[piece])
+            except Exception as error:
+                first_error = first_error or error
+                if len(piece) > 1:
+                    pieces += np.array_split(piece, min(PIECES, len(piece)))
+                else:
+                    reasons[int(piece[0])] = f"level {level + 1} {_raised(error)}"
+            else:
+                outputs[piece] = one_for_each(given, len(piece), name)
+        if first_error and (response, level) not in self._has_worked and len(reasons) in (0, len(rows)):
             call = "f(design, inputs)" if self.design_columns else "f(inputs)"
             raise PluginError(
-                f"{name} raised {type(error).__name__}: {error}. It is called as {call}, with a row for each run."
-            ) from error
-        if outputs.shape not in ((len(inputs),), (len(inputs), 1)):
-            raise PluginError(
-                f"{name} returned shape {outputs.shape} for {len(inputs)} runs. Give one output for each."
-            )
-        return outputs.ravel()
+                f"{name} {_raised(first_error)}. It is called as {call}, with a row for each run."
+            ) from first_error
+        self._has_worked.add((response, level))
+        return reasons
+
+    def _call(self, response: int, level: int, inputs: Array, seeds: IntArray) -> ArrayLike:
+        arguments = np.hsplit(inputs, [self.design_columns]) if self.design_columns else [inputs]
+        keywords = {"seeds": seeds} if self._takes_seeds[response][level] else {}
+        return self.responses[response][level](*arguments, **keywords)
+
+
+def _raised(error: Exception) -> str:
+    return f"raised {type(error).__name__}: {str(error)[:LONGEST_ERROR]}"
 
 
 def _takes_seeds(function: Level) -> bool:

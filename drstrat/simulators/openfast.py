@@ -3,16 +3,19 @@
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from drstrat import checks
 from drstrat.errors import DrstratError, FileError
 from drstrat.simulators.execution.attempts import RunFailed
-from drstrat.tables import Table, read_table
+from drstrat.tables import Table, column_key, read_table
+from drstrat.tables.fortran import parse_typed
 from inner_solvers.arrays import Array
 
 STATISTICS: dict[str, Callable[[Array], Any]] = {
@@ -22,9 +25,17 @@ STATISTICS: dict[str, Callable[[Array], Any]] = {
     "mean": np.mean,
     "std": np.std,
 }
-TMAX = re.compile(rb"^\s*(\d+\.?\d*(?:e[-+]?\d+)?)\s+TMax\b", re.IGNORECASE | re.MULTILINE)
+TMAX = re.compile(r"^[ \t]*([^\s,]+)[ \t,]+TMax\b", re.IGNORECASE | re.MULTILINE)
+UNIT = re.compile(r"\([^()]*\)(?!\S)|\S+")  # one in brackets may hold a space
+PREAMBLE_LINES = 100  # OpenFAST writes 6 above the channels' names
 TAIL_BYTES = 16  # enough to find the last line end behind any padding
 NEARLY_A_STEP = 0.99  # under 1, so that a missing last row is noticed although times are rounded
+
+
+class _Header(NamedTuple):
+    line: int  # from 1
+    delimiter: str
+    units: list[str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,28 +62,53 @@ class Channel:
             checks.number("simulator.output.end", self.end, least=start)
 
     def read(self, path: Path) -> float:
+        header = _find_header(path)
         try:
-            table = self._read_table(path)
-            times = table.numbers("Time")
+            table = self._read_table(path, header)
+            times = table.numbers(next(iter(table.namesakes("Time")), "Time"))
         except FileError as error:
             raise RunFailed(f"left an output that cannot be read: {error}") from None
+        columns = self._valid_columns(table, header)
         self._require_whole(path, times)
         try:
-            values = table.numbers(self.channel)
+            values, *repeats = map(table.numbers, columns or [self.channel])
         except FileError as error:
-            if not table.has(self.channel):  # no run would have it
+            if not columns:  # no run would have it
                 raise
             raise RunFailed(f"left a bad value: {error}") from None
+        if not all(np.array_equal(values, repeat) for repeat in repeats):
+            raise DrstratError(
+                f"{path} has {len(columns)} channels named {self.channel}, and they differ. "
+                f"Set simulator.output.channel to {' or '.join(map(repr, columns))}."
+            )
         values = values if self.start is None else values[times >= self.start]
         if not len(values):
             raise RunFailed(f"left {path}, which stops at time {times[-1]:g}, before output.start")
         return float(STATISTICS[self.statistic](values))
 
-    def _read_table(self, path: Path) -> Table:
+    def _read_table(self, path: Path, header: _Header | None) -> Table:
+        options: dict[str, Any] = {"expect": ["Time", self.channel]}
+        if header:
+            options |= {"header_line": header.line, "delimiter": header.delimiter}
         try:
-            return read_table(path, expect=["Time", self.channel])
+            return read_table(path, **options)
         except FileError:  # the preamble quotes the user's description, in any code page; the rest is ASCII
-            return read_table(path, expect=["Time", self.channel], encoding="latin-1")
+            return read_table(path, **options, encoding="latin-1")
+
+    def _valid_columns(self, table: Table, header: _Header | None) -> list[str]:
+        """A channel that is listed twice is written twice. One that cannot be computed is written as zeros."""
+        columns = table.namesakes(self.channel)
+        units = dict(enumerate(header.units if header else ()))
+        valid = [
+            one for one in columns if units.get(table.position(one), "").strip("() ").upper() != "INVALID"
+        ]
+        if columns and not valid:
+            raise DrstratError(
+                f"The channel {self.channel} has the unit INVALID in {table.path}: OpenFAST cannot compute it "
+                "for this model, and writes zeros. Switch on the module or the node that it needs, or choose "
+                "another simulator.output.channel."
+            )
+        return valid
 
     def _require_whole(self, path: Path, times: Array) -> None:
         with path.open("rb") as stream:
@@ -81,11 +117,27 @@ class Channel:
                 raise RunFailed(f"left {path} truncated: its last line has no line end")
         if np.any(np.diff(times) < 0):
             raise RunFailed(f"left {path}, whose time runs backwards, as if two runs had written to it")
-        end = self.end
-        main_input = path.with_suffix(".fst")
-        if end is None and main_input.is_file() and (match := TMAX.search(main_input.read_bytes())):
-            end = float(match[1])
+        end = _run_time(path.with_suffix(".fst")) if self.end is None else self.end
         # The last row of a whole file lies less than one output step before the end.
         step = (times[-1] - times[0]) / max(len(times) - 1, 1)
         if end is not None and end - times[-1] > NEARLY_A_STEP * step:
             raise RunFailed(f"left {path} truncated: it stops at time {times[-1]:g} of {end:g}")
+
+
+def _find_header(path: Path) -> _Header | None:
+    """The line that begins with Time, above one of units. None leaves the layout to the table reader."""
+    with suppress(OSError), path.open(encoding="latin-1") as stream:  # the reader will say why it cannot
+        for number, (names, units) in enumerate(pairwise(islice(stream, PREAMBLE_LINES)), 1):
+            if list(map(column_key, names.split()[:1])) == ["time"] and units.lstrip().startswith("("):
+                if "\t" in names:
+                    return _Header(number, "tab", units.rstrip("\n").split("\t"))
+                return _Header(number, "space", UNIT.findall(units))
+    return None
+
+
+def _run_time(main_input: Path) -> float | None:
+    if main_input.is_file():
+        for text in TMAX.findall(main_input.read_text(encoding="latin-1")):
+            with suppress(ValueError):  # a comment that speaks of TMax
+                return parse_typed(text)
+    return None

@@ -6,6 +6,8 @@ from typing import Any
 
 from drstrat.errors import DrstratError
 
+WIDEST_FORMAT = 1000  # characters or decimals; a slip such as {x:9999999999} would fill the memory
+
 
 class PlaceholderText:
     """Braces around anything but a name stay as they are, and so does a shell's `${NAME}`.
@@ -26,6 +28,10 @@ class PlaceholderText:
         self.used: set[str] = set()
         for match in self._pattern.finditer(text):
             if match["name"] in examples:
+                if any(float(size) > WIDEST_FORMAT for size in re.findall(r"\d+", match["format"] or "")):
+                    raise DrstratError(
+                        f"{where} has {match[0]}. Keep a width or a precision to {WIDEST_FORMAT:,} or less."
+                    )
                 self.used.add(match["name"])
             elif match["name"]:
                 known = ", ".join(f"{{{one}}}" for one in examples)

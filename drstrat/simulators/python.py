@@ -20,11 +20,11 @@ from drstrat.simulators.base import Finished
 from drstrat.simulators.execution.attempts import Run, RunFailed, Task, fault_in
 from drstrat.simulators.execution.workers import IsolatedTask, PicklableTask
 from drstrat.simulators.external import ExternalSimulator, SharedSettings
+from drstrat.simulators.outputs import NotNumbers, as_numbers
 from inner_solvers.arrays import Array
 
 # A failure is a row in the ledger, so what it quotes is cut to these many characters.
 LONGEST_ERROR = 1000
-LONGEST_VALUE = 100
 
 
 class PythonSimulator(ExternalSimulator):
@@ -164,11 +164,11 @@ class _FunctionTask:
                 f"raised {type(error).__name__}: {str(error)[:LONGEST_ERROR]} ({place})"
             ) from error
         try:
-            if given is None or np.iscomplexobj(given):
-                raise TypeError
-            outputs = np.asarray(given, dtype=np.float64)
-        except (TypeError, ValueError, RuntimeError, OverflowError):
-            raise RunFailed(f"returned {repr(given)[:LONGEST_VALUE]}, which is not a number") from None
+            outputs = as_numbers(given)
+        except NotNumbers as error:
+            raise RunFailed(str(error)) from None
+        if outputs.ndim == 0 and np.isnan(outputs) and (count > 1 or not isinstance(given, float)):
+            raise RunFailed(f"returned {given!r}, which is no value")
         if outputs.size != count:
             raise PluginError(
                 f"The simulator's function returned {outputs.size} numbers for {count} "

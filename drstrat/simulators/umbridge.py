@@ -1,8 +1,10 @@
 """A simulator behind a UM-Bridge server."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any, Unpack
 
@@ -11,13 +13,18 @@ from drstrat.errors import DrstratError
 from drstrat.simulators.arguments import ArgumentNames
 from drstrat.simulators.execution.attempts import Run, RunFailed, Task
 from drstrat.simulators.execution.pools import DaemonThreads
-from drstrat.simulators.execution.workers import IsolatedTask, PicklableTask
 from drstrat.simulators.external import ExternalSimulator, SharedSettings
+from drstrat.simulators.server_queue import Overdue, ServerQueue
 
 GREETING_SECONDS = 30  # for the server to describe its model, which takes no run
 # A failure is a row in the ledger, so what it quotes is cut to these many characters.
 LONGEST_ERROR = 1000
-LONGEST_PAGE = 500
+# A request that was given up keeps its connection for a while, since its end tells that the server is free.
+LINGERING_TIMEOUTS = 100  # for each worker
+LONGEST_LINGERING = 1e8  # seconds, which any socket can take
+# Servers print their numbers as Python or C does, and JSON has other words for these.
+JSON_WORDS = {"nan": "NaN", "-nan": "NaN", "inf": "Infinity", "-inf": "-Infinity", "None": "null"}
+TEXT_OR_WORD = re.compile(r'"(?:[^"\\]|\\.)*"|-?[A-Za-z]+')
 
 
 class UMBridgeSimulator(ExternalSimulator):
@@ -80,8 +87,18 @@ class UMBridgeSimulator(ExternalSimulator):
             raise DrstratError(
                 f"The model {client.name} gives {outputs} outputs. Set simulator.output to one of 0 to {outputs - 1}."
             )
-        request = _RequestTask(client, names.inputs, sizes, self.config, sent, self.output or 0)
-        return IsolatedTask(PicklableTask(request), self.timeout, self.start) if self.timeout else request
+        return _RequestTask(
+            url=self.url,
+            model=client.name,
+            inputs=names.inputs,
+            sizes=sizes,
+            config=self.config,
+            sent=sent,
+            output=self.output or 0,
+            queue=ServerQueue(self.timeout) if self.timeout else None,
+            workers=self.workers or 1,
+            is_shared=self.executor is not None or self.slurm is not None,
+        )
 
     def _greet(self, config: Mapping[str, Any]) -> tuple[Any, list[int], int]:
         """A client, the size of each of the model's input vectors, and the count of its output numbers."""
@@ -104,32 +121,63 @@ class UMBridgeSimulator(ExternalSimulator):
         return {"kind": "umbridge", **where, "config": self.config, "output": self.output}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _RequestTask:
     """One request to the server."""
 
-    client: Any
+    url: str
+    model: str
     inputs: tuple[str, ...]
     sizes: list[int]
     config: Mapping[str, Any]
     sent: list[str]  # the counters that join the config
     output: int
+    queue: ServerQueue | None  # None without a timeout
+    workers: int
+    is_shared: bool  # whether other processes may be sending requests too
 
     def __call__(self, run: Run) -> float:
-        from requests import ConnectionError as NoConnection
+        if self.queue is None:
+            return self._read(self._post(run, None))
+        timeout = self.queue.timeout
+        lingering = min(LINGERING_TIMEOUTS * self.workers * timeout, LONGEST_LINGERING)
+        try:
+            return self._read(self.queue.ask(partial(self._post, run, lingering)))
+        except Overdue as overdue:
+            reason = f"was given up at its timeout of {timeout:g} s"
+            if overdue.crowded or self.is_shared:
+                reason += (
+                    ", perhaps in the server's queue behind other runs. If the server takes one request at a "
+                    "time, set workers=1, and restart it if a run hangs there"
+                )
+            raise RunFailed(reason) from None
+
+    def _post(self, run: Run, seconds: float | None) -> str:
+        """Not through umbridge's client, which has no timeout and cannot read its own server's nan."""
+        import requests
 
         values = (run.values[name] for name in self.inputs)
-        vectors = [list(islice(values, size)) for size in self.sizes]
-        config = {**self.config, **{name: run.values[name] for name in self.sent}}
+        request = {
+            "name": self.model,
+            "input": [list(islice(values, size)) for size in self.sizes],
+            "config": {**self.config, **{name: run.values[name] for name in self.sent}},
+        }
         try:
-            answer = self.client(vectors, config)
-            return float([number for vector in answer for number in vector][self.output])
-        except NoConnection as error:  # every later run would fail too, through no fault of its own
+            reply = requests.post(f"{self.url}/Evaluate", json=request, timeout=seconds)
+        except (
+            requests.ConnectionError
+        ) as error:  # every later run would fail too, through no fault of its own
             raise DrstratError(
-                f"The UM-Bridge server at {self.client.url} went away during run {run.values['run']}. "
+                f"The UM-Bridge server at {self.url} went away during run {run.values['run']}. "
                 "Start it again, and repeat the command to go on."
             ) from error
-        except json.JSONDecodeError as error:
-            raise RunFailed(f"the server answered: {' '.join(error.doc.split())[:LONGEST_PAGE]}") from error
-        except Exception as error:
-            raise RunFailed(f"the server answered: {str(error)[:LONGEST_ERROR]}") from error
+        except requests.RequestException as error:
+            raise RunFailed(f"got no whole answer: {str(error)[:LONGEST_ERROR]}") from error
+        return reply.content.decode(errors="replace")
+
+    def _read(self, reply: str) -> float:
+        try:
+            answer = json.loads(TEXT_OR_WORD.sub(lambda word: JSON_WORDS.get(word[0], word[0]), reply))
+            return float([number for vector in answer["output"] for number in vector][self.output])
+        except (ValueError, TypeError, LookupError, OverflowError):
+            raise RunFailed(f"the server answered: {' '.join(reply.split())[:LONGEST_ERROR]}") from None

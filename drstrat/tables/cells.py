@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from drstrat.tables.fortran import LETTERLESS, is_overflow
+
 # A row is held as one string. Where cells may hold the file's own delimiter, this joins them instead.
 JOIN = "\0"
 LONGEST_SHOWN = 60  # characters of a file's text in a message
@@ -21,7 +23,7 @@ SUMMARY = re.compile(rf"{TOTAL.pattern}|(?:mean|average|avg|median|min|max|count
 
 _MONTH = "(?:" + "|".join(name[:3] for name in MONTH_NAMES) + r")[a-z]*\.?"
 _NUMBER = re.compile(
-    r"[-+−]?(?:(?:[1-9]\d{0,2}(?: \d{3})+(?=,)|\d+)(?:[.,'’\xa0\u202f]\d+)*\.?|[.,]\d+)(?:[ed][-+−]?\d+)?",
+    r"[-+−]?(?:(?:[1-9]\d{0,2}(?: \d{3})+(?=,)|\d+)(?:[.,'’\xa0\u202f]\d+)*\.?|[.,]\d+)(?:[edq][-+−]?\d+)?",
     re.IGNORECASE,
 )
 _DATE = re.compile(
@@ -58,11 +60,11 @@ def column_key(name: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().casefold() in MISSING_MARKS
+    return cell.strip().casefold() in MISSING_MARKS or is_overflow(cell)
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return bool(_NUMBER.fullmatch(cell) or LETTERLESS.fullmatch(cell))
 
 
 def is_date(cell: str) -> bool:
@@ -79,7 +81,7 @@ def is_unit(cell: str) -> bool:
 
 def guarded(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula. `plain` takes it off."""
-    return f"'{text}" if _FORMULA.match(text) and not is_number(text) else text
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 
 def plain(cell: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from drstrat.errors import FileError
 from drstrat.tables.cells import JOIN, is_missing, is_number, option, plain, shown
+from drstrat.tables.fortran import parse_printed
 from inner_solvers.arrays import Array
 
 SWAP_MARKS = str.maketrans(",.", ".,")
@@ -91,7 +92,7 @@ def _number(cell: str) -> float:
         cell = plain(cell).replace("−", "-").replace("．", ".")
     if grouped := GROUPED.fullmatch(cell):
         cell = cell.replace(grouped[1], "")
-    return float(cell.replace("D", "E").replace("d", "e"))  # Fortran writes 1.5D+03.
+    return parse_printed(cell)
 
 
 def _numbers_among(words: set[str]) -> list[float]:

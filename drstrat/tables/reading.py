@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from drstrat.tables.dates import ORDERS
 from drstrat.tables.decoding import text_lines
 from drstrat.tables.layout import Layout, best_layout
 from drstrat.tables.numbers import marks_shown
-from drstrat.tables.splitting import DELIMITERS, Splitter
+from drstrat.tables.splitting import ALIGNED, DELIMITERS, SPACES, Splitter
 from drstrat.tables.table import Spelling, Table
 from drstrat.tables.tidying import tidy
 from drstrat.tables.workbook import sheet_lines
@@ -89,6 +90,8 @@ def read_table(
     layout = best_layout(splitters, expect, header_line)
     if layout is None:
         raise FileError(_why_no_header(name, splitters[0].lines, header_line))
+    if delimiter is None and layout.splitter.delimiter == ALIGNED:
+        layout = _spaced_if_all_numbers(layout, expect)
     if len(layout.names) > MAX_COLUMNS:
         raise FileError(
             f"{name} has more than {MAX_COLUMNS:,} columns, which is the limit. Keep those you need."
@@ -112,6 +115,14 @@ def read_table(
         spelling=Spelling(decimal, _usual_decimal(layout), date_order),
         notes=notes,
     )
+
+
+def _spaced_if_all_numbers(aligned: Layout, expect: Sequence[str]) -> Layout:
+    """In fields of fixed width, a minus sign fills one of the two spaces between numbers, on any line."""
+    spaced = best_layout([Splitter(aligned.splitter.lines, SPACES)], expect, aligned.header.start + 1)
+    if spaced is None or not spaced.score.is_sound or spaced.names != aligned.names:
+        return aligned
+    return replace(spaced, above=aligned.above) if len(spaced.value_columns) == spaced.width else aligned
 
 
 def _check_options(

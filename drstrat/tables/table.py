@@ -1,5 +1,6 @@
 """A table that has been read: its columns as numbers, labels or dates."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -11,6 +12,7 @@ import numpy as np
 from drstrat.errors import FileError
 from drstrat.tables.cells import column_key, is_date, is_missing, is_number, listed, option, plain, shown
 from drstrat.tables.dates import COMPACT, Dates, dates_from_parts, parse_dates, part_columns
+from drstrat.tables.fortran import OVERFLOW, is_overflow
 from drstrat.tables.numbers import likely_missing_mark, parse_numbers
 from drstrat.tables.splitting import Body
 from inner_solvers.arrays import Array
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 DATE_SAMPLE = 50  # rows from the top, which say whether a column holds dates
 NUMBER_SAMPLE = 1000  # values, which say whether it holds numbers
 DATE_WORDS = ("date", "time", "datum")
+RANGE = re.compile(r"\d[.,]\d\d?-[1-9]\d\d")  # 2.5-100 may be one, or Fortran's 2.5E-100
+BELOW_ANY_RANGE = 1e-99  # what such a cell reads as
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,17 @@ class Table:
         """
         return bool(self._matches(name))
 
+    def namesakes(self, name: str) -> list[str]:
+        """Tell apart the columns that share a name.
+
+        Args:
+            name: that of any number of columns.
+
+        Returns:
+            For each, a name that it alone goes by.
+        """
+        return [self._unique_name(j) for j in self._matches(name)]
+
     def labels(self, name: str) -> list[str]:
         """Read a column as text.
 
@@ -97,7 +112,7 @@ class Table:
         Returns:
             The text of each cell, trimmed. Marks such as NA are text like any other.
         """
-        return list(map(plain, self._body.column(self._position(name))))
+        return list(map(plain, self._body.column(self.position(name))))
 
     def numbers(self, name: str, missing: Sequence[float | str] = (), allow_missing: bool = False) -> Array:
         """Read a column as numbers. A cell that is no finite number is refused, with its line.
@@ -110,10 +125,11 @@ class Table:
         Returns:
             A float64 for each row.
         """
-        j = self._position(name)
+        j = self.position(name)
         values = self._numbers(j, [missing] if isinstance(missing, str | int | float) else missing)
         if not allow_missing:
             self._refuse_missing(j, np.isnan(values))
+        self._note_fortran(j, values)
         if (mark := likely_missing_mark(values)) is not None:
             line = self.lines[np.argmax(values == mark)]
             self._note(
@@ -133,7 +149,7 @@ class Table:
         Returns:
             A datetime64[ms] for each row, as the clock showed it, in no time zone.
         """
-        j = self._position(name)
+        j = self.position(name)
         parts = part_columns(self.columns)
         if parts.get("year") == j:
             dates = dates_from_parts(self._date_parts(parts), self._at(j))
@@ -170,7 +186,7 @@ class Table:
         """
         import pandas as pd
 
-        as_text = {self._position(name) for name in ([text] if isinstance(text, str) else text)}
+        as_text = {self.position(name) for name in ([text] if isinstance(text, str) else text)}
         columns: dict[str, Any] = {}
         for j in range(len(self.columns)):
             name = self._unique_name(j)
@@ -193,7 +209,19 @@ class Table:
         """A column with no value at all counts too."""
         present = (cell.strip() for cell in self._body.column(j) if not is_missing(cell))
         cells = list(islice(present, NUMBER_SAMPLE))
-        return not cells or 2 * sum(map(is_number, cells)) > len(cells)
+        numbers = list(filter(is_number, cells))
+        return not cells or (2 * len(numbers) > len(cells) and not all(map(RANGE.fullmatch, numbers)))
+
+    def _note_fortran(self, j: int, values: Array) -> None:
+        """Say where a cell that has two readings was given Fortran's."""
+        rows = np.flatnonzero(~(np.abs(values) >= BELOW_ANY_RANGE) & (values != 0))
+        cells = self._body.column(j) if len(rows) else []
+        for has_form, reading in (
+            (is_overflow, f"is {OVERFLOW}, and counts as missing. It may hide a large value"),
+            (RANGE.fullmatch, "was read as Fortran prints a tiny number, without its E, and not as a range"),
+        ):
+            if (row := next((i for i in rows if has_form(cells[i].strip())), None)) is not None:
+                self._note(j, f"{shown(cells[row])} on line {self.lines[row]} {reading}")
 
     def _numbers(self, j: int, missing: Sequence[float | str]) -> Array:
         spelling = self._spelling
@@ -225,9 +253,11 @@ class Table:
             count = int(absent.sum())
             cell = self._body.cells(row)[j]
             others = f" So are {count - 1:,} more in this column." if count > 1 else ""
+            what = shown(cell) if cell else "the cell is empty"
+            if is_overflow(cell):
+                what += f", {OVERFLOW}"
             raise FileError(
-                f"{self._at(j)(row)}: the value is missing ({shown(cell) if cell else 'the cell is empty'})."
-                f"{others} Fill it in, or delete the row."
+                f"{self._at(j)(row)}: the value is missing ({what}).{others} Fill it in, or delete the row."
             )
 
     def _longer_names(self, j: int) -> list[str]:
@@ -249,7 +279,15 @@ class Table:
         names = [self.columns[j], *self._longer_names(j)]
         return next((name for name in names if name and self._matches(name) == [j]), names[-1])
 
-    def _position(self, name: str) -> int:
+    def position(self, name: str) -> int:
+        """Find a column. A name that none has, or several, is refused.
+
+        Args:
+            name: the column's name.
+
+        Returns:
+            Its place in `columns`.
+        """
         found = self._matches(name)
         if len(found) == 1:
             return found[0]

@@ -1,6 +1,10 @@
+import json
 import socket
 import subprocess
 import sys
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
@@ -38,6 +42,55 @@ def url():
         yield address
     server.kill()
     server.wait()
+
+
+@pytest.fixture
+def one_at_a_time(monkeypatch):
+    """A server that takes x seconds over a run, and prints its outputs as Python does."""
+    turn = threading.Lock()
+    answers = {
+        "/Info": {"protocolVersion": 1.0, "models": ["slow"]},
+        "/ModelInfo": {"support": {"Evaluate": True}},
+        "/InputSizes": {"inputSizes": [1]},
+        "/OutputSizes": {"outputSizes": [4]},
+    }
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            reply = json.dumps(answers.get(self.path))
+            if self.path == "/Evaluate":
+                [[x]] = json.loads(body)["input"]
+                with turn:
+                    time.sleep(x)
+                reply = f'{{"output": [[nan, {x}], [-inf, null]]}}'
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(reply.encode())
+
+        def do_POST(self):
+            self.do_GET()
+
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+def test_only_the_output_in_use_must_be_a_number(one_at_a_time):
+    outputs = [ended(UMBridgeSimulator(one_at_a_time, output=j), 0.001)[0].output for j in range(4)]
+    np.testing.assert_array_equal(outputs, [np.nan, 0.001, np.nan, np.nan])
+
+
+def test_time_in_the_queue_is_not_counted(one_at_a_time):
+    simulator = UMBridgeSimulator(one_at_a_time, output=1, workers=6, timeout=0.7, retries=0)
+    assert [end.output for end in ended(simulator, *[0.2] * 8)] == [0.2] * 8
+
+
+def test_a_run_that_blocks_the_queue_is_given_up_and_the_cause_is_named(one_at_a_time):
+    simulator = UMBridgeSimulator(one_at_a_time, output=1, workers=2, timeout=0.2, retries=0)
+    assert all("server's queue" in end.errors[0] for end in ended(simulator, 2, 2))
 
 
 def test_against_a_real_server(url, command):
