@@ -8,10 +8,12 @@ from functools import partial
 import numpy as np
 
 from drstrat.backend import Steps
+from drstrat.dr_strat.settled import centers_of
 from drstrat.errors import DrstratError
-from drstrat.estimates import ROUND_OFF, Estimate
+from drstrat.estimates import ROUND_OFF, ROUND_OFF_OF_RUNS, Estimate
+from drstrat.memory import settle
 from drstrat.problems.discrete import DiscreteProblem
-from drstrat.result import Outcome
+from drstrat.result import Allocation, Outcome
 from drstrat.runs import Runs, draw_seeds
 from drstrat.sampling.estimator import (
     Batch,
@@ -25,7 +27,7 @@ from drstrat.sampling.failures import nothing_finished, with_account
 from inner_solvers.arrays import Array, IntArray
 
 FALSE_ALARMS = 1e-3  # the chance of saying that the runs contradict moments that are right
-LEAST_DISCREPANCY = 1e-5  # as a share of the prediction; tabulated moments are seldom more exact
+LEAST_DISCREPANCY = 1e-5  # as a share of the range of E[g | x]; tabulated moments are seldom more exact
 IMPOSSIBLE = 1e-200  # a chance below this is a claim that the event cannot happen
 UNSTRATIFIED = ("all",)
 
@@ -42,13 +44,21 @@ def as_allocated(
     return seen
 
 
+def as_planned(problem: DiscreteProblem, allocation: Allocation) -> DiscreteProblem:
+    """`problem` with the strata, the estimator and the centers that were fixed with `allocation`."""
+    seen = as_allocated(problem, allocation.strata, allocation.estimator)
+    centers = centers_of(allocation)
+    seen.centers = np.zeros(len(allocation.runs)) if centers is None else centers
+    return seen
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Target:
     """One input model, with what the problem's moments predict for its estimate."""
 
     name: str
     weights: Array  # p_i / q_i
-    offset: float  # Σ p ĥ
+    offset: float  # Σ p ĥ, summed so that a constant ĥ comes out exactly
     masses: Array  # this and the next two: (strata,)
     means: Array
     variances: Array
@@ -56,10 +66,10 @@ class _Target:
 
 
 class StratifiedEstimator:
-    """μ̂ = Σ_runs g · p_i / q_i, where q_i = n_k r_i / w_k is the expected number of runs at point i.
+    """μ̂ = Σ p ĥ + Σ_runs (g − ĥ) p_i / q_i, where q_i = n_k r_i / w_k is the expected number of runs at point i.
 
-    With a control variate ĥ it is Σ p ĥ + Σ_runs (g − ĥ) p_i / q_i. It is unbiased for any ĥ that was fixed
-    before the runs, and whatever the problem's `mean` and `second_moment` are. They enter only its error.
+    ĥ is the problem's `baseline`: a control variate, or else the center of each stratum. The estimate is
+    unbiased for any ĥ that was fixed before the runs, so wrong moments can only raise its error.
     `fitted` says that they were fitted to these very runs, so that they are no independent prediction.
     """
 
@@ -70,7 +80,7 @@ class StratifiedEstimator:
         self.runs = runs
         self.fitted = fitted
         self._form = problem.form(runs, reference)
-        self._control = np.zeros_like(reference) if problem.control is None else problem.control
+        self._control = problem.baseline
         self._chances = reference / self._form.stratum_sums(reference)[problem.strata]
         self._members = [np.flatnonzero((problem.strata == k) & (reference > 0)) for k in range(len(runs))]
         self._edges = [np.cumsum(self._chances[members])[:-1] for members in self._members]
@@ -79,9 +89,11 @@ class StratifiedEstimator:
     def steps(self, rng: np.random.Generator) -> Steps:
         """One replication: draw every run at once, and estimate from their outputs."""
         problem = self.problem
-        points = self._draw_points(rng)
+        points, seeds = settle(
+            "batch", lambda: (self._draw_points(rng), draw_seeds(rng, self.runs.sum())), rng
+        )
         strata = np.array(problem.stratum_names)[problem.strata[points]]
-        outputs = yield Runs(problem.support[points], draw_seeds(rng, len(points)), {"stratum": strata})
+        outputs = yield Runs(problem.support[points], seeds, {"stratum": strata})
         return self.outcome(points, outputs)
 
     def outcome(self, points: IntArray, outputs: Array) -> Outcome:
@@ -121,10 +133,10 @@ class StratifiedEstimator:
         return _Target(
             name=name,
             weights=weights,
-            offset=float(pmf @ self._control),
+            offset=float(self._control[0] + pmf @ (self._control - self._control[0])),
             masses=self._form.stratum_sums(pmf),
             means=self._form.stratum_sums(pmf * self._form.mean),
-            variances=self._form.cuts(pmf) / self.runs,
+            variances=self._form.cuts(pmf) / self.runs * self.problem.knows_scale,
             event_weight=self._event_weight(pmf, weights),
         )
 
@@ -147,8 +159,8 @@ class StratifiedEstimator:
         if self.problem.is_indicator and not bad.any():
             bad = (g != 0) & (g != 1) & ~np.isnan(g)
             way_out = (
-                "With no second_moment, g must be 0 or 1. "
-                "Give the threshold, as in problem.output.above=3, or add a second_moment."
+                "With no variance or second_moment, g must be 0 or 1. "
+                "Give the threshold, as in problem.output.above=3, or add a variance."
             )
         if bad.any():
             row = bad.argmax()
@@ -165,7 +177,7 @@ class StratifiedEstimator:
             target.name,
             batch,
             is_event=self.problem.is_indicator,
-            unvaried=all_alike and batch.variance <= (ROUND_OFF * batch.value) ** 2,
+            unvaried=all_alike and batch.variance <= (ROUND_OFF * (batch.value - target.offset)) ** 2,
             predicted_variance=float(target.variances.sum()),
         )
 
@@ -176,7 +188,8 @@ class StratifiedEstimator:
         value = target.offset + float(terms.sum())
         # A lone run is measured from the predicted mean.
         centers = np.where(self.runs > 1, stratum_means(terms, strata, self.runs), target.means)
-        scatter = measure_scatter(terms - centers[strata], strata, self.runs, predicted=target.variances)
+        predicted = target.variances if self.problem.knows_scale else None
+        scatter = measure_scatter(terms - centers[strata], strata, self.runs, predicted=predicted)
         return summarize_runs(value, g, weights, scatter, event_weight=target.event_weight)
 
     def _contradiction(self, strata: IntArray, g: Array, estimates: list[Estimate]) -> list[str]:
@@ -201,9 +214,8 @@ class StratifiedEstimator:
                 ]
         for target, estimate in zip(self._targets, estimates, strict=True):
             predicted = target.offset + target.means.sum()
-            error = max(
-                estimate.standard_error, np.sqrt(target.variances.sum()), LEAST_DISCREPANCY * abs(predicted)
-            )
+            rounding = LEAST_DISCREPANCY * np.ptp(self.problem.mean) + ROUND_OFF_OF_RUNS * abs(predicted)
+            error = max(estimate.standard_error, np.sqrt(target.variances.sum()), rounding)
             if abs(estimate.value - predicted) > -ndtri(level / len(estimates)) * error:
                 return [
                     f"The runs give {estimate.value:.4g} for {target.name}, "

@@ -1,20 +1,22 @@
 """What the backends with fixed strata share: the sets, the reference and the worst case."""
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
-from drstrat import checks
+from drstrat import checks, memory
 from drstrat.backend import Backend, Plan, Progress, run_budget
 from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.dr_strat.ambiguity.standard import L2
 from drstrat.dr_strat.certificate import with_upper_bounds
-from drstrat.dr_strat.estimator import StratifiedEstimator, as_allocated
+from drstrat.dr_strat.estimator import StratifiedEstimator, as_allocated, as_planned
 from drstrat.dr_strat.face import Face
 from drstrat.dr_strat.outer.objective import Objective
 from drstrat.dr_strat.outer.space import Space
 from drstrat.dr_strat.reference import Allocate, covering_reference, optimize_reference
 from drstrat.dr_strat.setting import Setting
+from drstrat.dr_strat.settled import SettledPlan, compact, with_centers
 from drstrat.errors import DrstratError
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
@@ -24,6 +26,10 @@ from inner_solvers.arrays import Array
 
 REFERENCES = ("mean", "optimized")
 ESTIMATORS = ("weighted", "control_variate")
+UNCENTERED = (
+    "This study began in a release that measured g from 0, and keeps that allocation and estimator. If the "
+    "output lies far from 0 they waste runs: a new study, in another study_dir, would not."
+)
 LARGEST_WEIGHT = 1e250  # leaves room below the largest float for the sums and products of the search
 
 
@@ -96,13 +102,60 @@ class StratifiedBackend(Backend[DiscreteProblem]):
     def plan(
         self, problem: DiscreteProblem, budget: float | None, rng: np.random.Generator, progress: Progress
     ) -> Plan:
-        setting = self.setting(problem, run_budget(problem, budget), rng, progress)
+        runs = run_budget(problem, budget)
+        settled = memory.settle(
+            "plan", lambda: self._work_out(self.setting(problem, runs, rng, progress)), rng
+        )
+        if settled.judged_by != self._judging_settings():
+            settled = self._judge_again(settled, problem, rng, progress)
+        allocation = settled.allocation
+        estimator = StratifiedEstimator(
+            as_planned(problem, allocation), allocation.runs, allocation.reference
+        )
+        return Plan(
+            steps=estimator.steps, allocation=allocation, notes=[*settled.notes, *settled.judging_notes]
+        )
+
+    def _work_out(self, setting: Setting) -> SettledPlan:
         allocation = self.allocate(setting)
+        centers = None if memory.began_in_format_1() else setting.problem.centers
+        return self._judge(with_centers(allocation, centers), setting)
+
+    def _judge(self, allocation: Allocation, setting: Setting) -> SettledPlan:
+        """Add the proofs and the faced sets, which have no say in the runs."""
+        judging = replace(setting, notes=[])
         if self.certify:
-            allocation = with_upper_bounds(allocation, setting, self.certify_seconds)
-        allocation = self.face.judge(allocation, setting)
-        estimator = StratifiedEstimator(setting.problem, allocation.runs, allocation.reference)
-        return Plan(steps=estimator.steps, allocation=allocation, notes=setting.notes)
+            allocation = with_upper_bounds(allocation, judging, self.certify_seconds)
+        allocation = self.face.judge(allocation, judging)
+        return SettledPlan(
+            allocation=compact(allocation),
+            notes=setting.notes,
+            judged_by=self._judging_settings(),
+            judging_notes=judging.notes,
+        )
+
+    def _judging_settings(self) -> str:
+        faced = {label: (type(each).__name__, vars(each)) for label, each in self.face.sets.items()}
+        return repr((self.certify and self.certify_seconds, faced, self.face.scales))
+
+    def _judge_again(
+        self, settled: SettledPlan, problem: DiscreteProblem, rng: np.random.Generator, progress: Progress
+    ) -> SettledPlan:
+        """For a study that is resumed with another `certify` or `face`. Its allocation stands."""
+        allocation = settled.allocation
+        problem = as_planned(problem, allocation)
+        form = _checked_form(problem, allocation.reference)
+        setting = Setting(
+            problem=problem,
+            ambiguity=self.ambiguity,
+            space=Space(strata=len(allocation.runs), budget=int(allocation.runs.sum()), floor=1),
+            reference=allocation.reference,
+            objective=Objective(form, self.ambiguity.sets(problem), rng, self.effort),
+            rng=rng,
+            progress=progress,
+            notes=settled.notes,
+        )
+        return self._judge(allocation, setting)
 
     def setting(
         self, problem: DiscreteProblem, budget: int, rng: np.random.Generator, progress: Progress
@@ -123,6 +176,9 @@ class StratifiedBackend(Backend[DiscreteProblem]):
         sets = self.ambiguity.sets(problem)
         problem = as_allocated(problem, problem.stratum_names, self.estimator)
         reference, notes = covering_reference(problem, sets)
+        if memory.began_in_format_1() and problem.control is None and not problem.is_indicator:
+            problem.centers = np.zeros(space.strata)  # centers would ask for other runs than it holds
+            notes.append(UNCENTERED)
         form = _checked_form(problem, reference)
         inner_rng, outer_rng = rng.spawn(2)
         objective = Objective(form, sets, inner_rng, self.effort)

@@ -11,7 +11,8 @@ from drstrat import checks
 from drstrat.errors import DrstratError
 from drstrat.problems.base import FiniteInputs, Output, Problem, default_input_names
 from drstrat.problems.provenance import Provenance
-from drstrat.problems.support_rows import SupportRows
+from drstrat.problems.support_rows import SupportRows, unresolved_variance_notes
+from drstrat.runs import MOST_RUNS
 from drstrat.simulators.base import Simulator
 from inner_solvers.arrays import Array, IntArray
 from inner_solvers.form import VarianceForm
@@ -49,7 +50,8 @@ class DiscreteProblem(Problem):
         support: the inputs, (points,) or (points, dimensions).
         strata: a label for each point.
         mean: E[g | x].
-        second_moment: E[g² | x]. None means that g is an indicator.
+        variance: Var[g | x]. With neither this nor `second_moment`, g is an indicator.
+        second_moment: E[g² | x], in place of `variance`. It loses the variance of a g that lies far from 0.
         models: for each input model's name, its weights or counts.
         reference: the weights that runs are drawn from. None means the mean of the models' pmfs.
         simulator: the one to use when a study names none. Allocating needs none.
@@ -77,6 +79,8 @@ class DiscreteProblem(Problem):
 
     default_reference = "mean"  # what DR-strat takes when it is given none
     control: Array | None = None  # ĥ, if the estimator subtracts a control variate
+    knows_scale = True  # False if `variance` is only a guess, which may share out runs but size no error
+    _centers: Array | None = None
 
     def __init__(
         self,
@@ -85,6 +89,7 @@ class DiscreteProblem(Problem):
         strata: ArrayLike,
         mean: ArrayLike,
         models: Mapping[str, ArrayLike],
+        variance: ArrayLike | None = None,
         second_moment: ArrayLike | None = None,
         reference: ArrayLike | None = None,
         simulator: Simulator | None = None,
@@ -112,10 +117,19 @@ class DiscreteProblem(Problem):
             raise DrstratError(f"{name} has {len(models)} input models. Give it from 1 to {MOST_MODELS}.")
         order = rows.order
         self.support = rows.points[order]
-        self.is_indicator = second_moment is None or self.output.is_event
-        means, second_moments = rows.moments(mean, second_moment, self.output)
-        self.mean = means[order]
-        self.second_moment = second_moments[order]
+        self.is_indicator = (variance is None and second_moment is None) or self.output.is_event
+        if variance is None:
+            means, second_moments = rows.moments(mean, second_moment, self.output)
+            self.mean = means[order]
+            self.second_moment = second_moments[order]
+        elif second_moment is None:
+            means, variances = rows.central_moments(mean, variance, self.output)
+            self.mean = means[order]
+            self.variance = variances[order]
+        else:
+            raise DrstratError(f"{name} has both a variance and a second_moment. Keep only the variance.")
+        if second_moment is not None and not self.is_indicator:
+            self.notes += unresolved_variance_notes(name, means, rows.numbers("second_moment", second_moment))
         self.models = {str(key): rows.pmf(f"the weight of {key}", p)[order] for key, p in models.items()}
         self.nominal = np.array(list(self.models.values()))  # (models, points)
         self.reference = (
@@ -129,7 +143,7 @@ class DiscreteProblem(Problem):
             )
         self.stratum_names = tuple(numbers)
         self.strata = np.array([numbers[label] for label in labels])
-        self.min_per_stratum = checks.whole("min_per_stratum", min_per_stratum, least=1)
+        self.min_per_stratum = checks.whole("min_per_stratum", min_per_stratum, least=1, most=MOST_RUNS)
         self.sizes = dict(sizes or {})
         self.evidence: SizeSource | None = None
         self.findings = Provenance()
@@ -138,6 +152,49 @@ class DiscreteProblem(Problem):
         vars(self).update(state)
         if isinstance(state.get("findings"), dict):  # as the first release pickled them
             self.findings = Provenance.from_entry(state["findings"])
+
+    @property
+    def variance(self) -> Array:
+        """Var[g | x]. Setting it sets `second_moment` too."""
+        exact = self._exact_variance
+        if exact is not None and np.array_equal(self.mean**2 + exact, self.second_moment):
+            return exact
+        return np.maximum(self.second_moment - self.mean**2, 0.0)
+
+    @variance.setter
+    def variance(self, variance: Array) -> None:
+        self._exact_variance = variance
+        self.second_moment = self.mean if self.is_indicator else self.mean**2 + variance
+
+    @cached_property
+    def _exact_variance(self) -> Array | None:
+        """The digits that `second_moment` loses. As a cache, it is no part of a ledger's identity."""
+        return None
+
+    @property
+    def centers(self) -> Array:
+        """What each stratum's runs are measured from: its E[g] under `reference`, or 0 for a probability.
+
+        They move with the output, so that no allocation or error depends on its origin.
+        """
+        if self._centers is not None:
+            return self._centers
+        if self.is_indicator:
+            return np.zeros(len(self.stratum_names))
+        is_drawn = np.bincount(self.strata, self.reference)[self.strata] > 0
+        weights = np.where(is_drawn, self.reference, 1.0)
+        anchors = self.mean[np.unique(self.strata, return_index=True)[1]]  # keep a constant mean exact
+        rises = np.bincount(self.strata, weights * (self.mean - anchors[self.strata]))
+        return anchors + rises / np.bincount(self.strata, weights)
+
+    @centers.setter
+    def centers(self, centers: Array) -> None:
+        self._centers = centers
+
+    @property
+    def baseline(self) -> Array:
+        """What the estimator subtracts from g at each point: the control variate, or the stratum's center."""
+        return self.centers[self.strata] if self.control is None else self.control
 
     @property
     def finite_inputs(self) -> FiniteInputs:
@@ -152,7 +209,7 @@ class DiscreteProblem(Problem):
         return None if self.is_indicator and not self.output.is_event else self.output
 
     def form(self, allocation: ArrayLike, reference: Array | None = None) -> VarianceForm:
-        """Build the estimator's variance as a function of the input pmf (equation 4.3).
+        """Build the estimator's variance as a function of the input pmf (equation 4.3, for g − `baseline`).
 
         Args:
             allocation: the runs in each stratum, which need not be whole.
@@ -162,9 +219,9 @@ class DiscreteProblem(Problem):
             The quadratic form that the inner solvers maximize.
         """
         mean, second_moment = self.mean, self.second_moment
-        if self.control is not None:  # the moments of g − ĥ
-            mean = self.mean - self.control
-            second_moment = np.maximum(self.second_moment - self.mean**2, 0.0) + mean**2
+        if (baseline := self.baseline).any():
+            mean = self.mean - baseline
+            second_moment = self.variance + mean**2
         return VarianceForm(
             strata=self.strata,
             reference=self.reference if reference is None else reference,
@@ -210,6 +267,8 @@ class DiscreteProblem(Problem):
             "strata": self._stratum_labels(),
             "mean": self.mean,
             "second_moment": None if self.is_indicator else self.second_moment,
+            "variance": None if self.is_indicator else self.variance,
+            "knows_scale": self.knows_scale,
             "models": self.models,
         }
 

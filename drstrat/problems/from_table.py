@@ -22,7 +22,7 @@ STAND_IN = (
 )
 LAYOUT = (
     "The columns are x (or x1, x2, ...), stratum, mean, a p_NAME for each input model, and optionally "
-    "second_moment and reference."
+    "variance (or second_moment) and reference."
 )
 MODEL_COLUMN = re.compile(r"p[_ ]\s*(.+)", re.IGNORECASE)
 
@@ -33,7 +33,7 @@ def table(
     """Read a discrete problem from a table that has a row for each support point.
 
     The columns are x (or x1, x2, ...), stratum, mean, a p_NAME for each input model, and optionally
-    second_moment and reference. See `DiscreteProblem` for their meanings.
+    variance (or second_moment) and reference. See `DiscreteProblem` for their meanings.
 
     Args:
         path: a delimited text file or an xlsx workbook.
@@ -53,12 +53,14 @@ def table(
     for name, found in needed.items():
         if not found:
             raise FileError(f"{path} has no column {name}; it has {', '.join(rows.columns)}. {LAYOUT}")
+    has_variance = rows.has("variance") and not rows.has("second_moment")
     problem = DiscreteProblem(
         name=Path(path).name,
         input_names=inputs,
         support=np.column_stack([rows.numbers(name) for name in inputs]),
         strata=rows.labels("stratum"),
         mean=rows.numbers("mean"),
+        variance=rows.numbers("variance") if has_variance else None,
         second_moment=rows.numbers("second_moment") if rows.has("second_moment") else None,
         models={model: rows.numbers(column) for model, column in models.items()},
         reference=rows.numbers("reference") if rows.has("reference") else None,
@@ -67,7 +69,14 @@ def table(
     )
     if not problem.output.is_event:
         problem.simulator = Formula(partial(_drawn_from_moments, problem), stand_in=STAND_IN)
-    known = [*inputs, "stratum", "mean", "second_moment", "reference", *models.values()]
+    known = [
+        *inputs,
+        "stratum",
+        "mean",
+        "variance" if has_variance else "second_moment",
+        "reference",
+        *models.values(),
+    ]
     problem.notes += [*rows.notes, *_unused(rows, known), *_lookalikes(rows, problem.stratum_names)]
     return problem
 
@@ -119,4 +128,4 @@ def _drawn_from_moments(problem: DiscreteProblem, inputs: Array, noise: Array) -
     mean = problem.mean[points]
     if problem.is_indicator:
         return (noise < mean).astype(np.float64)
-    return mean + np.sqrt(problem.second_moment[points] - mean**2) * ndtri(noise)
+    return mean + np.sqrt(problem.variance[points]) * ndtri(noise)

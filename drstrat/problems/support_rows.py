@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drstrat.errors import DrstratError
+from drstrat.notes import Kind, Note
 from drstrat.problems.base import Output
 from inner_solvers.arrays import Array, BoolArray, as_points
 
 MOST_POINTS = 20_000
 SIX_DIGITS = 1e-5  # the relative error of a number that was written to six digits
+LARGEST_MEAN = 1e150  # its square is near the largest float
+NOTABLE_LOSS = 1e-3  # of g's whole variance: more round-off than this in a second moment gets a warning
 
 
 class SupportRows:
@@ -86,7 +89,7 @@ class SupportRows:
                 (first < 0) | (first > 1),
                 first,
                 "mean is {}, outside [0, 1]. With no second_moment, mean is a probability: "
-                "correct it, or add a second_moment column that holds E[g² | x].",
+                "correct it, or add a second_moment column that holds E[g² | x], or else a variance column.",
             )
             return first, first
         second = self.numbers("second_moment", second_moment)
@@ -98,6 +101,23 @@ class SupportRows:
         )
         return first, np.maximum(second, first**2)
 
+    def central_moments(self, mean: ArrayLike, variance: ArrayLike, output: Output) -> tuple[Array, Array]:
+        """E[g | x] and Var[g | x]."""
+        first = self.numbers("mean", mean)
+        spread = self.numbers("variance", variance)
+        self._refuse(spread < 0, spread, "variance is {}, which is negative. Give Var[g | x], 0 or more.")
+        self._refuse(np.abs(first) > LARGEST_MEAN, first, "mean is {}, too large to square. Rescale g.")
+        if output.is_event:
+            self._refuse(
+                (first < 0)
+                | (first > 1)
+                | ~np.isclose(spread + first**2, first, rtol=2 * SIX_DIGITS, atol=0),
+                first,
+                f"mean is {{}}, and the output is {output}. Give that probability at each x as the mean, "
+                "with no variance; or remove the threshold to estimate E[Y].",
+            )
+        return first, spread
+
     def _floats(self, what: str, values: ArrayLike) -> Array:
         try:
             return np.asarray(values, dtype=np.float64)
@@ -108,6 +128,19 @@ class SupportRows:
         if bad.any():
             row = int(bad.argmax())
             raise DrstratError(f"{self._locate(row)}: {complaint.replace('{}', _shown(values[row]))}")
+
+
+def unresolved_variance_notes(name: str, mean: Array, second_moment: Array) -> list[str]:
+    """A warning if E[g² | x] − E[g | x]² is largely round-off. A negative difference shows how large that is."""
+    variance = second_moment - mean**2
+    round_off = max(np.finfo(np.float64).eps * second_moment.max(), -variance.min())
+    if round_off <= NOTABLE_LOSS * (np.maximum(variance, 0).mean() + mean.var()):
+        return []
+    text = (
+        f"Warning: the second_moment of {name} cannot show a variance below about {round_off:.2g}, since it is "
+        "so close to mean². The allocation and the errors may suffer. Give variance in its place."
+    )
+    return [Note(text, Kind.WARNING)]
 
 
 def _shown(values: Array) -> str:

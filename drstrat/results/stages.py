@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drstrat.dr_strat.estimator import as_allocated
+from drstrat.dr_strat.estimator import as_planned
 from drstrat.errors import DrstratError
 from drstrat.estimates import BoundedEstimate, Estimate
 from drstrat.mlmc.optimize.findings import SearchedDesign
@@ -153,7 +153,7 @@ def variances(stages: Sequence[Result], pmfs: Array) -> Array:
     total = np.zeros(len(pmfs))
     for weight, stage in zip(stage_weights(stages), stages, strict=True):
         assert stage.allocation is not None and isinstance(stage.problem, DiscreteProblem)
-        problem = as_allocated(stage.problem, stage.allocation.strata, stage.allocation.estimator)
+        problem = as_planned(stage.problem, stage.allocation)
         total += weight**2 * problem.form(stage.allocation.runs, stage.allocation.reference).value(pmfs)
     return total
 

@@ -97,7 +97,7 @@ def test_constant_g(ambiguity, constant):
     assert allocation.runs.sum() == 60
     assert allocation.search.stopped == "gap"
     # The weights p / r still vary if p may leave the reference.
-    assert (allocation.variance > 1e-12) == (constant != 0 and ambiguity.name != "none")
+    assert allocation.variance == 0
 
 
 @each_set

@@ -37,7 +37,7 @@ def test_huge_counts_do_not_overflow():
         ({"models": {"a": np.zeros(12)}}, "weight of a is 0 in every row"),
         ({"reference": -np.ones(12)}, "Index 0: reference is -1, which is negative"),
         ({"input_names": ["u", "v"]}, "one name for each"),
-        ({"min_per_stratum": 0}, "min_per_stratum must be a whole number, 1 or more"),
+        ({"min_per_stratum": 0}, "min_per_stratum must be a whole number from 1 to"),
         ({"output": drstrat.Output(above=1)}, r"Index 0: .* P\(Y > 1\).* remove the threshold"),
     ],
 )

@@ -58,6 +58,8 @@ class BayesianSearch(Strategy):
 
     def check(self) -> None:
         """Rehearse one step on a made-up history, so that a plug-in fails before any work is done."""
+        if self._is_standard():  # which spares a resumed study from loading PyTorch
+            return
         failure = self._rehearse(self.surrogate)
         if failure is None:
             return
@@ -91,6 +93,10 @@ class BayesianSearch(Strategy):
             )
             return Proposal(plain_choice, "fallback", note)
         return Proposal(chosen, "acquisition")
+
+    def _is_standard(self) -> bool:
+        is_built_in = type(self.surrogate) in (CutSurrogate, GaussianProcess)
+        return is_built_in and self.batch_size == 1 and vars(self.acquisition) == vars(log_ei())
 
     def _has_stalled(self, history: History) -> bool:
         window = self.patience * self.batch_size

@@ -1,10 +1,8 @@
-"""E[g | x] and E[g² | x] on a grid, from runs in its cells, erring towards more variance.
+"""E[g | x] and Var[g | x] on a grid, from runs in its cells, erring towards more variance.
 
 A process for Y's mean and one for its log variance come first. For an event they suggest a chance at each
 point, even where no run crossed the threshold, and a third process corrects that from the counts.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -13,6 +11,7 @@ from scipy.special import expit, logit, stdtr
 
 from drstrat.bo.latent import Likelihood, posterior
 from drstrat.bo.seeding import one_thread
+from drstrat.problems.study.fitted import Moments
 from inner_solvers.arrays import Array, IntArray
 
 MOST_SITES = 150  # more occupied cells than this are pooled with their neighbors
@@ -27,17 +26,6 @@ HERMITE_NODES = 15  # for the mean of a chance over its uncertain log odds
 FIRST_NOISE = 0.3  # as a share of Y's whole variance: the guess that weighs the sites in the first round
 POOLED_NOISE = 0.1  # the share of a site's noise that is taken from all the sites
 MOST_LOG_VARIANCE = 2  # of log σ²: it limits how far uncertainty inflates the noise, to a factor of e
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Moments:
-    """A value for each point of the grid."""
-
-    mean: Array
-    variance: Array  # of g, with the uncertainty of its mean
-    low: Array  # this and the next: a pointwise band for the mean, nominally 95%
-    high: Array
-    nearby: Array  # how many runs lie near
 
 
 def fit_mean(support: Array, cells: IntArray, outputs: Array) -> Moments:

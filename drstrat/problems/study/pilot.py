@@ -9,8 +9,10 @@ import numpy as np
 
 from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.memory import settle
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.provenance import PilotFit
+from drstrat.problems.study.fitted import Moments
 from drstrat.problems.study.grid import Grid
 from drstrat.runs import MOST_RUNS, Runs, draw_seeds
 from drstrat.simulators.stored import read_runs
@@ -98,20 +100,15 @@ class PilotedProblem(DiscreteProblem):
         return self._fitted(cells[inside], stored.outputs[inside], stored.name, notes)
 
     def _fitted(self, cells: IntArray, y: Array, table: str | None, notes: list[str]) -> "PilotedProblem":
-        from drstrat.problems.study.moments import fit_chance, fit_mean
-
         output = self.output
         g = output(y)
-        if output.is_event:
-            below = -np.inf if output.below is None else output.below
-            above = np.inf if output.above is None else output.above
-            fit = fit_chance(self.support, cells, y, below, above)
-        elif np.abs(y).max() > LARGEST_OUTPUT:
-            raise DrstratError(
-                f"The pilot has an output of {np.abs(y).max():g}, too large to square. Rescale Y."
+        fit = settle("pilot fit", lambda: self._fit(cells, y))
+        knows_scale = output.is_event or bool(np.ptp(y) > 0)
+        if not knows_scale:
+            notes.append(
+                f"Every pilot run gave {y[0]:g}, so the size of the worst-case variance is a guess. "
+                "The errors rest on the later runs alone."
             )
-        else:
-            fit = fit_mean(self.support, cells, y)
         if output.is_event and np.ptp(g) == 0:
             notes.append(
                 f"{'Every' if g[0] else 'No'} pilot run crossed the threshold: Y ran from {y.min():g} to "
@@ -138,7 +135,23 @@ class PilotedProblem(DiscreteProblem):
         fitted.pilot_runs = 0
         fitted.is_indicator = output.is_event
         fitted.mean = fit.mean
-        fitted.second_moment = fit.mean if output.is_event else fit.mean**2 + fit.variance
+        fitted.variance = fit.variance
+        if not knows_scale:
+            fitted.knows_scale = False
         fitted.notes = [*self.notes, *notes]
         fitted.findings = replace(self.findings, pilot=record)
         return fitted
+
+    def _fit(self, cells: IntArray, y: Array) -> Moments:
+        from drstrat.problems.study.moments import fit_chance, fit_mean
+
+        output = self.output
+        if output.is_event:
+            below = -np.inf if output.below is None else output.below
+            above = np.inf if output.above is None else output.above
+            return fit_chance(self.support, cells, y, below, above)
+        if np.abs(y).max() > LARGEST_OUTPUT:
+            raise DrstratError(
+                f"The pilot has an output of {np.abs(y).max():g}, too large to square. Rescale Y."
+            )
+        return fit_mean(self.support, cells, y)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from drstrat.dr_strat.settled import centers_of, with_centers
 from drstrat.errors import DrstratError, FileError
 from drstrat.notes import Kind, kind_of
 from drstrat.problems.base import Output, Problem
@@ -62,7 +63,13 @@ def plan_record(result: Result) -> dict[str, Any]:
         "seeds": runs.seeds,
         "tags": runs.tags,
         "stages": [
-            {"runs": len(stage.runs or ()), "budget": stage.budget, "notes": stage.notes} for stage in stages
+            {
+                "runs": len(stage.runs or ()),
+                "budget": stage.budget,
+                "notes": stage.notes,
+                "centers": centers_of(stage.allocation) if stage.allocation else None,
+            }
+            for stage in stages
         ],
     }
 
@@ -89,7 +96,9 @@ def _stages(content: Mapping[str, Any]) -> tuple[list[Result], Runs]:
     if "models" in plan:
         problem = _discrete_problem(content)
         # A study with one stage has its allocation at the top of the file.
-        stored = [_allocation(entry if "allocation" in entry else content) for entry in plan["stages"]]
+        stored = [
+            _allocation(entry if "allocation" in entry else {**content, **entry}) for entry in plan["stages"]
+        ]
         for each, part in zip(stored, parts, strict=True):
             _check_follows(problem, each, part)
         allocations = stored
@@ -152,6 +161,7 @@ def _continuous_problem(content: Mapping[str, Any]) -> Problem:
 def _discrete_problem(content: Mapping[str, Any]) -> DiscreteProblem:
     """From `DiscreteProblem.plan_entries` and `result_entries`."""
     plan = content["plan"]
+    variance = plan.get("variance")
     problem = DiscreteProblem(
         name=content["problem"],
         input_names=content["input_names"],
@@ -159,9 +169,11 @@ def _discrete_problem(content: Mapping[str, Any]) -> DiscreteProblem:
         output=Output(**plan["output"]),
         strata=plan["strata"],
         mean=plan["mean"],
-        second_moment=plan["second_moment"],
+        variance=variance,
+        second_moment=plan["second_moment"] if variance is None else None,
         models=plan["models"],
     )
+    problem.knows_scale = bool(plan.get("knows_scale", True))
     # Normalizing a pmf again could move its last digit, and so that of an estimate.
     problem.models = {name: np.array(pmf, dtype=np.float64) for name, pmf in plan["models"].items()}
     problem.nominal = np.array(list(problem.models.values()))
@@ -177,7 +189,8 @@ def _allocation(content: Mapping[str, Any]) -> Allocation:
             variance=float(case["variance"]), pmf=pmf, maxima=pmf[None], upper_bound=case["upper_bound"]
         )
     continuous = content.get("allocation_continuous")
-    return Allocation(
+    centers = content.get("centers")
+    allocation = Allocation(
         runs=np.array(content["allocation"], dtype=np.int64),
         strata=tuple(content["strata"]),
         reference=np.array(content["reference"], dtype=np.float64),
@@ -191,3 +204,6 @@ def _allocation(content: Mapping[str, Any]) -> Allocation:
         continuous=None if continuous is None else np.array(continuous, dtype=np.float64),
         variance_continuous=content.get("worst_case_variance_continuous"),
     )
+    if centers is None:
+        return allocation
+    return with_centers(allocation, np.array(centers, dtype=np.float64).reshape(allocation.runs.shape))

@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from drstrat.dr_strat.estimator import StratifiedEstimator, as_allocated
+from drstrat.dr_strat.estimator import StratifiedEstimator, as_allocated, as_planned
+from drstrat.dr_strat.settled import centers_of
 from drstrat.notes import Kind, kind_of
+from drstrat.problems.base import Output
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.provenance import Provenance
-from drstrat.result import Outcome, Result
+from drstrat.result import Allocation, Outcome, Result
 from drstrat.results.reuse import new_models
 from drstrat.results.reuse.base import Question, new_output_notes
 from drstrat.results.reuse.continuous import estimate_plain_mean
@@ -54,12 +56,23 @@ class DiscreteReuse:
             return estimate_plain_mean(self.problem, stage, outputs)
         assert stage.runs is not None
         points = self.problem.points_at(stage.runs.inputs)
-        # Moments fitted to these very runs would bias a control variate.
         fitted = self.problem.output != stage.problem.output
-        estimator = StratifiedEstimator(
-            as_allocated(self.problem, allocation.strata, "weighted" if fitted else allocation.estimator),
-            allocation.runs,
-            allocation.reference,
-            fitted=fitted,
-        )
+        if fitted:
+            problem = _for_new_output(self.problem, allocation, stage.problem.output)
+        else:
+            problem = as_planned(self.problem, allocation)
+        estimator = StratifiedEstimator(problem, allocation.runs, allocation.reference, fitted=fitted)
         return estimator.outcome(points, outputs), estimator.weights(points[~np.isnan(outputs)])
+
+
+def _for_new_output(problem: DiscreteProblem, allocation: Allocation, planned: Output) -> DiscreteProblem:
+    """Moments fitted to these very runs would bias a control variate or a center.
+
+    So a mean is measured from the planned threshold, which was fixed before the runs and moves with Y.
+    """
+    seen = as_allocated(problem, allocation.strata)
+    center = 0.0
+    if not problem.is_indicator and centers_of(allocation) is not None:
+        center = float(np.mean([end for end in (planned.below, planned.above) if end is not None]))
+    seen.centers = np.full(len(allocation.runs), center)
+    return seen

@@ -27,15 +27,15 @@ def with_output(
         chances = _event_chances(output, centers, variances, freedoms)
         overall = np.bincount(problem.strata, problem.nominal.mean(axis=0)) @ chances
         means = np.minimum((1 - DOUBT) * chances + DOUBT * overall, 1.0)
-        second_moments = means
+        variances = means * (1 - means)
     else:
         means = centers
-        second_moments = centers**2 + variances
     asked = copy.copy(problem)
     asked.output = output
     asked.is_indicator = output.is_event
     asked.mean = means[problem.strata]
-    asked.second_moment = second_moments[problem.strata]
+    asked.variance = variances[problem.strata]
+    asked.knows_scale = True
     return asked
 
 
