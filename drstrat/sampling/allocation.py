@@ -6,6 +6,8 @@ from inner_solvers.arrays import Array, IntArray
 
 NEARLY_WHOLE = 1e-9  # an amount this close below a whole number is that number, but for round-off
 LEAST_PER_STRATUM = 2  # one run cannot show its stratum's variance
+MOST_BATCHES = 1000  # each refits the strata to all runs so far
+MOST_PILOT = 10**6  # runs, which are held in memory and fitted before every batch
 
 
 def round_to_total(amounts: Array, total: int) -> IntArray:

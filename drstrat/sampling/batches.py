@@ -7,12 +7,12 @@ unbiased, however the strata were learnt. Pilot runs, and runs drawn for older s
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
 from drstrat.estimates import ROUND_OFF_OF_RUNS, Estimate, satterthwaite_freedom
 from drstrat.problems.base import Problem
-from drstrat.problems.laws.cells import Cells
 from drstrat.result import Finding, Outcome
 from drstrat.sampling.estimator import (
     Batch,
@@ -28,9 +28,20 @@ from drstrat.sampling.findings import BatchHistory, RunningEstimate
 from inner_solvers.arrays import Array, IntArray
 
 TINY = 1e-300  # keeps a divisor above 0, and changes no other number
+NO_PILOT = np.empty(0)
 
 
-def stratified_batch(cells: Cells, counts: IntArray, g: Array, risk: Array | None = None) -> Batch:
+class Partition(Protocol):
+    """What an estimate needs of `Cells`."""
+
+    @property
+    def probabilities(self) -> Array: ...
+
+    @property
+    def pool_size(self) -> int | None: ...
+
+
+def stratified_batch(cells: Partition, counts: IntArray, g: Array, risk: Array | None = None) -> Batch:
     """Σ p_k ḡ_k, for `g` in the order of `cells.draw(counts)`. Each cell with mass needs two runs or more.
 
     `risk` is the chance of an unseen event in each cell, as judged before the batch; by default the same in all.
@@ -39,7 +50,7 @@ def stratified_batch(cells: Cells, counts: IntArray, g: Array, risk: Array | Non
     return summarize_with_failures(summarize, g, stratum_of_runs(counts))
 
 
-def _finished_batch(cells: Cells, counts: IntArray, risk: Array | None, g: Array) -> Batch:
+def _finished_batch(cells: Partition, counts: IntArray, risk: Array | None, g: Array) -> Batch:
     p = cells.probabilities
     cell = stratum_of_runs(counts)
     used = counts > 0
@@ -67,7 +78,7 @@ def outcome(
     problem: Problem,
     batches: Sequence[Batch],
     *,
-    pilot: int = 0,
+    pilot: Array = NO_PILOT,
     weights: Array | None = None,
     shared_variance: float = 0.0,
     notes: Sequence[str] = (),
@@ -78,7 +89,7 @@ def outcome(
     Args:
         problem: says whether g is an event, and whether the inputs are a sample with an error of its own.
         batches: in the order in which they were run.
-        pilot: the runs made before the first.
+        pilot: the outputs of the runs made before the first.
         weights: of the batches; by default equal. They must not depend on any output.
         shared_variance: an error that the batches have in common, which averaging does not shrink.
         notes: for the user.
@@ -86,7 +97,7 @@ def outcome(
     """
     batches = _fill_lost_batches(batches)
     weights = np.ones(len(batches)) if weights is None else weights
-    spent = pilot
+    spent = len(pilot)
     history = []
     for count, batch in enumerate(batches, 1):
         estimate = _estimate(problem, batches[:count], weights[:count], shared_variance)
@@ -100,7 +111,7 @@ def outcome(
         estimates=[estimate],
         cost=spent,
         notes=[*notes, *_unvaried_notes(problem, batches)],
-        findings=[BatchHistory(pilot=pilot, batches=history), *findings],
+        findings=[BatchHistory(pilot=len(pilot), batches=history), *findings],
     )
 
 

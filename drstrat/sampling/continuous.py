@@ -1,19 +1,19 @@
 """The base of the backends for continuous inputs, and how they ask for runs."""
 
 from abc import abstractmethod
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from functools import partial
 
 import numpy as np
 
 from drstrat.backend import Backend, Plan, Progress, Steps, run_budget
 from drstrat.errors import DrstratError
+from drstrat.memory import offer_interim
 from drstrat.problems.continuous import ContinuousProblem
-from drstrat.runs import Runs, draw_seeds
+from drstrat.result import Outcome
+from drstrat.runs import Runs
 from drstrat.sampling.failures import with_account
-from inner_solvers.arrays import Array, IntArray
-
-PILOT = 0  # the pilot's number in the batch column of design.csv
+from inner_solvers.arrays import Array
 
 
 class ContinuousBackend(Backend[ContinuousProblem]):
@@ -84,17 +84,30 @@ class ContinuousBackend(Backend[ContinuousProblem]):
         return with_account(outcome, problem.input_names, np.vstack(inputs), np.concatenate(outputs))
 
 
-def simulate(
-    inputs: Array, rng: np.random.Generator, batch: int, strata: IntArray | None = None
-) -> Generator[Runs, Array, Array]:
-    """Ask for one batch of runs, as `outputs = yield from simulate(...)`. NaN marks a run that failed."""
-    count = len(inputs)
-    tags = {"batch": np.full(count, batch), "stratum": np.zeros(count, int) if strata is None else strata + 1}
-    outputs = yield Runs(inputs, draw_seeds(rng, count), tags)
-    if np.isinf(outputs).any():
-        row = np.isinf(outputs).argmax()
-        raise DrstratError(
-            f"The simulator returned {outputs[row]:g} at {inputs[row].tolist()}. "
-            "Outputs must be finite. Return NaN for a run that failed."
-        )
-    return outputs
+class RunLog:
+    """The runs of one replication so far. NaN marks the output of one that failed."""
+
+    def __init__(self, problem: ContinuousProblem) -> None:
+        self._names = problem.input_names
+        self.inputs: Array = np.empty((0, problem.law.dimensions))
+        self.outputs: Array = np.empty(0)
+
+    def simulate(
+        self, runs: Runs, so_far: Callable[[], Outcome] | None = None
+    ) -> Generator[Runs, Array, Array]:
+        """Ask for one batch, as `outputs = yield from log.simulate(runs)`.
+
+        `so_far` estimates from the earlier batches, for a study that is stopped during this one.
+        """
+        if so_far is not None:
+            offer_interim(lambda: with_account(so_far(), self._names, self.inputs, self.outputs))
+        outputs = yield runs
+        if np.isinf(outputs).any():
+            row = np.isinf(outputs).argmax()
+            raise DrstratError(
+                f"The simulator returned {outputs[row]:g} at {runs.inputs[row].tolist()}. "
+                "Outputs must be finite. Return NaN for a run that failed."
+            )
+        self.inputs = np.vstack([self.inputs, runs.inputs])
+        self.outputs = np.concatenate([self.outputs, outputs])
+        return outputs

@@ -9,19 +9,23 @@ import numpy as np
 from drstrat import checks
 from drstrat.backend import Steps
 from drstrat.errors import DrstratError, PluginError
+from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.designs import latin_hypercube
-from drstrat.sampling.allocation import batch_sizes
+from drstrat.result import Finding, Outcome
+from drstrat.runs import Runs
+from drstrat.sampling.allocation import MOST_BATCHES, MOST_PILOT, batch_sizes
 from drstrat.sampling.batches import outcome
-from drstrat.sampling.continuous import PILOT, ContinuousBackend, simulate
-from drstrat.sampling.estimator import stratum_means, stratum_of_runs, summarize_with_failures
-from drstrat.sampling.failures import fill_failures, learnable_runs
+from drstrat.sampling.continuous import ContinuousBackend, RunLog
+from drstrat.sampling.drawn import PILOT, StratifiedRuns, make_runs
+from drstrat.sampling.estimator import summarize_with_failures
 from drstrat.sampling.findings import ImportantInputs
-from drstrat.sampling.forecast import Forecast
 from drstrat.sampling.metamodels.base import Metamodel
 from drstrat.sampling.metamodels.splines import Splines
-from drstrat.sampling.pool import Pool, Strata, pool_variance
+from drstrat.sampling.pool import ModelledBatch, Pool, Strata, forecast_batch, pool_variance
+from drstrat.sampling.refits import Refitter, rehearse
+from inner_solvers.arrays import Array
 
 LEAST_PILOT = 10  # fewer runs cannot fit a metamodel
 LEAST_BATCH = 30  # fewer leave too few strata to be worth a refit
@@ -31,7 +35,6 @@ PILOT_PER_INPUT = 4
 PILOT_WIDTH = 2.0  # the pilot's scores have this deviation, so that it sees the tails
 LEAST_POOL = 2**14
 MOST_POOL_NUMBERS = 2**24  # 128 MB, for the pool's inputs and again for their scores
-REHEARSAL_RUNS = 40  # enough for a metamodel to fit, and quick
 
 
 class ModelledBackend(ContinuousBackend):
@@ -60,8 +63,12 @@ class ModelledBackend(ContinuousBackend):
         self.metamodel = Splines() if metamodel is None else metamodel
         if not callable(getattr(self.metamodel, "fit", None)):
             raise PluginError(f"The metamodel {metamodel!r} has no fit method. Subclass drstrat.Metamodel.")
-        self.pilot = None if pilot is None else checks.whole("backend.pilot", pilot, least=LEAST_PILOT)
-        self.batches = checks.whole("backend.batches", batches, least=1)
+        self.pilot = (
+            None
+            if pilot is None
+            else checks.whole("backend.pilot", pilot, least=LEAST_PILOT, most=MOST_PILOT)
+        )
+        self.batches = checks.whole("backend.batches", batches, least=1, most=MOST_BATCHES)
         self.defensive = checks.number("backend.defensive", defensive, least=0.01, most=1)
         self.pool = None if pool is None else checks.whole("backend.pool", pool, least=2**10, most=2**24)
 
@@ -82,6 +89,19 @@ class ModelledBackend(ContinuousBackend):
             The strata, with two runs or more in each.
         """
 
+    def describe(self, law: InputLaw, batch: ModelledBatch, g: Array) -> list[Finding]:
+        """Record the strata of the last batch.
+
+        Args:
+            law: of the inputs.
+            batch: its runs, and the `layout` that `stratify` gave.
+            g: of each of its runs.
+
+        Returns:
+            Findings for the result. By default there are none.
+        """
+        return []
+
     def check(self, problem: ContinuousProblem, budget: int) -> Sequence[str]:
         pilot = self._pilot(problem, budget)
         if budget < pilot + LEAST_BATCH:
@@ -89,7 +109,7 @@ class ModelledBackend(ContinuousBackend):
                 f"A budget of {budget} is too small for {self.name}: its pilot takes {pilot} runs and a batch "
                 f"{LEAST_BATCH}. Raise the budget{', lower backend.pilot,' if self.pilot else ''} or use backend=lhs."
             )
-        self._rehearse(problem, min(pilot, REHEARSAL_RUNS))
+        settle("rehearsal", partial(rehearse, self.metamodel, problem, pilot))
         batches = len(self._sizes(budget - pilot))
         if batches < self.batches:
             return [
@@ -98,62 +118,75 @@ class ModelledBackend(ContinuousBackend):
         return []
 
     def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
+        log = RunLog(problem)
+        pilot_runs = settle("pilot", partial(self._draw_pilot, problem, budget, rng), rng)
+        pilot = yield from log.simulate(pilot_runs)
+        # The pool is too large to store. Should it come out otherwise on resuming, it serves just as well.
+        pool = Pool.draw(problem.law, self._pool_size(problem, budget), rng)
+        refitter = Refitter(self.metamodel, problem, log, pool)
+        done: list[tuple[ModelledBatch, Array]] = []
+        so_far = partial(self._outcome, problem, pilot, done)
+        sizes = self._sizes(budget - len(pilot))
+        for number in range(1, len(sizes) + 1):
+            before = refitter.moment(rng)
+            batch = settle("batch", partial(self._draw_batch, problem, refitter, sizes, number, rng), rng)
+            if batch.is_refitted:
+                refitter.last_good = before
+            outputs = yield from log.simulate(batch.drawn.runs, so_far if done else None)
+            done.append((batch, problem.output(outputs)))
+        return so_far()
+
+    def _draw_pilot(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Runs:
         from scipy.special import ndtri
 
-        law = problem.law
-        is_event = problem.output.is_event
-        pilot = self._pilot(problem, budget)
-        inputs = law.at_scores(PILOT_WIDTH * ndtri(latin_hypercube(rng, pilot, law.dimensions)))
-        scores = law.scores(inputs)
-        outputs = yield from simulate(inputs, rng, PILOT)
-        pool = Pool.draw(law, self._pool_size(problem, budget), rng)
-        important = list(range(law.dimensions))
-        batches, pool_errors, notes = [], [], []
-        sizes = self._sizes(budget - pilot)
-        for number, runs in enumerate(sizes, 1):
-            rows, known = learnable_runs(outputs)
-            if np.ptp(known) > 0:
-                try:
-                    forecast = Forecast(self.metamodel, problem.output, scores[rows], known, rng)
-                    pool = pool.sort_by(forecast)
-                    if number in (1, len(sizes)):
-                        important = forecast.important_inputs(pool.scores, rng)
-                except Exception as error:  # any strata are unbiased, so the runs made need not be lost
-                    notes.append(
-                        f"{self._failure(error)} before batch {number}, which went by the last good fit, if any. "
-                        "The estimate is still unbiased, but may be less precise."
-                    )
-            strata = self.stratify(law, pool, runs, is_event, rng)
-            cell = stratum_of_runs(strata.counts)
-            inputs = strata.cells.draw(strata.counts, rng, latin=True)
-            fresh = yield from simulate(inputs, rng, number, cell)
-            scores = np.vstack([scores, law.scores(inputs)])
-            outputs = np.concatenate([outputs, fresh])
-            g = problem.output(fresh)
-            batches.append(summarize_with_failures(partial(strata.summarize, is_event=is_event), g, cell))
-            means = stratum_means(fill_failures(g, cell), cell, strata.counts)
-            pool_errors.append(strata.pool_errors(means))
+        unit = latin_hypercube(rng, self._pilot(problem, budget), problem.law.dimensions)
+        return make_runs(problem.law.at_scores(PILOT_WIDTH * ndtri(unit)), rng, PILOT)
+
+    def _draw_batch(
+        self,
+        problem: ContinuousProblem,
+        refitter: Refitter,
+        sizes: list[int],
+        number: int,
+        rng: np.random.Generator,
+    ) -> ModelledBatch:
+        refit = refitter.refit(rng, ranks_inputs=number in (1, len(sizes)))
+        notes = []
+        if refit.failure:
+            notes.append(
+                f"{refit.failure} before batch {number}, which went by the last good fit, if any. "
+                "The estimate is still unbiased, but may be less precise."
+            )
+        strata = self.stratify(problem.law, refitter.pool, sizes[number - 1], problem.output.is_event, rng)
+        return ModelledBatch(
+            drawn=StratifiedRuns.draw(
+                strata.cells, strata.counts, rng, number, latin=True, deviations=strata.deviations
+            ),
+            block_counts=strata.block_counts,
+            layout=strata.layout,
+            is_refitted=refit.is_refitted,
+            important_inputs=refit.important_inputs,
+            notes=notes,
+        )
+
+    def _outcome(
+        self, problem: ContinuousProblem, pilot: Array, done: list[tuple[ModelledBatch, Array]]
+    ) -> Outcome:
+        """From the outputs of the pilot, and each batch with its g."""
+        important = list(range(problem.law.dimensions))
+        batches = []
+        for batch, g in done:
+            summarize = partial(forecast_batch, batch.drawn, is_event=problem.output.is_event)
+            batches.append(summarize_with_failures(summarize, g, batch.drawn.strata))
+            important = batch.important_inputs or important
         return outcome(
             problem,
             batches,
             pilot=pilot,
-            shared_variance=pool_variance(np.mean(pool_errors, axis=0)),
-            notes=notes,
-            findings=[ImportantInputs(important_inputs=important), *strata.findings(law, means)],
+            shared_variance=pool_variance(np.mean([batch.pool_errors(g) for batch, g in done], axis=0)),
+            notes=[note for batch, _ in done for note in batch.notes],
+            findings=[ImportantInputs(important_inputs=important), *self.describe(problem.law, *done[-1])],
         )
-
-    def _rehearse(self, problem: ContinuousProblem, runs: int) -> None:
-        """Fit the metamodel to made-up runs, so that a broken plug-in wastes no real one."""
-        rng = np.random.default_rng(0)
-        scores = rng.uniform(-2, 2, (runs, problem.law.dimensions))
-        outputs = scores[:, 0] + rng.normal(size=runs)
-        try:
-            forecast = Forecast(self.metamodel, problem.output, scores, outputs, rng)
-            forecast.predict(scores[:7])  # not as many as it was fitted to, so that a wrong shape shows
-        except Exception as error:
-            raise PluginError(
-                f"{self._failure(error)} on trial data. Correct it; no run was made."
-            ) from error
 
     def _pilot(self, problem: ContinuousProblem, budget: int) -> int:
         if self.pilot is not None:
@@ -169,7 +202,3 @@ class ModelledBackend(ContinuousBackend):
         wanted = max(self.pool_per_run * budget, for_events, LEAST_POOL)
         most = MOST_POOL_NUMBERS / 2 / problem.law.dimensions  # rounding up may double it
         return 2 ** int(np.ceil(np.log2(self.pool or min(wanted, most))))
-
-    def _failure(self, error: Exception) -> str:
-        cause = str(error) if isinstance(error, PluginError) else f"{type(error).__name__}: {error}"
-        return f"The metamodel {type(self.metamodel).__name__} failed ({cause})"

@@ -7,11 +7,13 @@ import numpy as np
 
 from drstrat.backend import Steps
 from drstrat.errors import DrstratError
+from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import InputLaw
 from drstrat.sampling.batches import outcome
-from drstrat.sampling.continuous import ContinuousBackend, simulate
+from drstrat.sampling.continuous import ContinuousBackend, RunLog
 from drstrat.sampling.cube import plain_batch
+from drstrat.sampling.drawn import make_runs
 from inner_solvers.arrays import Array
 
 
@@ -39,7 +41,8 @@ class OneDesign(ContinuousBackend):
         return ()
 
     def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
-        outputs = yield from simulate(self.design(problem.law, budget, rng), rng, 1)
+        runs = settle("batch", lambda: make_runs(self.design(problem.law, budget, rng), rng, 1), rng)
+        outputs = yield from RunLog(problem).simulate(runs)
         return outcome(problem, [plain_batch(problem.output(outputs))])
 
 

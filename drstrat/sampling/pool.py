@@ -1,15 +1,16 @@
 """A large pool of inputs, sorted by a forecast, and the strata of one batch that are made from it."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from drstrat.estimates import DOUBT, POOL_BLOCKS, STUDENT
+from drstrat.memory import storable
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.cells import Cells
-from drstrat.result import Finding
 from drstrat.sampling.batches import stratified_batch
+from drstrat.sampling.drawn import StratifiedRuns
 from drstrat.sampling.estimator import Batch
 from drstrat.sampling.forecast import Forecast
 from inner_solvers.arrays import Array, IntArray
@@ -52,25 +53,41 @@ class Strata:
     cells: Cells
     counts: IntArray
     deviations: Array  # of g in each cell, as forecast
+    block_counts: IntArray | None = None  # (blocks, cells), if the cells are cut from a shared random pool
+    layout: Any = None  # what `ModelledBackend.describe` needs of them; a ledger must be able to store it
 
-    def summarize(self, g: Array, *, is_event: bool) -> Batch:
-        """The batch of runs that all finished. Its interval expects unseen events mostly where the forecast does."""
-        if np.ptp(g) == 0:  # nothing has borne the metamodel out, so the interval does not trust it
-            return stratified_batch(self.cells, self.counts, g)
-        variances = self.deviations**2
-        risk = (1 - DOUBT) * variances + DOUBT * (self.cells.probabilities @ variances)
-        batch = stratified_batch(self.cells, self.counts, g, risk)
-        if is_event and batch.variance == 0:  # each stratum's runs agree, yet one may straddle the boundary
-            return replace(batch, variance=batch.event_weight**2 / 2)
-        return batch
 
-    def pool_errors(self, means: Array) -> Array:
-        """If the cells are cut from the shared pool: how far each of its blocks would move the estimate."""
-        return np.zeros(POOL_BLOCKS)
+@storable("modelled batch")
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ModelledBatch:
+    """The runs drawn from `Strata`, and what the fit behind them came to."""
 
-    def findings(self, law: InputLaw, means: Array) -> list[Finding]:
-        """What to record of the last batch's strata, whose runs had these `means` of g."""
-        return []
+    drawn: StratifiedRuns
+    block_counts: IntArray | None
+    layout: Any
+    is_refitted: bool
+    important_inputs: list[int] | None  # None if this fit did not rank them
+    notes: list[str]
+
+    def pool_errors(self, g: Array) -> Array:
+        """How far each block of the shared pool would move the estimate."""
+        if self.block_counts is None:
+            return np.zeros(POOL_BLOCKS)
+        means = self.drawn.means(g)
+        centered = means - self.drawn.probabilities @ means
+        return self.block_counts @ centered * POOL_BLOCKS / self.block_counts.sum()
+
+
+def forecast_batch(drawn: StratifiedRuns, g: Array, *, is_event: bool) -> Batch:
+    """The batch of runs that all finished. Its interval expects unseen events mostly where the forecast does."""
+    if drawn.deviations is None or np.ptp(g) == 0:  # nothing has borne a metamodel out, so none is trusted
+        return stratified_batch(drawn, drawn.counts, g)
+    variances = drawn.deviations**2
+    risk = (1 - DOUBT) * variances + DOUBT * (drawn.probabilities @ variances)
+    batch = stratified_batch(drawn, drawn.counts, g, risk)
+    if is_event and batch.variance == 0:  # each stratum's runs agree, yet one may straddle the boundary
+        return replace(batch, variance=batch.event_weight**2 / 2)
+    return batch
 
 
 def pool_variance(block_errors: Array) -> float:

@@ -7,8 +7,9 @@ import numpy as np
 
 from drstrat.problems.laws.base import InputLaw
 from drstrat.result import Finding
+from drstrat.sampling.drawn import StratifiedRuns
 from drstrat.tree_strata.strata.tree import Tree
-from inner_solvers.arrays import Array, IntArray
+from inner_solvers.arrays import Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,11 +35,12 @@ class LastTree(Finding):
         return {"tree": {"splits": splits, "leaves": [leaf.as_details() for leaf in self.leaves]}}
 
 
-def record_tree(tree: Tree, law: InputLaw, probabilities: Array, runs: IntArray, means: Array) -> LastTree:
-    """`probabilities`, `runs` and the `means` of g have one entry for each leaf."""
+def record_tree(tree: Tree, law: InputLaw, drawn: StratifiedRuns, g: Array) -> LastTree:
+    """The runs `drawn` from the leaves of `tree` gave `g`."""
+    columns = tree.rules(law.names), drawn.probabilities, drawn.counts, drawn.means(g)
     leaves = [
         LeafStratum(rule=rule, probability=float(p), runs=int(n), mean=float(mean))
-        for rule, p, n, mean in zip(tree.rules(law.names), probabilities, runs, means, strict=True)
+        for rule, p, n, mean in zip(*columns, strict=True)
     ]
     medians = np.array([law.value_at(column, 0.0) for column in range(law.dimensions)])
     return LastTree(tree=tree, leaves=leaves, medians=medians)

@@ -1,21 +1,31 @@
 """OptiTreeStrat (Park, Byon, Ko and Shashaani, 2024): a tree of strata, regrown before each batch."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from drstrat import checks
 from drstrat.backend import Steps
 from drstrat.errors import DrstratError
+from drstrat.memory import settle
 from drstrat.problems.base import Output
 from drstrat.problems.continuous import ContinuousProblem
-from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.designs import latin_hypercube, orthogonal_hypercube
-from drstrat.sampling.allocation import LEAST_PER_STRATUM, allocate_runs, batch_sizes, pilot_rule
+from drstrat.result import Outcome
+from drstrat.runs import Runs
+from drstrat.sampling.allocation import (
+    LEAST_PER_STRATUM,
+    MOST_BATCHES,
+    MOST_PILOT,
+    allocate_runs,
+    batch_sizes,
+    pilot_rule,
+)
 from drstrat.sampling.batches import outcome, stratified_batch
-from drstrat.sampling.continuous import PILOT, ContinuousBackend, simulate
-from drstrat.sampling.estimator import stratum_means, stratum_of_runs
-from drstrat.sampling.failures import fill_failures, learnable_runs
+from drstrat.sampling.continuous import ContinuousBackend, RunLog
+from drstrat.sampling.drawn import PILOT, StratifiedRuns, make_runs
+from drstrat.sampling.failures import learnable_runs
 from drstrat.tree_strata.findings import record_tree
 from drstrat.tree_strata.strata.from_runs import Sample, deviations, grow_from_runs, prune
 from drstrat.tree_strata.strata.grid import Grid
@@ -29,6 +39,11 @@ LEAST_PILOT = 10
 LEAST_BATCH = 5  # runs of a batch for each leaf
 ALPHAS = 11  # the penalties that pruning tries, evenly from 0 to max_alpha
 NEAR_MISSES = 0.1  # the share of runs, nearest the threshold, that sets the scale of a near miss
+MOST_SOFTNESS = 1000  # by then every run counts as half an event
+MOST_ALPHA = 1000  # far above any Σ p σ, so that it prunes every split
+# In normal scores: far below the narrowest bin, and far above the whole range.
+LEAST_BANDWIDTH = 1e-9
+MOST_BANDWIDTH = 1000
 
 
 class OptiTreeStrat(ContinuousBackend):
@@ -89,22 +104,28 @@ class OptiTreeStrat(ContinuousBackend):
         min_per_leaf: int = 2,
         latin: bool = True,
     ) -> None:
-        self.pilot = None if pilot is None else checks.whole("backend.pilot", pilot, least=LEAST_PILOT)
+        self.pilot = (
+            None
+            if pilot is None
+            else checks.whole("backend.pilot", pilot, least=LEAST_PILOT, most=MOST_PILOT)
+        )
         self.pilot_share = checks.number("backend.pilot_share", pilot_share, least=0, most=1)
         self.pilot_design = checks.choice("backend.pilot_design", pilot_design, DESIGNS)
         self.pilot_spread = checks.choice("backend.pilot_spread", pilot_spread, PILOT_SPREADS)
-        self.batches = checks.whole("backend.batches", batches, least=1, most=1000)
+        self.batches = checks.whole("backend.batches", batches, least=1, most=MOST_BATCHES)
         self.weight_power = checks.number("backend.weight_power", weight_power, least=0, most=4)
-        self.softness = checks.number("backend.softness", softness, least=0)
+        self.softness = checks.number("backend.softness", softness, least=0, most=MOST_SOFTNESS)
         self.bins = checks.whole("backend.bins", bins, least=4, most=1000)
-        self.bandwidth = checks.positive("backend.bandwidth", bandwidth)
+        self.bandwidth = checks.number(
+            "backend.bandwidth", bandwidth, least=LEAST_BANDWIDTH, most=MOST_BANDWIDTH
+        )
         self.max_leaves = checks.whole("backend.max_leaves", max_leaves, least=1, most=1000)
-        self.min_to_learn = checks.whole("backend.min_to_learn", min_to_learn, least=2)
+        self.min_to_learn = checks.whole("backend.min_to_learn", min_to_learn, least=2, most=MOST_PILOT)
         self.reduction_rate = checks.number("backend.reduction_rate", reduction_rate, least=0, most=1)
         self.validation = checks.number("backend.validation", validation, least=0, most=0.9)
-        self.max_alpha = checks.number("backend.max_alpha", max_alpha, least=0)
+        self.max_alpha = checks.number("backend.max_alpha", max_alpha, least=0, most=MOST_ALPHA)
         self.defensive = checks.number("backend.defensive", defensive, least=0, most=1)
-        self.min_per_leaf = checks.whole("backend.min_per_leaf", min_per_leaf)
+        self.min_per_leaf = checks.whole("backend.min_per_leaf", min_per_leaf, most=MOST_PILOT)
         self.latin = checks.flag("backend.latin", latin)
 
     def pilot_size(self, problem: ContinuousProblem, budget: int) -> int:
@@ -143,49 +164,69 @@ class OptiTreeStrat(ContinuousBackend):
         return notes
 
     def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
-        law = problem.law
-        pilot = self.pilot_size(problem, budget)
-        grid = Grid(law, self.bins, self.bandwidth, rng)
-        inputs = self._pilot_inputs(law, pilot, rng)
-        outputs = yield from simulate(inputs, rng, PILOT)
-        bins = grid.bins_of(inputs)
-        notes = _pilot_notes(problem.output, outputs)
-        batches = []
-        for number, size in enumerate(batch_sizes(budget - pilot, self.batches), 1):
-            rows, known = learnable_runs(outputs)
-            sample = Sample(bins[rows], _terms(problem.output, known, self.softness))
-            binned = self._grow(sample, grid, size, rng)
-            tree = binned.mapped(grid.value_of)
-            sigmas = deviations(sample.leaf_sums(binned))
-            cells = law.cells(*tree.boxes(), rng)
-            counts = allocate_runs(
-                cells.probabilities, sigmas, size, defensive=self.defensive, least=self.min_per_leaf
+        log = RunLog(problem)
+        grid = Grid(problem.law, self.bins, self.bandwidth, rng)
+        pilot_runs = settle("pilot", partial(self._draw_pilot, problem, budget, rng), rng)
+        pilot = yield from log.simulate(pilot_runs)
+        done: list[tuple[Tree, StratifiedRuns, Array]] = []
+        so_far = partial(self._outcome, problem, pilot, done)
+        for number, size in enumerate(batch_sizes(budget - len(pilot), self.batches), 1):
+            tree, drawn = settle(
+                "batch", partial(self._draw_batch, problem, grid, log, size, number, rng), rng
             )
-            inputs = cells.draw(counts, rng, latin=self.latin)
-            leaves = stratum_of_runs(counts)
-            fresh = yield from simulate(inputs, rng, number, leaves)
-            g = problem.output(fresh)
-            risk = sigmas**2 if problem.output.is_event else None  # near the chance of the rarer outcome
-            batches.append(stratified_batch(cells, counts, g, risk))
-            bins = np.vstack([bins, grid.bins_of(inputs)])
-            outputs = np.concatenate([outputs, fresh])
-        means = stratum_means(fill_failures(g, leaves), leaves, counts)
+            outputs = yield from log.simulate(drawn.runs, so_far if done else None)
+            done.append((tree, drawn, problem.output(outputs)))
+        return so_far()
+
+    def _draw_pilot(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Runs:
+        from scipy.special import ndtri
+
+        law = problem.law
+        unit = DESIGNS[self.pilot_design](rng, self.pilot_size(problem, budget), law.dimensions)
+        if self.pilot_spread == "wide":
+            inputs = law.at_scores(WIDE * ndtri(unit))
+        else:
+            inputs = law.evenly(unit) if self.pilot_spread == "even" else law.from_unit(unit)
+        return make_runs(inputs, rng, PILOT)
+
+    def _draw_batch(
+        self,
+        problem: ContinuousProblem,
+        grid: Grid,
+        log: RunLog,
+        size: int,
+        number: int,
+        rng: np.random.Generator,
+    ) -> tuple[Tree, StratifiedRuns]:
+        rows, known = learnable_runs(log.outputs)
+        sample = Sample(grid.bins_of(log.inputs[rows]), _terms(problem.output, known, self.softness))
+        binned = self._grow(sample, grid, size, rng)
+        tree = binned.mapped(grid.value_of)
+        sigmas = deviations(sample.leaf_sums(binned))
+        cells = problem.law.cells(*tree.boxes(), rng)
+        counts = allocate_runs(
+            cells.probabilities, sigmas, size, defensive=self.defensive, least=self.min_per_leaf
+        )
+        return tree, StratifiedRuns.draw(cells, counts, rng, number, latin=self.latin, deviations=sigmas)
+
+    def _outcome(
+        self, problem: ContinuousProblem, pilot: Array, done: list[tuple[Tree, StratifiedRuns, Array]]
+    ) -> Outcome:
+        """From the outputs of the pilot, and each batch with its g."""
+        batches = []
+        for _, drawn, g in done:
+            # For an event, σ² is near the chance of the rarer outcome.
+            risk = drawn.deviations**2 if problem.output.is_event and drawn.deviations is not None else None
+            batches.append(stratified_batch(drawn, drawn.counts, g, risk))
+        tree, drawn, g = done[-1]
         return outcome(
             problem,
             batches,
             pilot=pilot,
-            weights=np.arange(1.0, self.batches + 1) ** self.weight_power,
-            notes=notes,
-            findings=[record_tree(tree, law, cells.probabilities, counts, means)],
+            weights=np.arange(1.0, len(done) + 1) ** self.weight_power,
+            notes=_pilot_notes(problem.output, pilot),
+            findings=[record_tree(tree, problem.law, drawn, g)],
         )
-
-    def _pilot_inputs(self, law: InputLaw, count: int, rng: np.random.Generator) -> Array:
-        from scipy.special import ndtri
-
-        unit = DESIGNS[self.pilot_design](rng, count, law.dimensions)
-        if self.pilot_spread == "wide":
-            return law.at_scores(WIDE * ndtri(unit))
-        return law.evenly(unit) if self.pilot_spread == "even" else law.from_unit(unit)
 
     def _grow(self, sample: Sample, grid: Grid, runs: int, rng: np.random.Generator) -> Tree:
         count = len(sample.bins)

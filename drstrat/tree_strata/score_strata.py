@@ -1,7 +1,5 @@
 """Strata that are slices of a large pool of inputs, sorted by the output that a metamodel predicts."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from drstrat.estimates import POOL_BLOCKS
@@ -9,6 +7,7 @@ from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.cells import PoolCells
 from drstrat.problems.laws.kinds import Observed
 from drstrat.sampling.allocation import LEAST_PER_STRATUM, allocate_runs
+from drstrat.sampling.estimator import stratum_of_runs
 from drstrat.sampling.modelled import ModelledBackend
 from drstrat.sampling.pool import Pool, Strata, run_density
 from inner_solvers.arrays import Array, IntArray
@@ -54,25 +53,19 @@ class ScoreStrata(ModelledBackend):
         # The pool's error is common to all batches, so `pool_errors` reports it in place of the cells.
         cells = PoolCells(pool.inputs, np.split(pool.order, starts[1:]), exact=True)
         shares = np.add.reduceat(density, starts) / sizes
-        return _Slices(
+        return Strata(
             cells=cells,
             counts=allocate_runs(cells.probabilities, shares, runs, defensive=0.0, least=LEAST_PER_STRATUM),
             deviations=np.add.reduceat(pool.deviations, starts) / sizes,
-            sizes=sizes,
-            blocks=None if isinstance(law, Observed) else pool.order // (size // POOL_BLOCKS),
+            block_counts=None if isinstance(law, Observed) else _count_by_block(pool.order, sizes),
         )
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Slices(Strata):
-    sizes: IntArray
-    blocks: IntArray | None  # of each row in sorted order; None if the pool is the whole law
-
-    def pool_errors(self, means: Array) -> Array:
-        if self.blocks is None:
-            return super().pool_errors(means)
-        centered = np.repeat(means - self.cells.probabilities @ means, self.sizes)
-        return np.bincount(self.blocks, centered) * POOL_BLOCKS / len(centered)
+def _count_by_block(order: IntArray, sizes: IntArray) -> IntArray:
+    """How many rows of each slice lie in each block of the pool: (blocks, slices)."""
+    blocks = order // (len(order) // POOL_BLOCKS)
+    places = blocks * len(sizes) + stratum_of_runs(sizes)
+    return np.bincount(places, minlength=POOL_BLOCKS * len(sizes)).reshape(POOL_BLOCKS, -1)
 
 
 def _with_slope(pool: Pool, slices: int) -> Array:

@@ -1,7 +1,5 @@
 """Strata that are the leaves of a tree, grown on a metamodel's forecasts for a large pool of inputs."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from drstrat import checks
@@ -10,11 +8,10 @@ from drstrat.result import Finding
 from drstrat.sampling.allocation import LEAST_PER_STRATUM, allocate_runs
 from drstrat.sampling.metamodels.base import Metamodel
 from drstrat.sampling.modelled import ModelledBackend
-from drstrat.sampling.pool import Pool, Strata, run_density
+from drstrat.sampling.pool import ModelledBatch, Pool, Strata, run_density
 from drstrat.tree_strata.findings import record_tree
 from drstrat.tree_strata.strata.from_moments import grow_from_moments
 from drstrat.tree_strata.strata.growth import spread
-from drstrat.tree_strata.strata.tree import Tree
 from inner_solvers.arrays import Array, IntArray
 
 BIN = 0.1  # the step between candidate cuts, in normal scores
@@ -79,15 +76,10 @@ class SurrogateTree(ModelledBackend):
         counts = allocate_runs(
             cells.probabilities, deviations, runs, defensive=self.defensive, least=LEAST_PER_STRATUM
         )
-        return _Leaves(cells=cells, counts=counts, deviations=deviations, tree=tree)
+        return Strata(cells=cells, counts=counts, deviations=deviations, layout=tree)
 
-
-@dataclass(frozen=True, kw_only=True)
-class _Leaves(Strata):
-    tree: Tree
-
-    def findings(self, law: InputLaw, means: Array) -> list[Finding]:
-        return [record_tree(self.tree, law, self.cells.probabilities, self.counts, means)]
+    def describe(self, law: InputLaw, batch: ModelledBatch, g: Array) -> list[Finding]:
+        return [record_tree(batch.layout, law, batch.drawn, g)]
 
 
 def _thin(pool: Pool) -> tuple[IntArray, Array]:

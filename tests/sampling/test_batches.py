@@ -53,7 +53,7 @@ def test_a_skewed_interval_scales_with_the_unit(unit):
 
 
 def test_the_history_and_the_failures_are_typed_records():
-    found = outcome(MEAN, [plain_batch(FIRST), plain_batch(SECOND)], pilot=2)
+    found = outcome(MEAN, [plain_batch(FIRST), plain_batch(SECOND)], pilot=FIRST[:2])
     outputs = np.r_[np.nan, 0.0, FIRST, SECOND]
     found = with_account(found, ["x"], np.arange(10.0)[:, None], outputs)
     assert [(row.runs, row.value) for row in found.found(BatchHistory).batches] == [(5, 2.0), (10, 1.0)]

@@ -10,7 +10,8 @@ from drstrat.dr_strat.estimator import StratifiedEstimator
 from drstrat.estimates import POOL_BLOCKS, Z, probability_estimate
 from drstrat.sampling.batches import outcome
 from drstrat.sampling.cube import CubeCells, plain_batch
-from drstrat.sampling.pool import Strata, pool_variance
+from drstrat.sampling.drawn import StratifiedRuns
+from drstrat.sampling.pool import forecast_batch, pool_variance
 
 
 def covers(estimate, truth):
@@ -46,9 +47,11 @@ def test_prior_runs_keep_an_error_when_two_runs_agree_by_chance():
 
 def test_doubt_covers_events_where_the_forecast_expects_none():
     cells = CubeCells(np.array([[0.0], [0.99]]), np.array([[0.99], [1.0]]))
-    strata = Strata(cells=cells, counts=np.array([30, 70]), deviations=np.array([0.0, 0.5]))
+    drawn = StratifiedRuns.draw(
+        cells, np.array([30, 70]), np.random.default_rng(0), 1, deviations=np.array([0.0, 0.5])
+    )
     g = np.r_[np.zeros(65), np.ones(35)]
-    (estimate,) = outcome(problems.tree_example1(), [strata.summarize(g, is_event=True)]).estimates
+    (estimate,) = outcome(problems.tree_example1(), [forecast_batch(drawn, g, is_event=True)]).estimates
     hidden = 0.01  # the quiet cell's 30 runs miss a chance like this three times in four
     assert covers(estimate, 0.99 * hidden + 0.01 * 0.5)
 

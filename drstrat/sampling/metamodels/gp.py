@@ -30,7 +30,7 @@ class GPMetamodel(Metamodel):
 
     def __init__(self, *, points: int = 400, iterations: int = 30) -> None:
         self.points = checks.whole("metamodel.points", points, least=10, most=5000)
-        self.iterations = checks.whole("metamodel.iterations", iterations, least=1)
+        self.iterations = checks.whole("metamodel.iterations", iterations, least=1, most=10_000)
 
     def fit(self, scores: Array, outputs: Array, rng: np.random.Generator) -> Fit:
         """Fit the process to the runs so far.

@@ -1,22 +1,87 @@
 """Adaptive-SS (Pettersson and Krumscheid, 2022): halve one cell of the unit cube in each round."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 
 from drstrat import checks
 from drstrat.backend import Steps
 from drstrat.errors import DrstratError
+from drstrat.memory import settle, storable
 from drstrat.problems.continuous import ContinuousProblem
+from drstrat.result import Outcome
+from drstrat.runs import Runs
 from drstrat.sampling.allocation import allocate_runs, batch_sizes
 from drstrat.sampling.batches import outcome, stratified_batch
-from drstrat.sampling.continuous import ContinuousBackend, simulate
+from drstrat.sampling.continuous import ContinuousBackend, RunLog
 from drstrat.sampling.cube import CubeCells
+from drstrat.sampling.drawn import make_runs
 from drstrat.sampling.estimator import stratum_means, stratum_of_runs
 from drstrat.sampling.failures import learnable_runs
 from inner_solvers.arrays import Array, BoolArray, IntArray
 
 LEAST = 5  # runs that each half of a cell must already hold
+
+
+@storable("halving round")
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Round:
+    halving: tuple[int, int] | None  # the cell and the axis
+    unit: Array  # each new run's point of the unit cube
+    cell: IntArray  # of each new run
+    runs: Runs
+
+
+@dataclass(frozen=True, eq=False)
+class _Cube:
+    """The cells of the unit cube, and every run so far. Halving is exact, and so the same on any CPU."""
+
+    lows: Array
+    highs: Array
+    unit: Array  # each run's point,
+    cell: IntArray  # the cell that now holds it,
+    g: Array  # and its g
+
+    @classmethod
+    def whole(cls, dimensions: int) -> Self:
+        corner = np.zeros((1, dimensions))
+        return cls(corner, corner + 1, np.empty((0, dimensions)), np.empty(0, np.int64), np.empty(0))
+
+    @property
+    def cells(self) -> CubeCells:
+        return CubeCells(self.lows, self.highs)
+
+    @property
+    def upper(self) -> BoolArray:
+        """Whether each run lies in the upper half of its cell: (runs, axes)."""
+        return self.unit > ((self.lows + self.highs) / 2)[self.cell]
+
+    def halve(self, halving: tuple[int, int] | None) -> Self:
+        """Cell k keeps its lower half along axis j, and the upper half is a new cell."""
+        if halving is None:
+            return self
+        k, j = halving
+        cell = np.where((self.cell == k) & self.upper[:, j], len(self.lows), self.cell)
+        lows = np.vstack([self.lows, self.lows[k]])
+        highs = np.vstack([self.highs, self.highs[k]])
+        highs[k, j] = lows[-1, j] = (self.lows[k, j] + self.highs[k, j]) / 2
+        return replace(self, lows=lows, highs=highs, cell=cell)
+
+    def add(self, new: _Round, g: Array) -> Self:
+        halved = self.halve(new.halving)
+        return replace(
+            halved,
+            unit=np.vstack([self.unit, new.unit]),
+            cell=np.concatenate([halved.cell, new.cell]),
+            g=np.concatenate([self.g, g]),
+        )
+
+    def estimate(self, problem: ContinuousProblem) -> Outcome:
+        by_cell = self.g[np.argsort(self.cell)]
+        return outcome(problem, [stratified_batch(self.cells, np.bincount(self.cell), by_cell)])
 
 
 class AdaptiveSS(ContinuousBackend):
@@ -50,31 +115,27 @@ class AdaptiveSS(ContinuousBackend):
         return [note]
 
     def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
-        dimensions = problem.law.dimensions
-        lows, highs = np.zeros((1, dimensions)), np.ones((1, dimensions))
-        # Of every run so far: its point of the unit cube, its g, and the cell that now holds it.
-        unit = np.empty((0, dimensions))
-        g = np.empty(0)
-        cell = np.empty(0, dtype=np.int64)
+        log = RunLog(problem)
+        cube = _Cube.whole(problem.law.dimensions)
         for number, size in enumerate(batch_sizes(budget, self.rounds), 1):
-            middles = (lows + highs) / 2
-            upper = unit > middles[cell]
-            rows, known = learnable_runs(g)
-            volumes = (highs - lows).prod(axis=1)
-            if split := best_halving(volumes, cell[rows], upper[rows], known, self.alpha):
-                k, j = split  # cell k keeps its lower half along axis j, and the upper half is a new cell
-                cell[(cell == k) & upper[:, j]] = len(lows)
-                lows, highs = np.vstack([lows, lows[k]]), np.vstack([highs, highs[k]])
-                highs[k, j] = lows[-1, j] = middles[k, j]
-            cells = CubeCells(lows, highs)
-            counts = self._top_up(cells.probabilities, cell, g, size)
-            new = cells.draw(counts, rng)
-            homes = stratum_of_runs(counts)
-            outputs = yield from simulate(problem.law.from_unit(new), rng, number, homes)
-            unit = np.vstack([unit, new])
-            g = np.concatenate([g, problem.output(outputs)])
-            cell = np.concatenate([cell, homes])
-        return outcome(problem, [stratified_batch(cells, np.bincount(cell), g[np.argsort(cell)])])
+            new = settle("batch", partial(self._draw_round, problem, cube, size, number, rng), rng)
+            outputs = yield from log.simulate(
+                new.runs, partial(cube.estimate, problem) if number > 1 else None
+            )
+            cube = cube.add(new, problem.output(outputs))
+        return cube.estimate(problem)
+
+    def _draw_round(
+        self, problem: ContinuousProblem, cube: _Cube, size: int, number: int, rng: np.random.Generator
+    ) -> _Round:
+        rows, known = learnable_runs(cube.g)
+        halving = best_halving(cube.cells.probabilities, cube.cell[rows], cube.upper[rows], known, self.alpha)
+        cube = cube.halve(halving)
+        counts = self._top_up(cube.cells.probabilities, cube.cell, cube.g, size)
+        unit = cube.cells.draw(counts, rng)
+        cell = stratum_of_runs(counts)
+        runs = make_runs(problem.law.from_unit(unit), rng, number, cell)
+        return _Round(halving=halving, unit=unit, cell=cell, runs=runs)
 
     def _top_up(self, p: Array, cell: IntArray, g: Array, size: int) -> IntArray:
         """Share `size` new runs by how far each cell falls short of its share of all the runs."""

@@ -7,12 +7,14 @@ import numpy as np
 from drstrat import checks
 from drstrat.backend import Steps
 from drstrat.errors import DrstratError
+from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
 from drstrat.sampling.allocation import allocate_runs
 from drstrat.sampling.batches import outcome, stratified_batch
-from drstrat.sampling.continuous import PILOT, ContinuousBackend, simulate
-from drstrat.sampling.estimator import stratum_means, stratum_of_runs
+from drstrat.sampling.continuous import ContinuousBackend, RunLog
+from drstrat.sampling.drawn import PILOT, StratifiedRuns
+from drstrat.sampling.estimator import stratum_means
 from drstrat.sampling.failures import learnable_runs
 from inner_solvers.arrays import Array, IntArray
 
@@ -43,16 +45,23 @@ class EqualWidth(ContinuousBackend):
     def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
         cells = problem.law.cells(*halves(problem.law), rng)
         p = cells.probabilities
-        per_cell = max(LEAST, int(self.pilot_share * budget) // int(np.count_nonzero(p)))
-        pilot_counts = per_cell * (p > 0)
-        cell = stratum_of_runs(pilot_counts)
-        pilot_outputs = yield from simulate(cells.draw(pilot_counts, rng), rng, PILOT, cell)
-        rows, known = learnable_runs(problem.output(pilot_outputs))
-        deviations = _deviations(cell[rows], known, len(p))
-        pilot = len(pilot_outputs)
-        counts = allocate_runs(p, deviations, budget - pilot, defensive=0.0, least=LEAST)
-        outputs = yield from simulate(cells.draw(counts, rng), rng, 1, stratum_of_runs(counts))
-        return outcome(problem, [stratified_batch(cells, counts, problem.output(outputs))], pilot=pilot)
+
+        def draw_pilot() -> StratifiedRuns:
+            per_cell = max(LEAST, int(self.pilot_share * budget) // int(np.count_nonzero(p)))
+            return StratifiedRuns.draw(cells, per_cell * (p > 0), rng, PILOT)
+
+        def draw_batch() -> StratifiedRuns:
+            rows, known = learnable_runs(problem.output(pilot))
+            deviations = _deviations(piloted.strata[rows], known, len(p))
+            counts = allocate_runs(p, deviations, budget - len(pilot), defensive=0.0, least=LEAST)
+            return StratifiedRuns.draw(cells, counts, rng, 1)
+
+        log = RunLog(problem)
+        piloted = settle("pilot", draw_pilot, rng)
+        pilot = yield from log.simulate(piloted.runs)
+        drawn = settle("batch", draw_batch, rng)
+        outputs = yield from log.simulate(drawn.runs)
+        return outcome(problem, [stratified_batch(drawn, drawn.counts, problem.output(outputs))], pilot=pilot)
 
 
 def halves(law: InputLaw) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """WAMK-SIS (Li, Ko and Byon, 2021): importance sampling from a weighted average of bivariate kernel regressions."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 
@@ -10,14 +10,18 @@ import numpy as np
 from drstrat import checks
 from drstrat.backend import Steps
 from drstrat.errors import DrstratError
+from drstrat.memory import settle, storable
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
 from drstrat.problems.laws.designs import oa_size, orthogonal_hypercube
 from drstrat.problems.laws.kinds import Observed
-from drstrat.sampling.allocation import batch_sizes, pilot_rule
+from drstrat.result import Outcome
+from drstrat.runs import Runs
+from drstrat.sampling.allocation import MOST_BATCHES, batch_sizes, pilot_rule
 from drstrat.sampling.batches import outcome
-from drstrat.sampling.continuous import PILOT, ContinuousBackend, simulate
+from drstrat.sampling.continuous import ContinuousBackend, RunLog
 from drstrat.sampling.cube import plain_batch
+from drstrat.sampling.drawn import PILOT, make_runs
 from drstrat.sampling.estimator import Batch, summarize_with_failures
 from drstrat.sampling.failures import learnable_runs
 from inner_solvers.arrays import Array, IntArray
@@ -35,6 +39,25 @@ _GAPS = np.subtract.outer(np.arange(BINS), np.arange(BINS)) * 2 * WIDEST_SCORE /
 KERNELS = np.exp(-0.5 * (_GAPS / BANDWIDTHS[:, None, None]) ** 2)
 
 
+@storable("weighted runs")
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _WeightedRuns:
+    runs: Runs
+    ratios: Array  # f/q of each run
+    event_ratio: float  # f/q, averaged over where the fit expects events
+    pool_size: int | None  # None if the pool is the whole law
+
+    def summarize(self, g: Array) -> Batch:
+        """The mean of g · f/q. Since g is 0 or 1, the origin of Y never meets the weights."""
+        batch = plain_batch(g * self.ratios)
+        return replace(
+            batch,
+            event_weight=self.event_ratio / len(g),
+            heaviest=float(self.ratios[g == (batch.value <= 0.5)].max(initial=0.0)) / len(g),
+            input_variance=max(batch.value * (1 - batch.value), 0.0),
+        )
+
+
 class WAMKSIS(ContinuousBackend):
     """Importance sampling of an event, from an average of bivariate kernel regressions (Li, Ko and Byon, 2021).
 
@@ -50,7 +73,7 @@ class WAMKSIS(ContinuousBackend):
     name = "wamk_sis"
 
     def __init__(self, *, batches: int = 5, floor: float = 1e-3) -> None:
-        self.batches = checks.whole("backend.batches", batches, least=1)
+        self.batches = checks.whole("backend.batches", batches, least=1, most=MOST_BATCHES)
         self.floor = checks.number("backend.floor", floor, least=1e-9, most=1)
 
     def check(self, problem: ContinuousProblem, budget: int) -> Sequence[str]:
@@ -69,30 +92,45 @@ class WAMKSIS(ContinuousBackend):
 
     def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
         law = problem.law
-        pilot = _pilot_size(problem)
-        inputs = law.evenly(orthogonal_hypercube(rng, pilot, law.dimensions))
-        outputs = yield from simulate(inputs, rng, PILOT)
-        events = problem.output(outputs)
+        log = RunLog(problem)
+
+        def draw_pilot() -> Runs:
+            unit = orthogonal_hypercube(rng, _pilot_size(problem), law.dimensions)
+            return make_runs(law.evenly(unit), rng, PILOT)
+
+        def draw_batch(number: int, count: int) -> _WeightedRuns:
+            rows, known = learnable_runs(problem.output(log.outputs))
+            chances = np.maximum(fitted_chances(_bins(law, log.inputs[rows]), known, places), self.floor)
+            roots = np.sqrt(chances)
+            ratios = roots.mean() / roots
+            picks = rng.choice(len(pool), count, p=roots / roots.sum())
+            return _WeightedRuns(
+                runs=make_runs(pool[picks], rng, number),
+                ratios=ratios[picks],
+                event_ratio=float(chances @ ratios / chances.sum()),
+                pool_size=None if isinstance(law, Observed) else len(pool),
+            )
+
+        pilot = yield from log.simulate(settle("pilot", draw_pilot, rng))
         size = np.clip(2 ** int(np.ceil(np.log2(POOL_PER_RUN * budget))), LEAST_POOL, MOST_POOL)
         pool = law.pool(rng, int(size))
-        seen = _bins(law, inputs)
         places = _bins(law, pool)
-        batches = []
-        for number, count in enumerate(batch_sizes(budget - pilot, self.batches), 1):
-            rows, known = learnable_runs(events)
-            chances = np.maximum(fitted_chances(seen[:, rows], known, places), self.floor)
-            roots = np.sqrt(chances)
-            picks = rng.choice(len(pool), count, p=roots / roots.sum())
-            outputs = yield from simulate(pool[picks], rng, number)
-            g = problem.output(outputs)
-            weighted = partial(_weighted_batch, picks=picks, ratios=roots.mean() / roots, chances=chances)
-            batches.append(summarize_with_failures(weighted, g, np.zeros_like(picks)))
-            seen = np.hstack([seen, places[:, picks]])
-            events = np.concatenate([events, g])
-        # The pool's mean of P(event | x) has a variance of at most P(1 − P) / size, if its points are independent.
-        spread = float(np.mean([batch.input_variance for batch in batches]))
-        shared = 0.0 if isinstance(law, Observed) else spread / len(pool)
-        return outcome(problem, batches, pilot=pilot, shared_variance=shared)
+        done: list[tuple[_WeightedRuns, Array]] = []
+        so_far = partial(_outcome, problem, pilot, done)
+        for number, count in enumerate(batch_sizes(budget - len(pilot), self.batches), 1):
+            drawn = settle("batch", partial(draw_batch, number, count), rng)
+            outputs = yield from log.simulate(drawn.runs, so_far if done else None)
+            done.append((drawn, problem.output(outputs)))
+        return so_far()
+
+
+def _outcome(problem: ContinuousProblem, pilot: Array, done: list[tuple[_WeightedRuns, Array]]) -> Outcome:
+    """From the outputs of the pilot, and each batch with its g."""
+    batches = [summarize_with_failures(drawn.summarize, g, np.zeros(len(g), np.int64)) for drawn, g in done]
+    # The pool's mean of P(event | x) has a variance of at most P(1 − P) / size, if its points are independent.
+    spread = float(np.mean([batch.input_variance for batch in batches]))
+    size = done[0][0].pool_size
+    return outcome(problem, batches, pilot=pilot, shared_variance=spread / size if size else 0.0)
 
 
 def fitted_chances(seen: IntArray, events: Array, places: IntArray) -> Array:
@@ -122,17 +160,6 @@ def _smooth_counts(square: IntArray, weights: Array | None) -> Array:
     """The runs in each square of a pair's bins, smoothed at each bandwidth: (bandwidths, BINS²)."""
     counts = np.bincount(square, weights, BINS**2).reshape(BINS, BINS)
     return (KERNELS @ counts @ KERNELS).reshape(-1, BINS**2)
-
-
-def _weighted_batch(g: Array, picks: IntArray, ratios: Array, chances: Array) -> Batch:
-    """The mean of g · f/q, where `ratios` is f/q over the pool."""
-    batch = plain_batch(g * ratios[picks])
-    return replace(
-        batch,
-        event_weight=float(chances @ ratios / chances.sum()) / len(g),
-        heaviest=float(ratios[picks][g == (batch.value <= 0.5)].max(initial=0.0)) / len(g),
-        input_variance=max(batch.value * (1 - batch.value), 0.0),
-    )
 
 
 def _bins(law: InputLaw, inputs: Array) -> IntArray:

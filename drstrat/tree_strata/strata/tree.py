@@ -6,9 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from drstrat.memory import storable
 from inner_solvers.arrays import Array, IntArray
 
 
+@storable("split")
 @dataclass(frozen=True)
 class Split:
     """Leaf number `leaf` keeps its points with x[column] ≤ cut; the rest become the next new leaf."""
@@ -18,6 +20,7 @@ class Split:
     cut: float
 
 
+@storable("tree")
 @dataclass(frozen=True)
 class Tree:
     """The splits in the order in which they were made, so that every prefix is a subtree."""
