@@ -23,9 +23,8 @@ def with_upper_bounds(allocation: Allocation, setting: Setting, seconds: float) 
     waiting = sorted((m for m in cases if cases[m].upper_bound is None), key=lambda m: cases[m].variance)
     opaque = []
     for done, model in enumerate(waiting):
-        members = sets[model]
-        if isinstance(members, GuardedSet):
-            members = members.members
+        guard = sets[model]
+        members = guard.members if isinstance(guard, GuardedSet) else guard
         if not can_certify(members):
             opaque.append(model)
             continue
@@ -33,7 +32,10 @@ def with_upper_bounds(allocation: Allocation, setting: Setting, seconds: float) 
         share = (deadline - time.monotonic()) / (len(waiting) - done)
         try:
             with blamed_on(setting.ambiguity.name):
-                cases[model] = certified(members, form, cases[model], seconds=share)
+                proved = certified(members, form, cases[model], seconds=share)
+            if isinstance(guard, GuardedSet):
+                guard.check(proved, form)
+            cases[model] = proved
         except DrstratError as error:  # the allocation is sound, and must not be lost to its proof
             setting.notes.append(f"The worst case of {model} has no upper bound. {error}")
     if opaque:

@@ -20,6 +20,7 @@ from drstrat.errors import DrstratError
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation
+from drstrat.runs import MOST_RUNS
 from drstrat.sampling.one_design import IndependentDraws
 from inner_solvers import AmbiguitySet, NominalSet
 from inner_solvers.arrays import Array, IntArray
@@ -156,7 +157,9 @@ class Given(StratifiedBackend):
             raise DrstratError(
                 f"allocation is {runs!r}. List the runs of each stratum, as in 'allocation=[10,20,5]'."
             )
-        self.runs = np.array([checks.number("Each entry of allocation", n, least=1) for n in runs])
+        self.runs = np.array(
+            [checks.number("Each entry of allocation", n, least=1, most=MOST_RUNS) for n in runs]
+        )
 
     def setting(
         self, problem: DiscreteProblem, budget: int, rng: np.random.Generator, progress: Progress

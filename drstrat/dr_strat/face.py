@@ -6,11 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from drstrat import checks
-from drstrat.dr_strat.ambiguity.base import Ambiguity
+from drstrat.dr_strat.ambiguity.base import Ambiguity, guarded_sets
 from drstrat.dr_strat.outer.objective import Objective
 from drstrat.dr_strat.setting import Setting
 from drstrat.errors import DrstratError
 from drstrat.result import Allocation, Faced
+
+MOST_SCALES = 100  # each costs a thorough search of every set
 
 
 class Face:
@@ -34,6 +36,8 @@ class Face:
             )
         if isinstance(scales, str) or not isinstance(scales, Sequence | None):
             raise DrstratError(f"face.scales is {scales!r}. Give a list, as in 'face.scales=[0.5,1,2]'.")
+        if len(scales or ()) > MOST_SCALES:
+            raise DrstratError(f"face.scales has {len(scales or ()):,} entries. Give at most {MOST_SCALES}.")
         self.scales = [checks.number("Each entry of face.scales", scale, least=0) for scale in scales or ()]
 
     def judge(self, allocation: Allocation, setting: Setting) -> Allocation:
@@ -78,7 +82,7 @@ def _worst_variances(judged: Sequence[Allocation], ambiguity: Ambiguity, setting
     own = setting.ambiguity
     if type(ambiguity) is type(own) and repr(vars(ambiguity)) == repr(vars(own)):
         return [allocation.variance for allocation in judged]
-    sets = ambiguity.sets(setting.problem)
+    sets = guarded_sets(ambiguity, setting.problem)
     if any(member.reachable()[setting.reference == 0].any() for member in sets):
         setting.notes.append(
             f"The faced set {ambiguity.name} puts mass where no run is ever drawn, so the estimate would be "

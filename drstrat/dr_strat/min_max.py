@@ -5,6 +5,7 @@ from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.dr_strat.classical import best_for
 from drstrat.dr_strat.face import Face
 from drstrat.dr_strat.outer.bayesian import BayesianSearch
+from drstrat.dr_strat.outer.history import MOST_EVALUATIONS
 from drstrat.dr_strat.outer.search import Search, drive
 from drstrat.dr_strat.outer.strategies import Strategy
 from drstrat.dr_strat.rounding import round_to_whole_runs
@@ -74,7 +75,9 @@ class DRStrat(StratifiedBackend):
         )
         self.outer = outer or BayesianSearch()
         self.gap = checks.number("gap", gap, least=0)
-        self.max_evaluations = checks.whole("max_evaluations", max_evaluations, least=1)
+        self.max_evaluations = checks.whole(
+            "max_evaluations", max_evaluations, least=1, most=MOST_EVALUATIONS
+        )
         self.thorough = checks.flag("thorough", thorough)
 
     def check_ahead(self, problem: DiscreteProblem, budget: int) -> None:
@@ -106,7 +109,7 @@ class DRStrat(StratifiedBackend):
             continuous=history.allocations[history.best],
             variance_continuous=float(history.values.min()),
             search=SearchSummary(
-                strategy=self.outer.name,
+                strategy=search.name,
                 stopped=search.stopped,
                 gap=history.gap,
                 lower_bound=history.lower_bound,

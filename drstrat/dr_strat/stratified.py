@@ -7,8 +7,9 @@ import numpy as np
 
 from drstrat import checks, memory
 from drstrat.backend import Backend, Plan, Progress, run_budget
-from drstrat.dr_strat.ambiguity.base import Ambiguity
+from drstrat.dr_strat.ambiguity.base import Ambiguity, guarded_sets
 from drstrat.dr_strat.ambiguity.standard import L2
+from drstrat.dr_strat.audit import audit_allocation
 from drstrat.dr_strat.certificate import with_upper_bounds
 from drstrat.dr_strat.estimator import StratifiedEstimator, as_allocated, as_planned
 from drstrat.dr_strat.face import Face
@@ -21,11 +22,14 @@ from drstrat.errors import DrstratError
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation
+from drstrat.runs import MOST_RUNS
 from inner_solvers import AmbiguitySet, VarianceForm
 from inner_solvers.arrays import Array
 
 REFERENCES = ("mean", "optimized")
 ESTIMATORS = ("weighted", "control_variate")
+MOST_EFFORT = 100  # a thorough search can take a minute at an effort of 1
+MOST_CERTIFY_SECONDS = 86_400  # a day
 UNCENTERED = (
     "This study began in a release that measured g from 0, and keeps that allocation and estimator. If the "
     "output lies far from 0 they waste runs: a new study, in another study_dir, would not."
@@ -56,12 +60,16 @@ class StratifiedBackend(Backend[DiscreteProblem]):
         self.defensive = checks.number("defensive", defensive, least=1e-4, most=1)
         self.estimator = checks.choice("estimator", estimator, ESTIMATORS)
         self.certify = checks.flag("certify", certify)
-        self.certify_seconds = checks.number("certify_seconds", certify_seconds, least=0)
+        self.certify_seconds = checks.number(
+            "certify_seconds", certify_seconds, least=0, most=MOST_CERTIFY_SECONDS
+        )
         self.face = face or Face()
         self.ambiguity = ambiguity or L2()
-        self.effort = checks.whole("effort", effort, least=1)
+        self.effort = checks.whole("effort", effort, least=1, most=MOST_EFFORT)
         self.min_per_stratum = (
-            None if min_per_stratum is None else checks.whole("min_per_stratum", min_per_stratum, least=1)
+            None
+            if min_per_stratum is None
+            else checks.whole("min_per_stratum", min_per_stratum, least=1, most=MOST_RUNS)
         )
 
     @abstractmethod
@@ -82,7 +90,7 @@ class StratifiedBackend(Backend[DiscreteProblem]):
                 f"The pilot's {problem.pilot_runs} runs leave {budget}, and the strata need {least}. "
                 f"Raise budget to {problem.pilot_runs + least}, or shrink the pilot."
             )
-        self.ambiguity.sets(problem)
+        guarded_sets(self.ambiguity, problem)
 
     def aim(
         self, problem: DiscreteProblem, sets: list[AmbiguitySet], space: Space
@@ -117,8 +125,11 @@ class StratifiedBackend(Backend[DiscreteProblem]):
         )
 
     def _work_out(self, setting: Setting) -> SettledPlan:
+        problem = setting.problem
+        budget = setting.space.budget
         allocation = self.allocate(setting)
-        centers = None if memory.began_in_format_1() else setting.problem.centers
+        audit_allocation(self, problem, allocation, budget)
+        centers = None if memory.began_in_format_1() else problem.centers
         return self._judge(with_centers(allocation, centers), setting)
 
     def _judge(self, allocation: Allocation, setting: Setting) -> SettledPlan:
@@ -150,7 +161,7 @@ class StratifiedBackend(Backend[DiscreteProblem]):
             ambiguity=self.ambiguity,
             space=Space(strata=len(allocation.runs), budget=int(allocation.runs.sum()), floor=1),
             reference=allocation.reference,
-            objective=Objective(form, self.ambiguity.sets(problem), rng, self.effort),
+            objective=Objective(form, guarded_sets(self.ambiguity, problem), rng, self.effort),
             rng=rng,
             progress=progress,
             notes=settled.notes,
@@ -173,7 +184,7 @@ class StratifiedBackend(Backend[DiscreteProblem]):
         """
         floor = self.min_per_stratum or problem.min_per_stratum
         space = Space(strata=len(problem.stratum_names), budget=budget, floor=floor)
-        sets = self.ambiguity.sets(problem)
+        sets = guarded_sets(self.ambiguity, problem)
         problem = as_allocated(problem, problem.stratum_names, self.estimator)
         reference, notes = covering_reference(problem, sets)
         if memory.began_in_format_1() and problem.control is None and not problem.is_indicator:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from drstrat.dr_strat.ambiguity.base import Ambiguity
-from drstrat.dr_strat.ambiguity.guard import TOLERANCE, GuardedSet
+from drstrat.dr_strat.ambiguity.guard import GuardedSet
 from drstrat.problems import toy
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.testing.contract import contract, require
@@ -58,11 +58,6 @@ def _check_set(members: AmbiguitySet, forms: list[VarianceForm]) -> None:
     quick = [members.worst_case(each, np.random.default_rng(1), effort=0) for each in forms]
     again = members.worst_case(form, np.random.default_rng(1), effort=0)
     require(np.array_equal(quick[0].pmf, again.pmf), "one seed must give one worst case. Draw only from rng")
-    require(all(members.contains(pmf, TOLERANCE) for pmf in worst.maxima), "each maximum must be a member")
-    require(
-        worst.maxima[:, ~members.reachable()].sum(axis=1).max() <= TOLERANCE,
-        "reachable() must mark every point on which a member has mass, or estimates may be biased",
-    )
     rivals = [center, *(case.pmf for case in quick)]
     rivals += [_pile_on(point, members) for point in np.argsort(-form.diagonal)[:PILED_POINTS]]
     best = form.value(np.array(rivals)).max()

@@ -9,7 +9,7 @@ import numpy as np
 
 from drstrat import checks
 from drstrat.dr_strat.ambiguity.guard import blamed_on, guard_set
-from drstrat.errors import DrstratError
+from drstrat.errors import DrstratError, PluginError
 from drstrat.problems.discrete import DiscreteProblem
 from inner_solvers import AmbiguitySet
 from inner_solvers.arrays import Array
@@ -187,6 +187,18 @@ class Ambiguity(ABC):
         if problem.evidence is None:
             return None
         return problem.evidence.size(model, self.name, key, getattr(self, "order", 1.0))
+
+
+def guarded_sets(ambiguity: Ambiguity, problem: DiscreteProblem) -> list[AmbiguitySet]:
+    """`ambiguity.sets`, checked even if a plug-in has overridden it."""
+    label = f"ambiguity={ambiguity.name}"
+    with blamed_on(label):
+        sets = list(ambiguity.sets(problem))
+    if len(sets) != len(problem.models):
+        raise PluginError(
+            f"{label}: it gave {len(sets)} sets. Give one for each of {len(problem.models)} models."
+        )
+    return [guard_set(members, label, len(problem.support)) for members in sets]
 
 
 def for_each_model(key: str, value: Any, problem: DiscreteProblem) -> list[Any]:

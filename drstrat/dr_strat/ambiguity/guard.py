@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import deepcopy
+from functools import cached_property
 
 import numpy as np
 
@@ -36,7 +38,12 @@ def guard_set(members: AmbiguitySet, label: str, points: int) -> AmbiguitySet:
     if np.shape(getattr(members, "center", ())) != (points,):
         raise PluginError(f"{label}: the set must pass a pmf of {points} points to AmbiguitySet.__init__.")
     is_built_in = type(members).__module__.startswith("inner_solvers.") and not isinstance(members, ConicSet)
-    return members if is_built_in else GuardedSet(members, label)
+    if is_built_in or isinstance(members, GuardedSet):
+        return members
+    guarded = GuardedSet(members, label)
+    if not guarded.contains(members.center, TOLERANCE):  # it gives the first cut
+        raise PluginError(f"{label}: it must contain its center, which its own contains() rejects.")
+    return guarded
 
 
 class GuardedSet(AmbiguitySet):
@@ -51,11 +58,19 @@ class GuardedSet(AmbiguitySet):
         self, form: VarianceForm, rng: np.random.Generator, *, effort: int = 1, starts: Array | None = None
     ) -> WorstCase:
         with blamed_on(self._label):
-            case = self.members.worst_case(form, rng, effort=effort, starts=starts)
-            fault = self._find_fault(case, form)
-        if fault:
-            raise PluginError(f"{self._label}: its solver returned {fault}. Mend its worst_case or farthest.")
+            # Copies, so that it is judged by arrays that it cannot have changed.
+            case = self.members.worst_case(deepcopy(form), rng, effort=effort, starts=deepcopy(starts))
+        self.check(case, form, starts)
+        if case.maxima[:, ~self._reached].sum(axis=1).max() > TOLERANCE:
+            raise PluginError(
+                f"{self._label}: reachable() must mark every point on which a member has mass, "
+                "or estimates may be biased."
+            )
         return case
+
+    @cached_property
+    def _reached(self) -> BoolArray:
+        return self.reachable()
 
     def contains(self, pmf: Array, tolerance: float = 1e-7) -> bool:
         with blamed_on(self._label):
@@ -70,32 +85,48 @@ class GuardedSet(AmbiguitySet):
             )
         return reached
 
-    def _find_fault(self, case: WorstCase, form: VarianceForm) -> str | None:
-        """What is wrong with `case`, as a phrase that follows "its solver returned"."""
-        if not isinstance(case, WorstCase):
-            return f"a {type(case).__name__}, not a WorstCase"
-        points = len(self.center)
-        if np.shape(case.pmf) != (points,):
-            return f"a pmf of shape {np.shape(case.pmf)}, not ({points},)"
-        if np.shape(case.maxima)[1:] != (points,) or not len(case.maxima):
-            return f"maxima of shape {np.shape(case.maxima)}, not (1 or more, {points})"
-        pmfs = np.vstack([case.pmf, case.maxima])
-        if not np.isfinite(pmfs).all() or not np.isfinite(case.variance):
-            return "NaN or infinity"
-        sums = pmfs.sum(axis=1)
-        if pmfs.min() < 0 or np.abs(sums - 1).max() > TOLERANCE:
-            worst_sum = sums[np.abs(sums - 1).argmax()]
-            return f"something that is not a pmf (least mass {pmfs.min():.3g}, sum {worst_sum:.7g})"
-        values = form.value(pmfs)
-        slack = TOLERANCE * values[0] + ROUND_OFF * (form.square_weights * case.pmf**2).sum()
-        if abs(case.variance - values[0]) > slack:
-            return (
-                f"a variance of {case.variance:.7g} that its pmf does not attain (it gives {values[0]:.7g})"
-            )
-        if abs(values[1:].max() - values[0]) > slack:
-            return "maxima of which its pmf is not the largest"
-        if case.upper_bound is not None and not case.upper_bound >= case.variance - slack:
-            return f"an upper bound of {case.upper_bound:.7g} on a variance of {case.variance:.7g}"
-        if not self.members.contains(case.pmf, TOLERANCE):
-            return "a pmf that its own contains() rejects"
+    def check(self, case: WorstCase, form: VarianceForm, starts: Array | None = None) -> None:
+        """Refuse a `case` that is unsound, or whose upper bound a known member exceeds."""
+        with blamed_on(self._label):
+            fault = find_fault(case, form, self.members, starts)
+        if fault:
+            raise PluginError(f"{self._label}: its solver returned {fault}. Mend its worst_case or farthest.")
+
+
+def find_fault(
+    case: WorstCase, form: VarianceForm, members: AmbiguitySet | None, known: Array | None = None
+) -> str | None:
+    """What is wrong with `case`, as a phrase. `known` are members; None for `members` is a set unknown."""
+    if not isinstance(case, WorstCase):
+        return f"a {type(case).__name__}, not a WorstCase"
+    points = len(form.strata)
+    if np.shape(case.pmf) != (points,):
+        return f"a pmf of shape {np.shape(case.pmf)}, not ({points},)"
+    if np.shape(case.maxima)[1:] != (points,) or not len(case.maxima):
+        return f"maxima of shape {np.shape(case.maxima)}, not (1 or more, {points})"
+    pmfs = np.vstack([case.pmf, case.maxima])
+    if not np.isfinite(pmfs).all() or not np.isfinite(case.variance):
+        return "NaN or infinity"
+    sums = pmfs.sum(axis=1)
+    if pmfs.min() < 0 or np.abs(sums - 1).max() > TOLERANCE:
+        worst_sum = sums[np.abs(sums - 1).argmax()]
+        return f"something that is not a pmf (least mass {pmfs.min():.3g}, sum {worst_sum:.7g})"
+    values = form.value(pmfs)
+    slack = TOLERANCE * values[0] + ROUND_OFF * (form.square_weights * pmfs[0] ** 2).sum()
+    if abs(case.variance - values[0]) > slack:
+        return f"a variance of {case.variance:.7g} that its pmf does not attain (it gives {values[0]:.7g})"
+    if abs(values[1:].max() - values[0]) > slack:
+        return "maxima of which its pmf is not the largest"
+    if case.upper_bound is not None and not case.upper_bound >= case.variance - slack:
+        return f"an upper bound of {case.upper_bound:.7g} on a variance of {case.variance:.7g}"
+    if members is None:
         return None
+    if not members.contains(pmfs[0], TOLERANCE):
+        return "a pmf that its set's contains() rejects"
+    if not all(members.contains(pmf, TOLERANCE) for pmf in pmfs[1:] if not np.array_equal(pmf, pmfs[0])):
+        return "one of its maxima, each of which becomes a cut, that its set's contains() rejects"
+    rivals = members.center[None] if known is None else np.vstack([members.center, known])
+    reached = form.value(rivals).max()
+    if case.upper_bound is not None and case.upper_bound < reached * (1 - TOLERANCE) - slack:
+        return f"an upper bound of {case.upper_bound:.7g}, though a member reaches {reached:.7g}"
+    return None

@@ -26,6 +26,8 @@ TOTAL_VARIATION_RADIUS = 0.02
 CHI2_RADIUS = 0.05
 KL_RADIUS = CHI2_RADIUS / 2  # near the nominal pmf, KL is half of chi-squared, so the two balls agree
 
+MOST_ORDER = 1000  # of a Wasserstein ball; by then no mass can move much further than the radius
+
 
 class Nominal(Ambiguity):
     """Trust the input models as they are.
@@ -99,7 +101,7 @@ class Wasserstein(Ball):
 
     def __init__(self, radius: Size = None, *, order: float = 1.0, scale: float = 1.0) -> None:
         super().__init__(radius, scale=scale)
-        self.order = checks.number("ambiguity.order", order, least=1)
+        self.order = checks.number("ambiguity.order", order, least=1, most=MOST_ORDER)
 
     def around(self, nominal: Array, support: Array, **sizes: Any) -> AmbiguitySet:
         return WassersteinBall(nominal, support, order=self.order, **sizes)

@@ -4,7 +4,7 @@ import numpy as np
 
 from drstrat import checks
 from drstrat.bo.acquisition import Acquisition, log_ei
-from drstrat.dr_strat.outer.history import History
+from drstrat.dr_strat.outer.history import MOST_EVALUATIONS, History
 from drstrat.dr_strat.outer.space import Space
 from drstrat.dr_strat.outer.strategies import Proposal, Strategy
 from drstrat.dr_strat.outer.surrogates import CutSurrogate, GaussianProcess, Surrogate
@@ -12,6 +12,8 @@ from drstrat.errors import DrstratError, PluginError, describe_failure
 
 STALLED_GAP = 0.75  # steps that leave more than this share of the gap have stalled
 MOST_BATCH = 64
+# BoTorch's counts of samples. Each multiplies the memory that scoring the candidates takes.
+MOST_SAMPLES = {"num_fantasies": 256, "num_mv_samples": 1024, "num_y_samples": 1024, "num_samples": 4096}
 
 
 class BayesianSearch(Strategy):
@@ -51,9 +53,14 @@ class BayesianSearch(Strategy):
                 "Use outer=bo, or surrogate=gp."
             )
         self.acquisition = acquisition or log_ei()
+        for key, most in MOST_SAMPLES.items():
+            if (count := self.acquisition.settings.get(key)) is not None:
+                checks.whole(f"acquisition.{key}", count, least=1, most=most)
         self.batch_size = checks.whole("outer.batch_size", batch_size, least=1, most=MOST_BATCH)
-        self.initial_points = checks.whole("outer.initial_points", initial_points, least=2)
-        self.patience = checks.whole("outer.patience", patience)
+        self.initial_points = checks.whole(
+            "outer.initial_points", initial_points, least=2, most=MOST_EVALUATIONS
+        )
+        self.patience = checks.whole("outer.patience", patience, most=MOST_EVALUATIONS)
         self.name = "bo" if self.surrogate.uses_cuts else "bo_plain"
 
     def check(self) -> None:

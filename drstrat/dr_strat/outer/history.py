@@ -1,11 +1,15 @@
 """Everything that a search has learnt about v(n)."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from drstrat.dr_strat.outer.cuts import SOLVED_GAP, envelope, minimize_envelope
 from drstrat.dr_strat.outer.space import Space
 from inner_solvers.arrays import Array
 
+MOST_EVALUATIONS = 10_000  # each is compared with every cut, so the work grows as their square
 NO_EVALUATION = -1  # the owner of a cut that no evaluation found
 ROUND_OFF = 1e-9  # a smaller gap counts as 0
 
@@ -25,6 +29,12 @@ class History:
 
     def __len__(self) -> int:
         return len(self.allocations)
+
+    def copy(self) -> Self:
+        """For a strategy, which then cannot alter the search's own record."""
+        other = copy.copy(self)
+        vars(other).update({name: copy.copy(value) for name, value in vars(self).items()})
+        return other
 
     def add(self, allocation: Array, cuts: Array, source: str) -> None:
         self.sources.append(source)

@@ -5,10 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from drstrat.dr_strat.ambiguity.guard import blamed_on
 from drstrat.dr_strat.outer.history import History
 from drstrat.dr_strat.outer.objective import Objective
-from drstrat.dr_strat.outer.space import Space
-from drstrat.dr_strat.outer.strategies import Strategy
+from drstrat.dr_strat.outer.space import ROUND_OFF, Space, find_allocation_fault
+from drstrat.dr_strat.outer.strategies import Proposal, Strategy
+from drstrat.errors import PluginError
 from drstrat.result import Step
 from inner_solvers.arrays import Array
 
@@ -26,7 +28,10 @@ class Search:
         gap: float,
         max_evaluations: int,
     ) -> None:
-        strategy.check()
+        self.name = str(getattr(strategy, "name", type(strategy).__name__))
+        self._label = f"The search {self.name} ({type(strategy).__name__})"
+        with blamed_on(self._label):
+            strategy.check()
         self.strategy = strategy
         self.gap = gap
         self.max_evaluations = max_evaluations
@@ -46,11 +51,18 @@ class Search:
 
     def ask(self) -> Array:
         """The next allocations: (batch, strata)."""
-        proposal = self.strategy.propose(self.history, self._rng.spawn(1)[0])
+        with blamed_on(self._label):
+            proposal = self.strategy.propose(self.history.copy(), self._rng.spawn(1)[0])
+        space = self.history.space
+        if fault := _find_fault(proposal, space):
+            raise PluginError(
+                f"{self._label} proposed {fault}. Mend its propose: each row must share {space.budget:,} runs "
+                f"among {space.strata} strata, with at least {space.floor} in each."
+            )
         self._source = proposal.source
         if proposal.note and proposal.note not in self.notes:
             self.notes.append(proposal.note)
-        return proposal.allocations[: self.max_evaluations - len(self.history)]
+        return np.array(proposal.allocations, dtype=np.float64)[: self.max_evaluations - len(self.history)]
 
     def tell(self, allocation: Array, cuts: Array) -> None:
         self.history.add(allocation, cuts, self._source)
@@ -78,6 +90,26 @@ class Search:
             )
             for row, (bound, seconds) in enumerate(self._log)
         ]
+
+
+def _find_fault(proposal: Proposal, space: Space) -> str | None:
+    """What is wrong, as a phrase that follows "proposed". An allocation outside `space` would fake a gain."""
+    if not isinstance(proposal, Proposal):
+        return f"a {type(proposal).__name__}, not a Proposal"
+    if not isinstance(proposal.source, str) or not isinstance(proposal.note, str | None):
+        return "a source or a note that is not text"
+    try:
+        allocations = np.asarray(proposal.allocations, dtype=np.float64)
+    except (TypeError, ValueError, RuntimeError):
+        return "allocations that are not an array of numbers"
+    if allocations.ndim != 2 or not len(allocations):
+        return f"allocations of shape {allocations.shape}, not (1 or more, {space.strata})"
+    for runs in allocations:
+        if fault := find_allocation_fault(runs, space.strata, space.budget, space.floor):
+            return fault
+        if runs.sum() < space.budget * (1 - ROUND_OFF):
+            return f"only {runs.sum():,.7g} runs on a budget of {space.budget:,}"
+    return None
 
 
 def drive(search: Search, objective: Objective, progress: Callable[[str], None], *, thorough: bool) -> None:

@@ -8,6 +8,22 @@ from drstrat.errors import DrstratError
 from drstrat.sampling.allocation import round_to_total
 from inner_solvers.arrays import Array, IntArray
 
+ROUND_OFF = 1e-6  # of a budget or a floor, which lets a plug-in work in single precision
+
+
+def find_allocation_fault(runs: Array | IntArray, strata: int, budget: float, floor: int) -> str | None:
+    """How one allocation breaks the budget or the floors, as a phrase."""
+    if np.shape(runs) != (strata,):
+        return f"an allocation of shape {np.shape(runs)}, for {strata} strata"
+    if not np.isfinite(runs).all():
+        return "an allocation with NaN or infinity"
+    slack = 0.0 if runs.dtype.kind in "iu" else ROUND_OFF
+    if runs.sum() > budget * (1 + slack):
+        return f"{runs.sum():,.7g} runs on a budget of {budget:,.10g}"
+    if runs.min() < floor * (1 - slack):
+        return f"{runs.min():.7g} runs in a stratum, below the floor of {floor}"
+    return None
+
 
 @dataclass(frozen=True, kw_only=True)
 class Space:

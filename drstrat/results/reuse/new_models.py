@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drstrat.dr_strat.ambiguity.base import Ambiguity
-from drstrat.dr_strat.ambiguity.standard import KL, L2, Chi2, Moment, Nominal, TotalVariation, Wasserstein
+from drstrat.dr_strat.ambiguity.rebuilt import rebuild_sets
 from drstrat.errors import DrstratError
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
@@ -19,9 +18,6 @@ SAME_POINT = 1e-6  # of an input's largest size: a support that was written to a
 SAME_PMF = 1e-9  # relative: normalizing a pmf again moves its last digits
 SOLVER_SLACK = 1e-6  # relative: the planned worst case is known no more closely
 NEGLIGIBLE = 1e-12  # of an input model's mass
-REBUILT: Mapping[str, type[Ambiguity]] = {
-    kind.name: kind for kind in (KL, L2, Chi2, Moment, Nominal, TotalVariation)
-}
 
 
 def models_of(given: Problem, planned: DiscreteProblem) -> Mapping[str, Array]:
@@ -102,12 +98,7 @@ def unplanned_model_notes(
     worst_pmfs = [case.pmf for allocation in allocations for case in allocation.worst_cases.values()]
     worst = variances(stages, np.array(worst_pmfs)).max()
     kind = allocations[0].ambiguity
-    ambiguity = _ambiguity(allocations[0])
-    sets = [
-        ambiguity.around(nominal, planned.support, **sizes)
-        for nominal, sizes in zip(planned.nominal, allocations[0].sizes, strict=True)
-        if ambiguity
-    ]
+    sets = rebuild_sets(allocations[0], planned)
     notes = []
     predicted = variances(stages, np.array([*new.values()]))
     for (name, pmf), variance in zip(new.items(), predicted, strict=True):
@@ -130,10 +121,3 @@ def unplanned_model_notes(
                 f"Whether it lies in a planned set cannot be checked for ambiguity={kind}."
             )
     return notes
-
-
-def _ambiguity(allocation: Allocation) -> Ambiguity | None:
-    """None for a kind that its name and sizes do not define."""
-    if allocation.order is not None:
-        return Wasserstein(order=allocation.order)
-    return REBUILT[allocation.ambiguity]() if allocation.ambiguity in REBUILT else None
