@@ -4,7 +4,8 @@ Every constant that shapes an interval is here. docs/methods/intervals.md explai
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from inner_solvers.arrays import Array, IntArray
 
@@ -15,10 +16,17 @@ Z = 1.959963984540054  # the standard normal's quantile at that level
 # level. That keeps a plain sample of 30 or more above 93% coverage, at every probability.
 EXACT_TAIL = 0.035
 
-# A standard error below these shares of the value is round-off, and so no variation at all. A variance
-# from moments is a difference of squares, which loses half the digits. One from runs alone loses none.
+# A probability's standard error below this share of it is round-off, and so no variation at all. A variance
+# from moments is a difference of squares, which loses half the digits.
 ROUND_OFF = 1e-7
-ROUND_OFF_OF_RUNS = 1e-14
+ROUND_OFF_OF_RUNS = 1e-14  # the share of its size by which a sum of runs may be out
+
+# A gap between the sorted outputs is a jump if one run that crossed it would move a mean by this many
+# standard errors. A smaller one is crossed so often that the variance shows it.
+LEAST_JUMP = 0.15
+
+# The weight of such a run is judged from the runs at this many values on each side of the gap.
+NEAR_VALUES = 5
 
 # A stratum's few runs often agree by chance. So their scatter is pooled with a predicted variance,
 # which counts for this many runs.
@@ -80,6 +88,14 @@ class BoundedEstimate(Estimate):
     bounds: tuple[float, float]
 
 
+class Jumps(NamedTuple):
+    """What one run would move a mean by, if it fell on the other side of a jump in the output."""
+
+    step: float = 0.0
+    up: float = 0.0  # `step`, times the share of the runs that could cross upward
+    down: float = 0.0
+
+
 def satterthwaite_freedom(variances: Array, freedoms: Array | IntArray, known: float = 0.0) -> float:
     """The degrees of freedom of `known` + Σ v, where each v is estimated with its own f: (known + Σ v)² / Σ v²/f."""
     if not variances.any():
@@ -124,9 +140,37 @@ def mean_estimate(
     return Estimate(name=name, value=value, standard_error=error, interval=interval)
 
 
-def unvaried_estimate(name: str, value: float, *, event_weight: float) -> Estimate:
-    """For runs that all gave one value: allow for unseen exceptions as large as it, or of 1 if it is 0."""
-    step = event_weight * (abs(value) or 1.0)
+def allow_for_jumps(estimate: Estimate, jumps: Jumps, *, is_predicted: bool) -> Estimate:
+    """A mean's estimate, widened as Wilson's interval is for a probability.
+
+    A sample with too few runs beyond a jump also understates its variance. So each end reaches at least the
+    distance d that solves d² = z² (variance + step² / 2 + slope · d), where the slope is `up` or `down`.
+    The term step² / 2 is what half a run across the jump would bring. It is also the least variance, unless
+    that `is_predicted` in part, and so cannot vanish by chance.
+    """
+    if not jumps.step:
+        return estimate
+    half_a_run = jumps.step / math.sqrt(2)
+    error = math.hypot(estimate.standard_error, half_a_run)
+
+    def reach(slope: float) -> float:
+        shift = Z**2 * slope / 2
+        return shift + math.hypot(shift, Z * error)
+
+    lower = min(estimate.interval[0], estimate.value - reach(jumps.down))
+    upper = max(estimate.interval[1], estimate.value + reach(jumps.up))
+    least_error = 0.0 if is_predicted else half_a_run
+    return replace(
+        estimate, standard_error=max(estimate.standard_error, least_error), interval=(lower, upper)
+    )
+
+
+def unvaried_estimate(name: str, value: float, *, event_weight: float, exception: float = 0.0) -> Estimate:
+    """For runs that all gave one value: allow for unseen ones that differ from it by `exception`.
+
+    If no exception was ever seen, even in a pilot, nothing gives a scale. The interval is then unbounded.
+    """
+    step = event_weight * exception if exception else math.inf
     interval = (value - Z**2 * step, value + Z**2 * step)
     return Estimate(name=name, value=value, standard_error=step / math.sqrt(2), interval=interval)
 

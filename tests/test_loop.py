@@ -65,7 +65,7 @@ def test_bad_settings(settings, message):
     [
         ([10, 10], "2 entries, and toy has 7 strata"),
         ([], "0 entries, and toy has 7 strata"),
-        ([10] * 6 + [0], "entry of allocation must be .* 1 or more, not 0"),
+        ([10] * 6 + [0], "entry of allocation must be .* from 1 to .*, not 0"),
         (None, "List the runs of each stratum"),
     ],
 )

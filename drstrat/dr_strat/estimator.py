@@ -190,7 +190,11 @@ class StratifiedEstimator:
         centers = np.where(self.runs > 1, stratum_means(terms, strata, self.runs), target.means)
         predicted = target.variances if self.problem.knows_scale else None
         scatter = measure_scatter(terms - centers[strata], strata, self.runs, predicted=predicted)
-        return summarize_runs(value, g, weights, scatter, event_weight=target.event_weight)
+        # A jump that the control variate follows adds no error.
+        unexplained = (
+            g if self.problem.control is None or self.problem.is_indicator else g - self._control[points]
+        )
+        return summarize_runs(value, unexplained, weights, scatter, event_weight=target.event_weight)
 
     def _contradiction(self, strata: IntArray, g: Array, estimates: list[Estimate]) -> list[str]:
         """Say so if the runs refute the moments on which the allocation and the errors lean."""

@@ -118,7 +118,7 @@ def _averaged(estimates: Sequence[Estimate], weights: Array, shared: bool) -> Es
     """Each side of the interval adds in quadrature (Zou and Donner's recovery of variance estimates)."""
 
     def combine(errors: Array) -> float:
-        return float(np.linalg.norm(weights * errors, 1 if shared else 2))
+        return float(np.linalg.norm(weights * _with_borrowed_scale(errors, weights), 1 if shared else 2))
 
     bounds = np.array([e.bounds if isinstance(e, BoundedEstimate) else (e.value, e.value) for e in estimates])
     below, above = (np.array([e.interval for e in estimates]) - bounds).T
@@ -132,6 +132,15 @@ def _averaged(estimates: Sequence[Estimate], weights: Array, shared: bool) -> Es
     if any(isinstance(e, BoundedEstimate) for e in estimates):
         return BoundedEstimate(**vars(estimate), bounds=(low, high))
     return estimate
+
+
+def _with_borrowed_scale(errors: Array, weights: Array) -> Array:
+    """A stage whose runs all agreed has no error of its own. It takes the largest error per run of the rest."""
+    known = np.isfinite(errors)
+    if known.all() or not known.any():
+        return errors
+    per_run = (np.abs(errors) * np.sqrt(weights))[known].max()
+    return np.where(known, errors, per_run / np.sqrt(weights))
 
 
 def _runs(stages: Sequence[Result]) -> Runs | None:

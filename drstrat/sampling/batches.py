@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from drstrat.estimates import ROUND_OFF_OF_RUNS, Estimate, satterthwaite_freedom
+from drstrat.estimates import Estimate, satterthwaite_freedom
 from drstrat.problems.base import Problem
 from drstrat.result import Finding, Outcome
 from drstrat.sampling.estimator import (
@@ -20,6 +20,7 @@ from drstrat.sampling.estimator import (
     measure_scatter,
     stratum_means,
     stratum_of_runs,
+    stratum_residuals,
     summarize_runs,
     summarize_with_failures,
 )
@@ -28,7 +29,7 @@ from drstrat.sampling.findings import BatchHistory, RunningEstimate
 from inner_solvers.arrays import Array, IntArray
 
 TINY = 1e-300  # keeps a divisor above 0, and changes no other number
-NO_PILOT = np.empty(0)
+NO_RUNS = np.empty(0)
 
 
 class Partition(Protocol):
@@ -54,15 +55,17 @@ def _finished_batch(cells: Partition, counts: IntArray, risk: Array | None, g: A
     p = cells.probabilities
     cell = stratum_of_runs(counts)
     used = counts > 0
-    means = stratum_means(g, cell, counts)
-    value = float(p @ means)
+    # Sums go from the least g, since Σ p is 1 only to round-off. But an empty cell counts as 0.
+    origin = float(g.min()) if used[p > 0].all() else 0.0
+    means = stratum_means(g - origin, cell, counts)
+    rise = float(p @ means)
     weights = p / np.maximum(counts, 1)
-    scatter = measure_scatter(weights[cell] * (g - means[cell]), cell, counts)
-    between = float(p @ (means - value) ** 2)
+    scatter = measure_scatter(weights[cell] * stratum_residuals(g, cell, counts), cell, counts)
+    between = float(p @ (means - rise) ** 2)
     within = float(scatter.variances @ (counts / np.maximum(p, TINY)))
     exposure = p * used * (1.0 if risk is None else risk + TINY)
     batch = summarize_runs(
-        value,
+        origin + rise,
         g,
         weights[cell],
         scatter,
@@ -78,7 +81,7 @@ def outcome(
     problem: Problem,
     batches: Sequence[Batch],
     *,
-    pilot: Array = NO_PILOT,
+    pilot: Array = NO_RUNS,
     weights: Array | None = None,
     shared_variance: float = 0.0,
     notes: Sequence[str] = (),
@@ -100,7 +103,9 @@ def outcome(
     spent = len(pilot)
     history = []
     for count, batch in enumerate(batches, 1):
-        estimate = _estimate(problem, batches[:count], weights[:count], shared_variance)
+        shares = weights[:count] / weights[:count].sum()
+        average = _average(batches[:count], shares, shared_variance, problem.sample_size)
+        estimate = _estimate(problem, average, pilot)
         spent += batch.runs
         history.append(
             RunningEstimate(
@@ -110,7 +115,7 @@ def outcome(
     return Outcome(
         estimates=[estimate],
         cost=spent,
-        notes=[*notes, *_unvaried_notes(problem, batches)],
+        notes=[*notes, *_unvaried_notes(problem, average, pilot)],
         findings=[BatchHistory(pilot=len(pilot), batches=history), *findings],
     )
 
@@ -121,16 +126,25 @@ def _fill_lost_batches(batches: Sequence[Batch]) -> list[Batch]:
     if not known:
         raise nothing_finished(sum(batch.runs for batch in batches))
     usual = float(np.mean(known))
-    return [replace(batch, value=usual) if batch.failed == batch.runs else batch for batch in batches]
+    return [
+        replace(batch, value=usual, g=NO_RUNS, weights=NO_RUNS) if batch.failed == batch.runs else batch
+        for batch in batches
+    ]
 
 
-def _estimate(problem: Problem, batches: Sequence[Batch], weights: Array, shared_variance: float) -> Estimate:
-    average = _average(batches, weights / weights.sum(), shared_variance, problem.sample_size)
-    is_event = problem.output.is_event
-    unvaried = average.variance <= (ROUND_OFF_OF_RUNS * average.value) ** 2
+def _estimate(problem: Problem, average: Batch, pilot: Array) -> Estimate:
+    if problem.output.is_event:
+        return choose_estimate("probability", average, is_event=True, unvaried=False)
+    unvaried = bool(np.ptp(average.g) == 0) if len(average.g) else True
     return choose_estimate(
-        "probability" if is_event else "mean", average, is_event=is_event, unvaried=unvaried
+        "mean", average, is_event=False, unvaried=unvaried, exception=_largest_exception(average, pilot)
     )
+
+
+def _largest_exception(average: Batch, pilot: Array) -> float:
+    """The most by which a pilot run differed from the batches' runs, which all gave one value."""
+    value = average.g[0] if len(average.g) else average.value
+    return float(np.nanmax(np.abs(pilot - value), initial=0.0))
 
 
 def _average(batches: Sequence[Batch], w: Array, shared_variance: float, sample_size: int | None) -> Batch:
@@ -143,26 +157,39 @@ def _average(batches: Sequence[Batch], w: Array, shared_variance: float, sample_
     common = shared_variance + (input_variance / sample_size if sample_size else 0.0)
     variances = w**2 * [batch.variance for batch in batches]
     variance = float(variances.sum()) + common
+    values = np.array([batch.value for batch in batches])
     shares = variances / (variance or 1.0)
     return Batch(
         runs=sum(batch.runs for batch in batches),
-        value=float(w @ [batch.value for batch in batches]),
+        value=float(values.min() + w @ (values - values.min())),
         variance=variance,
         freedom=satterthwaite_freedom(variances, np.array([batch.freedom for batch in batches]), common),
         skewness=float(shares**1.5 @ [batch.skewness for batch in batches]),  # third moments add
         event_weight=float(w**2 @ [batch.event_weight for batch in batches]),
         heaviest=float(np.max(w * [batch.heaviest for batch in batches])),
+        g=np.concatenate([batch.g for batch in batches]),
+        weights=np.concatenate([share * batch.weights for share, batch in zip(w, batches, strict=True)]),
         input_variance=input_variance,
         failed=sum(batch.failed for batch in batches),
         recount=recount,
     )
 
 
-def _unvaried_notes(problem: Problem, batches: Sequence[Batch]) -> list[str]:
-    first = batches[0].value
-    round_off = (ROUND_OFF_OF_RUNS * first) ** 2
-    if any(batch.input_variance > round_off or not np.isclose(batch.value, first) for batch in batches):
+def _unvaried_notes(problem: Problem, average: Batch, pilot: Array) -> list[str]:
+    if np.ptp(average.g) > 0:
         return []
-    if problem.output.is_event and first == 0:
+    value = average.g[0]
+    if problem.output.is_event and value == 0:
         return ["No run of the estimate saw the event. The upper end of the interval is all that is known."]
-    return [f"Every run gave g = {first:g}, so the runs cannot tell how large a rare exception may be."]
+    note = f"Every run gave g = {value:g}, so the runs cannot tell how large a rare exception may be."
+    if problem.output.is_event:
+        return [note]
+    if exception := _largest_exception(average, pilot):
+        return [
+            f"Every run of the estimate gave g = {value:g}. The interval allows for rare exceptions as "
+            f"large as the pilot's, which differed by up to {exception:g}."
+        ]
+    return [
+        f"{note} So the interval is unbounded. If the output is pass or fail, set a threshold between its "
+        "two values, as in problem.output.above=0.5, to bound the chance of the other."
+    ]

@@ -10,6 +10,7 @@ from drstrat.backend import Backend, Plan, Progress, Steps, run_budget
 from drstrat.errors import DrstratError
 from drstrat.memory import offer_interim
 from drstrat.problems.continuous import ContinuousProblem
+from drstrat.problems.laws.guard import check_inputs, rehearse_law
 from drstrat.result import Outcome
 from drstrat.runs import Runs
 from drstrat.sampling.failures import with_account
@@ -62,6 +63,7 @@ class ContinuousBackend(Backend[ContinuousProblem]):
             The plan that every replication starts from.
         """
         runs = run_budget(problem, budget)
+        rehearse_law(problem.law)
         return Plan(
             notes=self.check(problem, runs),
             steps=partial(self._steps_with_account, problem, runs),
@@ -88,7 +90,7 @@ class RunLog:
     """The runs of one replication so far. NaN marks the output of one that failed."""
 
     def __init__(self, problem: ContinuousProblem) -> None:
-        self._names = problem.input_names
+        self._law = problem.law
         self.inputs: Array = np.empty((0, problem.law.dimensions))
         self.outputs: Array = np.empty(0)
 
@@ -99,8 +101,9 @@ class RunLog:
 
         `so_far` estimates from the earlier batches, for a study that is stopped during this one.
         """
+        check_inputs(self._law, runs.inputs, len(runs.tags["stratum"]))
         if so_far is not None:
-            offer_interim(lambda: with_account(so_far(), self._names, self.inputs, self.outputs))
+            offer_interim(lambda: with_account(so_far(), self._law.names, self.inputs, self.outputs))
         outputs = yield runs
         if np.isinf(outputs).any():
             row = np.isinf(outputs).argmax()

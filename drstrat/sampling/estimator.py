@@ -14,16 +14,18 @@ import numpy as np
 from drstrat.estimates import (
     PRIOR_RUNS,
     Estimate,
+    allow_for_jumps,
     mean_estimate,
     probability_estimate,
     satterthwaite_freedom,
     unvaried_estimate,
 )
 from drstrat.sampling.failures import bound_estimate, fill_failures
+from drstrat.sampling.jumps import measure_jumps
 from inner_solvers.arrays import Array, IntArray
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Batch:
     """One unbiased estimate of E[g], with what its interval needs."""
 
@@ -34,6 +36,8 @@ class Batch:
     skewness: float  # of `value`
     event_weight: float  # what one more event would add to `value`, averaged over where it might fall
     heaviest: float  # the largest weight of a run that saw the rarer outcome
+    g: Array  # of each run,
+    weights: Array  # and what it counts for in `value`
     input_variance: float = 0.0  # Var E[g | x], or a bound on it, for the error of observed inputs
     failed: int = 0
     recount: Callable[[float], "Batch"] | None = None  # set if any run failed; see `with_failures_as`
@@ -54,6 +58,14 @@ class Scatter(NamedTuple):
 def stratum_means(values: Array, strata: IntArray, counts: IntArray) -> Array:
     """The mean of `values` in each stratum, or 0 where it has no run."""
     return np.bincount(strata, values, len(counts)) / np.maximum(counts, 1)
+
+
+def stratum_residuals(values: Array, strata: IntArray, counts: IntArray) -> Array:
+    """`values` less their stratum's mean. They are exactly 0 where a stratum's runs agree, at any origin."""
+    anchors = np.zeros(len(counts))
+    anchors[strata] = values  # any one run of each stratum
+    shifted = values - anchors[strata]
+    return shifted - stratum_means(shifted, strata, counts)[strata]
 
 
 def stratum_of_runs(counts: IntArray) -> IntArray:
@@ -97,6 +109,8 @@ def summarize_runs(
         skewness=skewness,
         event_weight=event_weight,
         heaviest=float(weights[g == rarer_outcome].max(initial=0.0)),
+        g=g,
+        weights=weights,
     )
 
 
@@ -114,7 +128,13 @@ def summarize_with_failures(summarize: Callable[[Array], Batch], g: Array, strat
 
 
 def choose_estimate(
-    name: str, batch: Batch, *, is_event: bool, unvaried: bool, predicted_variance: float = 0.0
+    name: str,
+    batch: Batch,
+    *,
+    is_event: bool,
+    unvaried: bool,
+    predicted_variance: float = 0.0,
+    exception: float = 0.0,
 ) -> Estimate:
     """The estimate of `batch`, with the interval that suits it.
 
@@ -125,6 +145,7 @@ def choose_estimate(
         unvaried: for a mean, whether nothing shows how g may vary, so that a variance of 0 cannot be believed.
         predicted_variance: for a mean, a variance known beforehand. Most samples of a skewed g understate
             their own, so the interval is never narrower than this one's.
+        exception: for an unvaried mean, the most by which a pilot run differed from it.
     """
     if is_event and batch.failed:
         safe = _probability(name, batch.with_failures_as(0.0))
@@ -133,12 +154,14 @@ def choose_estimate(
     if is_event:
         return _probability(name, batch)
     if unvaried:
-        return unvaried_estimate(name, batch.value, event_weight=batch.event_weight)
+        return unvaried_estimate(name, batch.value, event_weight=batch.event_weight, exception=exception)
     estimate = mean_estimate(
         name, batch.value, batch.variance, freedom=batch.freedom, skewness=batch.skewness
     )
     ends = [*estimate.interval, *mean_estimate(name, batch.value, predicted_variance).interval]
-    return replace(estimate, interval=(min(ends), max(ends)))
+    estimate = replace(estimate, interval=(min(ends), max(ends)))
+    jumps = measure_jumps(batch.g, batch.weights, batch.variance)
+    return allow_for_jumps(estimate, jumps, is_predicted=predicted_variance > 0)
 
 
 def _probability(name: str, batch: Batch) -> Estimate:

@@ -24,10 +24,11 @@ def fill_failures(g: Array, strata: IntArray, *, stretched: bool = False) -> Arr
     done = ~np.isnan(g)
     if done.all():
         return g
+    origin = g[done].min() if done.any() else 0.0  # so that equal runs have exactly their value as a mean
     finished = np.bincount(strata, done)
-    sums = np.bincount(strata, np.where(done, g, 0.0))
+    sums = np.bincount(strata, np.where(done, g - origin, 0.0))
     overall = sums.sum() / max(done.sum(), 1)
-    means = np.where(finished > 0, sums / np.maximum(finished, 1), overall)[strata]
+    means = origin + np.where(finished > 0, sums / np.maximum(finished, 1), overall)[strata]
     if stretched:
         stretch = np.bincount(strata) / np.maximum(finished, 1)
         g = means + (g - means) * stretch[strata]

@@ -19,6 +19,7 @@ RUNS_PER_SCALE = 50  # s is interpolated between groups of at least this many re
 MOST_SCALES = 8
 LEAST_SCALE = 1e-4  # a perfect fit must not divide by 0
 LARGEST_EXPONENT = 100  # keeps sinh, and its square, finite
+LARGEST_VALUE = 1e100  # of a prediction or a residual, likewise
 EFFECT_POINTS = 1024  # that measure each input's effect,
 MOST_EFFECT_NUMBERS = 2**21  # or fewer, to keep their table this small
 BANDWIDTH = 0.25  # smooths the law of e, whose mean absolute value is 1
@@ -56,6 +57,8 @@ class Forecast:
         self._warp = Warp.of(outputs)
         warped = self._warp(outputs)
         self._fit = metamodel.fit(scores.copy(), warped.copy(), rng)
+        if not callable(getattr(self._fit, "predict", None)) or not hasattr(self._fit, "residuals"):
+            raise PluginError(f"its fit returned a {type(self._fit).__name__}, not a drstrat.Fit")
         if self._fit.residuals is None:
             residuals = warped - self.predict(scores)
         else:
@@ -104,9 +107,13 @@ def _smooth_survival(errors: Array) -> Array:
 
 
 def _check_values(what: str, values: Any, count: int) -> Array:
+    if np.ma.is_masked(values) or np.iscomplexobj(values):
+        raise PluginError(f"its {what} hold masked or complex values")
     values = np.asarray(values, dtype=np.float64)
     if values.shape != (count,):
         raise PluginError(f"its {what} have shape {values.shape}, not {(count,)}")
     if not np.isfinite(values).all():
         raise PluginError(f"its {what} hold NaN or infinity")
+    if np.abs(values).max() > LARGEST_VALUE:
+        raise PluginError(f"its {what} reach {np.abs(values).max():.3g}, though the outputs are of order 1")
     return values

@@ -9,6 +9,7 @@ from drstrat.estimates import DOUBT, POOL_BLOCKS, STUDENT
 from drstrat.memory import storable
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.cells import Cells
+from drstrat.problems.laws.guard import draw_pool
 from drstrat.sampling.batches import stratified_batch
 from drstrat.sampling.drawn import StratifiedRuns
 from drstrat.sampling.estimator import Batch
@@ -29,7 +30,7 @@ class Pool:
     @classmethod
     def draw(cls, law: InputLaw, size: int, rng: np.random.Generator) -> Self:
         """A pool with no forecast yet, and so in random order."""
-        inputs = law.pool(rng, size)
+        inputs = draw_pool(law, rng, size)
         count = len(inputs)
         return cls(
             inputs=inputs,

@@ -12,6 +12,7 @@ from drstrat.memory import settle
 from drstrat.problems.base import Output
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.designs import latin_hypercube, orthogonal_hypercube
+from drstrat.problems.laws.guard import cut_cells
 from drstrat.result import Outcome
 from drstrat.runs import Runs
 from drstrat.sampling.allocation import (
@@ -203,7 +204,7 @@ class OptiTreeStrat(ContinuousBackend):
         binned = self._grow(sample, grid, size, rng)
         tree = binned.mapped(grid.value_of)
         sigmas = deviations(sample.leaf_sums(binned))
-        cells = problem.law.cells(*tree.boxes(), rng)
+        cells = cut_cells(problem.law, *tree.boxes(), rng)
         counts = allocate_runs(
             cells.probabilities, sigmas, size, defensive=self.defensive, least=self.min_per_leaf
         )

@@ -4,6 +4,7 @@ import numpy as np
 
 from drstrat import checks
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
+from drstrat.problems.laws.guard import cut_cells
 from drstrat.result import Finding
 from drstrat.sampling.allocation import LEAST_PER_STRATUM, allocate_runs
 from drstrat.sampling.metamodels.base import Metamodel
@@ -72,7 +73,7 @@ class SurrogateTree(ModelledBackend):
         sums = np.array([np.bincount(leaf, weights * term) for term in (1.0, means, squares)], np.float64)
         deviations = spread(sums) / sums[0]
         tree = grown.mapped(lambda column, cut: law.value_at(column, cut * BIN - WIDEST_SCORE))
-        cells = law.cells(*tree.boxes(), rng)
+        cells = cut_cells(law, *tree.boxes(), rng)
         counts = allocate_runs(
             cells.probabilities, deviations, runs, defensive=self.defensive, least=LEAST_PER_STRATUM
         )

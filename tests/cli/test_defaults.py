@@ -22,6 +22,9 @@ VARIANTS = {
     "outer=bo_plain": {"use_cuts"},
     "surrogate=gp_raw": {"inputs", "outcome"},
     "strata=univariate": {"method"},
+    "acquisition=knowledge_gradient": {"num_fantasies"},  # BoTorch's own class
+    "problem=continuous": {"name"},
+    "problem=multilevel": {"name", "objective"},  # which it spells out
 }
 ONLY_THE_COMMANDS = {"task", "report", "sweep_dir", "allocation"}
 
@@ -37,6 +40,10 @@ def defaults_of(function):
     for each in reversed(function.__mro__[:-1]) if inspect.isclass(function) else [function]:
         found |= {name: one.default for name, one in inspect.signature(each).parameters.items()}
     return found
+
+
+def is_built(key):
+    return key == "face" or (PACKAGED / key).is_dir()
 
 
 def plain(value):
@@ -65,7 +72,7 @@ def test_each_key_of_a_choice_is_its_arguments_default(choice):
         assert choice in ("simulator=own", "simulator=offline", "strata=given")
         return
     # The other groups' choices are compared below, as objects.
-    own = {key: value for key, value in node.items() if not (PACKAGED / key).is_dir()}
+    own = {key: value for key, value in node.items() if not is_built(key)}
     found = differing(own, defaults_of(target(group, node)))
     expected = VARIANTS.get(choice, set())
     assert found if expected is None else found == expected
@@ -85,10 +92,12 @@ def test_the_groups_default_choices_build_what_python_does(choice):
 
 
 def test_each_key_of_the_main_config_is_the_default_of_all_that_it_feeds():
-    settings = {key: value for key, value in settings_of().items() if not (PACKAGED / key).is_dir()}
+    settings = {key: value for key, value in settings_of().items() if not is_built(key)}
     elsewhere = defaults_of(MadeElsewhere)
     fed = [
-        *map(defaults_of, (drstrat.run, drstrat.allocate, drstrat.estimate, drstrat.DRStrat, Optimization)),
+        *map(defaults_of, (drstrat.run, drstrat.allocate, drstrat.estimate, drstrat.DRStrat)),
+        defaults_of(Optimization)
+        | {"estimator": "weighted"},  # its own is a backend, which another key feeds
         {"output_column": elsewhere["column"], "threshold": None},
     ]
     assert settings.keys() - {key for defaults in fed for key in defaults} <= ONLY_THE_COMMANDS

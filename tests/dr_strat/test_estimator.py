@@ -91,15 +91,16 @@ def test_runs_that_contradict_the_moments_are_reported():
     assert any("The runs give" in note for note in result.notes)
 
 
-@pytest.mark.parametrize(
-    ("output", "second_moment", "message"),
-    [
-        (np.inf, np.ones(12), "returned inf at x = .* needs finite outputs"),
-        (2.5, None, "returned 2.5 at x = .* Give the threshold"),
-    ],
-)
-def test_outputs_that_cannot_be_g_are_refused(output, second_moment, message):
-    problem = random_problem(0, mean=np.full(12, 0.5), second_moment=second_moment)
-    simulator = drstrat.Formula(lambda inputs, noise: np.where(noise < 0.2, output, 1.0))
-    with pytest.raises(drstrat.DrstratError, match=message):
+def test_an_infinite_output_is_a_failed_run():
+    problem = random_problem(0, mean=np.full(12, 0.5), second_moment=np.ones(12))
+    simulator = drstrat.Formula(lambda inputs, noise: np.where(noise < 0.2, np.inf, noise))
+    result = drstrat.run(problem, drstrat.Proportional(NONE), simulator=simulator)
+    assert result.replicates[0].details["failed_runs"] == np.sum(~np.isfinite(result.outputs)) > 0
+    assert np.isfinite(result.estimates[0].interval).all()
+
+
+def test_an_output_that_cannot_be_g_is_refused():
+    problem = random_problem(0, mean=np.full(12, 0.5), second_moment=None)
+    simulator = drstrat.Formula(lambda inputs, noise: np.where(noise < 0.2, 2.5, 1.0))
+    with pytest.raises(drstrat.DrstratError, match=r"returned 2\.5 at x = .* Give the threshold"):
         drstrat.run(problem, drstrat.Proportional(NONE), simulator=simulator)

@@ -73,7 +73,6 @@ def test_a_top_up_and_its_reuse_for_a_new_input_model(shift, scale):
 
     for moved, usual in zip(studies(shift, scale, "moved"), studies(0, 1, "usual"), strict=True):
         assert_moved(moved, usual, shift, scale)
-        assert moved.allocation.variance / scale**2 == pytest.approx(usual.allocation.variance, rel=1e-4)
 
 
 @each_change

@@ -22,6 +22,7 @@ REUSABLE = [
     "paid_pilot",
     "failed_runs",
 ]
+ALLOW_FOR_JUMPS = ["own_discrete"]  # corrected: a mean's interval allows for the gaps between its outputs
 
 
 def finished_runs(ledger):
@@ -68,15 +69,19 @@ def resume(command, frozen, tmp_path, monkeypatch):
     sys.modules.pop("models", None)
 
 
-def assert_same_answers(now, then):
+def assert_same_answers(now, then, *, wider=False):
     assert now.get("allocation") == then.get("allocation")
     assert now["cost"] == pytest.approx(then["cost"])
     for key in {"worst_case_variance", "design"} & then.keys():
         assert now[key] == pytest.approx(then[key], rel=1e-6)
     for new, old in zip(now["estimates"], then["estimates"], strict=True):
         assert new["name"] == old["name"]
-        for key in ("value", "standard_error", "interval"):
+        for key in ("value", "standard_error"):
             assert new[key] == pytest.approx(old[key], rel=1e-7), key
+        if wider:
+            assert new["interval"][0] < old["interval"][0] < old["interval"][1] <= new["interval"][1] + 1e-9
+        else:
+            assert new["interval"] == pytest.approx(old["interval"], rel=1e-7)
 
 
 @pytest.mark.parametrize("name", cases.NAMES)
@@ -94,7 +99,7 @@ def test_a_stopped_ledger_resumes_to_the_released_result(
     assert simulated >= whole.keys() - before.keys()
     assert before.items() <= finished_runs(tmp_path / "ledger").items()
     then = drstrat.load_result(frozen / name / "finished")
-    assert_same_answers(result, then)
+    assert_same_answers(result, then, wider=name in ALLOW_FOR_JUMPS)
     assert then.keys() <= result.keys()
     assert then.get("details", {}).keys() <= result.get("details", {}).keys()
     # A renamed attribute would be passed over in silence, and a change to it would no longer be refused.

@@ -17,7 +17,8 @@ FIRST = np.array([1.0, 2.0, 3.0])  # both are symmetric, so that no skew enters
 SECOND = np.array([-8.0, -1.0, 0.0, 1.0, 8.0])
 
 
-def test_two_equal_strata_and_two_equal_batches_get_welchs_interval():
+def test_two_equal_strata_and_two_equal_batches_get_welchs_interval(monkeypatch):
+    monkeypatch.setattr("drstrat.sampling.jumps.LEAST_JUMP", np.inf)  # so few runs lie far apart
     welch = np.array(stats.ttest_ind(FIRST, -SECOND, equal_var=False).confidence_interval()) / 2
     as_strata = [stratified_batch(HALVES, np.array([3, 5]), np.r_[FIRST, SECOND])]
     as_batches = [plain_batch(FIRST), plain_batch(SECOND)]

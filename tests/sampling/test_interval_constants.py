@@ -8,7 +8,7 @@ import drstrat
 from drstrat import problems
 from drstrat.dr_strat.estimator import StratifiedEstimator
 from drstrat.estimates import POOL_BLOCKS, Z, probability_estimate
-from drstrat.sampling.batches import outcome
+from drstrat.sampling.batches import outcome, stratified_batch
 from drstrat.sampling.cube import CubeCells, plain_batch
 from drstrat.sampling.drawn import StratifiedRuns
 from drstrat.sampling.pool import forecast_batch, pool_variance
@@ -31,9 +31,28 @@ def test_round_off_in_the_moments_is_not_taken_for_a_standard_error():
 
 def test_round_off_in_equal_runs_is_not_taken_for_a_standard_error():
     batch = plain_batch(np.full(30, 0.1))
-    assert batch.variance > 0
+    problem = problems.tree_example3(threshold=None)
+    assert outcome(problem, [batch]).estimates[0].interval == (-np.inf, np.inf)
+    (estimate,) = outcome(problem, [batch], pilot=np.array([0.1, 0.0])).estimates
+    assert covers(estimate, 0.1 * 29 / 30)  # as if one run in 30 gave 0, as one of the pilot did
+    assert not covers(estimate, 0.05)
+
+
+@pytest.mark.parametrize("chance", [0.004, 0.01, 0.03, 0.1, 0.5, 0.98])
+def test_the_allowance_for_jumps_covers_two_values_by_enumeration(chance):
+    runs = 200
+    problem = problems.tree_example3(threshold=None)
+    batches = (plain_batch(5.0 + 3 * (np.arange(runs) < events)) for events in range(runs + 1))
+    held = [covers(outcome(problem, [batch]).estimates[0], 5 + 3 * chance) for batch in batches]
+    assert stats.binom.pmf(np.arange(runs + 1), runs, chance) @ held > 0.93
+
+
+def test_a_jump_between_two_strata_whose_runs_agree_leaves_an_error():
+    halves = CubeCells(np.array([[0.0], [0.5]]), np.array([[0.5], [1.0]]))
+    batch = stratified_batch(halves, np.array([10, 10]), np.repeat([0.0, 1.0], 10))
     (estimate,) = outcome(problems.tree_example3(threshold=None), [batch]).estimates
-    assert covers(estimate, 0.1 * 29 / 30)  # as if one run in 30 gave 0
+    assert estimate.standard_error == pytest.approx(0.05 / np.sqrt(2))
+    assert covers(estimate, 0.58)  # ten runs all miss a sixth of their stratum once in six times
 
 
 def test_prior_runs_keep_an_error_when_two_runs_agree_by_chance():

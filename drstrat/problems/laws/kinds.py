@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drstrat import checks
-from drstrat.errors import DrstratError
+from drstrat.errors import DrstratError, PluginError
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
 from drstrat.problems.laws.cells import EDGE, BoxCells, Cells, PoolCells
 from drstrat.problems.laws.families import distribution
@@ -81,12 +81,20 @@ class Chain(InputLaw):
         """Fill in the inputs in order, each by `value` of its index and its law given those before."""
         inputs = np.empty((self.dimensions, count))
         for j, (link, parents) in enumerate(self._links):
-            law = link(*inputs[parents]) if parents else link
-            if not hasattr(law, "ppf"):
-                raise DrstratError(
-                    f"The law of {self.names[j]} is {law!r}. Return a scipy.stats distribution."
-                )
-            inputs[j] = value(j, law)
+            try:
+                law = link(*inputs[parents]) if parents else link
+                if not hasattr(law, "ppf"):
+                    raise DrstratError(
+                        f"The law of {self.names[j]} is {law!r}. Return a scipy.stats distribution."
+                    )
+                inputs[j] = np.ma.filled(value(j, law), np.nan)
+            except DrstratError:
+                raise
+            except Exception as error:
+                raise PluginError(
+                    f"The law of {self.names[j]} failed ({type(error).__name__}: {error}). It must take "
+                    "arrays, and give one value for each of their entries."
+                ) from error
             if not np.isfinite(inputs[j]).all():
                 row = np.isfinite(inputs[j]).argmin()
                 where = "".join(f" at {self.names[i]} = {inputs[i, row]:g}" for i in parents)

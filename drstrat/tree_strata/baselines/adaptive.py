@@ -24,6 +24,7 @@ from drstrat.sampling.failures import learnable_runs
 from inner_solvers.arrays import Array, BoolArray, IntArray
 
 LEAST = 5  # runs that each half of a cell must already hold
+DIGITS = 12
 
 
 @storable("halving round")
@@ -128,7 +129,7 @@ class AdaptiveSS(ContinuousBackend):
     def _draw_round(
         self, problem: ContinuousProblem, cube: _Cube, size: int, number: int, rng: np.random.Generator
     ) -> _Round:
-        rows, known = learnable_runs(cube.g)
+        rows, known = _unit_free_runs(cube.g)
         halving = best_halving(cube.cells.probabilities, cube.cell[rows], cube.upper[rows], known, self.alpha)
         cube = cube.halve(halving)
         counts = self._top_up(cube.cells.probabilities, cube.cell, cube.g, size)
@@ -139,11 +140,19 @@ class AdaptiveSS(ContinuousBackend):
 
     def _top_up(self, p: Array, cell: IntArray, g: Array, size: int) -> IntArray:
         """Share `size` new runs by how far each cell falls short of its share of all the runs."""
-        rows, known = learnable_runs(g)
+        rows, known = _unit_free_runs(g)
         counts = np.bincount(cell, minlength=len(p))
         _, deviations = _spread(cell[rows], known, len(p))
         shortfall = np.maximum((len(g) + size) * _shares(p, deviations, self.alpha) - counts, 0.0)
         return allocate_runs(shortfall / shortfall.sum(), np.zeros_like(p), size, defensive=1.0, least=0)
+
+
+def _unit_free_runs(g: Array) -> tuple[IntArray, Array]:
+    """From 0 to 1 and rounded, so that the output's origin and unit cannot decide a tie between halvings."""
+    rows, known = learnable_runs(g)
+    if not len(known) or np.ptp(known) == 0:
+        return rows, np.zeros(len(known))
+    return rows, np.round((known - known.min()) / np.ptp(known), DIGITS)
 
 
 def best_halving(

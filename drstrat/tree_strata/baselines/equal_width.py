@@ -10,6 +10,7 @@ from drstrat.errors import DrstratError
 from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
+from drstrat.problems.laws.guard import cut_cells
 from drstrat.sampling.allocation import allocate_runs
 from drstrat.sampling.batches import outcome, stratified_batch
 from drstrat.sampling.continuous import ContinuousBackend, RunLog
@@ -43,7 +44,7 @@ class EqualWidth(ContinuousBackend):
         return ()
 
     def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
-        cells = problem.law.cells(*halves(problem.law), rng)
+        cells = cut_cells(problem.law, *halves(problem.law), rng)
         p = cells.probabilities
 
         def draw_pilot() -> StratifiedRuns:

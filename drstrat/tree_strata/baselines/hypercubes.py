@@ -8,6 +8,7 @@ from drstrat.errors import DrstratError
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import CELL_POOL, InputLaw
 from drstrat.problems.laws.designs import latin_hypercube, oa_rows, orthogonal_hypercube
+from drstrat.problems.laws.guard import draw_pool
 from drstrat.problems.laws.kinds import Independent, Observed
 from drstrat.sampling.one_design import OneDesign
 from inner_solvers.arrays import Array
@@ -92,7 +93,7 @@ class RankLHS(LHSD):
         unit = (ranks + rng.random(ranks.shape)) / count
         if isinstance(law, Independent):
             return law.from_unit(unit)
-        marginals = np.sort(law.pool(rng, CELL_POOL), axis=0)
+        marginals = np.sort(draw_pool(law, rng, CELL_POOL), axis=0)
         rows = np.minimum(unit * CELL_POOL, CELL_POOL - 1).astype(int)
         return np.take_along_axis(marginals, rows, axis=0)
 

@@ -14,6 +14,7 @@ from drstrat.memory import settle, storable
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
 from drstrat.problems.laws.designs import oa_size, orthogonal_hypercube
+from drstrat.problems.laws.guard import draw_pool
 from drstrat.problems.laws.kinds import Observed
 from drstrat.result import Outcome
 from drstrat.runs import Runs
@@ -52,6 +53,8 @@ class _WeightedRuns:
         batch = plain_batch(g * self.ratios)
         return replace(
             batch,
+            g=g,
+            weights=self.ratios / len(g),
             event_weight=self.event_ratio / len(g),
             heaviest=float(self.ratios[g == (batch.value <= 0.5)].max(initial=0.0)) / len(g),
             input_variance=max(batch.value * (1 - batch.value), 0.0),
@@ -113,7 +116,7 @@ class WAMKSIS(ContinuousBackend):
 
         pilot = yield from log.simulate(settle("pilot", draw_pilot, rng))
         size = np.clip(2 ** int(np.ceil(np.log2(POOL_PER_RUN * budget))), LEAST_POOL, MOST_POOL)
-        pool = law.pool(rng, int(size))
+        pool = draw_pool(law, rng, int(size))
         places = _bins(law, pool)
         done: list[tuple[_WeightedRuns, Array]] = []
         so_far = partial(_outcome, problem, pilot, done)

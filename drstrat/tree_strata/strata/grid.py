@@ -3,6 +3,7 @@
 import numpy as np
 
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
+from drstrat.problems.laws.guard import draw_pool
 from drstrat.problems.laws.kinds import Independent
 from drstrat.tree_strata.strata.masses import Mass, PoolMass, ProductMass
 from inner_solvers.arrays import Array, IntArray
@@ -33,6 +34,6 @@ class Grid:
         if isinstance(law, Independent):
             below = [marginal.cdf(edges) for marginal, edges in zip(law.marginals, self._edges, strict=True)]
             return ProductMass(np.diff(below, prepend=0.0, append=1.0))
-        pool = law.pool(rng, MASS_POOL)
+        pool = draw_pool(law, rng, MASS_POOL)
         pool = pool[:: max(len(pool) // MASS_POOL, 1)]  # observed inputs come whole, however many
         return PoolMass(np.ascontiguousarray(self.bins_of(pool).T), bins, 1 / len(pool))

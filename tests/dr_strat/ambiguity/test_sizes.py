@@ -70,7 +70,7 @@ def test_a_scipy_family_matches_a_scan_and_warns_when_it_misses_a_nominal_pmf():
         (lambda: drstrat.L2(10**400), "ambiguity.radius must be a finite number"),
         (lambda: drstrat.L2([1, 2, 3]), "input models are model_1, model_2. Give one value"),
         (lambda: drstrat.L2({"model_1": 1}), "Give one value for all, or one for each"),
-        (lambda: drstrat.Wasserstein(order=0.5), "ambiguity.order must be .* 1 or more"),
+        (lambda: drstrat.Wasserstein(order=0.5), "ambiguity.order must be .* from 1 to 1,000"),
         (lambda: drstrat.Moment(variance_low=1.1), "keep variance_low at most 1"),
         (lambda: drstrat.Parametric("weibull"), "needs a scipy.stats family and a box"),
         (lambda: drstrat.Parametric("wiebull", {"c": 2}), "not a scipy.stats family"),

@@ -136,7 +136,8 @@ def test_another_study_is_refused(tmp_path):
     assert len(calls(tmp_path)) == 100
 
 
-def test_a_diverging_replay_is_refused(tmp_path, monkeypatch):
+def test_a_backend_that_stores_no_choice_and_then_diverges_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("drstrat.dr_strat.estimator.settle", lambda name, work_out, rng: work_out())
     study(tmp_path)
     monkeypatch.setattr("drstrat.conductor.SAMPLING", 7)
     with pytest.raises(DrstratError, match="asks for other runs"):
