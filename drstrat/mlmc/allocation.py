@@ -13,6 +13,10 @@ ALLOCATIONS = ("numerical", "analytic")
 MOST_ITERATIONS = 60
 FULL_STEPS = 3  # later ones go half way, since full steps swing where B rules
 MOST_SAMPLES = 1e100  # keeps an unreachable target finite, so that it can be refused
+# Shares of the cost that are owed to the terms in equal parts, however quiet their samples look.
+GUARD = 0.2
+EARLY_GUARD = 0.5  # until a term has
+WELL_SAMPLED = 300  # samples, which show an event of chance 1% nineteen times in twenty
 TOLERANCE = 1e-4  # of the samples; at the optimum, the cost is flat in them
 
 
@@ -45,6 +49,17 @@ def optimal_counts(model: VarianceModel, aim: Aim, costs: Array, held: Array, *,
             break
         counts = better if iteration < FULL_STEPS else np.sqrt(better * counts)
     return better
+
+
+def guarded_counts(model: VarianceModel, aim: Aim, costs: Array, held: Array, *, numerical: bool) -> Array:
+    """`optimal_counts`, but no term is starved: only more samples can show that a quiet one hides a jump."""
+    counts = optimal_counts(model, aim, costs, held, numerical=numerical)
+    equal_parts = (counts @ costs) / (len(costs) * costs)
+    owed = np.maximum(GUARD * equal_parts, np.minimum(EARLY_GUARD * equal_parts, WELL_SAMPLED))
+    floors = np.maximum(held, np.floor(owed))
+    if np.all(counts >= floors) or floors @ costs > aim.budget:
+        return counts
+    return optimal_counts(model, aim, costs, floors, numerical=numerical)
 
 
 def whole_counts(counts: Array, costs: Array, held: Array, budget: float) -> Array:

@@ -8,23 +8,16 @@ from typing import Self
 
 import numpy as np
 
-from drstrat import checks
+from drstrat import checks, memory
 from drstrat.backend import Backend, Plan, Progress, Steps
-from drstrat.errors import DrstratError, PluginError
-from drstrat.mlmc.allocation import ALLOCATIONS, Aim, next_counts, optimal_counts, whole_counts
+from drstrat.errors import DrstratError
+from drstrat.mlmc.allocation import ALLOCATIONS, Aim, whole_counts
 from drstrat.mlmc.diagnosis import term_costs
-from drstrat.mlmc.estimators import (
-    COVARIANCES,
-    VarianceModel,
-    fit_model,
-    missed_tails,
-    plain_model,
-    steady_model,
-)
-from drstrat.mlmc.limits import Limits, count_runs
-from drstrat.mlmc.outcome import describe_failures, outcome
-from drstrat.mlmc.terms import FEWEST_PAIRS, Term, extend_terms
-from drstrat.mlmc.weights import fit_weights
+from drstrat.mlmc.estimators import COVARIANCES, plain_model
+from drstrat.mlmc.limits import Limits
+from drstrat.mlmc.outcome import outcome
+from drstrat.mlmc.rounds import Allocator, Round
+from drstrat.mlmc.samples import NoEstimate, Samples
 from drstrat.problems.multilevel import STATISTICS, MultilevelProblem
 from drstrat.runs import MOST_RUNS
 from inner_solvers.arrays import Array
@@ -32,8 +25,7 @@ from inner_solvers.arrays import Array
 PLAIN_RUNS = 1000  # the default accuracy is that of so many plain runs
 DEFAULT_LIMIT = 100_000  # runs of the finest level
 LEAST_PILOT = 6  # samples of each term: a little more than a fourth moment needs
-SLACK = 1.02  # this much of the caution is given up to save a last, tiny round
-PLANNED_SLACK = 1.5  # planned samples are topped up only beyond this multiple of the target variance
+MOST_ROUNDS = 10_000  # far more than the slowest growth needs to reach the most runs
 
 
 class MLMC(Backend[MultilevelProblem]):
@@ -51,11 +43,11 @@ class MLMC(Backend[MultilevelProblem]):
             is the same for the mean and approximate for the others.
         pilot: the first samples of each term.
         iterate: allocate again after each batch. False allocates once.
-        max_rounds: the most batches after the first.
+        max_rounds: the most batches after the first, up to 10,000.
         growth: the most by which a round multiplies a term's samples.
         caution: allocate as if each term's variance were 1 + caution / √N times its estimate from N samples.
             Fourth moments get twice that margin. It offsets the habit of stopping just when that estimate is low.
-        weights: learn a weight for each level.
+        weights: learn a weight for each level, each sample's from other samples.
         cost_limit: refuse a target that costs more. None is the budget, or else 100,000 finest runs.
         max_runs: refuse a target that needs more runs, since all are kept in memory.
         finest_only: plain Monte Carlo on the finest level.
@@ -96,7 +88,7 @@ class MLMC(Backend[MultilevelProblem]):
         self.allocation = checks.choice("backend.allocation", allocation, ALLOCATIONS)
         self.pilot = checks.whole("backend.pilot", pilot, least=LEAST_PILOT, most=MOST_RUNS)
         self.iterate = checks.flag("backend.iterate", iterate)
-        self.max_rounds = checks.whole("backend.max_rounds", max_rounds, least=1)
+        self.max_rounds = checks.whole("backend.max_rounds", max_rounds, least=1, most=MOST_ROUNDS)
         self.growth = checks.number("backend.growth", growth, least=1.1, most=MOST_RUNS)
         self.caution = checks.number("backend.caution", caution, least=0, most=100)
         self.weights = checks.flag("backend.weights", weights)
@@ -140,6 +132,8 @@ class MLMC(Backend[MultilevelProblem]):
         budget: float | None,
         rng: np.random.Generator,
         planned: Array | None = None,
+        *,
+        in_search: bool = False,
     ) -> Steps:
         """Make one estimate, at the problem's design.
 
@@ -149,65 +143,49 @@ class MLMC(Backend[MultilevelProblem]):
             rng: the source of all its randomness.
             planned: the samples that a similar estimate would have liked: its `Levels.planned`. They replace
                 the pilot, and usually suffice. Sizes fixed by other samples bring no bias from stopping.
+            in_search: the estimate is one of a search's, which gives up a design where most runs fail.
 
         Returns:
             A generator that yields each batch of runs, is sent their outputs, and returns the outcome.
         """
         problem = problem.finest() if self.finest_only else problem
+        samples = Samples(problem)
+        last = memory.settle("pilot", partial(self._first_round, problem, budget, planned, rng), rng)
+        allocator = Allocator(
+            settings=self,
+            statistic=self.target,
+            limits=self._limits(problem, budget),
+            pilot=last.ideal,
+            is_planned=planned is not None and np.array_equal(planned, last.counts) and self.iterate,
+            in_search=in_search,
+            as_released=memory.began_in_format_1(),
+        )
+        # A search's later runs follow from this estimate. Any other can take the corrections.
+        estimator = allocator if in_search else replace(allocator, as_released=False)
+        while last.runs is not None:
+            samples.add(last.counts, last.runs, (yield last.runs))
+            last = memory.settle("round", partial(allocator.decide, samples, last, rng), rng)
+            if not in_search:
+                so_far = replace(last, cause="The study was stopped")
+                memory.offer_interim(partial(outcome, estimator, samples, so_far))
+        if last.failure:
+            way_out = "" if in_search else " Make each level give a number for every input."
+            raise NoEstimate(last.failure + way_out, samples.cost)
+        return outcome(estimator, samples, last)
+
+    def _first_round(
+        self,
+        problem: MultilevelProblem,
+        budget: float | None,
+        planned: Array | None,
+        rng: np.random.Generator,
+    ) -> Round:
         aim = self._aim(problem, budget)
-        costs = term_costs(problem.costs)
         limits = self._limits(problem, budget)
         pilot = self._first_counts(aim, limits)
-        if planned is not None and not (self.iterate and limits.allow(planned)):
-            planned = None
-        counts = pilot if planned is None else planned
-        ideal = pilot  # what a similar estimate should start from
-        held = np.zeros(len(costs))
-        terms = [Term(np.empty(0), np.empty(0))] * len(costs)
-        most_rounds = self.max_rounds if self.iterate else 1
-        cause = "The budget is spent"  # why sampling stopped, should it fall short of the target
-        for rounds in range(most_rounds + 1):
-            new = (counts - held).astype(int).tolist()
-            outputs = yield problem.coupled_runs(new, rng)
-            terms = extend_terms(terms, new, outputs)
-            held = counts
-            _check_enough_finished(terms, held, problem)
-            used, model = self._fit(terms, problem, aim, rng)
-            if sum(map(len, terms)) < held.sum():
-                cause = "Sampling stopped there"
-                break
-            if self._is_fixed(costs):
-                break
-            if rounds == most_rounds:
-                cause = "backend.max_rounds is reached" if self.iterate else "The pilot misjudged the need"
-                break
-
-            cautious = steady_model(model, used, first_round=rounds == 0 and planned is None)
-            if self.caution:
-                cautious = cautious.inflate(self.caution / np.sqrt(held), missed_tails(terms))
-            reached = model.total(aim.statistic, held)
-            if rounds == 0 and planned is not None and reached <= aim.variance * PLANNED_SLACK:
-                ideal = self._wanted(cautious, aim, costs, pilot)
-                aim = replace(aim, variance=aim.variance * PLANNED_SLACK)
-                break
-            if max(reached, cautious.total(aim.statistic, held) / SLACK) <= aim.variance:
-                ideal = self._wanted(cautious, aim, costs, pilot)
-                break
-
-            wanted = self._wanted(cautious, aim, costs, held)
-            counts = next_counts(wanted, held, self.growth) if self.iterate else wanted
-            if limits.must_cap(wanted, counts, held):
-                cause = "backend.cost_limit is reached"
-                aim = replace(aim, budget=min(aim.budget, limits.cost))
-                counts = next_counts(self._wanted(cautious, aim, costs, held), held, self.growth)
-            if count_runs(counts) > limits.runs:
-                cause = "backend.max_runs is reached"
-                break
-            if np.array_equal(counts, held):
-                if aim.budget == math.inf:
-                    cause = "The variance is too small to judge sigma by"
-                break
-        return outcome(problem, aim, used, model, held, rounds, cause, weighted=self.weights, planned=ideal)
+        counts = planned if planned is not None and self.iterate and limits.allow(planned) else pilot
+        runs = problem.coupled_runs(counts.astype(int).tolist(), rng)
+        return Round(counts=counts, runs=runs, variance=aim.variance, budget=aim.budget, ideal=pilot)
 
     def _limits(self, problem: MultilevelProblem, budget: float | None) -> Limits:
         default = DEFAULT_LIMIT * problem.costs[-1] if budget is None else math.inf
@@ -249,27 +227,6 @@ class MLMC(Backend[MultilevelProblem]):
         if not limits.allow(counts):
             raise limits.refusal("The first batch", counts, spent=0.0)
         return counts
-
-    def _fit(
-        self, terms: list[Term], problem: MultilevelProblem, aim: Aim, rng: np.random.Generator
-    ) -> tuple[list[Term], VarianceModel]:
-        if self.weights:
-            model = fit_model(terms, problem.alpha, "delta", self.resamples, rng)
-            model = steady_model(model, terms, first_round=False)
-            terms = fit_weights(terms, model, aim, term_costs(problem.costs))
-        return terms, fit_model(terms, problem.alpha, self.covariance, self.resamples, rng)
-
-    def _wanted(self, model: VarianceModel, aim: Aim, costs: Array, held: Array) -> Array:
-        counts = optimal_counts(model, aim, costs, held, numerical=self.allocation == "numerical")
-        return whole_counts(counts, costs, held, aim.budget)
-
-
-def _check_enough_finished(terms: list[Term], held: Array, problem: MultilevelProblem) -> None:
-    if min(map(len, terms)) < FEWEST_PAIRS:
-        raise PluginError(
-            f"{describe_failures(terms, held, problem)}, which leaves too few to estimate from. "
-            "Make each level give a number for every input."
-        )
 
 
 def _optional(name: str, value: float | None) -> float | None:

@@ -15,10 +15,6 @@ WASTE = 2.0  # a smaller ratio of costs may be the samples' noise
 
 
 def level_notes(terms: Sequence[Term], model: VarianceModel, statistic: str, run_costs: Array) -> list[str]:
-    if not any(term.centered[0].any() for term in terms):
-        return [
-            "No output varied, so the standard errors are 0. If it varies only rarely, raise backend.pilot."
-        ]
     notes = [
         f"Level {level} does not help: a run of it costs {cost:.4g}, and one of the finest {run_costs[-1]:.4g}. "
         "Leave it out."
@@ -29,8 +25,8 @@ def level_notes(terms: Sequence[Term], model: VarianceModel, statistic: str, run
         sign = np.sign(term.mean_weights[0] * term.mean_weights[1])
         if np.array_equal(term.fine, term.coarse):
             notes.append(
-                f"Levels {level} and {level + 1} agreed in all {len(term):,} pairs, so the standard errors "
-                "allow for no difference. If they differ only rarely, raise backend.pilot."
+                f"Levels {level} and {level + 1} agreed in all {len(term):,} pairs. The standard errors "
+                "allow for rare differences as large as the output's range. If there are none, leave one out."
             )
         elif sign * term.correlation < WEAK_CORRELATION:
             notes.append(

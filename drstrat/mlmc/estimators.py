@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drstrat.estimates import Estimate, mean_estimate, satterthwaite_freedom
+from drstrat.mlmc.jumps import UNSEEN
 from drstrat.mlmc.terms import Term
 from inner_solvers.arrays import Array
 
@@ -28,6 +29,7 @@ class VarianceModel:
     alpha: float = 3.0
     pearson: bool = False
     sigma_covariance: Array | None = None  # N · Cov[M, sigma] of each term, in place of the delta method's
+    jumps: Array | None = None  # of each term, from `unseen_jumps`
 
     def slopes(self, statistic: str) -> tuple[float, float]:
         """(p, q) such that the statistic varies as p M + q v does."""
@@ -42,6 +44,12 @@ class VarianceModel:
     def orders(self, statistic: str, counts: Array) -> tuple[Array, Array]:
         """(V, B) such that each term adds V / N + B / (N (N − 1)) to the estimator's variance."""
         p, q = self.slopes(statistic)
+        first, second = self._seen_orders(p, q, counts)
+        if self.jumps is None:
+            return first, second
+        return first, second + UNSEEN * (p * self.jumps[0] + abs(q) * self.jumps[1]) ** 2
+
+    def _seen_orders(self, p: float, q: float, counts: Array) -> tuple[Array, Array]:
         d, a, b = p * p * self.d, q * q * self.a, q * q * self.b
         if not (p and q):
             return d + a, b
@@ -77,6 +85,29 @@ class VarianceModel:
             sigma_covariance=given,
         )
 
+    def with_jumps(self, jumps: Array, counts: Array) -> "VarianceModel":
+        """Allowing for these unseen jumps, which also make a small v more doubtful."""
+        model = replace(self, jumps=jumps)
+        return replace(model, variance=_steady_variance(self.variance, model.total("variance", counts)))
+
+    def per_draw(self, finished: Array) -> "VarianceModel":
+        """In terms of the samples drawn, when only this share of each term's are of use."""
+        return replace(
+            self,
+            d=self.d / finished,
+            a=self.a / finished,
+            b=self.b / finished**2,
+            k=self.k / finished,
+            sigma_covariance=None if self.sigma_covariance is None else self.sigma_covariance / finished,
+            jumps=None if self.jumps is None else self.jumps / finished,
+        )
+
+
+def mean_model(variances: Array) -> VarianceModel:
+    """That of a mean alone, from the variance of one sample of each term."""
+    zeros = np.zeros(len(variances))
+    return VarianceModel(d=variances, a=zeros, b=zeros, k=zeros, variance=0.0)
+
 
 def plain_model(moments: Sequence[float], alpha: float) -> VarianceModel:
     """That of plain Monte Carlo on an output with these second, third and fourth central moments."""
@@ -86,22 +117,31 @@ def plain_model(moments: Sequence[float], alpha: float) -> VarianceModel:
 
 
 def fit_model(
-    terms: Sequence[Term], alpha: float, covariance: str, resamples: int, rng: np.random.Generator
+    terms: Sequence[Term],
+    alpha: float,
+    covariance: str = "delta",
+    resamples: int = 0,
+    rng: np.random.Generator | None = None,
 ) -> VarianceModel:
+    """Only the bootstrap needs `resamples` and `rng`."""
     d, a, b, k = np.array([term.coefficients for term in terms]).T
     given = None
     if covariance == "lift":
         given = np.array([term.lifted_covariance() for term in terms])
     elif covariance == "bootstrap":
+        assert rng is not None
         given = np.array([term.bootstrap_covariance(resamples, rng) for term in terms])
     counts = sizes(terms)
-    # Near v = 0 the slope of √v has no bound, but sigma's error stays about the root of v's error.
-    least = math.sqrt(np.sum((a + b / (counts - 1)) / counts)) / 4
-    variance = max(sum(term.variance for term in terms), least)
+    variance = _steady_variance(sum(term.variance for term in terms), np.sum((a + b / (counts - 1)) / counts))
     pearson = covariance == "pearson"
     return VarianceModel(
         d=d, a=a, b=b, k=k, variance=variance, alpha=alpha, pearson=pearson, sigma_covariance=given
     )
+
+
+def _steady_variance(variance: float, squared_error: float) -> float:
+    """Near v = 0 the slope of √v has no bound, but sigma's error stays about the root of v's error."""
+    return max(variance, math.sqrt(squared_error) / 4)
 
 
 def steady_model(model: VarianceModel, terms: Sequence[Term], *, first_round: bool) -> VarianceModel:

@@ -1,46 +1,43 @@
 """What a multilevel estimate reports: its statistics, its notes and a row for each level."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from drstrat.estimates import STOPPING_ALLOWANCE, Estimate
-from drstrat.mlmc.allocation import Aim
 from drstrat.mlmc.diagnosis import level_notes, term_costs
 from drstrat.mlmc.estimators import VarianceModel, estimates, sizes
 from drstrat.mlmc.findings import Level, Levels
-from drstrat.mlmc.terms import LARGEST_OUTPUT, Term
-from drstrat.problems.multilevel import STATISTICS, MultilevelProblem
-from drstrat.result import Outcome
-from inner_solvers.arrays import Array
+from drstrat.mlmc.jumps import has_varied
+from drstrat.mlmc.rounds import Allocator, Round
+from drstrat.mlmc.samples import NoEstimate, Samples
+from drstrat.mlmc.terms import FEWEST_PAIRS, Term
+from drstrat.notes import Kind, Note
+from drstrat.problems.multilevel import STATISTICS
+from drstrat.result import FailedRuns, Finding, Outcome
 
 NEAR_ENOUGH = 1e-3  # a variance within this share of its target has reached it
 
 
-def outcome(
-    problem: MultilevelProblem,
-    aim: Aim,
-    terms: list[Term],
-    model: VarianceModel,
-    held: Array,
-    rounds: int,
-    cause: str,
-    *,
-    weighted: bool,
-    planned: Array,
-) -> Outcome:
-    """`held` samples of each term were drawn in `rounds`. `cause` is why sampling stopped, if it fell short."""
+def outcome(allocator: Allocator, samples: Samples, last: Round) -> Outcome:
+    """What the samples estimate. `last` is the decision that was taken on them."""
+    if sizes(samples.terms).min() < FEWEST_PAIRS:
+        raise NoEstimate(samples.describe_failures(), samples.cost)
+    problem = samples.problem
+    aim = allocator.aim(last)
+    terms, model = allocator.fit(samples, aim, None)
+    model = replace(model, sigma_covariance=last.sigma_covariance)
+    rounds = samples.rounds
+    cause = last.cause
     found = [_allow_for_stopping(each) if rounds else each for each in estimates(terms, model)]
     error = found[STATISTICS.index(aim.statistic)].standard_error
-    cost = float(held @ term_costs(problem.costs))
+    cost = samples.cost
     of_variance = found[STATISTICS.index("variance")]
-    notes = []
-    if sum(map(len, terms)) < held.sum():
-        notes.append(
-            f"{describe_failures(terms, held, problem)}. They are left out, which biases the estimates "
-            "unless they fail at random."
-        )
+    notes: list[str] = []
+    findings: list[Finding] = []
+    if failed := int(samples.failed_runs.sum()):
+        notes.append(samples.failure_note())
+        findings.append(FailedRuns(failed_runs=failed))
     accuracy = f"the estimate of the {aim.statistic} has variance {error**2:.3g} (standard error {error:.3g})"
     budget_is_left = cost < aim.budget - term_costs(problem.costs).sum()
     if aim.variance and error**2 > aim.variance * (1 + NEAR_ENOUGH):
@@ -57,25 +54,31 @@ def outcome(
         target_variance=aim.variance or None,
         achieved_variance=error**2,
         rounds=rounds,
-        weighted=weighted and len(terms) > 1,
-        levels=_levels(problem, terms, model, held, aim.statistic),
-        planned=planned.tolist(),
+        weighted=allocator.settings.weights and len(terms) > 1,
+        levels=_levels(samples, terms, model, aim.statistic),
+        planned=last.ideal.tolist(),
         alpha=problem.alpha,
         finest_cost=float(problem.costs[-1]),
     )
-    notes += level_notes(terms, model, aim.statistic, problem.costs)
-    return Outcome(estimates=found, cost=cost, notes=notes, findings=[levels])
+    if has_varied(terms):
+        notes += level_notes(terms, model, aim.statistic, problem.costs)
+    elif allocator.in_search:
+        notes.append("No output varied, so the search takes the estimate as exact.")
+    else:
+        found = [_unbounded(each) for each in found]
+        levels = replace(levels, achieved_variance=math.inf)
+        notes.append(_describe_no_variation(terms))
+    return Outcome(estimates=found, cost=cost, notes=notes, findings=[levels, *findings])
 
 
-def _levels(
-    problem: MultilevelProblem, terms: Sequence[Term], model: VarianceModel, held: Array, target: str
-) -> list[Level]:
-    runs = held + np.append(held[1:], 0)
+def _levels(samples: Samples, terms: Sequence[Term], model: VarianceModel, target: str) -> list[Level]:
+    problem = samples.problem
+    runs = samples.runs
     variances = model.by_term(target, sizes(terms))
     return [
         Level(
             level=problem.first_level + j,
-            samples=int(held[j]),
+            samples=int(samples.held[j]),
             runs=int(runs[j]),
             cost=float(runs[j] * problem.costs[j]),
             variance=float(variances[j]),
@@ -87,15 +90,20 @@ def _levels(
     ]
 
 
+def _unbounded(estimate: Estimate) -> Estimate:
+    """Runs that never varied give no scale for an exception."""
+    lower = 0.0 if estimate.name in ("variance", "sigma") else -math.inf
+    return replace(estimate, standard_error=math.inf, interval=(lower, math.inf))
+
+
+def _describe_no_variation(terms: Sequence[Term]) -> Note:
+    return Note(
+        f"No output varied. Exceptions may be as common as 3 in {max(map(len, terms)):,} runs, and nothing shows "
+        "their size, so the intervals are unbounded. To look further, give a larger budget or backend.pilot.",
+        Kind.WARNING,
+    )
+
+
 def _allow_for_stopping(estimate: Estimate) -> Estimate:
     lower, upper = (estimate.value + STOPPING_ALLOWANCE * (end - estimate.value) for end in estimate.interval)
     return replace(estimate, interval=(max(lower, 0.0) if estimate.name == "sigma" else lower, upper))
-
-
-def describe_failures(terms: Sequence[Term], held: Array, problem: MultilevelProblem) -> str:
-    places = []
-    for level, (term, drawn) in enumerate(zip(terms, held, strict=True), problem.first_level):
-        if len(term) < drawn:
-            partner = f" with level {level - 1}" if level > problem.first_level else ""
-            places.append(f"{drawn - len(term):,.0f} of the {drawn:,.0f} samples of level {level}{partner}")
-    return f"An output was NaN, infinite or beyond {LARGEST_OUTPUT:g} in {', and '.join(places)}"

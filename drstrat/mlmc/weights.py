@@ -1,14 +1,17 @@
 """Level weights: term l becomes w_l Q_l − w_{l−1} Q_{l−1}, with the finest weight 1, so the sum still telescopes.
 
-The sample variances have weights u of their own.
+The sample variances have weights u of their own. Weights that were fitted on a sample would bias its mean, so the
+samples are dealt into folds, and each fold takes the weights that the others give.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from drstrat.mlmc.allocation import Aim, optimal_counts
-from drstrat.mlmc.estimators import VarianceModel, sizes
+from drstrat.mlmc.estimators import VarianceModel, fit_model, mean_model, sizes, steady_model
 from drstrat.mlmc.terms import Term
 from inner_solvers.arrays import Array
 
@@ -16,6 +19,61 @@ SWEEPS = 5  # of finding the samples for the weights, and the weights for the sa
 # Weights fitted to a few pairs look better than they are. So each term also counts this many imagined pairs
 # in which its two levels agree, which pulls neighbouring weights together. For w, then for u.
 PRIOR_PAIRS = (10, 60)
+MOST_FOLDS = 5
+FEWEST_FOLDS = 3  # of two pairs each, which leaves four to fit on
+
+
+@dataclass(frozen=True, eq=False)
+class FoldedTerm(Term):
+    """A term whose pair i is in fold i mod K. Its own weights are the folds' average, and are only shown.
+
+    Each fold telescopes, and is independent of its weights. So the plain average of the folds is unbiased.
+    """
+
+    folds: Sequence[Term] = field(kw_only=True)
+
+    @property
+    def mean(self) -> float:
+        return float(np.mean([fold.mean for fold in self.folds]))
+
+    @cached_property
+    def variance(self) -> float:
+        return float(np.mean([fold.variance for fold in self.folds]))
+
+    @cached_property
+    def _change(self) -> Array:
+        fine, coarse = self._weigh(np.array([fold.mean_weights for fold in self.folds]))
+        change = fine - coarse
+        return change - change.mean()
+
+    @cached_property
+    def _scaled(self) -> tuple[Array, Array]:
+        return self._weigh(np.sqrt([fold.variance_weights for fold in self.folds]))
+
+    def _weigh(self, weights: Array) -> tuple[Array, Array]:
+        """The centered outputs times their folds' `weights`, (folds, 2)."""
+        fine, coarse = weights[np.arange(len(self)) % len(weights)].T
+        return fine * self.centered[0], coarse * self.centered[1]
+
+
+def cross_fit_weights(terms: Sequence[Term], alpha: float, aim: Aim, costs: Array) -> list[Term]:
+    """`terms` with each pair weighted by what the other folds show. Too few pairs keep weights of 1."""
+    count = min(MOST_FOLDS, min(map(len, terms)) // 2)
+    if len(terms) == 1 or count < FEWEST_FOLDS:
+        return list(terms)
+    folds: list[list[Term]] = [[] for _ in terms]
+    for fold in range(count):
+        own = slice(fold, None, count)
+        others = [Term(np.delete(term.fine, own), np.delete(term.coarse, own)) for term in terms]
+        model = steady_model(fit_model(others, alpha), others, first_round=False)
+        for term, fitted, parts in zip(terms, fit_weights(others, model, aim, costs), folds, strict=True):
+            parts.append(Term(term.fine[own], term.coarse[own], fitted.mean_weights, fitted.variance_weights))
+    return [_join_folds(term, parts) for term, parts in zip(terms, folds, strict=True)]
+
+
+def _join_folds(term: Term, folds: list[Term]) -> FoldedTerm:
+    w, u = np.mean([(fold.mean_weights, fold.variance_weights) for fold in folds], axis=0).tolist()
+    return FoldedTerm(term.fine, term.coarse, (w[0], w[1]), (u[0], u[1]), folds=folds)
 
 
 def fit_weights(terms: Sequence[Term], model: VarianceModel, aim: Aim, costs: Array) -> list[Term]:
@@ -33,10 +91,9 @@ def fit_weights(terms: Sequence[Term], model: VarianceModel, aim: Aim, costs: Ar
     blocks = np.outer(slopes, slopes) if p and q else np.kron(np.eye(2), np.ones((levels, levels)))
     learnt = (covariances + prior) * blocks
     weights = np.ones(2 * levels)
-    zeros = np.zeros(levels)
     for _ in range(SWEEPS):
         spreads = np.maximum(forms @ weights @ weights, 0)
-        as_mean = VarianceModel(d=spreads, a=zeros, b=zeros, k=zeros, variance=0.0)
+        as_mean = mean_model(spreads)
         counts = optimal_counts(as_mean, Aim("mean", aim.variance, aim.budget), costs, held, numerical=False)
         weights = _minimize(np.tensordot(1 / counts, learnt, 1))
     w, u = ([1.0, *half] for half in weights.reshape(2, -1).tolist())

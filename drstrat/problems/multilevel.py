@@ -20,6 +20,10 @@ from inner_solvers.arrays import Array
 
 STATISTICS = ("mean", "variance", "sigma", "scalarization")
 MOST_LEVELS = 30
+MOST_DESIGN_VARIABLES = 1000  # far beyond what either optimizer can search
+MOST_CONSTRAINTS = 1000  # each has a model of its own
+MOST_ALPHA = 1e6  # beyond it the mean is lost in sigma's error
+MOST_COST = 1e100  # sums of costs must stay finite
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,12 +104,15 @@ class MultilevelProblem(Problem):
                 f"problem.costs is {costs!r}. List the cost of a run at each of 1 to {MOST_LEVELS} levels."
             )
         self.costs = np.array([checks.positive("Each of problem.costs", cost) for cost in costs])
-        self.alpha = checks.number("problem.alpha", alpha)
+        checks.number("Each of problem.costs", self.costs.max(), least=0, most=MOST_COST)
+        self.alpha = checks.number("problem.alpha", alpha, least=-MOST_ALPHA, most=MOST_ALPHA)
         self.law = None if inputs is None else input_law(inputs)
         self.bounds = None if bounds is None else _checked_bounds(bounds)
         self.design, self.start = _design_and_start(design, start, self.bounds)
         self.moments = None if moments is None else tuple(_vector("moments", moments))
         self.goals = [_goal(objective or {}), *map(_goal, constraints)]  # the objective, then the constraints
+        checks.whole("The number of design variables", len(self.design), most=MOST_DESIGN_VARIABLES)
+        checks.whole("The number of constraints", len(self.goals) - 1, most=MOST_CONSTRAINTS)
         self.response = 0  # whose statistics are estimated: that of goal number `response`
         names = default_input_names(len(self.design))
         self.design_names = tuple(names)
@@ -148,6 +155,14 @@ class MultilevelProblem(Problem):
         other.costs = self.costs[-1:]
         other.first_level = self.first_level + self.level_count - 1
         return other
+
+    def take_failure(self) -> str | None:
+        """Learn why runs of the problem's own functions failed.
+
+        Returns:
+            What one of them last raised, or None if none has since this was last asked.
+        """
+        return self.simulator.take_failure() if isinstance(self.simulator, Levels) else None
 
     def cost_of(self, runs: Runs) -> float:
         return float(self.costs[runs.tags["level"] - self.first_level].sum())

@@ -67,7 +67,7 @@ def with_account(outcome: Outcome, names: Sequence[str], inputs: Array, outputs:
     failed = np.isnan(outputs)
     if not failed.any():
         return outcome
-    where = _describe_cluster(names, inputs, failed)
+    where = describe_cluster(names, inputs, failed)
     note = f"{failed.sum():,} of {len(failed):,} runs failed. {where} {_describe_effect(outcome, failed)}"
     findings = [*outcome.findings, FailedRuns(failed_runs=int(failed.sum()))]
     return replace(outcome, notes=[note, *outcome.notes], findings=findings)
@@ -85,7 +85,7 @@ def _describe_effect(outcome: Outcome, failed: BoolArray) -> str:
     return f"The estimate may be biased, and its interval does not allow for that: each was given {RULE}."
 
 
-def _describe_cluster(names: Sequence[str], inputs: Array, failed: BoolArray) -> str:
+def describe_cluster(names: Sequence[str], inputs: Array, failed: BoolArray) -> str:
     """The cut of one input that best parts the failed runs from the rest, if Kolmogorov's test finds it real."""
     bad = np.sort(inputs[failed], axis=0)
     good = np.sort(inputs[~failed], axis=0)

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from typing import Self
@@ -29,7 +30,8 @@ class Levels(Simulator):
     runs of a coupled pair share their inputs and their seed.
 
     If a function raises, the batch is split until the runs to blame are found, and those fail. On its first
-    batch that must single out some runs and spare others. Otherwise the function itself is at fault.
+    batch that must single out some runs and spare others. Otherwise the function itself is at fault,
+    unless it took its arguments and there is a design to blame.
     """
 
     def __init__(self, responses: Sequence[Sequence[Level]], design_columns: int) -> None:
@@ -37,6 +39,7 @@ class Levels(Simulator):
         self.design_columns = design_columns
         self._takes_seeds = [[_takes_seeds(level) for level in levels] for levels in responses]
         self._has_worked: set[tuple[int, int]] = set()  # (response, level)
+        self._last_failure: deque[str] = deque(maxlen=1)  # shared with its copies, which make the runs
 
     def serving(self, problem: ServedProblem) -> Self:
         served = copy.copy(self)
@@ -51,6 +54,10 @@ class Levels(Simulator):
     def __call__(self, runs: Runs) -> Array:
         return self._outputs_and_reasons(runs)[0]
 
+    def take_failure(self) -> str | None:
+        """What a function last raised, if any has since this was last asked."""
+        return self._last_failure.pop() if self._last_failure else None
+
     def _outputs_and_reasons(self, runs: Runs) -> tuple[Array, Mapping[int, str]]:
         outputs = np.full(len(runs), np.nan)
         reasons: dict[int, str] = {}
@@ -59,6 +66,7 @@ class Levels(Simulator):
         for group in np.flatnonzero(np.bincount(groups)):
             response, level = divmod(int(group), depth)
             reasons |= self._fill(outputs, response, level, runs, np.flatnonzero(groups == group))
+        self._last_failure.extend(reasons.values())
         return outputs, reasons
 
     def _fill(self, outputs: Array, response: int, level: int, runs: Runs, rows: IntArray) -> dict[int, str]:
@@ -80,7 +88,9 @@ class Levels(Simulator):
                     reasons[int(piece[0])] = f"level {level + 1} {_raised(error)}"
             else:
                 outputs[piece] = one_for_each(given, len(piece), name)
-        if first_error and (response, level) not in self._has_worked and len(reasons) in (0, len(rows)):
+        may_be_the_design = self.design_columns > 0 and not isinstance(first_error, TypeError)
+        is_at_fault = not reasons or (len(reasons) == len(rows) and not may_be_the_design)
+        if first_error and is_at_fault and (response, level) not in self._has_worked:
             call = "f(design, inputs)" if self.design_columns else "f(inputs)"
             raise PluginError(
                 f"{name} {_raised(first_error)}. It is called as {call}, with a row for each run."

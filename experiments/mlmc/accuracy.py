@@ -13,12 +13,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from drstrat import problems
+from drstrat.conductor import SAMPLING, stream
 from drstrat.mlmc.backend import MLMC
 from drstrat.mlmc.estimators import COVARIANCES, fit_model, sizes
 from drstrat.mlmc.findings import Levels
 from drstrat.mlmc.terms import Term
 from drstrat.problems.multilevel import STATISTICS, MultilevelProblem
-from drstrat.request import SAMPLING, stream
 from drstrat.result import Outcome
 from inner_solvers.arrays import Array
 
@@ -42,9 +42,11 @@ class Replicated:
         return float(np.mean([each.cost for each in self.outcomes]))
 
 
-def replicate(problem: MultilevelProblem, backend: MLMC, replications: int, seed: int = 0) -> Replicated:
+def replicate(
+    problem: MultilevelProblem, backend: MLMC, replications: int, seed: int = 0, budget: float | None = None
+) -> Replicated:
     assert problem.simulator is not None
-    plan, outcomes = backend.plan(problem, None, stream(seed), print), []
+    plan, outcomes = backend.plan(problem, budget, stream(seed), print), []
     start, simulating = time.process_time(), 0.0
     for replication in range(replications):
         sampler = plan.start(stream(seed, SAMPLING, replication))

@@ -98,7 +98,6 @@ def test_stopping_short_is_never_silent():
     for cause, outcome in {
         "budget is spent": once(own(), 50, target_variance=1e-5),
         "max_rounds": once(own(), target_variance=1e-4, max_rounds=2),
-        "NaN": once(own([lambda z: np.where(z[:, 0] > 2.5, np.nan, z[:, 0]), near]), target_variance=1e-4),
     }.items():
         assert cause in said(outcome)
         assert f"variance {outcome.estimates[0].standard_error ** 2:.3g}" in said(outcome)
@@ -172,7 +171,7 @@ def test_clear_errors(problem, budget, words):
 
 def test_the_report_shows_levels_and_biases():
     page = report_page(drstrat.run(problems.skewed(), MLMC(weights=True)))
-    assert all(words in page for words in ("Runs and cost by level", "slightly biased", "and the weights"))
+    assert all(words in page for words in ("Runs and cost by level", "slightly biased", "on other samples"))
 
 
 def test_a_users_own_levels_through_the_command(command):

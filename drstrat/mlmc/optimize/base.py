@@ -6,9 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drstrat.memory import storable
 from inner_solvers.arrays import Array
 
+MOST_EVALUATIONS = 5000
 
+
+@storable("design trial")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Trial:
     """A design to evaluate."""
@@ -24,8 +28,15 @@ class Observation:
 
     values: Array
     errors: Array  # standard errors; 0 where a value is exact
+    design: Array | None = None  # where they were made: the trial's, unless a resumed study stored another
+    failed: bool = False  # the design has no estimates, and `values` stand in as the worst so far
+
+    def moved_from(self, proposed: Array) -> Array | None:
+        """The design that was evaluated, if it is not the one proposed."""
+        return None if self.design is None or np.array_equal(self.design, proposed) else self.design
 
 
+@storable("design answer")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Answer:
     """The design that a search ends with."""
@@ -41,9 +52,17 @@ Search = Generator[Trial, Observation, Answer]
 
 
 class Optimizer(ABC):
-    """A design optimizer for `Optimization`. A subclass sets `name` and writes `search` as a generator."""
+    """A design optimizer for `Optimization`. A subclass sets `name` and writes `search` as a generator.
+
+    Attributes:
+        name: how results and messages refer to it.
+        adopts_designs: whether `search` reads each observation's `design`. A study that resumes on another
+            machine keeps its stored designs. An optimizer that does not adopt them, and now proposes others,
+            is started again from the best so far.
+    """
 
     name: str
+    adopts_designs: bool = False
 
     def check(self, dimensions: int, evaluations: int) -> None:  # noqa: B027 (optional)
         """Refuse settings that cannot work, before anything is evaluated.

@@ -15,6 +15,7 @@ class Evaluation(Finding):
     values: list[float]  # the estimates of the objective, and then of each constraint
     errors: list[float]  # their standard errors
     cost: float
+    failure: str | None = None  # why it has no estimates, which are then NaN
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,3 +32,10 @@ class SearchedDesign(Finding):
     def evaluations(self) -> int:
         """Those of the path, and the fresh one at the final design."""
         return len(self.path) + 1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FailedDesigns(Finding):
+    """Those at which some goal could not be estimated, in the order that they were tried."""
+
+    failed_designs: list[list[float]]

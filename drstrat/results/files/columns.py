@@ -48,7 +48,7 @@ def trace_columns(result: Result) -> Columns:
 def _path_columns(path: list[Evaluation], result: Result) -> Columns:
     variables = result.problem.input_names[: len(path[0].design)]
     goals = [estimate.name for estimate in result.estimates]
-    return {
+    columns = {
         "evaluation": np.arange(1, len(path) + 1),
         "source": [step.source for step in path],
         **_transpose(variables, [step.design for step in path]),
@@ -57,6 +57,9 @@ def _path_columns(path: list[Evaluation], result: Result) -> Columns:
         **_transpose([f"best_{variable}" for variable in variables], [step.incumbent for step in path]),
         "cost": [step.cost for step in path],
     }
+    if any(step.failure for step in path):
+        columns["failure"] = [step.failure or "" for step in path]
+    return columns
 
 
 def _transpose(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> Columns:

@@ -47,9 +47,12 @@ def levels(result: Result) -> list[Section]:
     text = f"The scalarization is mean + {found.alpha:g} sigma. Both it and sigma are slightly biased, "
     text += "because sigma is the root of an estimate."
     if found.rounds:
-        learnt = "the numbers of runs and the weights" if found.weighted else "the numbers of runs"
-        text += f" The samples that chose {learnt}, the pilot among them, are reused in the estimates, "
-        text += "which biases all four slightly."
+        text += " The samples that chose the numbers of runs, the pilot among them, are reused in the "
+        text += "estimates, which biases all four slightly."
+    if len(rows) > 1:
+        text += " A large difference between two levels, too rare to show in any sample, is not allowed for."
+    if found.weighted:
+        text += " Each sample's weights were fitted on other samples, and the table shows their average."
     chart = Chart(
         partial(_paint, rows, found.target),
         "A level's samples are paired with the level below, so its runs include the next level's samples.",

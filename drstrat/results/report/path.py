@@ -63,16 +63,20 @@ def _paint_designs(searched: SearchedDesign, variables: Sequence[str], figure: "
     designs = np.array([step.design for step in searched.path])
     best = np.array([*(step.incumbent for step in searched.path), searched.design])
     steps = np.arange(1, len(best) + 1)
+    failed = np.flatnonzero([bool(step.failure) for step in searched.path])
     all_axes = panels(figure, _count_design_panels(variables))
     for column, name in enumerate(variables):
         axes = all_axes[column]
         axes.plot(steps[:-1], designs[:, column], "o", color=PALE, markersize=3, label="evaluated")
+        if len(failed):
+            axes.plot(steps[failed], designs[failed, column], "x", color=INK, markersize=4, label="failed")
         axes.step(steps, best[:, column], color=BLUE, where="post", label="best so far")
         axes.plot(steps[-1], best[-1, column], "*", color=ORANGE, markersize=11, label="final design")
         axes.set(title=name, xlabel="evaluation")
     if len(variables) == 2:
         plane = all_axes[2]
         plane.plot(*designs.T, "o", color=PALE, markersize=3)
+        plane.plot(*designs[failed].T, "x", color=INK, markersize=4)
         plane.plot(*best.T, color=BLUE)
         plane.plot(*best[-1], "*", color=ORANGE, markersize=11)
         plane.set(xlabel=variables[0], ylabel=variables[1])
@@ -89,9 +93,9 @@ def _paint_goal(axes: "Axes", name: str, values: np.ndarray, *, is_constraint: b
     axes.plot(np.arange(1, len(values) + 1), values, "o", color=BLUE, markersize=3)
     if is_constraint:
         axes.axhline(0, color=INK, linewidth=0.8)
-    low, high = np.quantile(values, BULK)
+    low, high = np.nanquantile(values, BULK)
     width = high - low
-    if np.ptp(values) > OUTLYING_RANGE * width > 0:
+    if np.nanmax(values) - np.nanmin(values) > OUTLYING_RANGE * width > 0:
         axes.set_ylim(low - width, high + width)
         name += " (outliers not shown)"
     axes.set(title=name, xlabel="evaluation")

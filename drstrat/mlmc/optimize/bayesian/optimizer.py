@@ -5,7 +5,7 @@ import numpy as np
 from drstrat import checks
 from drstrat.bo.acquisition import Acquisition, log_ei
 from drstrat.errors import PluginError, describe_failure
-from drstrat.mlmc.optimize.base import Answer, Observation, Optimizer, Search, Trial
+from drstrat.mlmc.optimize.base import MOST_EVALUATIONS, Answer, Observation, Optimizer, Search, Trial
 from inner_solvers.arrays import Array
 
 
@@ -30,13 +30,14 @@ class ConstrainedBO(Optimizer):
     """
 
     name = "bo"
+    adopts_designs = True
 
     def __init__(
         self, acquisition: Acquisition | None = None, *, global_share: float = 0.2, global_every: int = 8
     ) -> None:
         self.acquisition = acquisition or log_ei()
         self.global_share = checks.number("optimizer.global_share", global_share, least=0, most=1)
-        self.global_every = checks.whole("optimizer.global_every", global_every)
+        self.global_every = checks.whole("optimizer.global_every", global_every, most=MOST_EVALUATIONS)
 
     def check(self, dimensions: int, evaluations: int) -> None:
         """Rehearse one step on made-up estimates, so that a plug-in fails before any work is done."""
@@ -62,14 +63,18 @@ class ConstrainedBO(Optimizer):
 
         low, high = np.transpose(bounds)
 
-        def design(unit: Array) -> Array:
-            return np.clip(low + unit * (high - low), low, high)
+        def design(point: Array) -> Array:
+            return np.clip(low + point * (high - low), low, high)
 
-        state = State((start - low) / np.where(high > low, high - low, 1), rng)
+        def unit(design: Array) -> Array:
+            return (design - low) / np.where(high > low, high - low, 1)
+
+        state = State(unit(start), rng)
         initial_count = min(2 * len(low) + 3, evaluations // 2)  # a few more than a kernel has parameters
         spread = qmc.LatinHypercube(len(low), seed=rng).random(initial_count)
         initial = [(state.incumbent, "start"), *((point, "initial") for point in spread)]
         failures = []
+        led_to_failure = False  # whether the models chose the last design, and it failed
         stopped = "max_evaluations"
         for step in range(evaluations):
             converged = state.radius < SMALLEST_RADIUS
@@ -79,6 +84,8 @@ class ConstrainedBO(Optimizer):
                 elif converged or step == evaluations - 1:
                     # The answer then lies beside an evaluation, where an exact constraint is known best.
                     point, source = state.conclude()[0], "incumbent"
+                elif led_to_failure:
+                    point, source = state.exploring_step()
                 elif step == len(initial) or self._is_global(step, evaluations):
                     point, source = state.global_step(self.acquisition)
                 else:
@@ -88,10 +95,14 @@ class ConstrainedBO(Optimizer):
                 point, source = rng.uniform(*state.box()), "fallback"
             trial = Trial(design=design(point), source=source, incumbent=design(state.incumbent))
             observation = yield trial
-            state.add(point, observation)
+            led_to_failure = observation.failed and source in ("acquisition", "feasibility")
+            stored = observation.moved_from(trial.design)
+            state.add(point if stored is None else unit(stored), observation)
             if converged:
                 stopped = "min_radius"
                 break
+        if not state.has_estimates:
+            return Answer(design=start, values=observation.values, feasible=False, stopped=stopped)
         notes = []
         if failures:
             notes.append(

@@ -15,6 +15,7 @@ from scipy.special import log_ndtr
 from drstrat.bo.acquisition import Acquisition
 from drstrat.bo.maximize import best_candidate
 from drstrat.bo.seeding import seeded
+from drstrat.mlmc.optimize.bayesian.failures import Failures
 from drstrat.mlmc.optimize.bayesian.goal_model import GoalGP
 from inner_solvers.arrays import Array
 
@@ -32,7 +33,8 @@ SLACK = 1e-7  # the solver aims this far inside, so that its round-off stays fea
 class Region:
     """The box from `low` to `high`, with a process for the objective and then for each constraint."""
 
-    def __init__(self, goals: Sequence[GoalGP], low: Array, high: Array) -> None:
+    def __init__(self, goals: Sequence[GoalGP], low: Array, high: Array, failures: Failures) -> None:
+        self.failures = failures
         self.goals = goals
         self.low = low
         self.high = high
@@ -62,7 +64,7 @@ class Region:
         infeasible = (self.cautious(np.array(finalists))[:, 1:] > 0).any(axis=1)
         if infeasible.all():
             finalists.append(self._descend(finalists[1], self._caution, restore=True))
-        return self._best_of(np.array(finalists))
+        return self._best_of(np.array([self.failures.retreat(point) for point in finalists]))
 
     def minima(self, starts: Array) -> Array:
         """Local solutions of the problem that the posterior means pose."""
@@ -84,6 +86,7 @@ class Region:
         feasible, the answer is the candidate most likely to be, and "feasibility".
         """
         candidates = self._draw_candidates(np.vstack([incumbent, anchors]), rng)
+        candidates = self.failures.screen(candidates)
         means, deviations = self._predict_constraints(candidates)
         if not (means <= 0).all(axis=1).any():
             chances = log_ndtr(-means / np.maximum(deviations, LEAST_DEVIATION)).sum(axis=1)

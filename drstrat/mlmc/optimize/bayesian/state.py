@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 from drstrat.bo.acquisition import Acquisition
 from drstrat.mlmc.optimize.base import Observation
+from drstrat.mlmc.optimize.bayesian.failures import Failures
 from drstrat.mlmc.optimize.bayesian.goal_model import GoalGP
 from drstrat.mlmc.optimize.bayesian.region import Region
 from inner_solvers.arrays import Array, IntArray
@@ -22,6 +23,7 @@ SIGNAL = 200.0  # the region halves only while the goals vary across it by this 
 RANDOM_STARTS = 3  # besides the incumbent, for the minima of a global step
 CLEAR_DEVIATIONS = 3  # by which a distant design must beat the incumbent to take the region there
 SAFE_ERRORS = 2.0  # by which an evaluated design must meet the constraints to replace a doubtful answer
+EXPLORED = 16  # random candidates of an exploring step; more would favour the region's corners
 MOST_POINTS = 120  # in the models of a step, whose cost is cubic
 MOST_FINAL_POINTS = 1000  # in those of the answer
 FEW_POINTS = 30  # a model of no more is refitted at every step
@@ -37,12 +39,20 @@ class State:
         self._rng = rng
         self._points: list[Array] = []
         self._seen: list[Observation] = []
+        self._failed: list[Array] = []  # no part of any model
         self._regions: dict[Scope, Region] = {}  # the latest of each
         self._fitted_at: dict[Scope, int] = {"global": 0, "local": 0}
         self._mark = start  # the incumbent when the radius was last judged
         self._steps = 0  # since then
 
+    @property
+    def has_estimates(self) -> bool:
+        return bool(self._seen)
+
     def add(self, point: Array, observation: Observation) -> None:
+        if observation.failed:
+            self._failed.append(point)
+            return
         self._points.append(point)
         self._seen.append(observation)
 
@@ -68,6 +78,11 @@ class State:
         self.incumbent = region.best(self.incumbent)
         self._resize(region)
         return region.choose(acquisition, self.incumbent, region.minima(self.incumbent[None]), self._rng)
+
+    def exploring_step(self) -> tuple[Array, str]:
+        """A failure teaches the models nothing, so without this they would ask for its neighbours for ever."""
+        candidates = self._rng.uniform(*self.box(), (EXPLORED, len(self.incumbent)))
+        return Failures(np.array(self._points), self._failed).least_known(candidates), "exploration"
 
     def conclude(self) -> tuple[Array, Array, bool]:
         """The design that the posterior means favour, their values there, and whether it seems feasible."""
@@ -110,7 +125,7 @@ class State:
             for number, goal in enumerate(earlier)
         ]
         low, high = self.box() if scope == "local" else (np.zeros(dimensions), np.ones(dimensions))
-        self._regions[scope] = Region(goals, low, high)
+        self._regions[scope] = Region(goals, low, high, Failures(points, self._failed))
         return self._regions[scope]
 
     def _nearby_rows(self, points: Array) -> IntArray:

@@ -17,6 +17,7 @@ from drstrat.mlmc.optimize.snowpac.subproblem import best_step
 from inner_solvers.arrays import Array
 
 Evaluations = Generator[Trial, Observation, None]
+Attempt = Generator[Trial, Observation, bool]  # whether the design worked, and so is the history's last row
 
 ACCEPTED = 1e-6  # η₀, the least ratio of actual to predicted decrease
 CRITICAL = 1e-3  # ε_c: a smaller predicted decrease calls for a smaller region
@@ -55,13 +56,17 @@ class TrustRegion:
         self.rng = rng
         self.dimensions = len(bounds)
         self.radius = settings.radius
+        self.spent = 0  # evaluations, the failed ones among them
         self.center = 0
         self.nodes = [0]
         self.next_fit = self.dimensions + REFIT_GAP
 
     def search(self, start: Array) -> Search:
-        yield from self._begin(start)
+        first = yield from self._observe_start(start)
+        if first.failed:
+            return Answer(design=start, values=first.values, feasible=False, stopped="max_evaluations")
         with suppress(_Spent):
+            yield from self._begin(start, first)
             while self.radius >= self.settings.min_radius:
                 yield from self._iterate()
         stopped = "min_radius" if self.radius < self.settings.min_radius else "max_evaluations"
@@ -83,15 +88,24 @@ class TrustRegion:
             design=self._design(point), values=values, feasible=feasible, stopped=stopped, notes=notes
         )
 
-    def _begin(self, start: Array) -> Evaluations:
-        lower, upper = self.bounds.T
-        point = 2 * (start - lower) / (upper - lower) - 1
-        first = yield Trial(design=start, source="start", incumbent=start)
+    def _observe_start(self, start: Array) -> Generator[Trial, Observation, Observation]:
+        """A search is only started where a design has worked, so a failure there is chance."""
+        while True:
+            first = yield Trial(design=start, source="start", incumbent=start)
+            self.spent += 1
+            if not first.failed or self.spent == self.evaluations:
+                return first
+
+    def _begin(self, start: Array, first: Observation) -> Evaluations:
+        """A node along each axis. Where that fails, on the other side, and then ever nearer."""
+        point = self._to_point(start if first.design is None else first.design)
         self.history = History(point, first, self.rng)
         self.paths = np.full(len(first.values) - 1, self.settings.boundary_path)  # κ
         directions = np.where(point + self.radius <= 1, 1.0, -1.0)  # away from a bound that is near
         for step in np.diag(directions):
-            yield from self._evaluate(self._point(step), "start")
+            while not (yield from self._evaluate(self._point(step), "start")):
+                has_room = np.all(np.abs(point - self.radius * step) <= 1)
+                step = self.settings.retreat * (-step if has_room else step)
             self.nodes.append(len(self.history) - 1)
 
     def _iterate(self) -> Evaluations:
@@ -108,7 +122,9 @@ class TrustRegion:
             yield from self._step_back(CRITICAL_SHRINK)
             return
 
-        yield from self._try(step, "step" if was_feasible else "restoration")
+        if not (yield from self._try(step, "step" if was_feasible else "restoration")):
+            self._avoid_failure(length)
+            return
         values = self.history.values
         trial = len(values) - 1
         ratio = (merit(values[self.center]) - merit(values[trial])) / promised
@@ -123,6 +139,10 @@ class TrustRegion:
         else:
             self._offer(trial, POOR_NODE_GAP)
             yield from self._step_back(self.settings.shrink if feasible else self.settings.retreat)
+
+    def _avoid_failure(self, length: float) -> None:
+        """Leave a design that failed, `length` radii away, outside the region. No noise floor holds it up."""
+        self.radius *= self.settings.retreat * min(max(length, LONG_STEP), 1)
 
     def _adapt_paths(self, trial: int, length: float) -> None:
         """Bend further from each boundary that the trial crossed. If it crossed none, straighten them all."""
@@ -145,7 +165,9 @@ class TrustRegion:
             poisedness, node, step = self._worst_node()
             if poisedness <= self.settings.poisedness:
                 break
-            yield from self._try(step, "geometry")
+            if not (yield from self._try(step, "geometry")):
+                self._avoid_failure(float(np.linalg.norm(step)))
+                return
             self.nodes[node] = len(self.history) - 1
         if self.history.errors[self.nodes].any():
             yield from self._try(EXPLORATION * self.rng.standard_normal(self.dimensions), "exploration")
@@ -154,14 +176,16 @@ class TrustRegion:
         """The optimum of the posterior means, which pool all nearby evaluations, with its values and noise.
 
         The last evaluations go there. With exact constraints, the answer is the last that met them.
+        Once a design has failed, it is likewise one that is known to work.
         """
         history = self.history
         exact = 1 + np.flatnonzero(~history.errors[self.nodes, 1:].any(axis=0))
         latest = kept = self.center
+        has_failed = self.spent > len(history)
         point = history.points[latest]
         margins = np.zeros(history.raw.shape[1])
         margins[exact] = SETTLING_MARGIN * self.radius * self._slopes()[exact]
-        for left in range(min(SETTLING_STEPS, self.evaluations - len(history)), -1, -1):
+        for left in range(min(SETTLING_STEPS, self.evaluations - self.spent), -1, -1):
             rows = history.near(self.center, SETTLING_REACH * self.radius, [*self.nodes, latest])
             processes = history.fit_processes(rows, refit=latest == self.center)
             # Exact outputs keep their interpolating models, moved to agree with the latest evaluation.
@@ -169,13 +193,16 @@ class TrustRegion:
             shifts = history.raw[latest] - nodal(self._steps(latest))
             nodal = replace(nodal, constants=nodal.constants + shifts + margins)
             point, values = self._pooled_optimum(point, nodal, processes)
-            if left:
-                yield from self._evaluate(point, "settling")
-                latest = len(history) - 1
-                margins[exact] += np.maximum(history.raw[latest, exact], 0) / 2
-                if np.all(history.raw[latest, exact] <= 0):
-                    kept = latest
-        if len(exact):
+            if not left:
+                break
+            if not (yield from self._evaluate(point, "settling")):
+                has_failed = True
+                break
+            latest = len(history) - 1
+            margins[exact] += np.maximum(history.raw[latest, exact], 0) / 2
+            if np.all(history.raw[latest, exact] <= 0):
+                kept = latest
+        if len(exact) or has_failed:
             point = history.points[kept]
             values = history.values[kept].copy()
         noise = np.zeros(len(values))
@@ -206,26 +233,36 @@ class TrustRegion:
         return point, model(step)
 
     def _settles(self) -> bool:
-        return self.settings.settle and bool(self.history.errors[self.nodes].any())
+        has_model = len(self.nodes) > self.dimensions
+        return self.settings.settle and has_model and bool(self.history.errors[self.nodes].any())
 
-    def _try(self, step: Array, source: str) -> Evaluations:
+    def _try(self, step: Array, source: str) -> Attempt:
         """Evaluate a step and smooth, if the iteration has an evaluation left."""
         history = self.history
         reserve = min(SETTLING_STEPS, self.evaluations // SETTLING_SHARE) if self._settles() else 0
-        if len(history) >= self.evaluations - reserve:
+        if self.spent >= self.evaluations - reserve:
             raise _Spent
-        yield from self._evaluate(self._point(step), source)
+        if not (yield from self._evaluate(self._point(step), source)):
+            return False
         smoothed = [*self.nodes, len(history) - 1]
         rows = history.near(self.center, SMOOTHING_REACH * self.radius, smoothed)
         refit = len(history) >= self.next_fit
         if refit:
             self.next_fit = max(len(history) + REFIT_GAP, ceil(self.settings.refit_growth * len(history)))
         history.smooth(np.array(smoothed), history.fit_processes(rows, refit=refit))
+        return True
 
-    def _evaluate(self, point: Array, source: str) -> Evaluations:
+    def _evaluate(self, point: Array, source: str) -> Attempt:
+        if self.spent >= self.evaluations:
+            raise _Spent
+        design = self._design(point)
         incumbent = self._design(self.history.points[self.center])
-        observation = yield Trial(design=self._design(point), source=source, incumbent=incumbent)
-        self.history.add(point, observation)
+        observation = yield Trial(design=design, source=source, incumbent=incumbent)
+        self.spent += 1
+        if not observation.failed:
+            stored = observation.moved_from(design)
+            self.history.add(point if stored is None else self._to_point(stored), observation)
+        return not observation.failed
 
     def _accept(self, row: int, ratio: float, length: float) -> None:
         """Move the center there. `ratio` is the step's actual decrease over the predicted one."""
@@ -275,9 +312,10 @@ class TrustRegion:
         return self.history.slopes(self.center, rows)
 
     def _scales(self) -> Array:
-        """Each output's change over a radius. Any scale will do for a constant."""
+        """Each output's change over a radius. A constant has none, and takes its own size if that is above 0."""
         slopes = self._slopes()
-        return self.radius * np.where(slopes > 0, slopes, 1)
+        values = self.history.values[self.center]
+        return self.radius * np.where(slopes > 0, slopes, np.where(values > 0, values, 1))
 
     def _bends(self) -> Array:
         """The inner boundary path κ ρ² ‖s‖², in units of the change over a radius."""
@@ -298,6 +336,10 @@ class TrustRegion:
 
     def _point(self, step: Array) -> Array:
         return np.clip(self.history.points[self.center] + self.radius * step, -1, 1)
+
+    def _to_point(self, design: Array) -> Array:
+        lower, upper = self.bounds.T
+        return 2 * (design - lower) / (upper - lower) - 1
 
     def _design(self, point: Array) -> Array:
         lower, upper = self.bounds.T

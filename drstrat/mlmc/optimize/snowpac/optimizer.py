@@ -10,11 +10,13 @@ from drstrat.mlmc.optimize.base import Optimizer, Search
 from drstrat.mlmc.optimize.snowpac.settings import Settings
 from inner_solvers.arrays import Array
 
+MOST_FACTOR = 1e12  # the least radius times this is the whole box, so no larger factor has any more effect
+
 
 class Snowpac(Optimizer):
     """A local trust-region search on quadratic models of estimates that Gaussian processes have smoothed.
 
-    Radii are measured in the box mapped to [−1, 1]ⁿ.
+    Radii are measured in the box mapped to [−1, 1]ⁿ. No setting may exceed 1e12.
 
     Args:
         radius: of the first trust region.
@@ -40,6 +42,7 @@ class Snowpac(Optimizer):
     """
 
     name = "snowpac"
+    adopts_designs = True
 
     def __init__(
         self,
@@ -61,15 +64,16 @@ class Snowpac(Optimizer):
         self.min_radius = checks.number("optimizer.min_radius", min_radius, least=1e-12, most=1)
         self.max_radius = checks.number("optimizer.max_radius", max_radius, least=self.min_radius, most=1)
         self.radius = checks.number("optimizer.radius", radius, least=self.min_radius, most=self.max_radius)
-        self.noise_floor = checks.number("optimizer.noise_floor", noise_floor, least=0)
+        self.noise_floor = checks.number("optimizer.noise_floor", noise_floor, least=0, most=MOST_FACTOR)
         self.shrink = checks.number("optimizer.shrink", shrink, least=0.01, most=0.99)
-        self.grow = checks.number("optimizer.grow", grow, least=1)
+        self.grow = checks.number("optimizer.grow", grow, least=1, most=MOST_FACTOR)
         self.retreat = checks.number("optimizer.retreat", retreat, least=0.01, most=0.99)
         self.poor_ratio = checks.number("optimizer.poor_ratio", poor_ratio, least=0, most=1)
         self.good_ratio = checks.number("optimizer.good_ratio", good_ratio, least=self.poor_ratio, most=1)
-        self.poisedness = checks.number("optimizer.poisedness", poisedness, least=2)
+        self.poisedness = checks.number("optimizer.poisedness", poisedness, least=2, most=MOST_FACTOR)
         self.boundary_path = checks.positive("optimizer.boundary_path", boundary_path)
-        self.refit_growth = checks.number("optimizer.refit_growth", refit_growth, least=1)
+        checks.number("optimizer.boundary_path", boundary_path, least=0, most=MOST_FACTOR)
+        self.refit_growth = checks.number("optimizer.refit_growth", refit_growth, least=1, most=MOST_FACTOR)
         self.settle = checks.flag("optimizer.settle", settle)
 
     def check(self, dimensions: int, evaluations: int) -> None:
