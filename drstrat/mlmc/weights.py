@@ -19,6 +19,7 @@ SWEEPS = 5  # of finding the samples for the weights, and the weights for the sa
 # Weights fitted to a few pairs look better than they are. So each term also counts this many imagined pairs
 # in which its two levels agree, which pulls neighbouring weights together. For w, then for u.
 PRIOR_PAIRS = (10, 60)
+LEAST_SPREAD = 1e-12  # in the output's own scale, so that round-off never steers the weights
 MOST_FOLDS = 5
 FEWEST_FOLDS = 3  # of two pairs each, which leaves four to fit on
 
@@ -92,7 +93,7 @@ def fit_weights(terms: Sequence[Term], model: VarianceModel, aim: Aim, costs: Ar
     learnt = (covariances + prior) * blocks
     weights = np.ones(2 * levels)
     for _ in range(SWEEPS):
-        spreads = np.maximum(forms @ weights @ weights, 0)
+        spreads = np.maximum(forms @ weights @ weights, LEAST_SPREAD * (slopes @ slopes))
         as_mean = mean_model(spreads)
         counts = optimal_counts(as_mean, Aim("mean", aim.variance, aim.budget), costs, held, numerical=False)
         weights = _minimize(np.tensordot(1 / counts, learnt, 1))

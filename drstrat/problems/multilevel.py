@@ -1,6 +1,7 @@
 """A problem whose simulator has cheaper, coarser levels, and perhaps design variables to optimize."""
 
 import copy
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -23,7 +24,7 @@ MOST_LEVELS = 30
 MOST_DESIGN_VARIABLES = 1000  # far beyond what either optimizer can search
 MOST_CONSTRAINTS = 1000  # each has a model of its own
 MOST_ALPHA = 1e6  # beyond it the mean is lost in sigma's error
-MOST_COST = 1e100  # sums of costs must stay finite
+LARGEST = 1e100  # of a cost or a design variable, so that sums and squares stay finite
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,12 +105,12 @@ class MultilevelProblem(Problem):
                 f"problem.costs is {costs!r}. List the cost of a run at each of 1 to {MOST_LEVELS} levels."
             )
         self.costs = np.array([checks.positive("Each of problem.costs", cost) for cost in costs])
-        checks.number("Each of problem.costs", self.costs.max(), least=0, most=MOST_COST)
+        checks.number("Each of problem.costs", self.costs.max(), least=0, most=LARGEST)
         self.alpha = checks.number("problem.alpha", alpha, least=-MOST_ALPHA, most=MOST_ALPHA)
         self.law = None if inputs is None else input_law(inputs)
         self.bounds = None if bounds is None else _checked_bounds(bounds)
         self.design, self.start = _design_and_start(design, start, self.bounds)
-        self.moments = None if moments is None else tuple(_vector("moments", moments))
+        self.moments = None if moments is None else _checked_moments(moments)
         self.goals = [_goal(objective or {}), *map(_goal, constraints)]  # the objective, then the constraints
         checks.whole("The number of design variables", len(self.design), most=MOST_DESIGN_VARIABLES)
         checks.whole("The number of constraints", len(self.goals) - 1, most=MOST_CONSTRAINTS)
@@ -204,6 +205,15 @@ def _checked_bounds(bounds: ArrayLike) -> Array:
     return ends.reshape(-1, 2)
 
 
+def _checked_moments(moments: Sequence[float]) -> tuple[float, ...]:
+    values = _vector("moments", moments, largest=math.inf)
+    if len(values) != 3 or min(values[0], values[2]) < 0:
+        raise DrstratError(
+            f"problem.moments is {moments!r}. Give the variance, and the third and fourth central moments."
+        )
+    return tuple(values)
+
+
 def _design_and_start(
     design: ArrayLike | None, start: ArrayLike | None, bounds: Array | None
 ) -> tuple[Array, Array]:
@@ -231,6 +241,6 @@ def _goal(goal: Goal | Mapping[str, Any]) -> Goal:
     return Goal(**goal)
 
 
-def _vector(key: str, values: Any) -> Array:
+def _vector(key: str, values: Any, largest: float = LARGEST) -> Array:
     flat = np.ravel(np.array(values, dtype=object))
-    return np.array([checks.number(f"problem.{key}", value) for value in flat])
+    return np.array([checks.number(f"problem.{key}", value, least=-largest, most=largest) for value in flat])

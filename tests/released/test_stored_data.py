@@ -23,6 +23,8 @@ REUSABLE = [
     "failed_runs",
 ]
 ALLOW_FOR_JUMPS = ["own_discrete"]  # corrected: a mean's interval allows for the gaps between its outputs
+# Corrected: weights were fitted on the samples that they weighted, which biased the estimates.
+UNBIASED_WEIGHTS = ["mlmc_weights"]
 
 
 def finished_runs(ledger):
@@ -99,7 +101,14 @@ def test_a_stopped_ledger_resumes_to_the_released_result(
     assert simulated >= whole.keys() - before.keys()
     assert before.items() <= finished_runs(tmp_path / "ledger").items()
     then = drstrat.load_result(frozen / name / "finished")
-    assert_same_answers(result, then, wider=name in ALLOW_FOR_JUMPS)
+    if name in UNBIASED_WEIGHTS:
+        assert finished_runs(tmp_path / "ledger").keys() == whole.keys()
+        assert result["cost"] == pytest.approx(then["cost"])
+        for new, old in zip(result["estimates"], then["estimates"], strict=True):
+            assert new["value"] == pytest.approx(old["value"], abs=old["standard_error"] / 2)
+            assert new["standard_error"] == pytest.approx(old["standard_error"], rel=0.2)
+    else:
+        assert_same_answers(result, then, wider=name in ALLOW_FOR_JUMPS)
     assert then.keys() <= result.keys()
     assert then.get("details", {}).keys() <= result.get("details", {}).keys()
     # A renamed attribute would be passed over in silence, and a change to it would no longer be refused.

@@ -127,9 +127,9 @@ def test_a_final_design_that_fails_gives_way_to_the_best_evaluated():
 
 
 def test_a_function_that_never_works_is_named():
-    with pytest.raises(PluginError, match="All 19 designs.*ZeroDivisionError"):
+    with pytest.raises(PluginError, match=r"All 19 designs.*ZeroDivisionError"):
         search(problem(lambda design, load: 1 / 0), Snowpac())
-    with pytest.raises(PluginError, match="TypeError.*It is called as"):
+    with pytest.raises(PluginError, match=r"TypeError.*It is called as"):
         search(problem(lambda design: design), Snowpac())
 
 

@@ -51,6 +51,7 @@ STUDIES = {
     "paid pilot": (piloted, drstrat.StrM, 60),
     "MLMC": (problem18, drstrat.MLMC, 20),
     "Snowpac": (lambda: problem18(constraint="none"), lambda: searching(drstrat.Snowpac()), None),
+    "ConstrainedBO": (lambda: problem18(constraint="none"), lambda: searching(drstrat.ConstrainedBO()), None),
     "plug-in": (tree_example1, TwoBatches, 10),
 }
 
