@@ -42,8 +42,10 @@ POOL_BLOCKS = 16
 STUDENT = 1.0875
 
 # Sampling that stops once its variance looks small enough tends to stop when that estimate is low.
-# So the interval of samples that chose their own number is this much wider.
+# So the interval of samples that chose their own number is this much wider. A short pilot lets them stop
+# on less evidence, and needs 1 + SHORT_PILOT / pilot. experiments/mlmc/stopping.py calibrates both.
 STOPPING_ALLOWANCE = 1.1
+SHORT_PILOT = 1.4
 
 _LEAST_EVENT_WEIGHT = (
     1e-12  # as a share of p(1 − p); below it the exact limit is Wilson's, and ill-conditioned

@@ -58,7 +58,9 @@ def unseen_jumps(terms: Sequence[Term]) -> Array:
                 inherited *= math.sqrt(variance / max(variance, float(term.coarse.var())))
             sizes[j] = max(own.size, inherited)
         variance_below = variance + UNSEEN * sizes[j] ** 2 / len(term)
-    sums = np.maximum(sizes, max(2 * deviation, sizes[0]))  # how large S is when D jumps
+    # How large S is when D jumps. Both levels take the output's own jump, unless D's is as large: pass or fail.
+    shared = sizes[0] if seen[0].is_tied else 2 * sizes[0]
+    sums = np.maximum(sizes, max(2 * deviation, shared))
     sums[0] = sizes[0]
     return np.array([sizes, sizes * sums])
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from drstrat.estimates import STOPPING_ALLOWANCE, Estimate
+from drstrat.estimates import SHORT_PILOT, STOPPING_ALLOWANCE, Estimate
 from drstrat.mlmc.diagnosis import level_notes, term_costs
 from drstrat.mlmc.estimators import VarianceModel, estimates, sizes
 from drstrat.mlmc.findings import Level, Levels
@@ -29,7 +29,10 @@ def outcome(allocator: Allocator, samples: Samples, last: Round) -> Outcome:
     model = replace(model, sigma_covariance=last.sigma_covariance)
     rounds = samples.rounds
     cause = last.cause
-    found = [_allow_for_stopping(each) if rounds else each for each in estimates(terms, model)]
+    found = estimates(terms, model)
+    if rounds:
+        allowance = stopping_allowance(allocator.pilot.min()) if aim.variance else STOPPING_ALLOWANCE
+        found = [_widen(each, allowance) for each in found]
     error = found[STATISTICS.index(aim.statistic)].standard_error
     cost = samples.cost
     of_variance = found[STATISTICS.index("variance")]
@@ -71,6 +74,11 @@ def outcome(allocator: Allocator, samples: Samples, last: Round) -> Outcome:
     return Outcome(estimates=found, cost=cost, notes=notes, findings=[levels, *findings])
 
 
+def stopping_allowance(pilot: float) -> float:
+    """The factor on the intervals of samples that went on from `pilot` until they met a target variance."""
+    return max(STOPPING_ALLOWANCE, 1 + SHORT_PILOT / float(pilot))
+
+
 def _levels(samples: Samples, terms: Sequence[Term], model: VarianceModel, target: str) -> list[Level]:
     problem = samples.problem
     runs = samples.runs
@@ -104,6 +112,6 @@ def _describe_no_variation(terms: Sequence[Term]) -> Note:
     )
 
 
-def _allow_for_stopping(estimate: Estimate) -> Estimate:
-    lower, upper = (estimate.value + STOPPING_ALLOWANCE * (end - estimate.value) for end in estimate.interval)
+def _widen(estimate: Estimate, factor: float) -> Estimate:
+    lower, upper = (estimate.value + factor * (end - estimate.value) for end in estimate.interval)
     return replace(estimate, interval=(max(lower, 0.0) if estimate.name == "sigma" else lower, upper))

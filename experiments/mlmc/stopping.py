@@ -14,10 +14,11 @@ from scipy.special import ndtr, stdtrit
 
 from drstrat.estimates import UPPER_LEVEL
 from drstrat.mlmc.backend import MLMC
+from drstrat.mlmc.outcome import stopping_allowance
 from experiments.mlmc.accuracy import replicate
 from experiments.mlmc.awkward import on_normals
 
-NEEDS = (10, 15, 20, 30, 50, 100, 300)  # the samples that the target would take if the variance were known
+NEEDS = (10, 15, 20, 30, 100)  # the samples that the target would take if the variance were known
 
 
 def needed_allowance(need: int, replications: int, *, pilot: int = 20, caution: float = 1.0) -> float:
@@ -35,21 +36,21 @@ def needed_allowance(need: int, replications: int, *, pilot: int = 20, caution: 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--replications", type=int, default=400)
     parser.add_argument("--quick", action="store_true")
     options = parser.parse_args(arguments)
     needs = NEEDS[-2:] if options.quick else NEEDS
     replications = 20 if options.quick else options.replications
-    print(f"| Pilot | Caution | {' | '.join(map(str, needs))} |")
-    print("|---" * (2 + len(needs)) + "|")
-    for pilot, caution in [(20, 1), (20, 0), (6, 1)]:
+    print(f"| Pilot | Caution | Allowed | {' | '.join(map(str, needs))} |")
+    print("|---" * (3 + len(needs)) + "|")
+    for pilot, caution in [(20, 1), (20, 0), (10, 0), (6, 1), (6, 0)]:
         factors = [
             needed_allowance(need, replications, pilot=pilot, caution=caution)
             for need in needs
             if need >= pilot
         ]
         cells = [""] * (len(needs) - len(factors)) + [f"{factor:.3f}" for factor in factors]
-        print(f"| {pilot} | {caution} | {' | '.join(cells)} |", flush=True)
+        print(f"| {pilot} | {caution} | {stopping_allowance(pilot):.3f} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

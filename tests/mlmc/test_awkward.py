@@ -2,18 +2,21 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import drstrat
 from drstrat import MLMC, DrstratError
 from drstrat.mlmc.allocation import Aim
 from drstrat.mlmc.estimators import fit_model
 from drstrat.mlmc.jumps import unseen_jumps
+from drstrat.mlmc.outcome import stopping_allowance
 from drstrat.mlmc.terms import Term
 from drstrat.mlmc.weights import cross_fit_weights, fit_weights
 from drstrat.problems.multilevel import STATISTICS
 from drstrat.result import FailedRuns
 from experiments.mlmc.accuracy import replicate
 from experiments.mlmc.awkward import cases, on_normals
+from experiments.mlmc.stopping import needed_allowance
 from tests.mlmc.test_backend import first, near, once, own, said
 
 CASES = cases()
@@ -104,6 +107,17 @@ def test_weighted_means_are_unbiased():
         shifts.append(np.subtract(weighted, plain))
     crossed, reused = np.abs(np.mean(shifts, axis=0)) / np.std(shifts, axis=0) * np.sqrt(len(shifts))
     assert crossed < 2.5 < reused
+
+
+@pytest.mark.parametrize(("pilot", "need"), [(20, 20), (6, 10)])  # the needs that ask the most of each pilot
+def test_the_allowance_for_stopping_is_enough_and_not_far_more(pilot, need):
+    allowed = stopping_allowance(pilot)
+    assert 1 + (allowed - 1) / 2 < needed_allowance(need, 200, pilot=pilot) < allowed
+    backend = MLMC(target_variance=1 / 100, pilot=pilot)
+    (outcome,) = replicate(on_normals([first], [1]), backend, 1).outcomes
+    mean = outcome.estimates[0]
+    students = stats.t.ppf(0.975, outcome.cost - 1) * mean.standard_error
+    assert np.abs(np.subtract(mean.interval, mean.value)).min() == pytest.approx(allowed * students)
 
 
 def failing(level, one_in, how=np.nan):
