@@ -9,14 +9,18 @@ import inspect
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
+from itertools import count
 from pathlib import Path
 from types import CodeType
 from typing import Any
 
 import numpy as np
+
+UNREADABLE = "unreadable"
+MOST_STEPS = 200_000  # from object to object, in a walk that takes every path to each
 
 
 def digest(content: Any) -> str:
@@ -38,8 +42,18 @@ def file_digests(files: Iterable[Path], start: Path) -> dict[str, str]:
 
 
 def function_digest(function: Any) -> str:
-    """Of its source, and of the values and the functions of its own module that it reads."""
-    return hashlib.sha256(repr(_described(function, None, set())).encode()).hexdigest()[:16]
+    """Of its source, and of the values and the functions of its own module that it reads, as in format 1."""
+    try:
+        described = repr(_described(function, None, set(), count()))
+    except Exception:  # format 1 failed here too, so no ledger holds another value
+        return UNREADABLE
+    return hashlib.sha256(described.encode()).hexdigest()[:16]
+
+
+def count_step(steps: Iterator[int], thing: Any) -> None:
+    """End a walk among objects that refer to each other, whose paths can be past counting."""
+    if not isinstance(thing, str | int | float | None) and next(steps) > MOST_STEPS:
+        raise RecursionError
 
 
 def is_ours(module: str) -> bool:
@@ -81,14 +95,15 @@ def _imports(file: Path) -> set[str]:
     return {name for name in names if name and not is_ours(name)}
 
 
-def _described(thing: Any, module: str | None, seen: set[int]) -> Any:
+def _described(thing: Any, module: str | None, seen: set[int], steps: Iterator[int]) -> Any:
+    count_step(steps, thing)
     if isinstance(thing, str | bytes | int | float | Path | np.generic | None):
         return thing
     if isinstance(thing, np.ndarray) and thing.dtype != object:
         return thing.shape, hashlib.sha256(thing.tobytes()).hexdigest()
     if id(thing) in seen:
         return "itself"
-    inner = partial(_described, module=module, seen=seen | {id(thing)})
+    inner = partial(_described, module=module, seen=seen | {id(thing)}, steps=steps)
     if isinstance(thing, Mapping):
         return [(inner(key), inner(value)) for key, value in thing.items()]
     if isinstance(thing, list | tuple):

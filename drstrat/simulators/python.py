@@ -98,8 +98,16 @@ class PythonSimulator(ExternalSimulator):
         by_place = [one.name for one in named if one.kind is one.POSITIONAL_ONLY and one.name in offered]
         return _FunctionTask(self.function, used, by_place, names.inputs, self.vectorized)
 
+    def resolved_function(self) -> Callable[..., Any]:
+        """Import the function, if it was given by its name.
+
+        Returns:
+            What is called for each run.
+        """
+        return _resolve(self.function)
+
     def _identity(self) -> dict[str, Any]:
-        function = _resolve(self.function)
+        function = self.resolved_function()
         if not isinstance(self.function, str):
             return {"kind": "python", "source": function_digest(function)}
         module = inspect.getmodule(inspect.unwrap(function))

@@ -1,31 +1,29 @@
-"""What makes a study the same study: a flat record of its problem, simulator, backend and seed."""
+"""What makes a study the same study: a flat record of its problem, simulator, backend and seed.
 
-import hashlib
-import inspect
+It holds format 1's entries, and beside them traced ones, which follow code and allow for round-off. Two records
+are compared by their traced entries where both have them.
+"""
+
 import json
-import sys
-import sysconfig
-from collections.abc import Iterator, Mapping
-from functools import cached_property, partial
-from pathlib import PurePath
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
 from drstrat.backend import Backend
-from drstrat.digests import digest, is_ours, source_of
+from drstrat.digests import is_ours
 from drstrat.problems.base import Problem
+from drstrat.results.ledger import format_1_identity
+from drstrat.results.ledger.traced_identity import traced
+from drstrat.results.ledger.tracing.data import IN_CODE
+from drstrat.results.ledger.tracing.entries import DIGEST, DOUBLE, are_alike, are_close, shown
 from drstrat.simulators.base import Simulator
-from inner_solvers.families import NamedFamily
 
 Identity = dict[str, str]
-# Attributes that decide neither which runs are made nor what they give.
-WITHOUT_EFFECT = {f"problem.{name}" for name in ("name", "simulator", "budget", "notes", "findings")}
-WITHOUT_EFFECT |= {"problem.pilot_table"}  # it counts through the moments fitted to it
-WITHOUT_EFFECT |= {"backend.face", "backend.certify", "backend.certify_seconds"}
-LIBRARIES = tuple(sysconfig.get_path(place) for place in ("stdlib", "purelib", "platlib"))
-LONGEST_SHOWN, DEEPEST = 80, 12
-DIGEST = "digest "
+
+TRACED = "#2"  # ends the key of each traced entry
+ROOTS = ("problem", "backend", "seed", "replications", "simulator")
+EXACT_KEYS = ("problem", "backend", "seed", "replications", "simulator.kind")
+FORMAT_1_PRECISION = DOUBLE._replace(typed_digits=9)  # it rounded every number to 12 digits
 
 
 def identity(
@@ -36,19 +34,16 @@ def identity(
     if simulator and type(simulator).identity is Simulator.identity and is_ours(type(simulator).__module__):
         declared |= {name: value for name, value in vars(simulator).items() if not name.startswith("_")}
     parts = {"problem": problem, "backend": backend, "seed": seed, "replications": replications}
-    parts |= {f"simulator.{name}": value for name, value in declared.items()}
-    return dict(entry for key, part in parts.items() for entry in _entries(key, part, 0))
+    entries = format_1_identity.record(parts | {f"simulator.{name}": one for name, one in declared.items()})
+    return entries | {key + TRACED: entry.stored() for key, entry in traced(parts, simulator).items()}
 
 
 def changes(old: Identity, new: Identity) -> dict[str, str]:
     """A phrase for each key that differs. An attribute that only one version of drstrat has is no change."""
     found: dict[str, str] = {}
-    for key in old | new:
-        was, now = old.get(key, "null"), new.get(key, "null")
-        comparable = (key in old and key in new) or key.startswith("simulator.")
-        if comparable and was != now and not any(key.startswith(f"{parent}.") for parent in found):
-            hidden = any(text.lstrip('"').startswith(DIGEST) for text in (was, now))  # an array's is quoted
-            found[key] = f"{key} differs" if hidden else f"{key} was {was} and is now {now}"
+    for root in ROOTS:
+        was, now = _traced_part(old, root), _traced_part(new, root)
+        found |= _traced_changes(was, now) if was and now else _format_1_changes(old, new, root)
     return found
 
 
@@ -62,86 +57,83 @@ def with_shared_simulator(old: Identity, new: Identity) -> tuple[Identity, Ident
 
 def may_vouch_for(key: str) -> bool:
     """Whether it stands for code or a simulator's settings, of which only the user knows the effect."""
-    return key.startswith("simulator.")
+    return key.startswith("simulator.") or IN_CODE in key
 
 
-def as_in_format_1(identity: Identity) -> Identity | None:
+def as_in_format_1(identity: Identity) -> Identity:
     """What format 1 recorded, and named an automatic folder by."""
-    return identity
+    return format_1_identity.without_later_attributes(
+        {key: value for key, value in identity.items() if not key.endswith(TRACED)}
+    )
 
 
 def exact_part(identity: Identity) -> Identity:
-    """The entries that are the same on every machine."""
-    return identity
+    """Entries that are the same on every machine and in every release. `changes` must tell the rest apart."""
+    return {key: identity[key] for key in EXACT_KEYS if key in identity}
 
 
-def _entries(key: str, value: Any, depth: int) -> Iterator[tuple[str, str]]:
-    if (attributes := _attributes(value)) is None or depth > DEEPEST:
-        text = json.dumps(plain := _plain(value, depth))
-        yield key, text if len(text) <= LONGEST_SHOWN else DIGEST + digest(plain)
-        return
-    yield key, type(value).__name__
-    for name, item in attributes.items():
-        if (inner := f"{key}.{name.lstrip('_')}") not in WITHOUT_EFFECT:
-            yield from _entries(inner, item, depth + 1)
-
-
-def _attributes(value: Any) -> dict[str, Any] | None:
-    """Those of drstrat's objects and the user's, without caches."""
-    kind = type(value)
-    if not hasattr(value, "__dict__") or isinstance(value, Mapping) or _is_library(kind):
-        return None
+def _traced_part(identity: Identity, root: str) -> Identity:
     return {
-        name: item
-        for name, item in vars(value).items()
-        if not isinstance(getattr(kind, name, None), cached_property)
+        key.removesuffix(TRACED): value
+        for key, value in identity.items()
+        if key.endswith(TRACED) and key.startswith(root)
     }
 
 
-def _plain(value: Any, depth: int) -> Any:
-    inner = partial(_plain, depth=depth + 1)
-    if depth > DEEPEST:
-        return None
-    if isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
-        # Single precision, so that another machine's last digits are not taken for a change.
-        fractions, exponents = np.frexp(value.astype(np.float64))
-        rounded = np.ldexp(fractions.astype(np.float32).astype(np.float64), exponents) + 0.0
-        return DIGEST + hashlib.sha256(rounded.astype("<f8").tobytes()).hexdigest() + str(value.shape)
-    if isinstance(value, np.ndarray | np.generic):
-        return inner(value.tolist())
-    if isinstance(value, float):
-        return int(value) if value.is_integer() else float(f"{value:.12g}")
-    if value is None or isinstance(value, int | str):
-        return value
-    if isinstance(value, PurePath):
-        return str(value)
-    if isinstance(value, Mapping):
-        return {str(key): inner(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [inner(item) for item in value]
-    if isinstance(value, NamedFamily):  # its name serves only the proofs
-        return _plain(value.weights, depth)
-    if isinstance(value, partial):
-        return inner([value.func, value.args, value.keywords])
-    if inspect.ismethod(value):
-        return inner([value.__func__, value.__self__])
-    if inspect.isfunction(value):
-        return inner(_function(value))
-    if hasattr(value, "dist") and hasattr(value, "kwds"):  # a frozen distribution of scipy's
-        return inner([value.dist.name, value.args, value.kwds])
-    return [getattr(value, "__name__", type(value).__name__), inner(_attributes(value))]
+def _traced_changes(old: Identity, new: Identity) -> dict[str, str]:
+    """A part that is added or removed shows in its owner's entry, or in the code that reads it."""
+    found: dict[str, str] = {}
+    for key in old | new:
+        if key in old and key in new:
+            if not are_alike(old[key], new[key]) and not _is_within(key, found):
+                found[key] = _phrase(key, shown(old[key]), shown(new[key]))
+        elif key.rpartition(".")[0] == "simulator" and IN_CODE not in key:
+            found[key] = f"{key} {'is gone' if key in old else 'is new'}"
+    return found
 
 
-def _function(function: Any) -> list[Any]:
-    """Its name, the numbers that it has captured, and the source of one of the user's."""
-    captured = [cell.cell_contents for cell in function.__closure__ or ()]
-    numbers = [value for value in captured if isinstance(value, int | float | np.ndarray)]
-    if is_ours(str(function.__module__)) or _is_library(function):
-        return [function.__name__, *numbers]
-    return [function.__name__, *numbers, function.__defaults__, DIGEST + digest(source_of(function))]
+def _format_1_changes(old: Identity, new: Identity, root: str) -> dict[str, str]:
+    """One digest may stand for both settings and code there. If it may be code, the user can vouch for it."""
+    with_code = [key for key in _traced_part(old | new, root) if IN_CODE in key]
+    found: dict[str, str] = {}
+    for key in (key for key in old | new if key.startswith(root) and not key.endswith(TRACED)):
+        was, now = old.get(key, "null"), new.get(key, "null")
+        comparable = (key in old and key in new) or key.startswith("simulator.")
+        if comparable and not _are_alike_in_format_1(was, now) and not _is_within(key, found):
+            hidden = any(text.lstrip('"').startswith(DIGEST) for text in (was, now))  # an array's is quoted
+            is_code = DIGEST in now and any(_is_within(each, {key: ""}) for each in with_code)
+            phrase = _phrase(key, None if hidden else was, now)
+            found[f"{key}{IN_CODE}(code)" if is_code and not may_vouch_for(key) else key] = phrase
+    return found
 
 
-def _is_library(thing: Any) -> bool:
-    file = getattr(sys.modules.get(thing.__module__), "__file__", None) or ""
-    is_standard = str(thing.__module__).partition(".")[0] in sys.stdlib_module_names
-    return not is_ours(str(thing.__module__)) and (is_standard or file.startswith(LIBRARIES))
+def _are_alike_in_format_1(old: str, new: str) -> bool:
+    """Only short values were kept as they are, and only those can be compared up to round-off."""
+    if old != new:
+        with suppress(ValueError, OverflowError):
+            return _are_plain_alike(json.loads(old), json.loads(new))
+    return old == new
+
+
+def _are_plain_alike(old: Any, new: Any) -> bool:
+    if isinstance(old, dict) and isinstance(new, dict):
+        return old.keys() == new.keys() and all(_are_plain_alike(old[key], new[key]) for key in old)
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        if _are_measures([*old, *new]):
+            return are_close(old, new, FORMAT_1_PRECISION)
+        return all(map(_are_plain_alike, old, new))
+    return are_close([old], [new], FORMAT_1_PRECISION) if _are_measures([old, new]) else bool(old == new)
+
+
+def _are_measures(values: list[Any]) -> bool:
+    """Whole numbers alone are counts or seeds, of which each digit matters."""
+    kinds = set(map(type, values))
+    return float in kinds and kinds <= {int, float}
+
+
+def _is_within(key: str, owners: Mapping[str, str]) -> bool:
+    return key.startswith(tuple(owner + separator for owner in owners for separator in (".", IN_CODE)))
+
+
+def _phrase(key: str, was: str | None, now: str | None) -> str:
+    return f"{key} was {was} and is now {now}" if was and now and was != now else f"{key} differs"

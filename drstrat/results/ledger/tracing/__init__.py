@@ -1,0 +1,1 @@
+"""Following a user's code and objects to all that can decide their outputs."""
