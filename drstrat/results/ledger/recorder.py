@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from drstrat.backend import Progress
-from drstrat.errors import DrstratError, PluginError
+from drstrat.errors import DrstratError
 from drstrat.memory import Memory
 from drstrat.results.ledger.choices import StoredChoices
 from drstrat.results.ledger.codec import encode
@@ -37,7 +37,8 @@ class Recorder:
     def __init__(self, store: Store | None, simulator: Simulator | None, progress: Progress) -> None:
         self._store = store
         self._progress = progress
-        self.simulator = simulator
+        has_worked = store is not None and store.has_outputs()
+        self.simulator = simulator.resuming() if simulator and has_worked else simulator
         self.expects_failures = False  # as the plan says
         self.asked = 0
         self.resumed = 0
@@ -64,7 +65,7 @@ class Recorder:
         if (store := self._store) is None:
             if self.simulator is None:
                 raise Awaiting(runs.numbered(first))
-            return self.simulator(runs)
+            return self.simulator.checked_call(runs)
         runs, outputs, tried, is_stored = recall(store, runs, first)
         is_last = store.last_run() <= self.asked
         if is_stored:
@@ -118,7 +119,6 @@ class Recorder:
         keep = RunKeeper(store, runs)
         has_worked = store.has_outputs()
         all_failed = True
-        ended = 0
         with closing(_arrivals(simulator, runs)) as arrivals:
             for ends in arrivals:
                 failed = keep(ends)
@@ -126,14 +126,11 @@ class Recorder:
                 self._done += len(ends) - len(failed)
                 self._show()
                 outputs[[end.row for end in ends]] = [end.output for end in ends]
-                ended += len(ends)
                 all_failed = all_failed and len(failed) == len(ends)
                 if all_failed and not has_worked and len(self._failed) >= HOPELESS:
                     raise self._hopeless(store, f"The first {len(self._failed)} runs all failed")
-        if ended != len(runs):
-            raise PluginError(f"The simulator gave {ended} outputs for {len(runs)} runs. Give one for each.")
         if all_failed and untried >= HOPELESS and not self.expects_failures:
-            raise self._hopeless(store, f"The last {ended} runs all failed")  # an outage, most likely
+            raise self._hopeless(store, f"The last {len(runs)} runs all failed")  # an outage, most likely
         return outputs
 
     def _show(self) -> None:
@@ -152,14 +149,11 @@ class Recorder:
 
 def _arrivals(simulator: Simulator, runs: Runs) -> Generator[list[Finished], None, None]:
     """Each run as it ends, or all at once from a simulator that is a formula."""
-    arrivals = simulator.each(runs)
-    try:
+    with closing(simulator.checked_each(runs)) as arrivals:
         if simulator.external or type(simulator).each is not Simulator.each:
             yield from ([end] for end in arrivals)
         else:
             yield list(arrivals)
-    finally:
-        getattr(arrivals, "close", lambda: None)()
 
 
 def _reason(store: Store, run: int) -> str:

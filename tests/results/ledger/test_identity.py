@@ -40,7 +40,7 @@ MODELS = {
     "cache": f"{CLASS}    memo = {{}}\n    def __call__(self, x):\n        memo = self.memo\n        memo[str(x)] = self.k * x\n        return memo[str(x)]\nf = M(@)",
     "lazy": "K = None\ndef f(x):\n    global K\n    if K is None: K = @\n    return K * x",
     "settings beside work space": "P = {}\nP['k'] = @\ndef f(x):\n    P['x'] = x\n    return P['k'] * P['x']",
-    "settings updated": "P = {}\nP['k'] = @\ndef f(x):\n    P.update(zip('x', [x]))\n    return P['k'] * x",
+    "settings updated": "P, NAMES = {}, ['x']\nP['k'] = @\ndef f(x):\n    P.update(zip(NAMES, [x]))\n    return P['k'] * x",
     "buffer": "B = np.full(3, @.0)\ndef f(x):\n    B[len(x):] += 0\n    return x",
     "one of many": "A = np.sqrt(np.arange(1e5))\nA[7] += @e-6\ndef f(x): return A[7] * x",
     "generator": "rng = np.random.default_rng(@)\ndef f(x): return x + rng.random()",
@@ -54,6 +54,12 @@ MODELS = {
     "frame": "import pandas as pd\nT = pd.DataFrame({'a': ['u', 'v'], 'k': [1.5, @]})\ndef f(x): return T.k[1] * x",
     "network": "import torch\nnet = torch.nn.Sequential(torch.nn.Linear(1, 1, bias=False))\ntorch.nn.init.constant_(net[0].weight, @)\ndef f(x): return net(torch.tensor(x).float())",
 }  # fmt: skip
+PLUG_INS = """
+class OwnSimulator(drstrat.Simulator):
+    def __call__(self, runs): return f(runs)
+class OwnBackend(drstrat.Crude):
+    def plan(self): return f(1)
+"""
 USER_MODULES = ("model", "helper", "parts", "parts.blade", "parts.steel")
 
 
@@ -113,12 +119,12 @@ def test_an_edit_is_seen_and_use_is_not(name, load):
         "dict(simulator=drstrat.MultilevelProblem(costs=[1], levels=[f]).simulator)",
         "dict(problem=drstrat.MultilevelProblem(costs=[1], design=[0], constraints=[drstrat.Goal(exact=f)]))",
         "dict(problem=drstrat.ContinuousProblem(inputs=drstrat.Chain({'x': norm(), 'y': lambda x: norm(f(x))})))",
-        "dict(simulator=type('Own', (drstrat.Simulator,), {'__call__': lambda self, runs: f(runs)})())",
-        "dict(backend=type('Own', (drstrat.Crude,), {'plan': lambda self: f(1)})())",
+        "dict(simulator=OwnSimulator())",
+        "dict(backend=OwnBackend())",
     ],
 )
 def test_code_is_followed_wherever_it_is_given(study, load):
-    text = f"from scipy.stats import norm\n{MODELS['module']}\nstudy = {study}"
+    text = f"from scipy.stats import norm\n{MODELS['module']}\n{PLUG_INS}\nstudy = {study}"
     first, same, edited = (record(**load(text, number).study) for number in (2, 2, 3))
     assert not changes(first, same)
     assert changes(first, edited) and all(map(may_vouch_for, changes(first, edited)))
