@@ -26,6 +26,7 @@ from inner_solvers.arrays import Array
 
 MOST_WORKERS = 10_000  # each is a thread, so more is taken for a slip
 MOST_RETRIES = 100  # a run keeps its seed, so more would only repeat its failure
+LONGEST_TIMEOUT = 1e9  # seconds, or 31 years: any clock can wait that long
 EXECUTOR_BACKLOG = 1000  # runs handed to a user's executor at once: enough to fill it, and quick to withdraw
 
 
@@ -44,9 +45,9 @@ class ExternalSimulator(Simulator):
     """A simulator whose runs are made one by one, and can fail.
 
     Args:
-        workers: runs under way at once. None means 1, or with `executor` or `slurm` as many as they take.
-        timeout: seconds for one attempt.
-        retries: further attempts at a failed run, with the same seed.
+        workers: runs under way at once, up to 10,000. None means 1, or with `executor` or `slurm` as many as they take.
+        timeout: seconds for one attempt, up to 1e9.
+        retries: further attempts at a failed run, with the same seed, up to 100.
         failure_values: outputs that stand for a failure, such as 9999. NaN and infinity always do.
         executor: makes the runs, if given. It is not shut down.
         slurm: settings for job arrays, such as {"timeout_min": 60, "partition": "short"}.
@@ -67,7 +68,10 @@ class ExternalSimulator(Simulator):
         if workers is not None:
             workers = checks.whole("simulator.workers", workers, least=1, most=MOST_WORKERS)
         self.workers = workers
-        self.timeout = None if timeout is None else checks.positive("simulator.timeout", timeout)
+        if timeout is not None:
+            timeout = checks.positive("simulator.timeout", timeout)
+            timeout = checks.number("simulator.timeout", timeout, least=0, most=LONGEST_TIMEOUT)
+        self.timeout = timeout
         self.retries = checks.whole("simulator.retries", retries, most=MOST_RETRIES)
         values = failure_values if isinstance(failure_values, list | tuple) else [failure_values]
         self.failure_values = sorted(

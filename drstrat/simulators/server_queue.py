@@ -56,7 +56,7 @@ class ServerQueue:
                 if left <= 0 and request is next(each for each in self._at_server if not each.abandoned):
                     self._abandon(request)
                     raise Overdue(crowded=len(self._at_server) > 1)
-                self._changed.wait(min(left if left > 0 else self.timeout, threading.TIMEOUT_MAX))
+                self._changed.wait(left if left > 0 else self.timeout)
         return answer.result()
 
     def _send(self, send: Callable[[], Answer], request: _Request, answer: Future[Answer]) -> None:

@@ -1,3 +1,6 @@
+from contextlib import closing
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +8,8 @@ import pytest
 import drstrat
 from drstrat import DrstratError, Formula, PythonSimulator, Runs, Simulator
 from drstrat.backend import Sampler
+from drstrat.results.ledger.recorder import Recorder
+from drstrat.results.ledger.store import Store
 from drstrat.simulators.base import Finished
 from drstrat.simulators.levels import Levels
 from tests.simulators.cases import ended, problem, runs
@@ -96,6 +101,56 @@ def test_masked_runs_are_not_zeros_in_a_study():
     np.testing.assert_array_equal(np.isnan(result.outputs), result.runs.inputs[:, 0] >= 1)
 
 
+class Own(Simulator):
+    """Gives what `spoil` makes of its outputs."""
+
+    def __init__(self, spoil):
+        self.spoil = spoil
+
+    def __call__(self, runs):
+        return self.spoil(runs.inputs[:, 0])
+
+
+def study_with(spoil, study_dir):
+    normal = drstrat.ContinuousProblem(inputs={"a": {"family": "norm"}})
+    return drstrat.run(normal, drstrat.Crude(), budget=100, simulator=Own(spoil), study_dir=study_dir)
+
+
+@pytest.mark.parametrize("study_dir", [None, "study"])
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda x: np.ma.masked_greater(x, 1),
+        lambda x: np.where(x > 1, np.inf, x)[:, None],
+        lambda x: ["****" if one > 1 else f"{one:.17e}".replace("e", "D") for one in x],
+    ],
+    ids=["masked", "infinite column", "printed"],
+)
+def test_a_study_reads_a_users_own_class_like_any_other(spoil, study_dir):
+    result = study_with(spoil, study_dir)
+    inputs = result.runs.inputs[:, 0]
+    assert (inputs > 1).any()
+    np.testing.assert_array_equal(result.outputs, np.where(inputs > 1, np.nan, inputs))
+
+
+@pytest.mark.parametrize("study_dir", [None, "study"])
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda x: x[1:], lambda x: np.c_[x, x], lambda x: x + 1j, lambda x: ["done"] * len(x)],
+    ids=["short", "wide", "complex", "text"],
+)
+def test_a_study_refuses_wrong_outputs_by_the_name_of_the_class(spoil, study_dir):
+    with pytest.raises(DrstratError, match="The simulator Own returned"):
+        study_with(spoil, study_dir)
+
+
+@pytest.mark.parametrize(("key", "most"), [("workers", 10_000), ("retries", 100), ("timeout", 10**9)])
+def test_a_setting_has_a_stated_limit(key, most):
+    assert getattr(PythonSimulator(abs, **{key: most}), key) == most
+    with pytest.raises(DrstratError, match=f"simulator.{key} .* to {most:,}"):
+        PythonSimulator(abs, **{key: most + 1})
+
+
 def diverging(inputs):
     if (inputs < 0).any():
         raise ArithmeticError("diverged")
@@ -114,3 +169,13 @@ def test_a_level_that_raises_fails_only_the_runs_to_blame():
 def test_a_level_that_has_never_worked_is_a_mistake(function):
     with pytest.raises(DrstratError, match=r"level 1.*It is called as f\(inputs\)"):
         Levels([[function]], 0)(at_level_1(-1, -2))
+
+
+def test_a_resumed_level_may_begin_with_runs_that_fail():
+    def at_level_1_of_a_study(*inputs):
+        with closing(Store(Path("study"))) as store:
+            recorder = Recorder(store, Levels([[diverging]], 0), lambda text: None)
+            return recorder.outputs(at_level_1(*inputs))
+
+    for _ in range(2):  # the second time, only the failed run is tried
+        np.testing.assert_array_equal(at_level_1_of_a_study(1, -1), [1, np.nan])

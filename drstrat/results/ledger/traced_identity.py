@@ -10,8 +10,10 @@ from drstrat.errors import DrstratError
 from drstrat.problems.study.pilot import PilotedProblem
 from drstrat.results.ledger.tracing.data import IN_CODE, Record
 from drstrat.results.ledger.tracing.libraries import attributes_of
+from drstrat.results.ledger.tracing.scripts import script_digests
 from drstrat.results.ledger.tracing.walk import trace
 from drstrat.simulators.base import Simulator
+from drstrat.simulators.command import CommandSimulator
 from drstrat.simulators.python import PythonSimulator
 from drstrat.simulators.stored import read_runs
 from inner_solvers.families import NamedFamily
@@ -82,6 +84,8 @@ def _of_simulator(simulator: Simulator) -> dict[str, Any]:
     if isinstance(simulator, PythonSimulator):
         parts.pop("source", None)  # format 1's digest of the same function
         parts["code"] = simulator.resolved_function()
+    if isinstance(simulator, CommandSimulator):
+        parts["files"] = script_digests(simulator)
     if is_ours(kind.identity.__module__):  # a subclass of a built-in one may have added settings
         parts |= {name: attributes[name] for name in _assigned_by_user(kind) & attributes.keys()}
     return parts

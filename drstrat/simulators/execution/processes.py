@@ -110,7 +110,7 @@ class Child:
             late.set()
             self.end()
 
-        timer = threading.Timer(min(timeout or 0, threading.TIMEOUT_MAX), expire)
+        timer = threading.Timer(timeout or 0, expire)
         timer.daemon = True
         try:
             with self._children.lock:

@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -11,49 +12,8 @@ import drstrat
 from drstrat.results.ledger.identity import as_in_format_1, changes, exact_part, identity, may_vouch_for
 
 HEAD = "import functools, dataclasses, logging, threading\nimport numpy as np, drstrat\n"
-CLASS = "class M:\n    def __init__(self, k): self.k = k\n"
-HELPER = "def solve(x): return @ * x"
-# Each model defines f(x), and is written with 2 and then with 3 in place of @.
-MODELS = {
-    "helper": f"{HELPER}\ndef f(x): return solve(x)",
-    "module": "import helper\ndef f(x): return helper.solve(x)",
-    "module passed on": "import helper\ndef use(m, x): return m.solve(x)\ndef f(x): return use(helper, x)",
-    "import inside": "def f(x):\n    from helper import solve\n    return solve(x)",
-    "import by name": "import importlib\ndef f(x): return importlib.import_module('helper').solve(x)",
-    "package": "def f(x):\n    import parts.blade\n    return parts.blade.load(x)",
-    "global": "K = {'a': [1e11, @e-9]}\ndef f(x): return K['a'][1] * x",
-    "closure": "def make(k): return lambda x: k * x\nf = make(@)",
-    "one line": "f = {2: lambda x: x, 3: lambda x: -x}[@]",
-    "default": "def f(x, k=@): return k * x",
-    "keyword": "def f(x): return np.clip(x, **dict(a_min=0, a_max=1, k@=0))if x is None else x",
-    "partial": "f = functools.partial(lambda k, x: k * x, @)",
-    "cached": "@@functools.cache\ndef k(): return @\ndef f(x): return k() * x",
-    "vectorize": "g = np.vectorize(lambda x: @ * x)\ndef f(x): return g(x)",
-    "attribute": f"{CLASS}    def __call__(self, x): return self.k * x\nf = M(@)",
-    "method": f"{CLASS}    def g(self, x): return @ * x\nf = M(1).g",
-    "base class": "class A:\n    @@property\n    def k(self): return @\nclass B(A): pass\ndef f(x): return B().k * x",
-    "setter": f"{CLASS}    def tune(self, k): self.k = k\n    def __call__(self, x): return self.k * x\nf = M(1)\nf.tune(@)",
-    "default on first use": f"{CLASS}    def __call__(self, x):\n        self.k = self.k or 1\n        return x\nf = M(@)",
-    "slots": "@@dataclasses.dataclass(slots=True)\nclass P:\n    k: float\n    n: int = 0\np = P(@)\ndef f(x):\n    p.n += 1\n    return p.k * x",
-    "counter": "N, K = 0, @\ndef f(x):\n    global N\n    N += 1\n    return K * x",
-    "log": "LOG, K = [], @\nlog, lock = logging.getLogger('a'), threading.Lock()\ndef f(x):\n    with lock: LOG.append(x)\n    log.info('%s', len(LOG))\n    return K * x",
-    "cache": f"{CLASS}    memo = {{}}\n    def __call__(self, x):\n        memo = self.memo\n        memo[str(x)] = self.k * x\n        return memo[str(x)]\nf = M(@)",
-    "lazy": "K = None\ndef f(x):\n    global K\n    if K is None: K = @\n    return K * x",
-    "settings beside work space": "P = {}\nP['k'] = @\ndef f(x):\n    P['x'] = x\n    return P['k'] * P['x']",
-    "settings updated": "P, NAMES = {}, ['x']\nP['k'] = @\ndef f(x):\n    P.update(zip(NAMES, [x]))\n    return P['k'] * x",
-    "buffer": "B = np.full(3, @.0)\ndef f(x):\n    B[len(x):] += 0\n    return x",
-    "one of many": "A = np.sqrt(np.arange(1e5))\nA[7] += @e-6\ndef f(x): return A[7] * x",
-    "generator": "rng = np.random.default_rng(@)\ndef f(x): return x + rng.random()",
-    "set": "S = {'a', 'b', 'c', ('d', @)}\ndef f(x): return x * len(S) * ('a' in {'a', 'b', 'c'})",
-    "law": "from scipy import stats\nlaw = stats.gamma(@)\ndef f(x): return x + law.rvs()",
-    "histogram": "from scipy import stats\nlaw = stats.rv_histogram(([1, @], [0, 1, 2]))\ndef f(x): return law.cdf(x)",
-    "interp1d": "from scipy.interpolate import interp1d\ng = interp1d(range(5), [0, 1, 4, 2, 7], kind=@)\ndef f(x): return g(x)",
-    "spline": "from scipy.interpolate import CubicSpline\ng = CubicSpline([0, 1, 2], [0, 1, @])\ndef f(x): return g(x)",
-    "scattered": "from scipy.interpolate import LinearNDInterpolator as L\ng = L([[0, 0], [0, 3], [3, 0]], [0, 1, @])\ndef f(x): return g(x, x)",
-    "forest": "from sklearn.ensemble import RandomForestRegressor as R\nm = R(20, random_state=0).fit([[0], [1]], [0, @])\ndef f(x): return m.predict([x])",
-    "frame": "import pandas as pd\nT = pd.DataFrame({'a': ['u', 'v'], 'k': [1.5, @]})\ndef f(x): return T.k[1] * x",
-    "network": "import torch\nnet = torch.nn.Sequential(torch.nn.Linear(1, 1, bias=False))\ntorch.nn.init.constant_(net[0].weight, @)\ndef f(x): return net(torch.tensor(x).float())",
-}  # fmt: skip
+HELPER = "def solve(x): return $ * x"
+MODELS = tomllib.loads(Path(__file__).with_name("models.toml").read_text())
 PLUG_INS = """
 class OwnSimulator(drstrat.Simulator):
     def __call__(self, runs): return f(runs)
@@ -75,11 +35,10 @@ def load(tmp_path, monkeypatch):
     def loaded(text, number=2):
         forget()
         (tmp_path / "parts").mkdir(exist_ok=True)
-        files = {"model": HEAD + text, "helper": HELPER, "parts/__init__": "", "parts/steel": "E = @"}
+        files = {"model": HEAD + text, "helper": HELPER, "parts/__init__": "", "parts/steel": "E = $"}
         files["parts/blade"] = "def load(x):\n    from . import steel\n    return steel.E * x"
         for name, source in files.items():
-            filled = "@".join(part.replace("@", str(number)) for part in source.split("@@"))
-            (tmp_path / f"{name}.py").write_text(filled + "\n")
+            (tmp_path / f"{name}.py").write_text(source.replace("$", str(number)) + "\n")
         sys.path_importer_cache.pop(str(tmp_path), None)
         return __import__("model")
 
@@ -137,7 +96,7 @@ class Own(drstrat.Simulator):
     def __call__(self, runs):
         self.calls += 1
         if self.stop_after and self.calls > self.stop_after:
-            raise KeyboardInterrupt
+            raise TimeoutError
         return self.scale * runs.inputs[:, 0]
 
 
@@ -185,7 +144,7 @@ def test_noise_about_zero_is_no_change_in_either_format():
         problem.moments = (problem.moments[0], third, problem.moments[2])
         return record(problem=problem)
 
-    here, there, other = map(with_moments, (3.6123456789e-20, -8.5123456789e-20, 1e-9))
+    here, there, other = map(with_moments, (3.610371828104736e-20, -8.465097222713251e-20, 1e-9))
     for stored in (here, as_in_format_1(here)):
         assert not changes(stored, there)
         assert list(changes(stored, other)) == ["problem.moments"]
@@ -255,3 +214,37 @@ def test_an_automatic_ledger_is_found_again_only_by_the_same_simulator(load):
     )
     assert first.study_dir == again.study_dir != edited.study_dir
     np.testing.assert_allclose(edited.outputs, 1.5 * first.outputs)
+
+
+@pytest.mark.parametrize(
+    ("command", "files"),
+    [
+        ("sh run.sh {x}", {"run.sh": "python edited.py $1", "edited.py": ""}),
+        ("sh -c 'python edited.py {x}'", {"edited.py": ""}),
+        ("sh bin/run {x}", {"bin/run": "#!/bin/sh\n. $(dirname $0)/edited.sh", "bin/edited.sh": ""}),
+        ("sh run.sh {x}", {"run.sh": "python $HERE/a.py", "a.py": "import edited", "edited.py": ""}),
+        ("python -m rod {x}", {"rod/__main__.py": "from . import edited", "rod/edited.py": ""}),
+        ("python a.py {x}", {"a.py": "import rod.b", "rod/b.py": "", "rod/__init__.py": ""}),
+        ("python m/a.py {x}", {"m/a.py": "import r.b", "m/r/b.py": "import r.c", "m/r/c.py": ""}),
+    ],
+)
+def test_a_commands_scripts_are_followed(command, files):
+    for name, text in files.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text)
+    before = record(drstrat.CommandSimulator(command))
+    Path("unrelated.py").write_text("k = 3")
+    assert not changes(before, record(drstrat.CommandSimulator(command)))
+    Path(list(files)[-1]).write_text("k = 3")
+    found = changes(before, record(drstrat.CommandSimulator(command)))
+    assert found and all(map(may_vouch_for, found))
+
+
+def test_what_a_script_writes_is_no_change():
+    Path("run.sh").write_text(
+        "# See notes.py\necho $1 > job.sh; cp a b.py && sh job.sh\npython b.py | tee log\ncat case.fst log"
+    )
+    before = record(drstrat.CommandSimulator("sh run.sh {x}"))
+    for name in ("notes.py", "job.sh", "b.py", "case.fst", "log"):
+        Path(name).write_text("1")
+    assert not changes(before, record(drstrat.CommandSimulator("sh run.sh {x}")))

@@ -27,6 +27,9 @@ class Logged(Simulator):
     def __init__(self, problem, log, failing=()):
         self.inner, self.log, self.failing = problem.simulator, log, failing
 
+    def identity(self):
+        return {"kind": "Logged"}  # `failing` stands for an outage, and is no setting
+
     def __call__(self, runs):
         return self.inner(runs)
 

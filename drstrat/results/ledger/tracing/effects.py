@@ -45,6 +45,7 @@ class Effects:
     writes: list[Write] = field(default_factory=list)
     # Names that only decide whether to raise KeyboardInterrupt, which stops a study and alters no output.
     only_stop: set[str] = field(default_factory=set)
+    only_raise: set[str] = field(default_factory=set)  # likewise, for any exception
 
 
 def effects_of(function: FunctionType) -> Effects:
@@ -52,12 +53,14 @@ def effects_of(function: FunctionType) -> Effects:
     code = function.__code__
     definitions = _parsed(_text(function)).definitions.get((code.co_name, code.co_firstlineno), [])
     nodes = [node for definition in definitions for node in ast.walk(definition)]
-    guards = [
-        inner for node in nodes if isinstance(node, ast.If) and _stops(node) for inner in ast.walk(node.test)
-    ]
-    everywhere = _count_names(nodes)
-    only_stop = {name for name, count in _count_names(guards).items() if count == everywhere[name]}
-    return Effects(list(_writes(nodes)), only_stop)
+    raising = [node for node in nodes if isinstance(node, ast.If) and _only_raises(node)]
+    stopping = [node for node in raising if "KeyboardInterrupt" in ast.unparse(node.body[0])]
+    catches = any(isinstance(node, ast.ExceptHandler) for node in nodes)
+    return Effects(
+        writes=list(_writes(nodes)),
+        only_stop=_only_tested_by(stopping, nodes),
+        only_raise=_only_tested_by(stopping if catches else raising, nodes),
+    )
 
 
 def first_values(function: FunctionType, name: str) -> list[ast.expr]:
@@ -99,9 +102,14 @@ def _count_names(nodes: list[ast.AST]) -> Counter[str]:
     return Counter(node.id if isinstance(node, ast.Name) else node.attr for node in named)
 
 
-def _stops(node: ast.If) -> bool:
-    first = node.body[0]
-    return not node.orelse and isinstance(first, ast.Raise) and "KeyboardInterrupt" in ast.unparse(first)
+def _only_raises(node: ast.If) -> bool:
+    return not node.orelse and isinstance(node.body[0], ast.Raise)
+
+
+def _only_tested_by(guards: list[ast.If], nodes: list[ast.AST]) -> set[str]:
+    tested = _count_names([inner for guard in guards for inner in ast.walk(guard.test)])
+    everywhere = _count_names(nodes)
+    return {name for name, count in tested.items() if count == everywhere[name]}
 
 
 def _writes(nodes: list[ast.AST]) -> Iterator[Write]:
@@ -112,9 +120,10 @@ def _writes(nodes: list[ast.AST]) -> Iterator[Write]:
         if not isinstance(node.ctx, ast.Load) and (place := _place(node, aliases)):
             yield Write(place, reads_first=place in read)
     for call in nodes:
-        if isinstance(call, ast.Call) and isinstance(method := call.func, ast.Attribute):
-            if method.attr in CHANGING_METHODS and (owner := _place(method.value, aliases)):
-                yield from (Write(owner.then(False, key), by_method=True) for key in _keys(method.attr, call))
+        if not (isinstance(call, ast.Call) and isinstance(method := call.func, ast.Attribute)):
+            continue
+        if method.attr in CHANGING_METHODS and (owner := _place(method.value, aliases)):
+            yield from (Write(owner.then(False, key), by_method=True) for key in _keys(method.attr, call))
 
 
 def _aliases(nodes: list[ast.AST]) -> dict[str, Place]:
@@ -124,9 +133,10 @@ def _aliases(nodes: list[ast.AST]) -> dict[str, Place]:
     )
     aliases = {}
     for node in nodes:
-        if isinstance(node, ast.Assign) and isinstance(target := node.targets[0], ast.Name):
-            if stores[target.id] == 1 and (place := _place(node.value, {})):
-                aliases[target.id] = place
+        if not (isinstance(node, ast.Assign) and isinstance(target := node.targets[0], ast.Name)):
+            continue
+        if stores[target.id] == 1 and (place := _place(node.value, {})):
+            aliases[target.id] = place
     return aliases
 
 

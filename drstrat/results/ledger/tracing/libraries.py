@@ -45,6 +45,8 @@ def known_parts(thing: Any) -> dict[str, Any] | None:
     if _is(thing, "scipy.stats._distn_infrastructure", "rv_generic"):
         kept = ("a", "b", "xk", "pk", "_hbins", "_hpdf")
         return {name.lstrip("_"): vars(thing)[name] for name in kept if name in vars(thing)}
+    if _is(thing, "scipy.interpolate", "UnivariateSpline"):  # it also holds work space that was never cleared
+        return {"knots": thing.get_knots(), "coefficients": thing.get_coeffs(), "ext": thing.ext}
     if _is(thing, "scipy.spatial", "cKDTree"):
         return {"data": thing.data, "boxsize": thing.boxsize}
     if _is(thing, "scipy.sparse", "sparray") or _is(thing, "scipy.sparse", "spmatrix"):

@@ -10,6 +10,7 @@ from typing import Any
 
 from drstrat.results.ledger.tracing.code import Code
 from drstrat.results.ledger.tracing.effects import ANY, Effects, Step, Write
+from drstrat.simulators.base import Simulator
 
 CONTENT = "content"  # the one key of a closure's cell
 # These prepare an object, so what they assign is a setting.
@@ -27,6 +28,12 @@ class Use:
     owner: Any = None
     called_as: str | None = None  # for a method that runs only if other code names it
 
+    @property
+    def only_stop(self) -> set[str]:
+        """Any exception stops the study if it leaves a simulator's own methods."""
+        is_outermost = isinstance(self.owner, Simulator) and self.function.__name__ in ("__call__", "each")
+        return self.effects.only_raise if is_outermost else self.effects.only_stop
+
 
 class Scratch:
     """A setter that only the user calls changes a setting. So only code that a run can reach counts here."""
@@ -38,8 +45,8 @@ class Scratch:
         for use in reached:
             self._mark_writes(use)
         self.texts = {text for use in reached for text in use.code.texts}
-        read = {name for use in reached for name in use.code.names - use.effects.only_stop}
-        self.only_stop = {name for use in reached for name in use.effects.only_stop} - read
+        read = {name for use in reached for name in use.code.names - use.only_stop}
+        self.only_stop = {name for use in reached for name in use.only_stop} - read
 
     def __bool__(self) -> bool:
         return bool(self._keys or self.only_stop)

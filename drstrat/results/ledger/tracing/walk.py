@@ -182,6 +182,8 @@ class _Walk(DataWalk):
 
     def _library_function(self, function: FunctionType) -> Record:
         """It is known by its name. One that was made at run time may hold the user's functions and values."""
+        if isinstance(registry := vars(function).get("registry"), Mapping):  # of functools.singledispatch
+            return self._record({kind.__name__: one for kind, one in registry.items()})
         if (wrapped := vars(function).get("__wrapped__")) is not None:
             return self._record(wrapped)
         is_made = "<locals>" in function.__code__.co_qualname
