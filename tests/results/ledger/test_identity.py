@@ -248,3 +248,20 @@ def test_what_a_script_writes_is_no_change():
     for name in ("notes.py", "job.sh", "b.py", "case.fst", "log"):
         Path(name).write_text("1")
     assert not changes(before, record(drstrat.CommandSimulator("sh run.sh {x}")))
+
+
+def test_a_large_program_is_walked_once(load):
+    """There are about 2⁶⁰ paths from f to g0."""
+    functions = [f"K{i} = {i}.5\ndef g{i}(x): return K{i} * g{i - 1}(x) + g{i - 2}(x)" for i in range(2, 90)]
+    text = "\n".join(
+        ["K = $.5\ndef g0(x): return K\ndef g1(x): return x", *functions, "f = lambda x: g89(x)"]
+    )
+    first, same, edited = (record(drstrat.Formula(load(text, number).f)) for number in (2, 2, 3))
+    assert not changes(first, same) and changes(first, edited)
+
+
+def test_a_library_is_not_followed_wherever_it_is_installed(load, tmp_path):
+    (tmp_path / "helper-1.0.dist-info").mkdir()
+    (tmp_path / "helper-1.0.dist-info/RECORD").write_text("helper.py,,\n")
+    first, upgraded = (of(load(MODELS["module"], number).f) for number in (2, 3))
+    assert not changes(first, upgraded)

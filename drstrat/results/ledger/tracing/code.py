@@ -10,6 +10,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -63,7 +64,19 @@ class Code:
 
 
 def is_installed(file: str) -> bool:
-    return file.startswith(STANDARD_LIBRARY) or not PACKAGE_FOLDERS.isdisjoint(Path(file).parts)
+    path = Path(file)
+    if file.startswith(STANDARD_LIBRARY) or not PACKAGE_FOLDERS.isdisjoint(path.parts):
+        return True
+    return any(part.name in _installed_in(part.parent) for part in (path, *path.parents))
+
+
+@cache
+def _installed_in(folder: Path) -> set[str]:
+    """What an installer put there, as `pip install --target` and a cluster's modules do."""
+    with suppress(OSError, ValueError):
+        records = [file.read_text(encoding="utf-8") for file in folder.glob("*.dist-info/RECORD")]
+        return {line.partition(",")[0].partition("/")[0] for text in records for line in text.splitlines()}
+    return set()
 
 
 def is_users_module(name: str) -> bool:

@@ -32,6 +32,7 @@ class DataWalk(ABC):
     def __init__(self, scratch: Scratch) -> None:
         self._scratch = scratch
         self._records: dict[int, tuple[Any, Record]] = {}  # with the object, so that no other gets its id
+        self._folds: dict[Entry, int] = {}  # those that lie within another, in their order
         self._depth = 0
 
     @abstractmethod
@@ -60,10 +61,19 @@ class DataWalk(ABC):
             record = leaf(f"an unreadable {kind}")
         self._depth -= 1
         if len(record) > MOST_ENTRIES and self._depth:
-            whole = folded(record)
+            whole = self._folded(record)
             record = leaf(f"a large {kind}") | {f"{IN_CODE if whole.bytecode else '.'}content": whole}
         self._records[id(thing)] = thing, record
         return record
+
+    def _folded(self, record: Record) -> Entry:
+        """A fold's numbers go into just one other, or they would double with each path that leads to them."""
+        parts = {}
+        for path, entry in record.items():
+            parts[path] = Entry(f"fold {self._folds[entry]}") if entry in self._folds else entry
+            if entry.is_fold:
+                self._folds.setdefault(entry, len(self._folds))
+        return folded(parts)
 
     def _data(self, thing: Any) -> Record | None:
         """None for what is no plain value or container."""

@@ -38,6 +38,7 @@ class Entry:
     text: str  # compared exactly
     numbers: Array | None = None  # finite, and compared up to round-off
     is_single: bool = False  # whether they came as float32
+    is_fold: bool = False  # whether it stands for many entries
     bytecode: str | None = None  # the digest of what runs, which holds for one version of Python
     source: str | None = None  # the digest that stands in for it under another version
 
@@ -87,6 +88,7 @@ def folded(entries: Mapping[str, Entry]) -> Entry:
         DIGEST + digest([[key, one.text] for key, one in entries.items()]),
         np.concatenate(numbers + singles) if numbers or singles else None,
         is_single=bool(singles) and not numbers,
+        is_fold=True,
         bytecode=digest([one.bytecode for one in code]) if code else None,
         source=digest([one.source for one in code]) if code else None,
     )

@@ -211,9 +211,9 @@ class _Walk(DataWalk):
         """Of a module, only what `code` names counts, unless it uses the module as a whole."""
         record = {}
         for name, value in values.items():
-            if type(value) is ModuleType:
-                is_whole = code is None or name.removeprefix("module ") in code.bare or code.names & BY_TEXT
-                part = self._module(value, None if is_whole else code, within)
+            is_whole = code is None or name.removeprefix("module ") in code.bare or code.names & BY_TEXT
+            if type(value) is ModuleType and not is_whole:
+                part = self._module(value, code, within)
             else:
                 part = self._record(value)
             record |= {f"{IN_CODE}{name}{path}": entry for path, entry in part.items()}
