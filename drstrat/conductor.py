@@ -10,6 +10,7 @@ import numpy as np
 
 from drstrat import checks
 from drstrat.backend import Plan
+from drstrat.dr_strat.audit import audit_allocation
 from drstrat.errors import DrstratError, PluginError
 from drstrat.memory import Memory, settle, using
 from drstrat.notes import Kind, Note
@@ -103,6 +104,8 @@ class Conductor:
                 with using(memory):
                     rng = stream(request.seed, PLANNING, *_key(number))
                     plan = request.backend.plan(self._problem, added, rng, request.progress)
+                if plan.allocation is not None:
+                    audit_allocation(request.backend, self._problem, plan.allocation, added)
                 if number:  # some backends judge their budget only as they start
                     with using(self.recorder.memory(_sampling_scope(number, total, 0))):
                         plan.start(stream(request.seed, SAMPLING, 0, number))

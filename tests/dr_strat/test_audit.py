@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import drstrat
-from drstrat.dr_strat.audit import audit_allocation
 from drstrat.dr_strat.outer.strategies import Proposal, Strategy
 from drstrat.dr_strat.stratified import StratifiedBackend
 from drstrat.errors import PluginError
@@ -124,13 +123,17 @@ def test_a_sound_allocation_passes_unchanged():
 def test_a_backend_with_no_set_of_its_own_is_held_to_the_one_that_it_names():
     class Bare(drstrat.Backend):
         name = "bare"
-        plan = None
 
-    problem = random_problem(0)
-    sound = drstrat.allocate(problem, drstrat.Neyman(BALL)).allocation
-    audit_allocation(Bare(), problem, sound, 60)
+        def __init__(self, radius):
+            self.radius = radius
+
+        def plan(self, *arguments):
+            plan = drstrat.Neyman(BALL).plan(*arguments)
+            return replace(plan, allocation=replace(plan.allocation, sizes=[{"radius": self.radius}] * 2))
+
+    assert drstrat.allocate(random_problem(0), Bare(0.05)).allocation.runs.sum() == 60
     with pytest.raises(PluginError, match=r"bare .*contains"):
-        audit_allocation(Bare(), problem, replace(sound, sizes=[{"radius": 0.01}] * 2), 60)
+        drstrat.run(random_problem(0), Bare(0.01), simulator=NEVER)
 
 
 class StrayMaximum(L2Ball):
