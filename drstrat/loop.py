@@ -77,7 +77,7 @@ def run(
     if isinstance(place, AutomaticFolder) and not simulator.external:  # its runs are cheap
         return Conductor(request, simulator, None).result()
     with request.ledger(simulator, place, simulates=True, vouch=vouch) as ledger:
-        conductor = Conductor(request, simulator.keeping_in(ledger.store.folder), ledger)
+        conductor = Conductor(request, simulator.keeping_in(ledger.store.folder, ledger.lineage), ledger)
         result = conductor.result()
         ledger.leave(result)
     if study_dir is None and (resumed := conductor.recorder.resumed):
@@ -139,7 +139,7 @@ def allocate(
             return result
     reads = outputs.file if outputs else None
     with request.ledger(simulator, place, simulates=False, vouch=vouch, reads=reads) as ledger:
-        simulator = simulator and simulator.keeping_in(ledger.store.folder)
+        simulator = simulator and simulator.keeping_in(ledger.store.folder, ledger.lineage)
         conductor = Conductor(request, simulator, ledger, offline=True)
         result = conductor.result()
         if outputs is not None:

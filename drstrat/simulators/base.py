@@ -123,11 +123,12 @@ class Simulator(ABC):
         """
         return self
 
-    def keeping_in(self, folder: Path) -> Self:
+    def keeping_in(self, folder: Path, lineage: str) -> Self:
         """Learn where the study's ledger is, for whatever must outlive this process, such as queued jobs.
 
         Args:
             folder: that of the ledger. It belongs to this study alone, and is the same when it resumes.
+            lineage: what was kept under another such name belongs to other settings, and must not be used.
 
         Returns:
             This simulator, or a copy that knows the folder.

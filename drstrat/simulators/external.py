@@ -21,7 +21,9 @@ from drstrat.simulators.base import Finished, ServedProblem, Simulator
 from drstrat.simulators.execution import processes
 from drstrat.simulators.execution.attempts import Attempt, Run, Task, attempt
 from drstrat.simulators.execution.pools import DaemonThreads, InExecutor, InThisThread, Pool
-from drstrat.simulators.execution.slurm import JobArrays, Slurm
+from drstrat.simulators.execution.slurm.leftovers import from_receipts, from_withdrawn_jobs
+from drstrat.simulators.execution.slurm.pool import JobArrays, Slurm, Study
+from drstrat.simulators.execution.slurm.schedulers import Scheduler
 from inner_solvers.arrays import Array
 
 MOST_WORKERS = 10_000  # each is a thread, so more is taken for a slip
@@ -80,7 +82,7 @@ class ExternalSimulator(Simulator):
         if executor is not None and not isinstance(executor, Executor):
             raise DrstratError(
                 f"simulator.executor is a {type(executor).__name__}. Give a concurrent.futures.Executor, "
-                "or for submitit set simulator.slurm."
+                "or for Slurm set simulator.slurm."
             )
         if executor is not None and slurm is not None:
             raise DrstratError("simulator.executor and simulator.slurm are both set. Keep one.")
@@ -88,6 +90,8 @@ class ExternalSimulator(Simulator):
         self.slurm = None if slurm is None else Slurm(slurm, workers)
         self.start = Path.cwd()
         self._served: tuple[ArgumentNames, Task] | None = None
+        self._scheduler: Scheduler | None = None
+        self._study: Study | None = None
 
     @abstractmethod
     def _make_task(self, names: ArgumentNames) -> Task:
@@ -109,9 +113,13 @@ class ExternalSimulator(Simulator):
         names = ArgumentNames(problem)
         served = copy.copy(self)
         served._served = names, self._make_task(names)
-        if self.slurm:
-            self.slurm.executor()  # refuses settings that submitit cannot use
+        served._scheduler = self.slurm.scheduler() if self.slurm else None
         return served
+
+    def keeping_in(self, folder: Path, lineage: str) -> Self:
+        kept = copy.copy(self)
+        kept._study = Study(lineage, folder.absolute())
+        return kept
 
     def __call__(self, runs: Runs) -> Array:
         outputs = np.full(len(runs), np.nan)
@@ -134,11 +142,19 @@ class ExternalSimulator(Simulator):
         names, task = self._names_and_task()
         columns = names.columns(runs)
         batch = uuid.uuid4().hex
-        fresh = (Run(row, {name: one[row].item() for name, one in columns.items()}, batch) for row in rows)
+        asked = {
+            row: Run(row, {name: one[row].item() for name, one in columns.items()}, batch) for row in rows
+        }
+        for made in self._made_earlier(list(asked.values())):
+            del asked[made.run.row]
+            yield _sum_up([made])
+        if not asked:
+            return
+        fresh = iter(asked.values())
         again: deque[Run] = deque()
         tried: dict[int, list[Attempt]] = {}
-        pool = self._open_pool(task)
-        waiting = len(rows)
+        pool = self._open_pool(task, list(asked.values()))
+        waiting = len(asked)
         under_way = 0
         try:
             while waiting or under_way:
@@ -156,15 +172,23 @@ class ExternalSimulator(Simulator):
                     waiting += 1
                 else:
                     yield _sum_up(tried.pop(ended.run.row))
+            pool.note_kept()
         finally:
             pool.close()
             if under_way:
                 processes.stop(batch)
 
-    def _open_pool(self, task: Task) -> Pool:
-        one_try = partial(attempt, task, self.failure_values)
+    def _made_earlier(self, batch: Sequence[Run]) -> Iterator[Attempt]:
         if self.slurm:
-            return JobArrays(one_try, self.slurm, self.identity())
+            yield from from_receipts(self.slurm, self.identity, batch)
+        elif self._study:
+            yield from from_withdrawn_jobs(self._study, batch)
+
+    def _open_pool(self, task: Task, batch: Sequence[Run]) -> Pool:
+        one_try = partial(attempt, task, self.failure_values)
+        if self.slurm and self._scheduler:
+            study = self._study or Study.without_a_ledger(self.identity())
+            return JobArrays(one_try, batch, study=study, slurm=self.slurm, scheduler=self._scheduler)
         if self.executor:
             return InExecutor(one_try, self.executor, self.workers or EXECUTOR_BACKLOG)
         if self.workers and self.workers > 1:

@@ -76,7 +76,7 @@ def test_executors_take_a_lambda():
             ended(PythonSimulator(lambda x: os._exit(1), executor=processes), 1)
 
 
-def test_submitit_jobs_and_their_receipts():
+def test_local_jobs_keep_an_output_until_it_is_acknowledged():
     def function(x):
         with Path("calls").open("a") as calls:
             calls.write(f"{x}\n")
@@ -86,19 +86,19 @@ def test_submitit_jobs_and_their_receipts():
     simulator = PythonSimulator(function, slurm=slurm, retries=0)
     interrupted = simulator.serving(problem()).each(runs(4, 0))
     assert next(interrupted).output == 0.25  # and never acknowledged, as after a kill
-    good, bad = ended(simulator, 4, 0)
     interrupted.close()
+    good, bad = ended(simulator, 4, 0)
     assert good.output == 0.25 and "ZeroDivisionError" in bad.errors[0]
     assert Path("calls").read_text().split() == ["4.0", "0.0"]
-    assert not list(Path("jobs/receipts").iterdir())
+    assert not list(Path("jobs").rglob("*.answer"))
 
 
 def test_slurm_gets_one_array(monkeypatch):
     for name in ("sbatch", "srun"):
-        Path(name).write_text('#!/bin/sh\ncp "$1" submitted; echo no such partition >&2; exit 1\n')
+        Path(name).write_text('#!/bin/sh\ncp "$1" submitted; echo invalid partition >&2; exit 1\n')
         Path(name).chmod(0o755)
     monkeypatch.setenv("PATH", f"{Path.cwd()}{os.pathsep}{os.environ['PATH']}")
-    with pytest.raises(DrstratError, match="no such partition"):
+    with pytest.raises(DrstratError, match="invalid partition"):
         ended(PythonSimulator(lambda x: x, slurm={"timeout_min": 9, "partition": "short"}), 1, 2, 3)
     assert {"--array=0-2%3", "--partition=short", "--time=9"} <= set(Path("submitted").read_text().split())
 

@@ -1,9 +1,10 @@
 """Fitting a sweep into a folder that may hold an earlier one. Job folders are moved, and never deleted."""
 
 import itertools
+import os
 import sys
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,17 +21,23 @@ from drstrat.bench.records import (
 from drstrat.cli.sweep.plan import EARLIER, PlannedJob, SweepPlan
 from drstrat.errors import DrstratError, FileError
 from drstrat.results.files.loading import load_result
+from drstrat.results.ledger.locks import MOUNT_WITH_LOCKS, WITHOUT_LOCKS
 
 
-def arrange(plan: SweepPlan) -> list[PlannedJob]:
-    """Give each job the folder of an earlier job with its fingerprint, if any. Return those still to run."""
-    found = _find_earlier_jobs(plan)
-    sources = _match_jobs(plan, found)
+def arrange(plan: SweepPlan, in_use: Collection[Path] = ()) -> list[PlannedJob]:
+    """Give each job the folder of an earlier job with its fingerprint, if any. Return those still to run.
+
+    The folders `in_use` belong to jobs that are in a queue, and are not touched.
+    """
+    queued = [job for job in plan.jobs if job.folder in in_use]
+    idle = [job for job in plan.jobs if job.folder not in in_use]
+    found = {folder: record for folder, record in _find_earlier_jobs(plan).items() if folder not in in_use}
+    sources = _match_jobs(idle, found)
 
     # Every step leaves each folder where the next attempt would look, so a crash here loses nothing.
     aside = {
         folder: _set_aside(folder, plan.folder / EARLIER, found.get(folder))
-        for folder in dict.fromkeys([*found, *(job.folder for job in plan.jobs)])
+        for folder in dict.fromkeys([*found, *(job.folder for job in idle)])
         if folder.exists() and sources.get(folder) != folder and folder.parent != plan.folder / EARLIER
     }
     entries = [
@@ -40,7 +47,7 @@ def arrange(plan: SweepPlan) -> list[PlannedJob]:
     write_manifest(plan.folder, entries, plan.varied, plan.fixed, plan.experiment, plan.notes)
     fresh: list[PlannedJob] = []
     cut_short: list[PlannedJob] = []
-    for job in plan.jobs:
+    for job in idle:
         record = job.record
         source = sources.get(job.folder)
         state = found[source].state if source else None
@@ -53,7 +60,8 @@ def arrange(plan: SweepPlan) -> list[PlannedJob]:
             (cut_short if state == "running" else fresh).append(job)
     with suppress(OSError):
         (plan.folder / EARLIER).rmdir()  # only if it is empty
-    return fresh + cut_short  # a job that brought down the whole process must not block the others again
+    # A job that brought down the whole process must not block the others again.
+    return queued + fresh + cut_short
 
 
 @contextmanager
@@ -61,7 +69,7 @@ def sole_use(folder: Path) -> Iterator[None]:
     """Refuse a second sweep in a folder. The system frees the lock when a process dies."""
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / ".lock").open("w") as lock:
-        if sys.platform != "win32":
+        if sys.platform != "win32" and os.environ.get(WITHOUT_LOCKS) != "1":
             import fcntl
 
             try:
@@ -70,18 +78,22 @@ def sole_use(folder: Path) -> Iterator[None]:
                 raise DrstratError(
                     f"Another sweep is running in {folder}. Wait for it, or choose another hydra.sweep.dir."
                 ) from None
-            except OSError:  # some cluster file systems have no locks
-                print(f"{folder} cannot be locked. Run one sweep in it at a time.", file=sys.stderr)
+            except OSError as error:  # as on Lustre without flock, or NFS with no lock daemon
+                print(
+                    f"The file system of {folder} gives no file lock ({error.strerror}), so nothing keeps a second "
+                    f"sweep out. Run one in it at a time, or {MOUNT_WITH_LOCKS}. {WITHOUT_LOCKS}=1 silences this.",
+                    file=sys.stderr,
+                )
         yield
 
 
-def _match_jobs(plan: SweepPlan, found: Mapping[Path, Record]) -> dict[Path, Path]:
+def _match_jobs(jobs: Sequence[PlannedJob], found: Mapping[Path, Record]) -> dict[Path, Path]:
     """For each job's folder, the earlier one that it takes over: one that is done, and then its own, first."""
     by_fingerprint = defaultdict(list)
     for folder, record in sorted(found.items(), key=lambda item: item[1].state != "done"):
         by_fingerprint[record.fingerprint].append(folder)
     sources = {}
-    for job in plan.jobs:
+    for job in jobs:
         if matches := by_fingerprint[job.record.fingerprint]:
             best_state = found[matches[0]].state
             best = [folder for folder in matches if found[folder].state == best_state]

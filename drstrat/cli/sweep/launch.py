@@ -1,8 +1,8 @@
 """Running jobs through any Hydra launcher, so that a worker's death costs only its own job."""
 
 from collections import deque
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,18 +14,37 @@ from omegaconf import DictConfig
 
 from drstrat.bench.records import read_record, write_record
 from drstrat.cli.job import announce, run_sweep_job
-from drstrat.cli.sweep.plan import PlannedJob
-from drstrat.cli.sweep.submitit_jobs import CLUSTERS, SubmititJobs
+from drstrat.cli.sweep.plan import PlannedJob, SweepPlan
+from drstrat.cli.sweep.slurm_jobs import SlurmJobs, cancel_earlier_jobs
+from drstrat.cli.sweep.submitit_jobs import SubmititJobs
+
+PLUGIN = "hydra_plugins.hydra_submitit_launcher.submitit_launcher"
+AnyLauncher = Launcher | SubmititJobs | SlurmJobs
+# By the launcher's target, what drives it instead of its own `launch`.
+DRIVERS: dict[str, type[SubmititJobs | SlurmJobs]] = {
+    f"{PLUGIN}.LocalLauncher": SubmititJobs,
+    f"{PLUGIN}.SlurmLauncher": SlurmJobs,
+}
 
 
-def make_launcher(context: HydraContext, config: DictConfig) -> Launcher | SubmititJobs:
+def make_launcher(context: HydraContext, config: DictConfig) -> AnyLauncher:
     launcher = Plugins.instance().instantiate_launcher(context, run_sweep_job, config)
-    return SubmititJobs(launcher, config) if config.hydra.launcher._target_ in CLUSTERS else launcher
+    driver = DRIVERS.get(config.hydra.launcher._target_)
+    return driver(launcher, config) if driver else launcher
 
 
-def launch(
-    launcher: Launcher | SubmititJobs, folder: Path, jobs: Sequence[PlannedJob], batch_size: int | None
-) -> None:
+@contextmanager
+def taking_over(launcher: AnyLauncher, plan: SweepPlan) -> Iterator[set[Path]]:
+    """Give the folders in which jobs of an earlier sweep go on. Its other jobs have been cancelled."""
+    if isinstance(launcher, SlurmJobs):
+        with launcher.taking_over(plan) as in_use:
+            yield in_use
+    else:
+        cancel_earlier_jobs(plan.folder)
+        yield set()
+
+
+def launch(launcher: AnyLauncher, folder: Path, jobs: Sequence[PlannedJob], batch_size: int | None) -> None:
     """Run `jobs` in batches, until each is recorded as done or failed."""
     size = batch_size if batch_size and batch_size > 0 else max(len(jobs), 1)
     batches = deque(jobs[start : start + size] for start in range(0, len(jobs), size))
@@ -53,7 +72,7 @@ def launch(
             batches.extend([job] for job in running)
 
 
-def _launch_batch(launcher: Launcher | SubmititJobs, folder: Path, batch: Sequence[PlannedJob]) -> None:
+def _launch_batch(launcher: AnyLauncher, folder: Path, batch: Sequence[PlannedJob]) -> None:
     overrides = [
         [
             *job.overrides,
@@ -65,16 +84,15 @@ def _launch_batch(launcher: Launcher | SubmititJobs, folder: Path, batch: Sequen
     if isinstance(launcher, Launcher):
         launcher.launch(overrides, initial_job_idx=0)
         return
-    with closing(launcher.run(overrides)) as ended:
-        for place, submitted in ended:
+    ended = launcher.run(batch, overrides) if isinstance(launcher, SlurmJobs) else launcher.run(overrides)
+    with closing(ended):
+        for place, account in ended:
             record = read_record(batch[place].folder)
             if record.state in ("done", "failed"):
                 announce(record)  # the worker's own line went to its log
             else:
                 what = "It never started" if record.state == "waiting" else "Its worker died"
-                _fail(
-                    batch[place], f"{what} (state {submitted.state}). See its log, {submitted.paths.stderr}."
-                )
+                _fail(batch[place], f"{what} {account}")
 
 
 def _fail(job: PlannedJob, error: str) -> None:

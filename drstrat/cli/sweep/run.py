@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
@@ -13,7 +13,7 @@ from omegaconf import DictConfig, OmegaConf
 from drstrat.bench.records import Sweep
 from drstrat.bench.summary import show_summary, summarize
 from drstrat.cli.sweep.folders import arrange, sole_use
-from drstrat.cli.sweep.launch import launch, make_launcher
+from drstrat.cli.sweep.launch import launch, make_launcher, taking_over
 from drstrat.cli.sweep.plan import plan_sweep
 from drstrat.errors import DrstratError
 from drstrat.results.report.blocks import plural
@@ -24,12 +24,16 @@ def run_sweep(
 ) -> None:
     launcher = make_launcher(context, config)
     plan = plan_sweep(context, config, grid)
-    with sole_use(plan.folder):
-        pending = arrange(plan)
+    with sole_use(plan.folder), ExitStack() as queue:
+        if "mode" in config.hydra.sweep:  # the folder's permissions, as Hydra's submitit launcher sets them
+            plan.folder.chmod(int(str(config.hydra.sweep.mode), 8))
+        in_use = queue.enter_context(taking_over(launcher, plan))
+        pending = arrange(plan, in_use)
         OmegaConf.save(config, plan.folder / "multirun.yaml")
-        print(f"{plural(len(plan.jobs), 'job')}, {len(pending)} to run, in {plan.folder}", flush=True)
+        queued = f" ({len(in_use)} in the queue already)" if in_use else ""
+        print(f"{plural(len(plan.jobs), 'job')}, {len(pending)} to run{queued}, in {plan.folder}", flush=True)
         try:
-            with _terminate_as_interrupt():
+            with _terminate_as_interrupt(), queue:  # the jobs are cancelled before the summary is written
                 launch(launcher, plan.folder, pending, batch_size)
         finally:
             sweep = report_sweep(plan.folder)

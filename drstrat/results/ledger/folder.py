@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from drstrat import checks
+from drstrat.digests import digest
 from drstrat.errors import DrstratError, FileError
 from drstrat.problems.base import Problem, default_input_names
 from drstrat.result import Result
@@ -52,6 +53,8 @@ class Ledger:
         is_vouched = bool(binding) and store.has_outputs()
         if is_vouched:
             facts["vouched"] = [*store.fact("vouched", []), self._vouched(binding, vouch)]
+        elif binding:
+            facts["lineage"] = digest(identity)
         if store.format < FORMAT_VERSION:
             store.upgrade(**{BEGAN_IN_FORMAT_1: begun})
         if not begun:
@@ -61,6 +64,11 @@ class Ledger:
                 store.forget_choices(after=kept)
             facts |= {"versions": dict(versions()), "stages": []}
         store.set_facts(**{name: value for name, value in facts.items() if value != store.fact(name)})
+
+    @property
+    def lineage(self) -> str:
+        """Changes whenever the outputs may, and so not with a change that the user has vouched for."""
+        return self.store.fact("lineage", "")
 
     def notes(self) -> list[str]:
         return [

@@ -9,6 +9,7 @@ from pathlib import Path
 from drstrat.errors import FileError
 
 WITHOUT_LOCKS = "DRSTRAT_NO_LOCKS"  # an environment variable: it belongs to the machine, and not to the study
+MOUNT_WITH_LOCKS = "have the file system mounted with locks (Lustre: -o flock; NFS: its lock daemon)"
 UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
@@ -31,7 +32,6 @@ def _try_a_lock(folder: Path) -> None:
         if error.errno in UNSUPPORTED:
             raise FileError(
                 f"The file system of {folder} has no file locks ({error.strerror}), and the ledger needs one to "
-                "keep a second process out. Put study_dir on a local disk, or have the file system mounted with "
-                f"locks (Lustre: -o flock; NFS: its lock daemon). Or set {WITHOUT_LOCKS}=1, and see to it "
-                "yourself that one process at a time uses the study."
+                f"keep a second process out. Put study_dir on a local disk, or {MOUNT_WITH_LOCKS}. "
+                f"Or set {WITHOUT_LOCKS}=1, and see to it yourself that one process at a time uses the study."
             ) from error

@@ -30,6 +30,9 @@ class Pool(ABC):
     def next_ended(self) -> Attempt:
         """Wait until an attempt ends, and return it."""
 
+    def note_kept(self) -> None:  # noqa: B027 (not every pool keeps a copy)
+        """Learn that the last attempt is safe with the caller, as asking for the next one also implies."""
+
     def close(self) -> None:  # noqa: B027 (not every pool has something to withdraw)
         """Withdraw what has not ended."""
 

@@ -19,6 +19,7 @@ from drstrat.errors import DrstratError
 from drstrat.simulators.execution.attempts import RunFailed
 
 GRACE = 1.0  # seconds from SIGTERM to SIGKILL, in which a launcher such as mpirun can end its own children
+TICK = 1.0  # seconds: a timeout is counted in these steps, so that a suspension takes at most one from it
 TAIL_BYTES = 4096  # of a child's output that are read, which is enough for its last lines
 STDERR_LINES = 8  # quoted in a failure: the end of a traceback,
 STDERR_CHARACTERS = 1000  # cut so that the ledger's row stays short
@@ -105,26 +106,29 @@ class Child:
     def working(self, batch: str, timeout: float | None = None) -> Iterator[None]:
         """Within this, the timeout, `stop(batch)` or an exception ends the child."""
         late = threading.Event()
+        done = threading.Event()
 
-        def expire() -> None:
+        def count_down(seconds: float) -> None:
+            while seconds > 0:
+                if done.wait(min(seconds, TICK)):
+                    return
+                seconds -= TICK
             late.set()
             self.end()
 
-        timer = threading.Timer(timeout or 0, expire)
-        timer.daemon = True
         try:
             with self._children.lock:
                 if batch in self._children.stopped:
                     raise RunFailed("was stopped")
                 self._children.busy[self] = batch
             if timeout:
-                timer.start()
+                threading.Thread(target=count_down, args=[timeout], daemon=True).start()
             yield
         except BaseException:
             self.end()
             raise
         finally:
-            timer.cancel()
+            done.set()
             with self._children.lock:
                 self._children.busy.pop(self, None)
         if late.is_set():
