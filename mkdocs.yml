@@ -63,6 +63,7 @@ nav:
       - reference/problems.md
       - reference/tables.md
       - reference/files.md
+      - reference/slurm.md
       - API:
           - All names: reference/api.md
           - reference/api/running.md
