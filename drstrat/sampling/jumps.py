@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from drstrat.estimates import LEAST_JUMP, NEAR_VALUES, Jumps
-from inner_solvers.arrays import Array
+from inner_solvers.arrays import Array, IntArray
 
 
 def measure_jumps(g: Array, weights: Array, variance: float) -> Jumps:
@@ -23,7 +23,7 @@ def measure_jumps(g: Array, weights: Array, variance: float) -> Jumps:
     mass = np.r_[0.0, np.bincount(level, weights).cumsum()]
     squares = np.r_[0.0, np.bincount(level, weights**2).cumsum()]
 
-    def usual_weight(start: Array, stop: Array) -> Array:
+    def usual_weight(start: IntArray, stop: IntArray) -> Array:
         """Σ w² / Σ w over a range of the values: the weight of the run that stands for a random input."""
         start, stop = np.maximum(start, 0), np.minimum(stop, len(values))
         held = mass[stop] - mass[start]

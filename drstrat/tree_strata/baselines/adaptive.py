@@ -147,7 +147,7 @@ class AdaptiveSS(ContinuousBackend):
         return allocate_runs(shortfall / shortfall.sum(), np.zeros_like(p), size, defensive=1.0, least=0)
 
 
-def _unit_free_runs(g: Array) -> tuple[IntArray, Array]:
+def _unit_free_runs(g: Array) -> tuple[BoolArray, Array]:
     """From 0 to 1 and rounded, so that the output's origin and unit cannot decide a tie between halvings."""
     rows, known = learnable_runs(g)
     if not len(known) or np.ptp(known) == 0:

@@ -132,6 +132,7 @@ def _listing(code: CodeType) -> list[Any]:
     steps = [step for step in dis.get_instructions(code) if step.opname not in ("NOP", "EXTENDED_ARG")]
     offsets = [step.offset for step in steps]
     listing: list[Any] = [code.co_varnames, code.co_argcount, code.co_kwonlyargcount]
+    argument: Any
     for step in steps:
         if step.opcode in JUMPS:
             argument = bisect_left(offsets, step.argval)
