@@ -30,7 +30,8 @@ def outcome(allocator: Allocator, samples: Samples, last: Round) -> Outcome:
     rounds = samples.rounds
     cause = last.cause
     found = estimates(terms, model)
-    if rounds:
+    chose_the_pilot = aim.variance and not (allocator.is_planned or allocator.as_released)
+    if rounds or chose_the_pilot:
         allowance = stopping_allowance(allocator.pilot.min()) if aim.variance else STOPPING_ALLOWANCE
         found = [_widen(each, allowance) for each in found]
     error = found[STATISTICS.index(aim.statistic)].standard_error

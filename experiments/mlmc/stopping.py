@@ -28,10 +28,7 @@ def needed_allowance(need: int, replications: int, *, pilot: int = 20, caution: 
     counts = np.array([each.cost for each in outcomes])
     errors = np.array([each.estimates[0].standard_error for each in outcomes])
     reach = stdtrit(counts - 1, UPPER_LEVEL) * errors * np.sqrt(counts)
-    # Samples that stop at their pilot get no allowance.
-    return brentq(
-        lambda factor: ndtr(reach * np.where(counts > pilot, factor, 1)).mean() - UPPER_LEVEL, 0.5, 5
-    )
+    return brentq(lambda factor: ndtr(reach * factor).mean() - UPPER_LEVEL, 0.5, 5)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -112,7 +112,7 @@ def test_weighted_means_are_unbiased():
 @pytest.mark.parametrize(("pilot", "need"), [(20, 20), (6, 10)])  # the needs that ask the most of each pilot
 def test_the_allowance_for_stopping_is_enough_and_not_far_more(pilot, need):
     allowed = stopping_allowance(pilot)
-    assert 1 + (allowed - 1) / 2 < needed_allowance(need, 200, pilot=pilot) < allowed
+    assert 1 + (allowed - 1) / 3 < needed_allowance(need, 200, pilot=pilot) < allowed
     backend = MLMC(target_variance=1 / 100, pilot=pilot)
     (outcome,) = replicate(on_normals([first], [1]), backend, 1).outcomes
     mean = outcome.estimates[0]

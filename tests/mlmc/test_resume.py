@@ -171,5 +171,6 @@ def test_a_plug_in_is_never_told_of_another_design_as_its_own(monkeypatch):
     problem, backend = problems.problem18(constraint="none"), search(Walk(), 12)
     made = stop(problem, backend, 9)
     monkeypatch.setattr(Walk, "stride", 0.05)
-    assert study(problem, backend, made).found(SearchedDesign).design == pytest.approx([2], abs=0.2)
+    resumed = study(problem, backend, made, vouch="a shorter stride")
+    assert resumed.found(SearchedDesign).design == pytest.approx([2], abs=0.2)
     assert len(set(made)) == len(made)

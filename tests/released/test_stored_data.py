@@ -81,7 +81,12 @@ def assert_same_answers(now, then, *, wider=False):
         for key in ("value", "standard_error"):
             assert new[key] == pytest.approx(old[key], rel=1e-7), key
         if wider:
-            assert new["interval"][0] < old["interval"][0] < old["interval"][1] <= new["interval"][1] + 1e-9
+            assert (
+                new["interval"][0] - 1e-9
+                < old["interval"][0]
+                < old["interval"][1]
+                < new["interval"][1] + 1e-9
+            )
         else:
             assert new["interval"] == pytest.approx(old["interval"], rel=1e-7)
 

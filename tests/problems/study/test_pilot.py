@@ -53,7 +53,7 @@ def test_a_ledger_knows_a_pilot_table_by_its_runs_and_not_by_its_path(table, tmp
 
     moved = {**table, "path": shutil.copy(table["path"], str(tmp_path / "moved.csv"))}
     assert resumed(table).estimates == resumed(moved).estimates
-    with pytest.raises(DrstratError, match=r"problem\.mean differs"):
+    with pytest.raises(DrstratError, match=r"another study: problem\.pilot_"):
         resumed({**moved, "output_scale": 1.1})
 
 

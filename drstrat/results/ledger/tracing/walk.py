@@ -209,7 +209,7 @@ class _Walk(DataWalk):
         self, values: Mapping[str, Any], code: Code | None, within: tuple[ModuleType, ...] = ()
     ) -> Record:
         """Of a module, only what `code` names counts, unless it uses the module as a whole."""
-        record = {}
+        record: Record = {}
         for name, value in values.items():
             is_whole = code is None or name.removeprefix("module ") in code.bare or code.names & BY_TEXT
             if type(value) is ModuleType and not is_whole:
