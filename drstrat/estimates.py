@@ -28,6 +28,10 @@ LEAST_JUMP = 0.15
 # The weight of such a run is judged from the runs at this many values on each side of the gap.
 NEAR_VALUES = 5
 
+# A gap this many times the spread on both its sides together may be a spike, which any run could meet. An adaptive
+# design gathers light runs where spikes happened to fall, so its weight is at least that of a random input.
+SPIKE = 5
+
 # A stratum's few runs often agree by chance. So their scatter is pooled with a predicted variance,
 # which counts for this many runs.
 PRIOR_RUNS = 2

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from drstrat.estimates import LEAST_JUMP, NEAR_VALUES, Jumps
+from drstrat.estimates import LEAST_JUMP, NEAR_VALUES, SPIKE, Jumps
 from inner_solvers.arrays import Array, IntArray
 
 
@@ -30,9 +30,10 @@ def measure_jumps(g: Array, weights: Array, variance: float) -> Jumps:
         return np.divide(squares[stop] - squares[start], held, out=np.zeros(len(held)), where=held > 0)
 
     gap = np.arange(1, len(values))  # each lies below the value of its number
-    steps = np.diff(values) * np.maximum(
-        usual_weight(gap - NEAR_VALUES, gap), usual_weight(gap, gap + NEAR_VALUES)
-    )
+    sizes = np.diff(values)
+    crossing = np.maximum(usual_weight(gap - NEAR_VALUES, gap), usual_weight(gap, gap + NEAR_VALUES))
+    is_spike = (len(values) > NEAR_VALUES) & (sizes > SPIKE * (np.ptp(values) - sizes))
+    steps = sizes * np.maximum(crossing, is_spike * squares[-1] / mass[-1])
     steps[steps < LEAST_JUMP * math.sqrt(variance)] = 0.0
     share_below = mass[gap] / mass[-1]
     return Jumps(

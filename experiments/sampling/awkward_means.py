@@ -104,7 +104,8 @@ def describe(estimates: Sequence[Estimate], truth: float) -> str:
     coverage = np.mean((lows <= truth) & (truth <= highs))
     width = np.median(highs - lows) / (2 * Z * np.sqrt(np.mean((values - truth) ** 2)))
     unbounded = np.isinf(highs).sum()
-    return f"{coverage:.1%} {width:.2f}" + (f" ∞{unbounded}" if unbounded else "")
+    shown = f"{width:.2f}" if width < 100 else ">100"  # some estimates are all but exact
+    return f"{coverage:.1%} {shown}" + (f" ∞{unbounded}" if unbounded else "")
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ from drstrat.estimates import POOL_BLOCKS, Z, probability_estimate
 from drstrat.sampling.batches import outcome, stratified_batch
 from drstrat.sampling.cube import CubeCells, plain_batch
 from drstrat.sampling.drawn import StratifiedRuns
+from drstrat.sampling.jumps import measure_jumps
 from drstrat.sampling.pool import forecast_batch, pool_variance
 
 
@@ -93,3 +94,9 @@ def test_the_stopping_allowance_covers_samples_that_chose_their_own_number():
             sampler.tell(rng.normal(size=len(runs)))
         covered.append(covers(sampler.outcome.estimates[0], 0.0))
     assert np.mean(covered) > 0.94  # 94.8%, and 93.2% without
+
+
+def test_a_spike_that_light_runs_met_could_also_meet_a_heavy_one():
+    weights = np.r_[np.full(90, 0.011), np.full(10, 0.001)]
+    g = np.r_[np.linspace(0, 1, 98), 100, 100.1]
+    assert measure_jumps(g, weights, 0.02).step == pytest.approx(99 * weights @ weights)
