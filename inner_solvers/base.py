@@ -93,6 +93,17 @@ class AmbiguitySet(ABC):
             The worst member found, and the other local maxima met.
         """
 
+    def range_of(self, values: Array) -> tuple[float, float] | None:
+        """Find how far an expectation can move within the set.
+
+        Args:
+            values: One for each point.
+
+        Returns:
+            The least and the largest `values @ p` found among the members, or None if the set cannot tell.
+        """
+        return None
+
     @abstractmethod
     def contains(self, pmf: Array, tolerance: float = 1e-7) -> bool:
         """Test a pmf for membership.

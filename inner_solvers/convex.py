@@ -99,6 +99,14 @@ class ConvexSet(AmbiguitySet):
         """
         return pmfs
 
+    def range_of(self, values: Array) -> tuple[float, float]:
+        spread = np.ptp(values)
+        if spread == 0:
+            return float(values[0]), float(values[0])
+        direction = (values - values.mean()) / spread  # of order 1, whatever the origin and the unit
+        low, high = self.repaired(self.farthest(np.array([-direction, direction]))) @ (values - values[0])
+        return float(values[0] + low), float(values[0] + high)
+
     def reachable(self) -> BoolArray:
         return (self.center > 0) | (self._reach > LEAST_REACH)
 

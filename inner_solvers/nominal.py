@@ -19,6 +19,9 @@ class NominalSet(AmbiguitySet):
     ) -> WorstCase:
         return WorstCase.among(self.center[None], form, proved=True)
 
+    def range_of(self, values: Array) -> tuple[float, float]:
+        return float(self.center @ values), float(self.center @ values)
+
     def contains(self, pmf: Array, tolerance: float = 1e-7) -> bool:
         return bool(np.abs(pmf - self.center).max() <= tolerance)
 

@@ -1,7 +1,7 @@
 """A parametric family with its parameters in a box (equations 4.8 and 4.9)."""
 
 import itertools
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -113,9 +113,16 @@ class ParametricSet(AmbiguitySet):
         if self._free.any():
             polished = 1 + PEAKS_FOR_EFFORT * effort
             rounds = QUICK_ROUNDS + ROUNDS_FOR_EFFORT * effort
-            best = self._polish(self._grid[peaks[:polished]], form, rounds)
+            best = self._polish(self._grid[peaks[:polished]], form.value, rounds)
             pmfs = np.vstack([best, pmfs[polished:]])
         return WorstCase.among(pmfs, form, proved=not self._free.any())
+
+    def range_of(self, values: Array) -> tuple[float, float]:
+        scanned = np.concatenate([pmfs @ values for pmfs in self._scan()])
+        rounds = QUICK_ROUNDS + ROUNDS_FOR_EFFORT
+        lowest = self._polish(self._grid[[scanned.argmin()]], lambda pmfs: -pmfs @ values, rounds)
+        highest = self._polish(self._grid[[scanned.argmax()]], lambda pmfs: pmfs @ values, rounds)
+        return float(lowest[0] @ values), float(highest[0] @ values)
 
     def contains(self, pmf: Array, tolerance: float = 1e-7) -> bool:
         from scipy import optimize
@@ -168,7 +175,7 @@ class ParametricSet(AmbiguitySet):
     def _blocks(self) -> Iterator[Array]:
         return (self.members(self._grid[rows]) for rows in row_blocks(len(self._grid), len(self.center)))
 
-    def _polish(self, parameters: Array, form: VarianceForm, rounds: int) -> Array:
+    def _polish(self, parameters: Array, height: Callable[[Array], Array], rounds: int) -> Array:
         """Pattern search from each row, in one batch. It needs no derivative, and respects the box."""
         moves = np.zeros((3 ** self._free.sum(), len(self._names)))
         moves[:, self._free] = list(itertools.product((0, -1, 1), repeat=self._free.sum()))
@@ -178,7 +185,7 @@ class ParametricSet(AmbiguitySet):
         for _ in range(rounds):
             trials = np.clip(parameters[:, None] + step[:, None, None] * moves, self._low, self._high)
             pmfs = self.members(trials.reshape(-1, len(self._names)))
-            best = form.value(pmfs).reshape(len(rows), -1).argmax(axis=1)
+            best = height(pmfs).reshape(len(rows), -1).argmax(axis=1)
             parameters = trials[rows, best]
             step = np.where(best == 0, step / STEP_DIVISOR, step)  # move 0 stays put
         return self.members(parameters)

@@ -7,4 +7,5 @@ output:            # with neither threshold, the mean of Y is estimated
   above: null
   below: null
 pilot: null        # {path: runs.csv, input: speed, output: load} or {runs: 100}; see docs/guides/data.md
+other_inputs: null # {path: runs.csv, input: speed, columns: [shear]}, or laws: {shear: {family: norm, scale: 0.1}}
 confidence: 0.95   # of the set sizes that are taken from the data

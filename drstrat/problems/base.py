@@ -11,7 +11,7 @@ from drstrat.errors import DrstratError
 from drstrat.problems.provenance import Provenance
 from drstrat.runs import Runs
 from drstrat.simulators.base import Simulator
-from inner_solvers.arrays import Array
+from inner_solvers.arrays import Array, IntArray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +99,7 @@ class Problem:
 
     sample_size: int | None = None  # of observed inputs, whose own sampling error then enters the intervals
     pilot_runs = 0  # made before any backend plans; they count against the budget
+    deterministic = False  # whether the simulator in use is known to give one output for one input
     findings = Provenance()  # where the input models and the moments came from
 
     def __init__(
@@ -128,6 +129,12 @@ class Problem:
         return None
 
     @property
+    def has_other_inputs(self) -> bool:
+        """Whether the simulator takes inputs beyond those of a finite support."""
+        finite = self.finite_inputs
+        return finite is not None and len(finite.names) < len(self.input_names)
+
+    @property
     def stated_output(self) -> Output | None:
         """`output`, or None if the problem speaks of an event without saying which."""
         return self.output
@@ -154,6 +161,17 @@ class Problem:
             A copy of this problem that has no `pilot_runs` left.
         """
         raise NotImplementedError
+
+    def cell_tags(self, cells: IntArray) -> dict[str, np.ndarray]:
+        """Label runs by where they lie.
+
+        Args:
+            cells: the support point of each run.
+
+        Returns:
+            Columns for design.csv: the stratum, if there are any.
+        """
+        return {}
 
     def cost_of(self, runs: Runs) -> float:
         """Price a batch.

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from drstrat import checks
 from drstrat.errors import DrstratError
 from drstrat.problems.base import FiniteInputs, Output, Problem, default_input_names
+from drstrat.problems.candidates import Candidates
 from drstrat.problems.provenance import Provenance
 from drstrat.problems.support_rows import SupportRows, unresolved_variance_notes
 from drstrat.runs import MOST_RUNS
@@ -19,6 +20,21 @@ from inner_solvers.form import VarianceForm
 
 MOST_STRATA = 200
 MOST_MODELS = 100
+EDGE_SLACK = 1e-9  # in steps of the support
+
+
+class OtherInputs(Protocol):
+    """A simulator's further inputs. Every array of inputs has the uncertain inputs first, and then `names`."""
+
+    names: tuple[str, ...]
+
+    def draw(self, cells: IntArray, rng: np.random.Generator) -> Array:
+        """All the inputs of one run in each of `cells`."""
+        ...
+
+    def candidates(self, rng: np.random.Generator) -> Candidates:
+        """The whole law of all inputs, or a fresh pool that stands for it."""
+        ...
 
 
 class SizeSource(Protocol):
@@ -80,6 +96,9 @@ class DiscreteProblem(Problem):
     default_reference = "mean"  # what DR-strat takes when it is given none
     control: Array | None = None  # ĥ, if the estimator subtracts a control variate
     knows_scale = True  # False if `variance` is only a guess, which may share out runs but size no error
+    has_moments = True  # False if `mean` and `variance` are flat guesses, as in a study with no pilot
+    other_inputs: OtherInputs | None = None
+    pilot_results: tuple[Array, Array] | None = None  # the inputs and outputs of a pilot that saw every input
     _centers: Array | None = None
 
     def __init__(
@@ -197,10 +216,15 @@ class DiscreteProblem(Problem):
         return self.centers[self.strata] if self.control is None else self.control
 
     @property
+    def support_names(self) -> tuple[str, ...]:
+        """Those of the uncertain inputs, which come first among `input_names`."""
+        return self.input_names[: self.support.shape[1]]
+
+    @property
     def finite_inputs(self) -> FiniteInputs:
         """The support and the pmfs on it."""
         return FiniteInputs(
-            names=self.input_names, support=self.support, models=self.models, reference=self.reference
+            names=self.support_names, support=self.support, models=self.models, reference=self.reference
         )
 
     @property
@@ -234,12 +258,19 @@ class DiscreteProblem(Problem):
         """Find where inputs lie on the support.
 
         Args:
-            inputs: (runs, dimensions).
+            inputs: (runs, dimensions), or with the other inputs after those.
 
         Returns:
             The index of the support point nearest to each row.
         """
-        return self._tree.query(inputs)[1]
+        uncertain = inputs[:, : self.support.shape[1]]
+        if uncertain.shape != inputs.shape:  # a table's own values, of which a bin holds its lower edge
+            steps = [np.diff(np.unique(column)).min(initial=1.0) for column in self.support.T]
+            uncertain = uncertain + EDGE_SLACK * np.array(steps)
+        return self._tree.query(uncertain)[1]
+
+    def cell_tags(self, cells: IntArray) -> dict[str, np.ndarray]:
+        return {"stratum": np.array(self.stratum_names)[self.strata[cells]]}
 
     def result_entries(self, allocated_strata: Sequence[str]) -> dict[str, Any]:
         """Say what a discrete problem adds to result.json.
@@ -269,6 +300,7 @@ class DiscreteProblem(Problem):
             "second_moment": None if self.is_indicator else self.second_moment,
             "variance": None if self.is_indicator else self.variance,
             "knows_scale": self.knows_scale,
+            "has_moments": self.has_moments,
             "models": self.models,
         }
 

@@ -48,6 +48,7 @@ class Simulator(ABC):
     Attributes:
         stand_in: set if it only imitates a real simulator. This sentence is printed with every result.
         external: whether its runs are dear, so that they always go into a ledger on disk.
+        deterministic: whether the inputs alone decide the output, whatever the seed.
 
     Examples:
         >>> import numpy as np
@@ -61,6 +62,7 @@ class Simulator(ABC):
 
     stand_in: str | None = None
     external: bool = False
+    deterministic: bool = False
 
     @abstractmethod
     def __call__(self, runs: Runs) -> Array:

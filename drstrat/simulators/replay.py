@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol, Self, runtime_checkable
@@ -25,6 +26,11 @@ class Discrete(ServedProblem, Protocol):
 
     support: Array  # (points, inputs)
     nominal: Array  # (input models, points)
+
+    other_inputs: Any  # None, or with the `names`, `table` and `rows` of a study's
+
+    @property
+    def support_names(self) -> tuple[str, ...]: ...
 
     def points_at(self, inputs: Array) -> IntArray: ...
 
@@ -50,8 +56,10 @@ class Piloted(Protocol):
 class Replay(Simulator):
     """Each run draws, by its own seed and with replacement, one stored run from the cell of its input.
 
+    If a study's `other_inputs` are the rows of a table, a run gives the output of its own row.
+
     Args:
-        path: the table of runs. None takes a study's pilot table, with its settings as defaults.
+        path: the table of runs. None takes that of a study's pilot or other inputs, with its settings as defaults.
         input: the column of each input. None takes the problem's input names.
         output: the column of Y.
         scale: multiplies the input columns: one number, or one for each.
@@ -97,7 +105,7 @@ class Replay(Simulator):
         self.table = {key: value for key, value in table.items() if value is not None}
         self.neighbours = checks.whole("simulator.neighbours", neighbours, least=1, most=MOST_NEIGHBOURS)
         self.empty = checks.choice("simulator.empty", empty, ("refuse", "nearest"))
-        self._draws: _Nearest | _Cells | None = None
+        self._draws: _Nearest | _Cells | _Rows | None = None
         self._support: Array | None = None
         self._digest = ""
 
@@ -108,18 +116,22 @@ class Replay(Simulator):
             return self  # so that replications read the table once
         if problem.level_count:
             raise DrstratError(f"simulator=replay has no levels, so it cannot serve {problem.name}.")
-        table = self.table
-        if "path" not in table and isinstance(problem, Piloted):
-            table = {**problem.pilot_table, **table}
-        if "path" not in table:
-            raise DrstratError(
-                "simulator=replay needs a table of stored runs. "
-                "Give simulator.path=FILE, simulator.input=COLUMN and simulator.output=COLUMN."
-            )
-        stored = read_runs("simulator", table, problem.input_names)
+        others = None if discrete is None else discrete.other_inputs
+        table = self._table_for(problem, others.table if others else {})
+        names_others = len(checks.listed(table.get("input"))) == len(problem.input_names)
+        if discrete is not None and others and not names_others:
+            stored = read_runs("simulator", table, discrete.support_names, others.names)
+        else:
+            stored = read_runs("simulator", table, problem.input_names)
         nearest = _Nearest(stored, self.neighbours)
         ready = copy.copy(self)
-        ready._draws = nearest if discrete is None else _Cells(stored, discrete, nearest, self.empty)
+        if others and others.rows is not None:
+            ready._draws = _Rows(stored, others.rows)
+            ready.deterministic = ready._draws.are_distinct
+        elif discrete is None or others:
+            ready._draws = nearest
+        else:
+            ready._draws = _Cells(stored, discrete, nearest, self.empty)
         ready._support = None if discrete is None else discrete.support
         ready._digest = hashlib.sha256(stored.inputs.tobytes() + stored.outputs.tobytes()).hexdigest()
         ready.stand_in = " ".join(
@@ -136,6 +148,20 @@ class Replay(Simulator):
         if self._draws is None:
             raise DrstratError("Replay has not read its table yet. Use replay.serving(problem).")
         return self._draws(runs.inputs, uniforms(runs.seeds))
+
+    def _table_for(self, problem: ServedProblem, of_other_inputs: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Its own settings, with those of the problem's tables as defaults."""
+        table = self.table
+        if "path" not in table and isinstance(problem, Piloted):
+            table = {**problem.pilot_table, **table}
+        if of_other_inputs and ("path" not in table or Path(table["path"]) == Path(of_other_inputs["path"])):
+            table = {**of_other_inputs, **table}
+        if "path" not in table:
+            raise DrstratError(
+                "simulator=replay needs a table of stored runs. "
+                "Give simulator.path=FILE, simulator.input=COLUMN and simulator.output=COLUMN."
+            )
+        return table
 
     def identity(self) -> Mapping[str, Any]:
         return {"kind": "Replay", "runs": self._digest, "neighbours": self.neighbours, "empty": self.empty}
@@ -160,6 +186,30 @@ class _Nearest:
         _, neighbours = self._tree.query(inputs / self._spread, k=range(1, self.count + 1))
         ranks = (noise * self.count).astype(int)
         return self._outputs[neighbours[np.arange(len(inputs)), ranks]]
+
+
+class _Rows:
+    """Gives the output of the very row that a run's inputs are. Among rows with equal inputs, it draws."""
+
+    def __init__(self, stored: StoredRuns, possible: Array) -> None:
+        self._outputs: dict[tuple[float, ...], list[float]] = defaultdict(list)
+        for row, output in zip(stored.inputs.tolist(), stored.outputs.tolist(), strict=True):
+            self._outputs[tuple(row)].append(output)
+        absent = sum(tuple(row) not in self._outputs for row in possible.tolist())
+        if absent > len(possible) / 2:
+            raise DrstratError(
+                f"{absent:,} of the {len(possible):,} rows of problem.other_inputs are not in {stored.name}, so it "
+                "cannot replay them. Give both the same table, input and scale."
+            )
+        self.are_distinct = len(self._outputs) == len(stored.outputs)
+        gaps = f"It has no output for {absent:,} rows of the other inputs: those runs fail."
+        self.notes = [gaps] if absent else []
+
+    def __call__(self, inputs: Array, noise: Array) -> Array:
+        found = [self._outputs.get(tuple(row), [np.nan]) for row in inputs.tolist()]
+        return np.array(
+            [outputs[int(share * len(outputs))] for outputs, share in zip(found, noise, strict=True)]
+        )
 
 
 class _Cells:

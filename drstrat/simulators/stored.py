@@ -21,22 +21,35 @@ class StoredRuns:
     notes: Sequence[str]
 
 
-def read_runs(key: str, settings: Mapping[str, Any], input_names: Sequence[str]) -> StoredRuns:
-    """The complete rows of a table. `key` names `settings` in messages."""
-    path, output = settings["path"], settings.get("output")
+def read_runs(
+    key: str, settings: Mapping[str, Any], input_names: Sequence[str], others: Sequence[str] = ()
+) -> StoredRuns:
+    """The complete rows of a table. `key` names `settings` in messages. `others` are read under their own names."""
+    output = settings.get("output")
+    if not isinstance(output, str):
+        raise DrstratError(
+            f"{key}.output must name the column of {settings['path']} that holds the output Y."
+        )
+    scale = checks.number(f"{key}.output_scale", settings.get("output_scale", 1))
+    name, rows, notes = read_columns(key, settings, input_names, [*others, output])
+    return StoredRuns(name=name, inputs=rows[:, :-1], outputs=rows[:, -1] * scale, notes=notes)
+
+
+def read_columns(
+    key: str, settings: Mapping[str, Any], input_names: Sequence[str], further: Sequence[str]
+) -> tuple[str, Array, list[str]]:
+    """The file's name, its complete rows of the scaled inputs and then the `further` columns, and notes."""
+    path = settings["path"]
     if not isinstance(path, str | Path):
         raise DrstratError(f"{key}.path must be the path of a table of runs, not {path!r}.")
-    if not isinstance(output, str):
-        raise DrstratError(f"{key}.output must name the column of {path} that holds the output Y.")
     columns = _for_each_input(f"{key}.input", settings.get("input") or input_names, input_names)
     if not all(isinstance(column, str) for column in columns):
         raise DrstratError(f"{key}.input must name columns of {path}, and it is {columns}.")
-    scales = _read_scales(key, settings, input_names)
+    scales = [*_read_scales(key, settings, input_names), *[1.0] * len(further)]
     read = settings.get("read", {})
     if not isinstance(read, Mapping):
         raise DrstratError(f"{key}.read is {read!r}. Write it as in {{delimiter: ';'}}.")
-
-    names = [*columns, output]
+    names = [*columns, *further]
     table = read_table(path, **{"expect": names, **read})
     missing = settings.get("missing", ())
     rows = np.column_stack([table.numbers(name, missing, allow_missing=True) for name in names]) * scales
@@ -49,17 +62,16 @@ def read_runs(key: str, settings: Mapping[str, Any], input_names: Sequence[str])
         notes.append(
             f"{name}: {(~complete).sum():,} of {len(rows):,} runs lack an input or the output, and are left out."
         )
-    return StoredRuns(name=name, inputs=rows[complete, :-1], outputs=rows[complete, -1], notes=notes)
+    return name, rows[complete], notes
 
 
 def _read_scales(key: str, settings: Mapping[str, Any], input_names: Sequence[str]) -> list[float]:
-    """The multiplier of each input's column, and then of the output's."""
+    """The multiplier of each input's column."""
     given = settings.get("scale", 1)
     if not isinstance(given, Mapping | list | tuple):
         given = [given] * len(input_names)
     each = _for_each_input(f"{key}.scale", given, input_names)
-    scales = [checks.positive(f"{key}.scale", one) for one in each]
-    return [*scales, checks.number(f"{key}.output_scale", settings.get("output_scale", 1))]
+    return [checks.positive(f"{key}.scale", one) for one in each]
 
 
 def _for_each_input(key: str, given: Any, names: Sequence[str]) -> list[Any]:

@@ -21,6 +21,7 @@ class InputLaw(ABC):
     """The joint distribution of the inputs. Every array of inputs is (runs, inputs)."""
 
     sample_size: int | None = None  # set if the law is itself a sample, whose error enters every interval
+    is_finite = False  # whether `pool` gives the whole law
     notes: Sequence[str] = ()  # on how it was read
 
     def __init__(self, names: Sequence[str]) -> None:

@@ -169,6 +169,8 @@ class Observed(InputLaw):
         3
     """
 
+    is_finite = True
+
     def __init__(self, rows: ArrayLike, names: Sequence[str], *, population: bool = False) -> None:
         super().__init__(names)
         table = np.asarray(rows, dtype=np.float64)

@@ -14,6 +14,7 @@ from drstrat.problems.study.evidence import Evidence, checked_radius
 from drstrat.problems.study.frequencies import from_frequencies, from_tab
 from drstrat.problems.study.grid import Grid, grid_from
 from drstrat.problems.study.named import from_family
+from drstrat.problems.study.other_inputs import AT_THE_CENTERS, read_other_inputs
 from drstrat.problems.study.pilot import with_pilot
 from drstrat.problems.study.series import from_series
 from drstrat.problems.study.source import Source
@@ -54,6 +55,7 @@ def study(
     output: Output | Mapping[str, float | None] | None = None,
     pilot: Mapping[str, Any] | None = None,
     *,
+    other_inputs: Mapping[str, Any] | None = None,
     confidence: float = 0.95,
     name: str = "study",
 ) -> DiscreteProblem:
@@ -67,6 +69,10 @@ def study(
             `{path, column, frequency}` for a frequency table, a WAsP file's `{path}`, or `{family, ...}`.
         output: the event whose probability is wanted. None means the mean of Y.
         pilot: earlier runs, as `{path, input, output}`, or how many of the budget to make first, as `{runs}`.
+            `AdaptiveDRStrat` needs none.
+        other_inputs: the simulator's further inputs: the rows of a table, as `{path, input, columns}`, or for
+            each name a law. A law is a frozen scipy.stats distribution, a function of earlier inputs that
+            returns one, or `{family, ...}` with parameters that may be formulas of earlier inputs.
         confidence: of the sizes of the ambiguity sets that are taken from a series, from 0.5 to 0.995.
         name: the title of its results.
 
@@ -84,11 +90,18 @@ def study(
         >>> len(problem.support), len(problem.stratum_names), problem.pilot_runs
         (40, 10, 50)
     """
-    return with_pilot(binned(input, models, output, confidence=confidence, name=name), pilot)
+    problem = binned(input, models, output, other_inputs=other_inputs, confidence=confidence, name=name)
+    return with_pilot(problem, pilot)
 
 
 def binned(
-    input: Any, models: Any, output: Any = None, *, confidence: float = 0.95, name: str = "study"
+    input: Any,
+    models: Any,
+    output: Any = None,
+    *,
+    other_inputs: Any = None,
+    confidence: float = 0.95,
+    name: str = "study",
 ) -> StudyProblem:
     """A study before its pilot."""
     grid = grid_from(input)
@@ -113,8 +126,13 @@ def binned(
                 radii[model] = checked_radius(f"{what}.radius", given["radius"])
     records = {model: source.record for model, source in sources.items() if source.record}
     problem = StudyProblem(str(name), grid, sources, output, Evidence(records, radii, confidence))
+    others = read_other_inputs(other_inputs, grid)
+    if others is not None:
+        problem.other_inputs = others
+        problem.input_names = (*grid.names, *others.names)
+        remarks += others.notes
     problem.notes += [
-        f"Every estimate is conditional on {grid}, with each input at the center of its bin.",
+        f"Every estimate is conditional on {grid}, {others.placing if others else AT_THE_CENTERS}.",
         *(source.note(model) for model, source in sources.items()),
         *dict.fromkeys(remarks),
     ]

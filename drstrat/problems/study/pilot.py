@@ -1,7 +1,7 @@
 """The pilot stage: E[g | x] and E[g² | x] for a study, from earlier runs or from runs made for the purpose."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -25,7 +25,7 @@ UNEXPLORED_MASS = 0.01  # of an input model: more than this far from the pilot's
 FEW_NEARBY = 3  # with fewer runs near it, a cell counts as unexplored
 WAYS = (
     "Give a table of earlier runs, as in pilot: {path: runs.csv, input: COLUMN, output: COLUMN}, "
-    "or let drstrat spend part of the budget on one, as in pilot: {runs: 100}."
+    "or let drstrat spend part of the budget on one, as in pilot: {runs: 100}. backend=dr_adaptive needs none."
 )
 
 
@@ -44,7 +44,9 @@ def with_pilot(problem: DiscreteProblem, settings: Mapping[str, Any] | None) -> 
         runs = checks.whole("problem.pilot.runs", given["runs"], least=LEAST_RUNS, most=MOST_RUNS)
         return PilotedProblem(problem, runs=runs, table={})
     if "path" not in given:
-        raise DrstratError(f"A study needs a pilot, to learn where runs are worth most. {WAYS}")
+        unpiloted = PilotedProblem(problem, runs=0, table={})
+        unpiloted.has_moments = unpiloted.knows_scale = False
+        return unpiloted
     return PilotedProblem(problem, runs=0, table=given).fitted_to_table()
 
 
@@ -64,8 +66,9 @@ class PilotedProblem(DiscreteProblem):
         edges = np.cumsum(self.reference + 1 / len(self.support))[:-1] / 2
         slices = (np.arange(self.pilot_runs) + rng.random(self.pilot_runs)) / self.pilot_runs
         points = edges.searchsorted(slices, side="right")
-        strata = np.array(self.stratum_names)[self.strata[points]]
-        return Runs(self.support[points], draw_seeds(rng, len(points)), {"stratum": strata})
+        seeds = draw_seeds(rng, len(points))
+        inputs = self.other_inputs.draw(points, rng) if self.other_inputs else self.support[points]
+        return Runs(inputs, seeds, self.cell_tags(points))
 
     def informed(self, runs: Runs, outputs: Array) -> "PilotedProblem":
         made = np.isfinite(outputs)
@@ -77,15 +80,18 @@ class PilotedProblem(DiscreteProblem):
         notes = [f"{len(runs):,} runs of the budget went to the pilot. They guide the allocation only."]
         if not made.all():
             notes.append(f"{(~made).sum():,} of the pilot's runs failed, and its fit leaves them out.")
-        return self._fitted(self.points_at(runs.inputs[made]), outputs[made], None, notes)
+        fitted = self._fitted(self.points_at(runs.inputs[made]), outputs[made], None, notes)
+        if self.other_inputs:
+            fitted.pilot_results = (runs.inputs[made], outputs[made])
+        return fitted
 
     def fitted_to_table(self) -> "PilotedProblem":
-        stored = read_runs("problem.pilot", self.pilot_table, self.input_names)
+        stored = read_runs("problem.pilot", self.pilot_table, self.support_names)
         cells = self.grid.cell_of(stored.inputs)
         inside = cells >= 0
         notes = list(stored.notes)
         if inside.sum() < LEAST_RUNS:
-            spans = zip(self.input_names, stored.inputs.min(axis=0), stored.inputs.max(axis=0), strict=True)
+            spans = zip(self.support_names, stored.inputs.min(axis=0), stored.inputs.max(axis=0), strict=True)
             ranges = ", ".join(f"{name} is {low:g} to {high:g}" for name, low, high in spans)
             raise DrstratError(
                 f"{inside.sum()} of the {len(cells):,} runs in {stored.name} lie on the grid, and the pilot "
@@ -97,7 +103,20 @@ class PilotedProblem(DiscreteProblem):
                 f"{stored.name}: {(~inside).sum():,} of {len(cells):,} runs lie outside the grid, "
                 "and the pilot leaves them out."
             )
-        return self._fitted(cells[inside], stored.outputs[inside], stored.name, notes)
+        fitted = self._fitted(cells[inside], stored.outputs[inside], stored.name, notes)
+        if self.other_inputs:
+            self._add_whole_runs(fitted, self.other_inputs.names)
+        return fitted
+
+    def _add_whole_runs(self, fitted: "PilotedProblem", others: Sequence[str]) -> None:
+        """An adaptive backend can learn the other inputs' effect from a table that has their columns."""
+        try:
+            stored = read_runs("problem.pilot", self.pilot_table, self.support_names, others)
+        except DrstratError as error:
+            fitted.notes.append(f"The pilot tells nothing of the other inputs. {error}")
+            return
+        inside = self.grid.cell_of(stored.inputs[:, : len(self.support_names)]) >= 0
+        fitted.pilot_results = (stored.inputs[inside], stored.outputs[inside])
 
     def _fitted(self, cells: IntArray, y: Array, table: str | None, notes: list[str]) -> "PilotedProblem":
         output = self.output

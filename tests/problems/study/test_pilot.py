@@ -109,9 +109,13 @@ def test_a_threshold_that_no_run_crossed_is_pointed_out(table):
     assert any("No pilot run crossed" in note for note in problem.notes)
 
 
+def test_a_fixed_allocation_of_one_input_needs_a_pilot():
+    with pytest.raises(DrstratError, match="needs a pilot.*dr_adaptive needs none"):
+        drstrat.allocate(study(None), budget=50)
+
+
 def test_mistakes_are_named(table):
     for pilot, message in [
-        (None, "needs a pilot"),
         ("runs.csv", "pilot: {path"),
         ({"runs": 2}, "problem.pilot.runs"),
         ({"run": 50}, "no setting 'run'"),

@@ -1,0 +1,170 @@
+"""A simulator's further inputs. Their law, given the uncertain input, is the same under every input model."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drstrat import checks
+from drstrat.errors import DrstratError
+from drstrat.estimates import POOL_BLOCKS
+from drstrat.plugins import imported
+from drstrat.problems.candidates import USUAL_POOL, Candidates
+from drstrat.problems.laws.base import HALF_SOBOL_STEP
+from drstrat.problems.laws.cells import EDGE
+from drstrat.problems.laws.families import distribution
+from drstrat.problems.study.grid import Grid
+from drstrat.simulators.stored import read_columns
+from inner_solvers.arrays import Array, IntArray
+
+KEY = "problem.other_inputs"
+TABLE_KEYS = ("path", "input", "columns", "scale", "missing", "read")
+MOST_INPUTS = 30
+MOST_ROWS = 200_000  # each is forecast before every batch
+LEAST_IN_A_CELL = POOL_BLOCKS  # of a pool
+AT_THE_CENTERS = "with each input at the center of its bin"
+WAYS = (
+    "{path: runs.csv, input: COLUMN, columns: [a, b]}, or a law for each: {shear: {family: norm, scale: 0.1}}"
+)
+
+
+class OtherInputsOfAStudy(ABC):
+    """The `OtherInputs` of a discrete problem, with what a study says of them."""
+
+    names: tuple[str, ...]
+    notes: Sequence[str] = ()
+    table: Mapping[str, Any] = {}  # the settings of one, from which `replay` takes its defaults
+    rows: Array | None = None  # all the inputs that can be run, if they are a table's
+    placing: str  # where in its bin a run's uncertain input lies, as the end of a sentence
+
+    @abstractmethod
+    def draw(self, cells: IntArray, rng: np.random.Generator) -> Array: ...
+
+    @abstractmethod
+    def candidates(self, rng: np.random.Generator) -> Candidates: ...
+
+
+def read_other_inputs(settings: Any, grid: Grid) -> OtherInputsOfAStudy | None:
+    if not isinstance(settings, Mapping | None):
+        raise DrstratError(f"{KEY} is {settings!r}. Write it as {WAYS}.")
+    given = {key: value for key, value in (settings or {}).items() if value is not None}
+    if not given:
+        return None
+    is_table = isinstance(given.get("path"), str | Path)
+    return TableRows(given, grid) if is_table else ConditionalLaws(given, grid)
+
+
+class TableRows(OtherInputsOfAStudy):
+    """A run takes one whole row of its cell, each as likely as the next."""
+
+    placing = "with the rows of each bin equally likely"
+
+    def __init__(self, settings: Mapping[str, Any], grid: Grid) -> None:
+        if unknown := [key for key in settings if key not in TABLE_KEYS]:
+            raise DrstratError(f"{KEY} has no setting {unknown[0]!r}. A table takes {', '.join(TABLE_KEYS)}.")
+        if "columns" not in settings:
+            raise DrstratError(f"{KEY} needs the columns of the other inputs. Write it as {WAYS}.")
+        self.names = _checked_names(checks.listed(settings["columns"]), grid)
+        self.table = dict(settings)
+        name, rows, notes = read_columns(KEY, settings, grid.names, self.names)
+        cells = grid.cell_of(rows[:, : len(grid.names)])
+        if outside := int((cells < 0).sum()):
+            notes.append(
+                f"{name}: {outside:,} of {len(rows):,} rows lie outside the grid, and are never run."
+            )
+        order = np.flatnonzero(cells >= 0)
+        order = order[np.argsort(cells[order], kind="stable")]
+        if len(order) > MOST_ROWS:
+            raise DrstratError(
+                f"{name} has {len(order):,} rows, and {KEY} takes {MOST_ROWS:,}. Thin it at random."
+            )
+        self.rows: Array = rows[order]
+        self._counts = np.bincount(cells[order], minlength=grid.size)
+        if len(bare := np.flatnonzero(self._counts == 0)):
+            first = ", ".join(f"{n} = {x:g}" for n, x in zip(grid.names, grid.support[bare[0]], strict=True))
+            raise DrstratError(
+                f"{name} has no row in {len(bare):,} of the {grid.size:,} bins, the first at {first}, so the other "
+                f"inputs are unknown there. Narrow or coarsen problem.input, or check {KEY}.input and its scale."
+            )
+        self.notes = notes
+
+    def draw(self, cells: IntArray, rng: np.random.Generator) -> Array:
+        starts = np.cumsum(self._counts) - self._counts
+        return self.rows[starts[cells] + rng.integers(self._counts[cells])]
+
+    def candidates(self, rng: np.random.Generator) -> Candidates:
+        cells = np.repeat(np.arange(len(self._counts)), self._counts)
+        return Candidates(inputs=self.rows, cells=cells, shares=1 / self._counts[cells])
+
+
+class ConditionalLaws(OtherInputsOfAStudy):
+    """Each input follows a law that may depend on the uncertain inputs, and on the others before it."""
+
+    placing = AT_THE_CENTERS
+
+    def __init__(self, laws: Mapping[str, Any], grid: Grid) -> None:
+        self.names = _checked_names(list(laws), grid)
+        self.laws = {
+            name: imported(law, f"{KEY}.{name}") if isinstance(law, str) else law
+            for name, law in laws.items()
+        }
+        self._uncertain = grid.names
+        self._support = grid.support
+        self._at(
+            np.arange(grid.size), np.full((grid.size, len(laws)), 0.5)
+        )  # a bad law is refused before any run
+
+    def draw(self, cells: IntArray, rng: np.random.Generator) -> Array:
+        return self._at(cells, rng.random((len(cells), len(self.names))))
+
+    def candidates(self, rng: np.random.Generator) -> Candidates:
+        """One Sobol sequence runs through the cells, so that each cell, and each block of it, gets a net."""
+        from scipy.stats import qmc
+
+        count = len(self._support)
+        in_a_cell = max(2 ** int(np.log2(USUAL_POOL / count)), LEAST_IN_A_CELL)
+        cells = np.repeat(np.arange(count), in_a_cell)
+        points = qmc.Sobol(len(self.names), rng=rng).random_base2(int(np.ceil(np.log2(len(cells)))))
+        blocks = np.tile(np.arange(in_a_cell) * POOL_BLOCKS // in_a_cell, count)
+        inputs = self._at(cells, points[: len(cells)] + HALF_SOBOL_STEP)
+        return Candidates(
+            inputs=inputs, cells=cells, shares=np.full(len(cells), 1 / in_a_cell), blocks=blocks
+        )
+
+    def _at(self, cells: IntArray, unit: Array) -> Array:
+        inputs = dict(zip(self._uncertain, self._support[cells].T, strict=True))
+        for name, chances in zip(self.names, np.clip(unit, EDGE, 1 - EDGE).T, strict=True):
+            values = np.asarray(self._law(name, inputs).ppf(chances), dtype=np.float64)
+            if not np.isfinite(values).all():
+                row = np.isfinite(values).argmin()
+                where = ", ".join(f"{other} = {column[row]:g}" for other, column in inputs.items())
+                raise DrstratError(
+                    f"{KEY}.{name} gives {values[row]} at {where}. Check its parameters: a scale must be above 0."
+                )
+            inputs[name] = values
+        return np.column_stack(list(inputs.values()))
+
+    def _law(self, name: str, before: Mapping[str, Array]) -> Any:
+        law = self.laws[name]
+        if callable(law) and not hasattr(law, "ppf"):
+            parents = list(inspect.signature(law).parameters)
+            if not set(parents) <= set(before):
+                raise DrstratError(
+                    f"{KEY}.{name} takes ({', '.join(parents)}). Its arguments must be among {', '.join(before)}."
+                )
+            law = law(*(before[parent] for parent in parents))
+        return distribution(f"{KEY}.{name}", law, before)
+
+
+def _checked_names(names: Sequence[Any], grid: Grid) -> tuple[str, ...]:
+    if not 1 <= len(names) <= MOST_INPUTS or not all(isinstance(name, str) for name in names):
+        raise DrstratError(f"{KEY} has the inputs {list(names)}. Give from 1 to {MOST_INPUTS} names.")
+    every = [*grid.names, *names]
+    if repeated := [name for name in names if every.count(name) > 1]:
+        raise DrstratError(
+            f"Two inputs are named {repeated[0]}. Give each of problem.input and {KEY} its own name."
+        )
+    return tuple(names)
