@@ -1,13 +1,14 @@
 # Every key of the drstrat command. Change one with key=value; see docs/reference/configuration.md.
 defaults:
   - _self_
-  - backend: dr_strat
+  - backend: default
   - problem: toy
   - strata: given
   - ambiguity: l2
   - surrogate: cut_informed
   - outer: bo
   - acquisition: log_ei
+  - density: optimal
   - metamodel: splines
   - optimizer: snowpac
   - simulator: own

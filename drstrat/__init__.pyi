@@ -3,6 +3,8 @@ from . import problems as problems
 from .backend import Backend as Backend
 from .backend import Plan as Plan
 from .bo.acquisition import Acquisition as Acquisition
+from .dr_strat.adaptive.backend import AdaptiveDRStrat as AdaptiveDRStrat
+from .dr_strat.adaptive.densities import Density as Density
 from .dr_strat.ambiguity.base import Ambiguity as Ambiguity
 from .dr_strat.ambiguity.constraints import ConstraintSet as ConstraintSet
 from .dr_strat.ambiguity.parametric import Parametric as Parametric
@@ -50,6 +52,9 @@ from .results.report.output import save as save
 from .results.report.output import show as show
 from .results.reuse.estimate import estimate as estimate
 from .runs import Runs as Runs
+from .sampling.forecaster import Forecaster as Forecaster
+from .sampling.forecaster import Learnt as Learnt
+from .sampling.forecaster import Posterior as Posterior
 from .sampling.metamodels.base import Fit as Fit
 from .sampling.metamodels.base import Metamodel as Metamodel
 from .sampling.metamodels.gp import GPMetamodel as GPMetamodel

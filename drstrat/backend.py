@@ -90,6 +90,8 @@ class Plan:
         lists_runs: whether the result keeps every run. An optimization makes millions.
         expects_failures: whether a whole batch may fail for a reason of its own, as a bad design does.
             Otherwise that is taken for an outage, and stops the study.
+        steps_after: like `steps`, for a top-up that learns from the stages before it. It is given their outcome,
+            and returns that of the whole study. None makes the stages independent, and averages them.
     """
 
     steps: Callable[[np.random.Generator], Steps]
@@ -98,6 +100,7 @@ class Plan:
     adaptive: bool = False
     lists_runs: bool = True
     expects_failures: bool = False
+    steps_after: Callable[[Outcome, np.random.Generator], Steps] | None = None
 
     @property
     def offline_notes(self) -> list[str]:

@@ -1,5 +1,6 @@
 """One pass through a study, from its pilot to its result, each step on a random stream of its own."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from drstrat import checks
-from drstrat.backend import Plan
+from drstrat.backend import Plan, Sampler
 from drstrat.dr_strat.audit import audit_allocation
 from drstrat.errors import DrstratError, PluginError
 from drstrat.memory import Memory, settle, using
 from drstrat.notes import Kind, Note
+from drstrat.problems.base import Problem
 from drstrat.request import Request
 from drstrat.result import Outcome, Result
 from drstrat.results.files.plans import ONE_DESIGN
@@ -58,7 +60,11 @@ class Conductor:
         self._simulator = simulator
         self._ledger = ledger
         self._offline = offline
-        self._problem = request.problem  # until its pilot has informed it
+        self._unpiloted = request.problem
+        if simulator is not None and simulator.deterministic:
+            self._unpiloted = copy.copy(request.problem)
+            self._unpiloted.deterministic = True
+        self._problem = self._unpiloted  # until its pilot has informed it
         self._stage: _Stage | None = None
         self.recorder = Recorder(ledger.store if ledger else None, simulator, request.progress)
         self.awaited: Runs | None = None
@@ -67,26 +73,53 @@ class Conductor:
         request = self._request
         totals = self._ledger.budgets(request.budget) if self._ledger else [request.budget]
         try:
-            self._run_pilot()
+            self._problem = self._informed(0)
             if self._offline:
                 self.recorder.simulator = None
-            results = [self._sample(stage) for stage in self._plan(totals)]
+            results: list[Result] = []
+            for stage in self._plan(totals):
+                earlier = results.pop() if results and stage.plan.steps_after else None
+                results.append(self._sample(stage, earlier))
         except Awaiting as awaiting:
             self.awaited = awaiting.runs
             return self._finish(self._listing(awaiting.runs))
         self.recorder.close()
         return self._finish(combined(results))
 
-    def _run_pilot(self) -> None:
-        problem = self._problem
+    def _informed(self, replication: int) -> Problem:
+        """The problem once its pilot, if it has one, has run."""
+        problem = self._unpiloted
         if not problem.pilot_runs:
-            return
+            return problem
         self._request.progress("Simulating the pilot")
-        with using(self.recorder.follow(self.recorder.memory(PILOT_SCOPE))):
-            runs = settle("pilot", lambda: problem.pilot(stream(self._request.seed, PILOT)))
+        scope = f"{PILOT_SCOPE} {replication}" if replication else PILOT_SCOPE
+        memory = self.recorder.follow(self.recorder.memory(scope))
+        rng = stream(self._request.seed, PILOT, *_key(replication))
+        with using(memory):
+            runs = settle("pilot", lambda: problem.pilot(rng))
         outputs = self.recorder.outputs(runs)
         self._request.progress("Fitting the pilot")
-        self._problem = problem.informed(runs, outputs)
+        return problem.informed(runs, outputs)
+
+    def _afresh(self, stage: _Stage, replication: int) -> _Stage:
+        """A replication repeats the pilot and the plan too, but for a fixed allocation of one input."""
+        request = self._request
+        if not request.problem.pilot_runs or not (request.problem.has_other_inputs or stage.plan.steps_after):
+            return stage
+        problem = self._informed(replication)
+        memory = self.recorder.follow(self.recorder.memory(f"plan 0 {_amount(stage.total)} {replication}"))
+        rng = stream(request.seed, PLANNING, 0, replication)
+        return replace(stage, plan=self._audited_plan(problem, stage.budget, memory, rng))
+
+    def _audited_plan(
+        self, problem: Problem, budget: float | None, memory: Memory, rng: np.random.Generator
+    ) -> Plan:
+        request = self._request
+        with using(memory):
+            plan = request.backend.plan(problem, budget, rng, request.progress)
+        if plan.allocation is not None:
+            audit_allocation(request.backend, problem, plan.allocation, budget)
+        return plan
 
     def _plan(self, totals: Sequence[float | None]) -> list[_Stage]:
         """Every stage is planned before any of their runs."""
@@ -101,12 +134,9 @@ class Conductor:
             added = total - spent if total and spent else total
             memory = self.recorder.memory(f"plan {number} {_amount(total)}")
             try:
-                with using(memory):
-                    rng = stream(request.seed, PLANNING, *_key(number))
-                    plan = request.backend.plan(self._problem, added, rng, request.progress)
-                if plan.allocation is not None:
-                    audit_allocation(request.backend, self._problem, plan.allocation, added)
-                if number:  # some backends judge their budget only as they start
+                rng = stream(request.seed, PLANNING, *_key(number))
+                plan = self._audited_plan(self._problem, added, memory, rng)
+                if number and not plan.steps_after:  # some backends judge their budget only as they start
                     with using(self.recorder.memory(_sampling_scope(number, total, 0))):
                         plan.start(stream(request.seed, SAMPLING, 0, number))
             except DrstratError as error:
@@ -119,7 +149,8 @@ class Conductor:
             stages.append(_Stage(number=number, total=total, budget=added, plan=plan, memory=memory))
         return stages
 
-    def _sample(self, stage: _Stage) -> Result:
+    def _sample(self, stage: _Stage, earlier: Result | None) -> Result:
+        """With `earlier`, the stage goes on from that result, and returns one for both."""
         request = self._request
         self._stage = stage
         if self._ledger:
@@ -127,25 +158,35 @@ class Conductor:
         self.recorder.follow(stage.memory)
         self.recorder.expects_failures = stage.plan.expects_failures
         request.progress("Simulating")
-        first, batches, outputs = self._replicate(stage, 0)
+        first, batches, outputs = self._replicate(stage, 0, earlier)
+        if earlier is not None and earlier.runs is not None and earlier.outputs is not None:
+            batches.insert(0, earlier.runs)
+            outputs.insert(0, earlier.outputs)
         replicates = [first]
         for replication in range(1, request.replications):
             request.progress(f"Replication {replication + 1} of {request.replications}")
-            replicates.append(self._replicate(stage, replication)[0])
+            replicates.append(self._replicate(self._afresh(stage, replication), replication)[0])
         planned = self._planned(stage, Runs.joined(batches) if batches else None)
         return replace(
             planned,
+            allocation=first.allocation or planned.allocation,
             replicates=replicates,
             outputs=np.concatenate(outputs) if batches else None,
             notes=[*planned.notes, *first.notes],
         )
 
-    def _replicate(self, stage: _Stage, replication: int) -> tuple[Outcome, list[Runs], list[Array]]:
+    def _replicate(
+        self, stage: _Stage, replication: int, earlier: Result | None = None
+    ) -> tuple[Outcome, list[Runs], list[Array]]:
         """Simulate whatever the plan asks for. The first replication also returns its batches and outputs."""
         plan, recorder = stage.plan, self.recorder
         memory = recorder.follow(recorder.memory(_sampling_scope(stage.number, stage.total, replication)))
+        rng = stream(self._request.seed, SAMPLING, replication, *_key(stage.number))
         with using(memory):
-            sampler = plan.start(stream(self._request.seed, SAMPLING, replication, *_key(stage.number)))
+            if earlier is not None and plan.steps_after is not None:
+                sampler = Sampler(plan.steps_after(earlier.replicates[0], rng))
+            else:
+                sampler = plan.start(rng)
         allocated = None if plan.allocation is None else plan.allocation.runs.sum()
         is_first = replication == 0 and stage.number == 0
         batches, outputs = [], []

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from drstrat import checks
 from drstrat.backend import Backend, Progress, run_budget
+from drstrat.dr_strat.adaptive.backend import AdaptiveDRStrat
 from drstrat.dr_strat.min_max import DRStrat
 from drstrat.errors import DrstratError
 from drstrat.mlmc.backend import MLMC
@@ -99,6 +100,8 @@ def checked_place(study_dir: Place | None, vouch: str | None) -> Place:
 
 
 def default_backend(problem: Problem) -> Backend:
+    if problem.has_other_inputs:
+        return AdaptiveDRStrat()
     for kind in DEFAULT_BACKENDS:
         backend: Backend = kind()
         if backend.can_serve(problem):

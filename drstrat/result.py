@@ -60,7 +60,7 @@ class Allocation:
         nominal_variances: for each input model, the variance if it holds exactly.
         ambiguity: the name of the kind of set.
         sizes: for each input model, the sizes of its set.
-        estimator: `weighted` or `control_variate`.
+        estimator: `weighted`, `control_variate` or `adaptive`.
         scale: the factor that `sizes` already include.
         order: that of a Wasserstein ball, else None.
         continuous: the best allocation if runs could be split.
@@ -68,6 +68,7 @@ class Allocation:
         search: how the outer search went, if there was one.
         str_m: the allocation that ignores ambiguity, judged under the same sets.
         faced: the worst case under other sets, if any were asked for.
+        ranges: for each input model, the least and the largest estimate over its set. Only after adaptive runs.
     """
 
     runs: IntArray
@@ -85,6 +86,7 @@ class Allocation:
     search: SearchSummary | None = None
     str_m: "Allocation | None" = None
     faced: Sequence[Faced] = ()
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     @property
     def variance(self) -> float:
@@ -140,6 +142,7 @@ class Outcome:
         notes: what the user should know about these estimates.
         details: a backend's own findings as plain data, for result.json. Those of `findings` are added.
         findings: the same as typed records, which the report and the files are made from.
+        allocation: where the runs went and their worst case, if they were not fixed by the plan.
     """
 
     estimates: Sequence[Estimate]
@@ -147,6 +150,7 @@ class Outcome:
     notes: Sequence[str] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
     findings: Sequence[Finding] = ()
+    allocation: Allocation | None = None
 
     def __post_init__(self) -> None:
         plain = {key: value for finding in self.findings for key, value in finding.as_details().items()}

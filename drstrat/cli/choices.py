@@ -1,14 +1,16 @@
 """Questions about the config itself: which choices fit, and which of the user's were ignored."""
 
+import copy
 import re
 from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 
 from drstrat.cli.build import target
+from drstrat.errors import DrstratError
 from drstrat.problems.base import Problem
 
 PACKAGED = Path(str(files("drstrat_conf")))
@@ -34,10 +36,27 @@ def backends_for(problem: Problem) -> list[str]:
     """The packaged backends that serve `problem`, judged by their classes, so that none need be built."""
     names = []
     for path in sorted((PACKAGED / "backend").glob("*.yaml")):
+        if path.stem == "default":
+            continue
         backend: Any = target("backend", OmegaConf.load(path))  # type: ignore[arg-type]
         if isinstance(problem, backend.serves):
             names.append(path.stem)
     return names
+
+
+def with_default_backend(
+    config: DictConfig, chosen: Mapping[str, str | None], overrides: Iterable[str]
+) -> DictConfig:
+    """Hydra picks a backend before it knows the problem's settings, so a study with other inputs gets its own here."""
+    other_inputs = OmegaConf.select(config, "problem.other_inputs", default=None)
+    if chosen.get("backend") != "default" or not other_inputs:
+        return config
+    if own := [override for override in overrides if top_key(override) == "backend"]:
+        raise DrstratError(f"{own[0]} needs a backend to belong to. Name it, as in backend=dr_adaptive.")
+    changed = copy.deepcopy(config)
+    with open_dict(changed):
+        changed.backend = OmegaConf.load(PACKAGED / "backend" / "dr_adaptive.yaml")
+    return changed
 
 
 def top_key(override: str) -> str:

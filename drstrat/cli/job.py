@@ -99,6 +99,7 @@ def _compute_and_save(config: DictConfig, folder: Path, progress: Progress, swee
 def compute(config: DictConfig, progress: Progress, sweep_job: str = "") -> Result:
     hydra = HydraConfig.get()
     with _in_users_folder(hydra.runtime.cwd), one_thread():
+        config = choices.with_default_backend(config, hydra.runtime.choices, hydra.overrides.task)
         settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
         if settings.get("problem", {}).get("name") in TEMPLATES:
             settings["problem"]["name"] = hydra.runtime.choices["problem"]

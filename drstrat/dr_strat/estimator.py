@@ -78,7 +78,7 @@ class StratifiedEstimator:
     ) -> None:
         self.problem = problem
         self.runs = runs
-        self.fitted = fitted
+        self.fitted = fitted or not problem.has_moments  # flat guesses predict nothing either
         self._form = problem.form(runs, reference)
         self._control = problem.baseline
         self._chances = reference / self._form.stratum_sums(reference)[problem.strata]
@@ -92,8 +92,10 @@ class StratifiedEstimator:
         points, seeds = settle(
             "batch", lambda: (self._draw_points(rng), draw_seeds(rng, self.runs.sum())), rng
         )
-        strata = np.array(problem.stratum_names)[problem.strata[points]]
-        outputs = yield Runs(problem.support[points], seeds, {"stratum": strata})
+        inputs = problem.support[points]
+        if (others := problem.other_inputs) is not None:
+            inputs = settle("other inputs", lambda: others.draw(points, rng), rng)
+        outputs = yield Runs(inputs, seeds, problem.cell_tags(points))
         return self.outcome(points, outputs)
 
     def outcome(self, points: IntArray, outputs: Array) -> Outcome:
@@ -114,7 +116,7 @@ class StratifiedEstimator:
         outcome = Outcome(
             estimates=estimates, cost=len(points), notes=[*notes, *self._unseen(strata[done], g[done])]
         )
-        return with_account(outcome, self.problem.input_names, self.problem.support[points], outputs)
+        return with_account(outcome, self.problem.support_names, self.problem.support[points], outputs)
 
     def weights(self, points: IntArray) -> Array:
         """What each run counts for: (input models, runs)."""
@@ -185,6 +187,8 @@ class StratifiedEstimator:
         strata = self.problem.strata[points]
         weights = target.weights[points]
         terms = weights * (g - self._control[points])
+        if not self.problem.has_moments and not self.problem.is_indicator and len(g) > 1:
+            return self._summarize_uncentered(target, points, g)
         value = target.offset + float(terms.sum())
         # A lone run is measured from the predicted mean.
         centers = np.where(self.runs > 1, stratum_means(terms, strata, self.runs), target.means)
@@ -195,6 +199,21 @@ class StratifiedEstimator:
             g if self.problem.control is None or self.problem.is_indicator else g - self._control[points]
         )
         return summarize_runs(value, unexplained, weights, scatter, event_weight=target.event_weight)
+
+    def _summarize_uncentered(self, target: _Target, points: IntArray, g: Array) -> Batch:
+        """With no pilot, nothing gives a center beforehand. Each run is measured from the mean c of the others.
+
+        That is independent of its own weight w, so Σ w (g − c) + Σ E[w] c is unbiased, and free of the origin.
+        """
+        strata = self.problem.strata[points]
+        weights = target.weights[points]
+        mean = float(g.mean())
+        centers = (mean - g) / (len(g) - 1)  # less `mean`, as the terms are
+        terms = weights * (g - mean - centers)
+        value = mean + float(terms.sum() + (target.masses / self.runs)[strata] @ centers)
+        middles = np.where(self.runs > 1, stratum_means(terms, strata, self.runs), 0.0)
+        scatter = measure_scatter(terms - middles[strata], strata, self.runs)
+        return summarize_runs(value, g, weights, scatter, event_weight=target.event_weight)
 
     def _contradiction(self, strata: IntArray, g: Array, estimates: list[Estimate]) -> list[str]:
         """Say so if the runs refute the moments on which the allocation and the errors lean."""

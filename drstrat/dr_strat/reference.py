@@ -124,7 +124,8 @@ class _Cuts:
 
 
 def optimize_reference(
-    problem: DiscreteProblem,
+    form_at: Callable[[Array, Array], VarianceForm],
+    strata: IntArray,
     base: Array,
     sets: Sequence[AmbiguitySet],
     allocate: Allocate,
@@ -132,25 +133,33 @@ def optimize_reference(
     *,
     defensive: float,
     progress: Callable[[str], None],
+    quick_gap: float | None = None,
+    known: Sequence[Array] = (),
 ) -> Joint:
     """The reference, at least `defensive` · `base` everywhere, whose best allocation has the least worst case.
 
-    The strata keep their masses, which have no effect.
+    The strata keep their masses, which have no effect. `form_at` takes an allocation and a reference. With
+    `quick_gap`, it stops at that gap by quick looks alone. `known` are members of each set to start from.
     """
-    form = problem.form(np.ones(len(problem.stratum_names)), base)
+    form = form_at(np.ones(strata.max() + 1), base)
     masses = form.stratum_sums(base)[form.strata]
     cuts = _Cuts(form, defensive * base / masses, allocate)
     trial = best = _Choice(base / masses, allocate(form.stratum_sums(base)))
     value, bound = np.inf, 0.0  # the worst case found at `best`, and what nothing can beat
+    gap = quick_gap or GAP
     confirmed = False
     thorough_rounds = 0
+    if known:
+        cuts.add(np.vstack(known), np.repeat(np.arange(len(sets)), [len(each) for each in known]))
+        trial, bound = cuts.balance(gap / 3)
+        best = trial
 
     def form_of(choice: _Choice) -> VarianceForm:
-        return problem.form(choice.runs, choice.chances * masses)
+        return form_at(choice.runs, choice.chances * masses)
 
     for round_number in range(1, MOST_ROUNDS + 1):
-        thorough = value <= bound * (1 + GAP) or round_number == MOST_ROUNDS
-        if (thorough and confirmed) or thorough_rounds == MOST_THOROUGH:
+        thorough = value <= bound * (1 + gap) or round_number == MOST_ROUNDS
+        if (thorough and (confirmed or quick_gap)) or thorough_rounds == MOST_THOROUGH:
             break
         if thorough:
             thorough_rounds += 1
@@ -174,7 +183,7 @@ def optimize_reference(
             return Joint(reference=base, gap=0.0, pmfs=[members.center[None] for members in sets])
         cuts.add(pmfs[useful], models[useful])
         open_gap = min(value / bound - 1, 1) if bound else 1.0
-        trial, dual = cuts.balance(max(GAP / 3, open_gap / 10))  # loosely, while more cuts are to come
+        trial, dual = cuts.balance(max(gap / 3, open_gap / 10))  # loosely, while more cuts are to come
         bound = max(bound, dual)
         progress(
             f"Choosing the reference, round {round_number}: worst case {value:.5g}, gap {value / bound - 1:.2%}"

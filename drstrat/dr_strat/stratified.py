@@ -19,8 +19,10 @@ from drstrat.dr_strat.reference import Allocate, covering_reference, optimize_re
 from drstrat.dr_strat.setting import Setting
 from drstrat.dr_strat.settled import SettledPlan, compact, with_centers
 from drstrat.errors import DrstratError
+from drstrat.notes import Kind, Note
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.study.pilot import WAYS
 from drstrat.result import Allocation
 from drstrat.runs import MOST_RUNS
 from inner_solvers import AmbiguitySet, VarianceForm
@@ -30,6 +32,11 @@ REFERENCES = ("mean", "optimized")
 ESTIMATORS = ("weighted", "control_variate")
 MOST_EFFORT = 100  # a thorough search can take a minute at an effort of 1
 MOST_CERTIFY_SECONDS = 86_400  # a day
+NO_PILOT = Note(
+    "There is no pilot, so the allocation and its worst case take g to vary alike everywhere, by a made-up amount. "
+    "The estimates and their intervals rest on the runs alone. backend=dr_adaptive learns as it goes.",
+    Kind.WARNING,
+)
 UNCENTERED = (
     "This study began in a release that measured g from 0, and keeps that allocation and estimator. If the "
     "output lies far from 0 they waste runs: a new study, in another study_dir, would not."
@@ -111,6 +118,8 @@ class StratifiedBackend(Backend[DiscreteProblem]):
         self, problem: DiscreteProblem, budget: float | None, rng: np.random.Generator, progress: Progress
     ) -> Plan:
         runs = run_budget(problem, budget)
+        if not problem.has_moments and not problem.has_other_inputs:
+            raise DrstratError(f"A study needs a pilot, to learn where runs are worth most. {WAYS}")
         settled = memory.settle(
             "plan", lambda: self._work_out(self.setting(problem, runs, rng, progress)), rng
         )
@@ -121,7 +130,9 @@ class StratifiedBackend(Backend[DiscreteProblem]):
             as_planned(problem, allocation), allocation.runs, allocation.reference
         )
         return Plan(
-            steps=estimator.steps, allocation=allocation, notes=[*settled.notes, *settled.judging_notes]
+            steps=estimator.steps,
+            allocation=allocation,
+            notes=[*[NO_PILOT] * (not problem.has_moments), *settled.notes, *settled.judging_notes],
         )
 
     def _work_out(self, setting: Setting) -> SettledPlan:
@@ -198,7 +209,8 @@ class StratifiedBackend(Backend[DiscreteProblem]):
             against, allocate = self.aim(problem, sets, space)
             [reference_rng] = rng.spawn(1)
             joint = optimize_reference(
-                problem,
+                problem.form,
+                problem.strata,
                 reference,
                 against,
                 allocate,

@@ -62,27 +62,30 @@ def nothing_finished(runs: int) -> DrstratError:
     )
 
 
-def with_account(outcome: Outcome, names: Sequence[str], inputs: Array, outputs: Array) -> Outcome:
+def with_account(
+    outcome: Outcome, names: Sequence[str], inputs: Array, outputs: Array, *, rule: str = RULE
+) -> Outcome:
     """Say how many runs failed, where, and what that does to the estimates."""
     failed = np.isnan(outputs)
     if not failed.any():
         return outcome
     where = describe_cluster(names, inputs, failed)
-    note = f"{failed.sum():,} of {len(failed):,} runs failed. {where} {_describe_effect(outcome, failed)}"
+    effect = _describe_effect(outcome, failed, rule)
+    note = f"{failed.sum():,} of {len(failed):,} runs failed. {where} {effect}"
     findings = [*outcome.findings, FailedRuns(failed_runs=int(failed.sum()))]
     return replace(outcome, notes=[note, *outcome.notes], findings=findings)
 
 
-def _describe_effect(outcome: Outcome, failed: BoolArray) -> str:
+def _describe_effect(outcome: Outcome, failed: BoolArray, rule: str) -> str:
     if any(isinstance(estimate, BoundedEstimate) for estimate in outcome.estimates):
         return (
             "The bounds count them all as safe and all as exceedances, and the interval spans both. "
-            f"The estimate between them may be biased: it gives each {RULE}."
+            f"The estimate between them may be biased: it gives each {rule}."
         )
     history = outcome.found(BatchHistory)
     if history is not None and not failed[history.pilot :].any():
         return "All were pilot runs, which are no part of the estimate."
-    return f"The estimate may be biased, and its interval does not allow for that: each was given {RULE}."
+    return f"The estimate may be biased, and its interval does not allow for that: each was given {rule}."
 
 
 def describe_cluster(names: Sequence[str], inputs: Array, failed: BoolArray) -> str:

@@ -27,11 +27,13 @@ class Search:
         *,
         gap: float,
         max_evaluations: int,
+        checked: bool = False,
     ) -> None:
         self.name = str(getattr(strategy, "name", type(strategy).__name__))
         self._label = f"The search {self.name} ({type(strategy).__name__})"
-        with blamed_on(self._label):
-            strategy.check()
+        if not checked:
+            with blamed_on(self._label):
+                strategy.check()
         self.strategy = strategy
         self.gap = gap
         self.max_evaluations = max_evaluations

@@ -1,6 +1,7 @@
 """The key `plan` of result.json: all that is needed to estimate from a study's outputs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from drstrat.dr_strat.adaptive.records import DrawnBatches
 from drstrat.dr_strat.settled import centers_of, with_centers
 from drstrat.errors import DrstratError, FileError
 from drstrat.notes import Kind, kind_of
@@ -25,7 +27,9 @@ ONE_DESIGN = ("crude", "lhs", "lhsd", "oa_lhs", "rank_lhs")
 
 
 def is_reusable(result: Result) -> bool:
-    """Whether the weight of every run was fixed before any output was seen."""
+    """Whether the weight of every run was fixed before its output was seen, and is known."""
+    if result.found(DrawnBatches):
+        return result.runs is not None
     return (
         result.runs is not None
         and not result.awaits_outputs
@@ -39,7 +43,8 @@ def not_reusable(backend: str, where: object) -> DrstratError:
     return DrstratError(
         f"{where} holds no plan to estimate from. That takes the runs of task=allocate or task=run, from a "
         f"backend that fixes them all at once: any for a discrete problem, or "
-        f"{', '.join(ONE_DESIGN)}. If backend={backend} chooses runs from earlier outputs, "
+        f"{', '.join(ONE_DESIGN)}; or a finished study of dr_adaptive. "
+        f"If backend={backend} chooses runs from earlier outputs, "
         "repeat its command with task=allocate runs=FILE, which reads a batch back and writes the next."
     )
 
@@ -56,12 +61,14 @@ def stages_of(result: Result) -> list[Result]:
 def plan_record(result: Result) -> dict[str, Any]:
     """The problem as it was planned for, and the runs. Each stage's allocation is added by the caller."""
     stages = stages_of(result)
+    drawn = result.found(DrawnBatches)
     runs = result.runs
     assert runs is not None
     return stages[0].problem.plan_entries() | {
         "inputs": runs.inputs,
         "seeds": runs.seeds,
         "tags": runs.tags,
+        **({"batches": drawn.as_entries()} if drawn else {}),
         "stages": [
             {
                 "runs": len(stage.runs or ()),
@@ -78,13 +85,27 @@ def planned_stages(content: Mapping[str, Any], file: Path) -> tuple[list[Result]
     """The stages and all the runs of the result.json that holds `content`, with no outputs."""
     if "plan" not in content:
         raise not_reusable(content["backend"], file)
-    try:
+    with _refusing_damage(file):
         return _stages(content)
+
+
+@contextmanager
+def _refusing_damage(file: Path) -> Iterator[None]:
+    try:
+        yield
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
         raise FileError(
             f"{file} is damaged: its plan cannot be read ({error}). Restore it, or move it away and "
             "repeat the problem and settings of the command that planned the runs."
         ) from error
+
+
+def drawn_batches(content: Mapping[str, Any], runs: Runs, file: Path) -> DrawnBatches | None:
+    """Those of an adaptive study."""
+    if "batches" not in content["plan"]:
+        return None
+    with _refusing_damage(file):
+        return DrawnBatches.from_entries(content["plan"]["batches"], runs)
 
 
 def _stages(content: Mapping[str, Any]) -> tuple[list[Result], Runs]:
@@ -139,7 +160,9 @@ def _split(runs: Runs, plan: Mapping[str, Any]) -> list[Runs]:
 
 def _check_follows(problem: DiscreteProblem, allocation: Allocation, runs: Runs) -> None:
     strata = problem.strata[problem.points_at(runs.inputs)]
-    counts = np.bincount(strata) if len(allocation.runs) > 1 else [len(strata)]
+    counts = (
+        np.bincount(strata, minlength=len(allocation.runs)) if len(allocation.runs) > 1 else [len(strata)]
+    )
     if not np.array_equal(counts, allocation.runs) or allocation.reference.shape != problem.mean.shape:
         raise ValueError("the runs do not follow the allocation")
 
@@ -164,7 +187,6 @@ def _discrete_problem(content: Mapping[str, Any]) -> DiscreteProblem:
     variance = plan.get("variance")
     problem = DiscreteProblem(
         name=content["problem"],
-        input_names=content["input_names"],
         support=content["support"],
         output=Output(**plan["output"]),
         strata=plan["strata"],
@@ -173,6 +195,8 @@ def _discrete_problem(content: Mapping[str, Any]) -> DiscreteProblem:
         second_moment=plan["second_moment"] if variance is None else None,
         models=plan["models"],
     )
+    problem.input_names = tuple(content["input_names"])  # with any other inputs
+    problem.has_moments = bool(plan.get("has_moments", True))
     problem.knows_scale = bool(plan.get("knows_scale", True))
     # Normalizing a pmf again could move its last digit, and so that of an estimate.
     problem.models = {name: np.array(pmf, dtype=np.float64) for name, pmf in plan["models"].items()}
@@ -201,6 +225,7 @@ def _allocation(content: Mapping[str, Any]) -> Allocation:
         scale=content["scale"],
         order=content.get("order"),
         estimator=content.get("estimator", "weighted"),
+        ranges={case["model"]: tuple(case["range"]) for case in content["worst_cases"] if "range" in case},
         continuous=None if continuous is None else np.array(continuous, dtype=np.float64),
         variance_continuous=content.get("worst_case_variance_continuous"),
     )

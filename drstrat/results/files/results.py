@@ -174,6 +174,7 @@ def _allocation_record(allocation: Allocation) -> dict[str, Any]:
     content["reference"] = allocation.reference
     content["worst_cases"] = [
         {"model": model, "variance": case.variance, "upper_bound": case.upper_bound, "pmf": case.pmf}
+        | ({"range": allocation.ranges[model]} if model in allocation.ranges else {})
         for model, case in allocation.worst_cases.items()
     ]
     return content

@@ -7,7 +7,17 @@ from drstrat.errors import FileError
 from drstrat.result import Result
 from drstrat.results.files.results import write_result
 from drstrat.results.files.versions import versions
-from drstrat.results.report import allocation, convergence, general, levels, path, pilot, sources, trees
+from drstrat.results.report import (
+    adaptive,
+    allocation,
+    convergence,
+    general,
+    levels,
+    path,
+    pilot,
+    sources,
+    trees,
+)
 from drstrat.results.report.blocks import Section, render_page
 from drstrat.results.report.terminal import print_sections
 from drstrat.tables import atomic_write
@@ -19,7 +29,10 @@ PAGE: list[Part] = [
     path.answer,
     allocation.headline,
     general.estimates,
+    adaptive.ranges,
     levels.levels,
+    adaptive.runs,
+    adaptive.learning,
     allocation.runs,
     sources.sources,
     pilot.pilot,
@@ -38,6 +51,7 @@ TERMINAL: list[Part] = [
     path.answer,
     allocation.headline,
     general.estimates,
+    adaptive.ranges,
     levels.levels,
     general.replications,
     general.notes,

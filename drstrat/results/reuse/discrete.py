@@ -2,20 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from drstrat.dr_strat.estimator import StratifiedEstimator, as_allocated, as_planned
 from drstrat.dr_strat.settled import centers_of
-from drstrat.notes import Kind, kind_of
 from drstrat.problems.base import Output
 from drstrat.problems.discrete import DiscreteProblem
-from drstrat.problems.provenance import Provenance
 from drstrat.result import Allocation, Outcome, Result
 from drstrat.results.reuse import new_models
 from drstrat.results.reuse.base import Question, new_output_notes
 from drstrat.results.reuse.continuous import estimate_plain_mean
 from drstrat.results.reuse.new_output import with_output
+from drstrat.results.stages import variances
 from drstrat.runs import Runs
 from inner_solvers.arrays import Array
 
@@ -31,19 +31,8 @@ class DiscreteReuse:
         outputs: Array,
         question: Question,
     ) -> None:
-        given = question.problem
-        models = question.models
-        if models is None and given:
-            models = new_models.models_of(given, planned)
-        problem = planned if models is None else new_models.with_models(planned, models)
-        notes = new_output_notes(stages[0], question.output, outputs)
-        if problem is not planned:
-            allocations = [stage.allocation for stage in stages if stage.allocation]
-            problem = new_models.restrict_to_reachable(problem, allocations)
-            problem.findings = given.findings if given else Provenance()
-            notes = [*new_models.unplanned_model_notes(problem, planned, stages), *notes]
-            if given:  # its own simulator made none of these runs
-                notes += [note for note in given.notes if kind_of(note) is not Kind.STAND_IN]
+        problem, notes = new_models.asked_problem(planned, stages, question, partial(variances, stages))
+        notes += new_output_notes(stages[0], question.output, outputs)
         if question.output != planned.output:
             problem = with_output(problem, question.output, planned.points_at(runs.inputs), outputs)
             problem.findings = replace(problem.findings, pilot=None)  # it was fitted to the old g

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from drstrat.dr_strat.adaptive.records import DrawnBatches
 from drstrat.problems.base import Output, Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Outcome, Result
 from drstrat.results.files.design import DESIGN_FILE, first_run, outputs_in_order, read_outputs
 from drstrat.results.files.loading import RESULT_FILE, load_result
-from drstrat.results.files.plans import is_reusable, not_reusable, planned_stages, stages_of
+from drstrat.results.files.plans import drawn_batches, is_reusable, not_reusable, planned_stages, stages_of
+from drstrat.results.reuse.adaptive import AdaptiveReuse
 from drstrat.results.reuse.base import EffectiveSampleSize, Question, Reuse
 from drstrat.results.reuse.continuous import ContinuousReuse
 from drstrat.results.reuse.discrete import DiscreteReuse
@@ -34,6 +36,7 @@ class _Planned:
     runs: Runs  # of all stages
     outputs: Path | Array | None  # its own, or the file that should hold them
     origin: str  # a sentence on where the plan is from
+    drawn: DrawnBatches | None  # of an adaptive study
 
     @property
     def problem(self) -> Problem:
@@ -133,14 +136,19 @@ def _open(study: Result | str | Path) -> _Planned:
         if study.runs is None or not is_reusable(study):
             raise not_reusable(study.backend, f"The result for {study.problem.name}")
         origin = f"The plan is for {study.problem.name}, backend={study.backend}, seed={study.seed}."
-        return _Planned(stages_of(study), study.runs, study.outputs, origin)
+        return _Planned(stages_of(study), study.runs, study.outputs, origin, study.found(DrawnBatches))
     file = Path(study).expanduser()
     file = file / RESULT_FILE if file.is_dir() else file
-    stages, runs = planned_stages(load_result(file), file)
-    return _Planned(stages, runs, file.with_name(DESIGN_FILE), f"The plan is {file}.")
+    content = load_result(file)
+    stages, runs = planned_stages(content, file)
+    return _Planned(
+        stages, runs, file.with_name(DESIGN_FILE), f"The plan is {file}.", drawn_batches(content, runs, file)
+    )
 
 
 def _reuse_for(planned: _Planned, outputs: Array, question: Question) -> Reuse:
+    if planned.drawn is not None:
+        return AdaptiveReuse(planned.stages[0], planned.drawn, outputs, question)
     if isinstance(planned.problem, DiscreteProblem):
         return DiscreteReuse(planned.problem, planned.stages, planned.runs, outputs, question)
     return ContinuousReuse(planned.stages[0], outputs, question)

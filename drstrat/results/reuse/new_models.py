@@ -1,23 +1,46 @@
 """New input models for a finished study, and how far its runs can answer them."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from drstrat.dr_strat.ambiguity.rebuilt import rebuild_sets
 from drstrat.errors import DrstratError
+from drstrat.notes import Kind, kind_of
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.provenance import Provenance
 from drstrat.result import Allocation, Result
-from drstrat.results.stages import variances
+from drstrat.results.reuse.base import Question
 from inner_solvers.arrays import Array
+
+Variances = Callable[[Array], Array]  # of the estimate, under each row of pmfs
 
 SAME_POINT = 1e-6  # of an input's largest size: a support that was written to a file and read back
 SAME_PMF = 1e-9  # relative: normalizing a pmf again moves its last digits
 SOLVER_SLACK = 1e-6  # relative: the planned worst case is known no more closely
 NEGLIGIBLE = 1e-12  # of an input model's mass
+
+
+def asked_problem(
+    planned: DiscreteProblem, stages: Sequence[Result], question: Question, variances: Variances
+) -> tuple[DiscreteProblem, list[str]]:
+    """`planned` with the question's input models, or itself if they are its own; and notes on them."""
+    given = question.problem
+    models = question.models
+    if models is None and given:
+        models = models_of(given, planned)
+    problem = planned if models is None else with_models(planned, models)
+    if problem is planned:
+        return planned, []
+    problem = restrict_to_reachable(problem, [stage.allocation for stage in stages if stage.allocation])
+    problem.findings = given.findings if given else Provenance()
+    notes = unplanned_model_notes(problem, planned, stages, variances)
+    if given:  # its own simulator made none of these runs
+        notes += [note for note in given.notes if kind_of(note) is not Kind.STAND_IN]
+    return problem, notes
 
 
 def models_of(given: Problem, planned: DiscreteProblem) -> Mapping[str, Array]:
@@ -88,7 +111,7 @@ def restrict_to_reachable(problem: DiscreteProblem, allocations: Sequence[Alloca
 
 
 def unplanned_model_notes(
-    problem: DiscreteProblem, planned: DiscreteProblem, stages: Sequence[Result]
+    problem: DiscreteProblem, planned: DiscreteProblem, stages: Sequence[Result], variances: Variances
 ) -> list[str]:
     """A warning for each new model that the allocation was not made to withstand."""
     allocations = [stage.allocation for stage in stages if stage.allocation]
@@ -96,11 +119,11 @@ def unplanned_model_notes(
     if not new:
         return []
     worst_pmfs = [case.pmf for allocation in allocations for case in allocation.worst_cases.values()]
-    worst = variances(stages, np.array(worst_pmfs)).max()
+    worst = variances(np.array(worst_pmfs)).max()
     kind = allocations[0].ambiguity
     sets = rebuild_sets(allocations[0], planned)
     notes = []
-    predicted = variances(stages, np.array([*new.values()]))
+    predicted = variances(np.array([*new.values()]))
     for (name, pmf), variance in zip(new.items(), predicted, strict=True):
         concerns = []
         if sets and not any(members.contains(pmf) for members in sets):

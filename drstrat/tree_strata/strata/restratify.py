@@ -40,7 +40,7 @@ def restratified(problem: DiscreteProblem, method: str = "tree", count: int | No
     count = checks.whole("strata.count", count, least=1, most=min(len(problem.support), MOST_STRATA))
     tree = _cut_support(problem, method, count)
     leaves = tree.leaves_of(problem.support)
-    rules = tree.rules(problem.input_names)
+    rules = tree.rules(problem.support_names)
     order = list(dict.fromkeys(leaves.tolist()))  # by first appearance, like given strata
     designed = copy.copy(problem)
     designed.strata = np.argsort(order)[leaves]

@@ -1,0 +1,182 @@
+"""What an adaptive study reports: for each input model its estimate, its worst-case variance and its range."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drstrat.dr_strat.adaptive.estimator import Averaged
+from drstrat.dr_strat.adaptive.records import DrawnBatch, DrawnBatches
+from drstrat.dr_strat.ambiguity.base import Ambiguity
+from drstrat.dr_strat.ambiguity.guard import GuardedSet, blamed_on
+from drstrat.errors import DrstratError
+from drstrat.problems.base import Problem
+from drstrat.problems.discrete import DiscreteProblem
+from drstrat.result import Allocation, Finding, Outcome
+from drstrat.runs import Runs
+from drstrat.sampling.failures import nothing_finished, with_account
+from inner_solvers import AmbiguitySet, VarianceForm, WorstCase
+from inner_solvers.arrays import Array
+
+ADAPTIVE = "adaptive"  # the estimator's name in an allocation
+FAILED_RULE = "its forecast"
+VARIANCE_DRAWS = 512
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AfterBatch(Finding):
+    """Where the estimates stood, in their order."""
+
+    runs: int
+    values: list[float]
+    standard_errors: list[float]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Learning(Finding):
+    """The estimates after each batch that has a weight."""
+
+    after_batches: list[AfterBatch]
+
+
+def is_event(problem: Problem) -> bool:
+    """Whether g is 0 or 1, by a threshold or as the simulator returns it."""
+    return problem.output.is_event or problem.stated_output is None
+
+
+def models_of(problem: Problem) -> Mapping[str, Array]:
+    """A pmf on the cells for each estimate. Continuous inputs are one cell."""
+    if problem.finite_inputs is not None:
+        return problem.finite_inputs.models
+    return {"probability" if is_event(problem) else "mean": np.ones(1)}
+
+
+def average(problem: Problem, batches: Sequence[DrawnBatch], outputs: Array) -> Averaged:
+    counted = np.repeat([batch.weight > 0 for batch in batches], [len(batch.runs) for batch in batches])
+    if not any(batch.weight for batch in batches) or (counted.any() and np.isnan(outputs[counted]).all()):
+        raise nothing_finished(int(counted.sum()))
+    return Averaged(
+        batches, problem.output(outputs), is_event=is_event(problem), sample_size=problem.sample_size
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Reporter:
+    problem: Problem
+    ambiguity: Ambiguity
+    sets: Sequence[AmbiguitySet]  # none for continuous inputs
+    effort: int
+
+    def checked_outputs(self, runs: Runs, outputs: Array) -> Array:
+        g = self.problem.output(outputs)
+        bad = np.isinf(outputs) | (is_event(self.problem) & (g != 0) & (g != 1) & ~np.isnan(g))
+        if bad.any():
+            row = bad.argmax()
+            way_out = (
+                "Outputs must be finite. Return NaN for a run that failed."
+                if np.isinf(outputs[row])
+                else "With no second_moment, g must be 0 or 1. Give the threshold, as in problem.output.above=3."
+            )
+            raise DrstratError(
+                f"The simulator returned {outputs[row]:g} at {runs.inputs[row].tolist()}. {way_out}"
+            )
+        return outputs
+
+    def estimates(self, batches: Sequence[DrawnBatch], outputs: Array) -> Outcome:
+        averaged = average(self.problem, batches, outputs)
+        return Outcome(
+            estimates=[averaged.estimate(name, pmf) for name, pmf in models_of(self.problem).items()],
+            cost=len(outputs),
+        )
+
+    def outcome(self, batches: list[DrawnBatch], outputs: Array, rng: np.random.Generator) -> Outcome:
+        found = self.estimates(batches, outputs)
+        notes = [*dict.fromkeys(note for batch in batches for note in batch.notes), *self._unvaried(outputs)]
+        found = replace(
+            found,
+            notes=notes,
+            findings=[self._learning(batches, outputs), DrawnBatches(batches=batches, outputs=outputs)],
+            allocation=self._allocation(batches, outputs, rng) if self.sets else None,
+        )
+        inputs = np.vstack([batch.runs.inputs for batch in batches])
+        return with_account(found, self.problem.input_names, inputs, outputs, rule=FAILED_RULE)
+
+    def _learning(self, batches: list[DrawnBatch], outputs: Array) -> Learning:
+        after = []
+        for count, runs in enumerate(np.cumsum([len(batch.runs) for batch in batches]).tolist(), 1):
+            with suppress(DrstratError):  # no run with a weight has an output yet
+                estimates = self.estimates(batches[:count], outputs[:runs]).estimates
+                values = [each.value for each in estimates]
+                after.append(
+                    AfterBatch(
+                        runs=runs, values=values, standard_errors=[each.standard_error for each in estimates]
+                    )
+                )
+        return Learning(after_batches=after)
+
+    def _unvaried(self, outputs: Array) -> list[str]:
+        g = self.problem.output(outputs[~np.isnan(outputs)])
+        if np.ptp(g) > 0:
+            return []
+        if is_event(self.problem) and g[0] == 0:
+            return [
+                "No run saw the event. The estimates rest on the forecast, and the intervals' upper ends say most."
+            ]
+        return [f"Every run gave g = {g[0]:g}, so the runs cannot tell how large a rare exception may be."]
+
+    def _allocation(self, batches: list[DrawnBatch], outputs: Array, rng: np.random.Generator) -> Allocation:
+        """Where the runs went, and the worst that the sets can do to the estimate as it was made."""
+        problem = self.problem
+        assert isinstance(problem, DiscreteProblem)
+        averaged = average(self.problem, batches, outputs)
+        form = diagonal_form(averaged.cell_variances())
+        means = averaged.cell_means()
+        cells = np.concatenate([batch.cells for batch in batches])
+        cell_runs = np.sum([batch.cell_runs for batch in batches], axis=0)
+        sets = dict(zip(models_of(self.problem), self.sets, strict=True))
+        ranges = {name: self._range(members, means) for name, members in sets.items()}
+        return Allocation(
+            runs=np.bincount(problem.strata[cells], minlength=len(problem.stratum_names)),
+            strata=problem.stratum_names,
+            reference=cell_runs / cell_runs.sum(),
+            worst_cases={
+                name: worst_case(averaged, members, rng, self.effort) for name, members in sets.items()
+            },
+            nominal_variances={name: float(form.value(pmf)) for name, pmf in models_of(self.problem).items()},
+            ambiguity=self.ambiguity.name,
+            sizes=self.ambiguity.sizes(problem),
+            scale=self.ambiguity.scale,
+            order=getattr(self.ambiguity, "order", None),
+            estimator=ADAPTIVE,
+            ranges={name: ends for name, ends in ranges.items() if ends is not None},
+        )
+
+    def _range(self, members: AmbiguitySet, means: Array) -> tuple[float, float] | None:
+        members = members.members if isinstance(members, GuardedSet) else members
+        with blamed_on(f"ambiguity={self.ambiguity.name}"):
+            ends = members.range_of(means)
+        return None if ends is None else self._within_reach(ends, float(members.center @ means))
+
+    def _within_reach(self, ends: tuple[float, float], value: float) -> tuple[float, float]:
+        low, high = np.clip(ends, 0, 1) if is_event(self.problem) else ends
+        return float(min(low, value)), float(max(high, value))
+
+
+def worst_case(averaged: Averaged, members: AmbiguitySet, rng: np.random.Generator, effort: int) -> WorstCase:
+    """The worst pmf finds whichever cell's variance was misjudged. So this is the mean worst over what they may be."""
+    case = members.worst_case(diagonal_form(averaged.cell_variances()), rng, effort=effort)
+    worst = (averaged.possible_variances(VARIANCE_DRAWS, rng) @ case.maxima.T**2).max(axis=1)
+    return replace(case, variance=max(case.variance, float(worst.mean())), upper_bound=None)
+
+
+def diagonal_form(variances: Array) -> VarianceForm:
+    """V(q) = Σ q_c² variances_c."""
+    count = len(variances)
+    return VarianceForm(
+        strata=np.zeros(count, dtype=np.int64),
+        reference=np.full(count, 1 / count),
+        mean=np.zeros(count),
+        second_moment=variances / count,
+        allocation=np.ones(1),
+    )

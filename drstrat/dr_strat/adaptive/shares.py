@@ -1,0 +1,89 @@
+"""The min-max over the cells: the shares ρ that minimize the worst V(q, ρ) = Σ_c q_c² s_c² / ρ_c.
+
+This is the fixed method's problem with a mean of 0 and a second moment of s². So its parts serve unchanged: the
+reference gives the shares within each stratum, and the outer search those of the strata.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from drstrat.dr_strat.outer.objective import Objective
+from drstrat.dr_strat.outer.search import Search
+from drstrat.dr_strat.outer.space import Space
+from drstrat.dr_strat.outer.strategies import Strategy
+from drstrat.dr_strat.reference import optimize_reference
+from inner_solvers import AmbiguitySet, VarianceForm
+from inner_solvers.arrays import Array, IntArray
+
+PARTS = 1_000_000  # the search deals in whole budgets with a floor of 1, so shares are given as millionths
+LEAST_SHARE = 1e-3  # of an even reference; the backend adds its own defence
+LEAST_SQUARE = 1e-12  # of the largest, so that no stratum is without variance
+
+
+class Shares(NamedTuple):
+    of_cells: Array
+    pmfs: list[Array]  # for each set, the worst pmfs that shaped them
+    notes: list[str]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MinMax:
+    """Every worst case here is a quick look. A forecast is rougher than what a thorough search would add."""
+
+    strata: IntArray
+    sets: Sequence[AmbiguitySet]
+    outer: Strategy
+    gap: float
+    max_evaluations: int
+    known: Sequence[Array] = ()  # worst pmfs of each set, which stay members whatever the forecast
+
+    def shares(self, squares: Array, rng: np.random.Generator) -> Shares:
+        """ρ for the squares s² of the cells."""
+        if len(squares) == 1:
+            return Shares(np.ones(1), [], [])
+        squares = np.maximum(squares / (squares.max() or 1.0), LEAST_SQUARE)
+        space = Space(strata=int(self.strata.max()) + 1, budget=PARTS, floor=1)
+
+        def form_at(allocation: Array, reference: Array) -> VarianceForm:
+            zeros = np.zeros(len(squares))
+            return VarianceForm(
+                strata=self.strata,
+                reference=reference,
+                mean=zeros,
+                second_moment=squares,
+                allocation=allocation,
+            )
+
+        even = np.full(len(squares), 1 / len(squares))
+        joint = optimize_reference(
+            form_at,
+            self.strata,
+            even,
+            self.sets,
+            space.proportional_to,
+            rng,
+            defensive=LEAST_SHARE,
+            progress=lambda message: None,
+            quick_gap=self.gap,
+            known=self.known,
+        )
+        objective = Objective(form_at(np.ones(space.strata), joint.reference), self.sets, rng)
+        objective.learn(joint.pmfs)
+        search = Search(
+            self.outer,
+            space,
+            objective.cuts,
+            rng,
+            gap=self.gap,
+            max_evaluations=self.max_evaluations,
+            checked=True,
+        )
+        while not search.stopped:
+            for allocation in search.ask():
+                search.tell(allocation, objective.evaluate(allocation, thorough=False)[1])
+        of_strata = search.history.allocations[search.history.best] / PARTS
+        within = joint.reference / np.bincount(self.strata, joint.reference)[self.strata]
+        return Shares(of_strata[self.strata] * within, list(joint.pmfs), search.notes)
