@@ -24,7 +24,7 @@ TABLE, INPUT, OUTPUT = "aeroelastic_runs.csv", "URef", "RootMyb1_[kN-m] max"
 LEAST_COVERAGE, MOST_ERRORS = 0.92, 3.5
 
 
-def study(data: Path, pilot: dict[str, Any]) -> drstrat.DiscreteProblem:
+def study(data: Path, pilot: dict[str, Any] | None, **changes: Any) -> drstrat.DiscreteProblem:
     mast = {"path": str(data / "USDOE_fergus_electric.csv"), "column": "Average Speed", "scale": 0.44704}
     return drstrat.problems.study(
         input={"name": "wind_speed", "low": 4, "high": 24, "step": 0.5, "strata": 10},
@@ -33,8 +33,8 @@ def study(data: Path, pilot: dict[str, Any]) -> drstrat.DiscreteProblem:
             "buoy": {"path": str(data / "ndbc_tplm2h2020.txt"), "column": "WSPD", "missing": [99.0]},
             "iec": {"family": "rayleigh", "mean": 10},
         },
-        output={"above": THRESHOLD},
         pilot=pilot,
+        **{"output": {"above": THRESHOLD}, **changes},
     )
 
 

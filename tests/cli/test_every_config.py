@@ -10,12 +10,14 @@ EXAMPLES = ROOT / "docs/examples"
 DISCRETE = ["ambiguity=parametric", "max_evaluations=3", "outer=cutting_plane"]
 SEARCH = [*DISCRETE[:2], "outer.initial_points=2"]
 CONTINUOUS = ["problem=tree_example1", "budget=400"]
+ADAPTIVE = ["problem=wind_site", "ambiguity=none", "budget=30", "backend.batches=2"]
 WITH_GROUP = {
     "acquisition": [*SEARCH, "surrogate=gp"],
     "surrogate": SEARCH,
     "outer": DISCRETE[:2],
     "ambiguity": ["backend=proportional"],
     "strata": DISCRETE,
+    "density": ADAPTIVE,
     "metamodel": [*CONTINUOUS, "budget=250"],
     "optimizer": ["task=optimize", "problem=problem18", "max_evaluations=12"],
 }
@@ -26,6 +28,7 @@ WITH_CHOICE = {
         f"problem.pilot={{path: {EXAMPLES / 'study/old_runs.csv'}, output: Peak load}}",
         "task=allocate",
     ],
+    "problem=call_centre": ["budget=4"],
     "problem=table": [f"problem.path={EXAMPLES / 'site.csv'}"],
     "problem=continuous": ["problem.inputs={x: {family: norm}}", "task=allocate"],
     "problem=multilevel": [
@@ -47,7 +50,7 @@ WITH_CHOICE = {
 CHOICES = [
     f"{path.parent.name}={path.stem}"
     for path in sorted(PACKAGED.glob("*/*.yaml"))
-    if path.parent.name not in ("experiment", "hydra")
+    if path.parent.name not in ("experiment", "hydra", "variant")
 ]
 
 
@@ -59,7 +62,7 @@ def companions(choice):
         return [*backend, *WITH_CHOICE.get(choice, [])]
     if group != "backend":
         return [*WITH_GROUP.get(group, []), *WITH_CHOICE.get(choice, [])]
-    if name in backends_for(drstrat.problems.toy()):
+    if name in ["default", *backends_for(drstrat.problems.toy())]:
         return DISCRETE
     return ["problem=sde", "budget=100"] if name in backends_for(drstrat.problems.sde()) else CONTINUOUS
 

@@ -7,6 +7,8 @@ import numpy as np
 from drstrat.problems.base import Output
 from drstrat.problems.builtin.turbine import STAND_IN
 from drstrat.problems.continuous import ContinuousProblem
+from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.study import study
 from drstrat.simulators.formula import NormalResponse
 from inner_solvers.arrays import Array
 
@@ -39,6 +41,28 @@ def wind_5d(threshold: float | None = 2.45) -> ContinuousProblem:
         "roughness": stats.truncnorm(-20, 20, 0.03, 0.001),
     }
     return _case("wind_5d", more, threshold)
+
+
+def wind_site(threshold: float | None = 2.45) -> DiscreteProblem:
+    """The turbine of `wind_3d` as a study, whose wind speed has three input models.
+
+    Args:
+        threshold: the probability of Y > `threshold` is estimated. None means the mean of Y.
+
+    Returns:
+        The problem, with turbulence and shear as other inputs, its stand-in simulator and a budget of 500.
+    """
+    means = {"inland": 7.5, "coast": 8.5, "offshore": 10.0}
+    problem = study(
+        name="wind_site",
+        input={"name": "speed", "low": 3, "high": 25, "step": 1, "strata": 8},
+        models={name: {"family": "rayleigh", "mean": mean, "radius": 0.03} for name, mean in means.items()},
+        other_inputs={"turbulence": _turbulence, "shear": _shear},
+        output=Output(above=threshold),
+    )
+    problem.simulator = NormalResponse(_tip_deflection, _tip_scatter, stand_in=STAND_IN)
+    problem.budget = 500
+    return problem
 
 
 def _case(name: str, more: dict[str, Any], threshold: float | None) -> ContinuousProblem:

@@ -1,0 +1,4 @@
+# @package _global_
+# For +experiment=adaptive_ablation. No forecast is fitted.
+backend:
+  learn_from: nothing

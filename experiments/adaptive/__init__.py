@@ -1,0 +1,1 @@
+"""The benchmarks of adaptive DR-strat."""

@@ -1,0 +1,51 @@
+"""The exact variance of an adaptive study, given the designs that it chose.
+
+Each batch is unbiased given the ones before, so the estimate's variance is the mean of this over studies. That mean
+is far less noisy than the scatter of as many estimates.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from drstrat import AdaptiveDRStrat
+from drstrat.dr_strat.adaptive.drawing import Design
+from drstrat.dr_strat.adaptive.records import DrawnBatch
+from inner_solvers.arrays import Array
+
+Moments = Callable[[Array], tuple[Array, Array]]  # from inputs to the true mean and variance of g
+
+
+class Watched(AdaptiveDRStrat):
+    """For one study, whose candidates are the whole law."""
+
+    def __init__(self, moments: Moments, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._moments = moments
+        self._weights: list[float] = []
+        self._covariances: list[Array] = []
+
+    def _draw(self, design: Design, weight: float, rng: np.random.Generator) -> DrawnBatch:
+        self._weights.append(weight)
+        self._covariances.append(_covariance(design, *self._moments(design.candidates.inputs)))
+        return super()._draw(design, weight, rng)
+
+    def covariance(self) -> Array:
+        """Of the cells' estimated means. Under a pmf q, the estimate's variance is qᵀ C q."""
+        weights = np.array(self._weights) / sum(self._weights)
+        return np.tensordot(weights**2, self._covariances, 1)
+
+
+def _covariance(design: Design, means: Array, variances: Array) -> Array:
+    """Each slice adds E[t tᵀ] − E[t] E[t]ᵀ, where t holds its run's term in its run's cell."""
+    slices, candidates = design.slices, design.candidates
+    rows = slices.rows
+    cells, count = candidates.cells[rows], candidates.cells.max() + 1
+    factors = candidates.shares[rows] / slices.expected[rows]
+    errors = (means - design.posterior.mean)[rows]
+    squares = np.bincount(cells, slices.chances * factors**2 * (errors**2 + variances[rows]), count)
+    shape = (slices.numbers.max(initial=0) + 1, count)
+    firsts = sparse.coo_array((slices.chances * factors * errors, (slices.numbers, cells)), shape).toarray()
+    return np.diag(squares) - firsts.T @ firsts
