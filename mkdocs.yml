@@ -53,6 +53,7 @@ nav:
       - guides/sweeps.md
       - Extending: guides/extending.md
   - Methods:
+      - methods/adaptive.md
       - methods/dr-strat.md
       - methods/inner-solvers.md
       - methods/tree-strata.md
@@ -76,6 +77,7 @@ nav:
           - reference/api/inner-solvers.md
       - reference/architecture.md
   - Evidence:
+      - evidence/adaptive.md
       - evidence/papers.md
       - evidence/accuracy.md
       - evidence/speed.md

@@ -58,7 +58,7 @@ def blocks(page, language):
 @pytest.mark.parametrize(
     ("page", "words"),
     [
-        ("README.md", ["model_1"]),
+        ("README.md", ["coast", "dr_adaptive"]),
         ("docs/guides/resume.md", ["blend"]),
         ("docs/methods/inner-solvers.md", ["0."]),
         ("docs/methods/tree-strata.md", ["0.03827"]),

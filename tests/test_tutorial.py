@@ -45,11 +45,11 @@ def test_the_commands(command, monkeypatch):
 
     assert "Input models" in Path("plan/report.html").read_text(encoding="utf-8")
     assert drstrat.load_result("plan")["study"]["sources"][0]["rows"] == 1460
-    assert list(found["direct"]) == ["mast", "ridge", "iec"]
-    for name, direct in found["direct"].items():
-        assert np.isclose(found["estimates"][name]["value"], direct["value"], rtol=1e-9)
+    assert list(found["first"]) == ["mast", "ridge", "iec"]
+    assert found["first"]["iec"]["standard_error"] < found["estimates"]["iec"]["standard_error"]
     for estimate, exact in (
-        (found["direct"]["iec"], truth(2, 10, 4700)),
+        (found["first"]["iec"], truth(2, 10, 4700)),
+        (found["estimates"]["iec"], truth(2, 10, 4700)),
         (found["higher"]["iec"], truth(2, 10, 4900)),
         (found["windier"]["coast"], truth(2.2, 11, 4700)),
     ):

@@ -25,7 +25,7 @@ def test_the_page_shows_the_files_as_they_are():
 def test_commands(line, command, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
     finished = command(*shlex.split(line)[1:])
-    assert [estimate["standard_error"] > 0 for estimate in finished.result["estimates"]] == [True, True]
+    assert min(estimate["standard_error"] for estimate in finished.result["estimates"]) > 0
     if "acquisition=" in line or "surrogate=" in line:
         trace = (finished.folder / "trace.csv").read_text()
         assert "acquisition" in trace

@@ -110,7 +110,7 @@ def test_a_threshold_that_no_run_crossed_is_pointed_out(table):
 
 
 def test_a_fixed_allocation_of_one_input_needs_a_pilot():
-    with pytest.raises(DrstratError, match="needs a pilot.*dr_adaptive needs none"):
+    with pytest.raises(DrstratError, match=r"needs a pilot.*dr_adaptive needs none"):
         drstrat.allocate(study(None), budget=50)
 
 

@@ -5,4 +5,5 @@ models:
   ridge: {path: ridge.tab, radius: 0.03}
   iec: {family: rayleigh, mean: 10, radius: 0.02}
 output: {above: 4700}
-pilot: {path: old_runs.csv, input: URef, output: Peak load}
+other_inputs:
+  gust: {family: norm}
