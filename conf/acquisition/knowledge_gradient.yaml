@@ -1,3 +1,3 @@
-# Looks one evaluation ahead. It needs a surrogate that can fantasize, such as gp.
+# Looks one evaluation ahead.
 _target_: botorch.acquisition.qKnowledgeGradient
 num_fantasies: 8

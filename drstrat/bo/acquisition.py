@@ -10,8 +10,9 @@ from drstrat.plugins import imported
 class Acquisition:
     """A BoTorch `AcquisitionFunction` class, or its dotted name, and the settings that it takes.
 
-    The search passes whichever of `model`, `best_f`, `X_baseline`, `bounds`, `candidate_set` and
-    `X_pending` the constructor names. The model's outcome is larger where the allocation or design is better.
+    The search passes whichever of `model`, `best_f`, `X_baseline`, `X_pending`, `bounds`, `candidate_set`,
+    `mc_points`, `optimal_inputs`, `optimal_outputs`, `iteration` and `history` the constructor names. The model's
+    outcome is larger where the point is better.
 
     Args:
         factory: the class, or any callable that returns an acquisition function. A dotted name is imported
@@ -56,8 +57,15 @@ class Acquisition:
         Returns:
             What the factory returns: a function from (batch, q, dimensions) points to (batch,) scores.
         """
+        settings = dict(self.settings)
+        if self.takes("optimal_inputs") or self.takes("optimal_outputs"):
+            from drstrat.bo.supplies import OPTIMA, draw_optima
+
+            supplies = {**supplies, **draw_optima(supplies, settings.get("num_optima", OPTIMA))}
+            if not self.takes("num_optima"):
+                settings.pop("num_optima", None)
         taken = {name: value for name, value in supplies.items() if self.takes(name)}
-        return self.factory(**(taken | self.settings))
+        return self.factory(**(taken | settings))
 
 
 def log_ei() -> Acquisition:

@@ -5,7 +5,7 @@ That changes some whole-run allocations, and a stored study could not resume.
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -15,10 +15,8 @@ from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from torch import Tensor
 
 from drstrat.bo.acquisition import Acquisition
+from drstrat.bo.supplies import Arguments
 from drstrat.errors import PluginError
-
-# What an acquisition's constructor may ask for: model, best_f, X_baseline, bounds and candidate_set.
-Arguments = Mapping[str, Any]
 
 # The climb is short, since the next evaluation changes the model anyway.
 RESTARTS = 4
@@ -36,8 +34,6 @@ def maximize(
 ) -> Tensor:
     """The `count` points to evaluate next, (count, dimensions), chosen one after another.
 
-    An acquisition that takes `X_pending` is told the points chosen so far. For any other, the model is
-    conditioned on its own mean there (the kriging believer), so that it looks elsewhere.
     If the model is `smooth`, each climb takes at most `iterations` of L-BFGS-B.
     """
 
@@ -50,6 +46,35 @@ def maximize(
             return _climb_by_gradient(function, candidates, scores, known["bounds"], iterations=0)
         return _climb_by_resampling(function, candidates, scores, known["bounds"])
 
+    return _in_turn(next_point, acquisition, arguments, count)
+
+
+def best_candidate(acquisition: Acquisition, arguments: Arguments) -> Tensor:
+    """The member of the candidate set that scores highest, (dimensions,), with no climb from there."""
+    return best_candidates(acquisition, arguments, 1)[0]
+
+
+def best_candidates(acquisition: Acquisition, arguments: Arguments, count: int) -> Tensor:
+    """`count` distinct members of the candidate set, (count, dimensions), with no climb from there."""
+    left = arguments["candidate_set"]
+
+    def next_point(known: Arguments) -> Tensor:
+        nonlocal left
+        candidates, scores = _score_candidates(acquisition.build(known), {**known, "candidate_set": left})
+        point = candidates[scores.argmax(), :1]
+        left = left[(left != point).any(dim=-1)]
+        return point
+
+    return _in_turn(next_point, acquisition, arguments, min(count, len(left)))
+
+
+def _in_turn(
+    next_point: Callable[[Arguments], Tensor], acquisition: Acquisition, arguments: Arguments, count: int
+) -> Tensor:
+    """An acquisition that takes `X_pending` is told the points chosen so far.
+
+    For any other, the model is conditioned on its own mean there (the kriging believer), so that it looks elsewhere.
+    """
     chosen = next_point(arguments)
     while len(chosen) < count:
         if acquisition.takes("X_pending"):
@@ -58,12 +83,6 @@ def maximize(
             arguments = _believe_mean(arguments, chosen[-1:])
         chosen = torch.cat([chosen, next_point(arguments)])
     return chosen
-
-
-def best_candidate(acquisition: Acquisition, arguments: Arguments) -> Tensor:
-    """The member of the candidate set that scores highest, (dimensions,), with no climb from there."""
-    candidates, scores = _score_candidates(acquisition.build(arguments), arguments)
-    return candidates[scores.argmax(), 0]
 
 
 def _score_candidates(function: Any, arguments: Arguments) -> tuple[Tensor, Tensor]:

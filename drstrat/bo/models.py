@@ -1,5 +1,6 @@
 """Where every kernel and every BoTorch Gaussian process is built and fitted. All are in float64."""
 
+import math
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -15,7 +16,7 @@ from gpytorch.constraints import GreaterThan, Positive
 from gpytorch.distributions import MultivariateNormal
 from gpytorch.kernels import Kernel, MaternKernel, RBFKernel, ScaleKernel
 from gpytorch.likelihoods import GaussianLikelihood
-from gpytorch.means import ZeroMean
+from gpytorch.means import Mean, ZeroMean
 from gpytorch.mlls import ExactMarginalLogLikelihood
 from gpytorch.priors import LogNormalPrior
 from scipy.optimize import minimize
@@ -25,6 +26,9 @@ from inner_solvers.arrays import Array
 
 SMOOTHNESS = {"matern32": 1.5, "matern52": 2.5}  # ν of each Matérn shape; the other shape is "rbf"
 FIRST_NOISE = 0.05  # where the fit of an unknown noise variance starts, for targets of order 1
+CUBE_LENGTH = 0.25  # times the root of the dimensions, as distances grow
+LEAST_CUBE_NOISE = 1e-5
+CUBE_FIT_STEPS = 10
 CHUNK = 1024  # points predicted at once, which bounds the memory
 # A kernel that is refitted again and again starts near its optimum, so a few loose steps will do.
 BRIEF_FIT = {"maxfun": 12, "maxls": 6, "ftol": 1e-4}
@@ -72,6 +76,7 @@ def build_gp(
     *,
     noise: Tensor | None = None,
     zero_mean: bool = False,
+    mean: Mean | None = None,
     input_transform: InputTransform | None = None,
 ) -> SingleTaskGP:
     """A Gaussian process, not yet fitted.
@@ -83,6 +88,7 @@ def build_gp(
         kernel: its covariance.
         noise: each target's known noise variance, however small. None fits one variance for all.
         zero_mean: false fits a constant mean.
+        mean: a prior mean that takes the place of either.
         input_transform: from the points to what the kernel sees.
     """
     likelihood = None
@@ -96,7 +102,7 @@ def build_gp(
             None if noise is None else noise.unsqueeze(-1),
             likelihood=likelihood,
             covar_module=kernel,
-            mean_module=ZeroMean() if zero_mean else None,
+            mean_module=ZeroMean() if zero_mean else mean,
             input_transform=input_transform,
             outcome_transform=None,
         )
@@ -116,6 +122,18 @@ def fit_gp(model: SingleTaskGP, iterations: int, *, retry: bool) -> SingleTaskGP
         else:
             fit_gpytorch_mll_scipy(evidence, options=options)
     return model.eval()
+
+
+def fit_cube_gp(points: Tensor, outcomes: Tensor, noise: Tensor | None, shape: str) -> SingleTaskGP:
+    """A Gaussian process on the unit cube, for `outcomes` (count, 1) in any units. None fits their `noise`."""
+    spread = float(outcomes.std()) if outcomes.unique().numel() > 1 else 1.0
+    length = CUBE_LENGTH * points.shape[-1] ** 0.5
+    kernel = build_kernel(
+        shape, points.shape[-1], first_length=length, length_prior=(math.log(length) + 0.5, 1.0)
+    )
+    scaled_noise = None if noise is None else (noise[:, 0] / spread**2).clamp_min(LEAST_CUBE_NOISE)
+    model = build_gp(points, (outcomes[:, 0] - outcomes.mean()) / spread, kernel, noise=scaled_noise)
+    return fit_gp(model, CUBE_FIT_STEPS, retry=False)
 
 
 def predict_means(model: SingleTaskGP, points: Array) -> Array:

@@ -7,6 +7,18 @@ from botorch.utils.transforms import t_batch_mode_transform
 from torch import Tensor
 
 
+def draw_jointly(model: Model, points: Tensor, count: int) -> Tensor:
+    """Draws of the outcome at all the points together: (points, count)."""
+    with torch.no_grad():
+        belief = model.posterior(points).distribution
+        # Close points make the covariance singular, which an eigendecomposition can bear.
+        variances, axes = torch.linalg.eigh(belief.covariance_matrix)
+        along_axes = variances.clamp_min(0).sqrt()[:, None] * torch.randn(
+            len(points), count, dtype=axes.dtype
+        )
+        return belief.mean[:, None] + axes @ along_axes
+
+
 class ThompsonSampling(AcquisitionFunction):
     """One joint draw of the outcome on `candidate_set`. Any other point scores as its nearest candidate.
 
@@ -19,12 +31,7 @@ class ThompsonSampling(AcquisitionFunction):
 
     def __init__(self, model: Model, candidate_set: Tensor) -> None:
         super().__init__(model)
-        with torch.no_grad():
-            belief = model.posterior(candidate_set).distribution
-            # Close candidates make the covariance singular, which an eigendecomposition can bear.
-            variances, axes = torch.linalg.eigh(belief.covariance_matrix)
-            along_axes = variances.clamp_min(0).sqrt() * torch.randn_like(variances)
-            self.draw = belief.mean + axes @ along_axes
+        self.draw = draw_jointly(model, candidate_set, 1)[:, 0]
         self.candidates = candidate_set
 
     @t_batch_mode_transform(expected_q=1)

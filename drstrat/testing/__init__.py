@@ -5,6 +5,6 @@ Each check returns None, or raises a `DrstratError` that names the plug-in and t
 
 from drstrat.testing.ambiguity import check_ambiguity
 from drstrat.testing.backends import check_backend
-from drstrat.testing.search import check_acquisition, check_surrogate
+from drstrat.testing.search import check_acquisition, check_strategy, check_surrogate
 
-__all__ = ["check_acquisition", "check_ambiguity", "check_backend", "check_surrogate"]
+__all__ = ["check_acquisition", "check_ambiguity", "check_backend", "check_strategy", "check_surrogate"]

@@ -1,12 +1,16 @@
-"""The contracts of acquisitions and surrogates."""
+"""The contracts of acquisitions, surrogates and strategies."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from drstrat.bo.acquisition import Acquisition
+from drstrat.bo.acquisition import Acquisition, log_ei
+from drstrat.bo.candidates import rehearse_choice
 from drstrat.dr_strat.outer.bayesian import BayesianSearch, made_up_history
+from drstrat.dr_strat.outer.history import History
+from drstrat.dr_strat.outer.search import find_proposal_fault
+from drstrat.dr_strat.outer.strategies import Strategy
 from drstrat.dr_strat.outer.surrogates import CutSurrogate, GaussianProcess, Surrogate
 from drstrat.errors import PluginError
 from drstrat.testing.contract import contract, require
@@ -85,6 +89,33 @@ def check_surrogate(surrogate: Surrogate) -> None:
         _check_proposals(surrogate, None)
 
 
+def check_strategy(strategy: Strategy) -> None:
+    """Check that a strategy proposes valid allocations, from no evaluation and from several, and repeats.
+
+    Args:
+        strategy: The strategy to check. It is given made-up histories.
+
+    Raises:
+        PluginError: It names the rule that was broken.
+
+    Examples:
+        >>> import drstrat
+        >>> check_strategy(drstrat.CuttingPlane())
+    """
+    with contract("strategy", strategy):
+        require(isinstance(strategy, Strategy), "it must subclass drstrat.Strategy")
+        require(isinstance(getattr(strategy, "name", None), str), "it must have a name")
+        strategy.check()
+        evaluated = made_up_history()
+        for history in (History(evaluated.space, evaluated.cuts[:1]), evaluated):
+            given = history.copy()
+            first, again = (strategy.propose(given, np.random.default_rng(0)) for _ in range(2))
+            require(not (fault := find_proposal_fault(first, history.space)), f"it proposed {fault}")
+            require(np.array_equal(first.allocations, again.allocations), "one seed must give one proposal")
+            unchanged = all(np.array_equal(value, vars(given)[name]) for name, value in vars(history).items())
+            require(unchanged, "propose must leave the history as it was")
+
+
 def _check_proposals(surrogate: Surrogate, acquisition: Acquisition | None) -> None:
     def propose(count: int) -> np.ndarray:
         history = made_up_history()
@@ -105,3 +136,6 @@ def _check_proposals(surrogate: Surrogate, acquisition: Acquisition | None) -> N
         "one seed must give one proposal. Draw random numbers from PyTorch's generator, which the loop seeds",
     )
     propose(2)
+    rehearse_choice(
+        surrogate.fit_cube, surrogate.name, acquisition or log_ei(), 2
+    )  # as the search for strata and the bench choose

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drstrat.dr_strat.outer.objective import Objective
-from drstrat.dr_strat.outer.search import Search
+from drstrat.dr_strat.outer.search import Search, drive_quickly
 from drstrat.dr_strat.outer.space import Space
 from drstrat.dr_strat.outer.strategies import Strategy
 from drstrat.dr_strat.reference import optimize_reference
@@ -81,9 +81,7 @@ class MinMax:
             max_evaluations=self.max_evaluations,
             checked=True,
         )
-        while not search.stopped:
-            for allocation in search.ask():
-                search.tell(allocation, objective.evaluate(allocation, thorough=False)[1])
+        drive_quickly(search, objective)
         of_strata = search.history.allocations[search.history.best] / PARTS
         within = joint.reference / np.bincount(self.strata, joint.reference)[self.strata]
         return Shares(of_strata[self.strata] * within, list(joint.pmfs), search.notes)

@@ -7,13 +7,14 @@ from drstrat.bo.acquisition import Acquisition, log_ei
 from drstrat.dr_strat.outer.history import MOST_EVALUATIONS, History
 from drstrat.dr_strat.outer.space import Space
 from drstrat.dr_strat.outer.strategies import Proposal, Strategy
-from drstrat.dr_strat.outer.surrogates import CutSurrogate, GaussianProcess, Surrogate
+from drstrat.dr_strat.outer.surrogates import CutGP, CutSurrogate, GaussianProcess, Surrogate
 from drstrat.errors import DrstratError, PluginError, describe_failure
 
 STALLED_GAP = 0.75  # steps that leave more than this share of the gap have stalled
 MOST_BATCH = 64
 # BoTorch's counts of samples. Each multiplies the memory that scoring the candidates takes.
 MOST_SAMPLES = {"num_fantasies": 256, "num_mv_samples": 1024, "num_y_samples": 1024, "num_samples": 4096}
+MOST_SAMPLES["num_optima"] = 256
 
 
 class BayesianSearch(Strategy):
@@ -68,7 +69,7 @@ class BayesianSearch(Strategy):
         if self._is_standard():  # which spares a resumed study from loading PyTorch
             return
         failure = self._rehearse(self.surrogate)
-        if failure is None:
+        if failure is None or any(self._rehearse(other) is None for other in self._surrogates()[1:]):
             return
         name = self.acquisition.name
         others = (other for other in (CutSurrogate(), GaussianProcess()) if other.name != self.surrogate.name)
@@ -90,16 +91,31 @@ class BayesianSearch(Strategy):
             return Proposal(plain_choice, "initial")
         if uses_cuts and self._has_stalled(history):
             return Proposal(plain_choice, "cut_minimizer")
-        try:
-            chosen = choose(self.surrogate, self.acquisition, history, self.batch_size, rng)
-        except Exception as error:  # whatever a fit or a plug-in raises, the evaluations must not be lost
-            note = (
-                f"The surrogate {self.surrogate.name} or the acquisition {self.acquisition.name} failed "
-                f"({describe_failure(error)}). The steps marked 'fallback' in the trace took "
-                f"{'the minimizer of the cuts' if uses_cuts else 'a random allocation'} instead."
-            )
-            return Proposal(plain_choice, "fallback", note)
-        return Proposal(chosen, "acquisition")
+        failures: list[str] = []
+        for surrogate in self._surrogates():
+            try:
+                chosen = choose(surrogate, self.acquisition, history, self.batch_size, rng)
+            except Exception as error:  # whatever a fit or a plug-in raises, the evaluations must not be lost
+                failures.append(describe_failure(error))
+            else:
+                return Proposal(chosen, "acquisition", self._other_model_note() if failures else None)
+        note = (
+            f"The surrogate {self.surrogate.name} or the acquisition {self.acquisition.name} failed "
+            f"({failures[0]}). The steps marked 'fallback' in the trace took "
+            f"{'the minimizer of the cuts' if uses_cuts else 'a random allocation'} instead."
+        )
+        return Proposal(plain_choice, "fallback", note)
+
+    def _surrogates(self) -> list[Surrogate]:
+        """The cut-informed model cannot fantasize, as look-aheads and entropy searches need."""
+        surrogate = self.surrogate
+        return [surrogate, CutGP(surrogate.kernel)] if type(surrogate) is CutSurrogate else [surrogate]
+
+    def _other_model_note(self) -> str:
+        return (
+            f"The acquisition {self.acquisition.name} could not use the cut-informed model. "
+            "It was given a Gaussian process whose mean is the cuts' envelope."
+        )
 
     def _is_standard(self) -> bool:
         is_built_in = type(self.surrogate) in (CutSurrogate, GaussianProcess)

@@ -2,17 +2,20 @@
 
 import copy
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import torch
+from botorch.models import SingleTaskGP
 from botorch.models.model import Model
 from botorch.posteriors import GPyTorchPosterior
 from gpytorch.distributions import MultivariateNormal
+from gpytorch.means import Mean
 from linear_operator.operators import DenseLinearOperator
 from torch import Tensor
 
-from drstrat.bo.models import build_correlation
+from drstrat.bo.models import build_correlation, build_gp, build_kernel
 from drstrat.bo.pinned import PinnedGP
 from drstrat.dr_strat.outer.cube import from_cube, to_cube
 from drstrat.dr_strat.outer.history import History
@@ -25,6 +28,8 @@ GAPS = (1e-9, 1e9)  # the outcome is divided by the gap, which can be 0 or infin
 LEAST_SHARE = 1e-9  # of v, for an envelope that is 0 and has no logarithm
 CORRELATION_SHRINK = 1 - 1e-6  # keeps the covariance of a batch with a repeated point positive definite
 VARIANCES = (1e-9, 1e4)  # of z; beyond these, the moments of its capped square are lost to round-off
+GP_LENGTH = 0.3  # in the cube, of the plain Gaussian process about the envelope
+GP_NOISE = 1e-5
 LEAST_VARIANCE = 2e-10  # of the outcome; GPyTorch warns below 1e-10
 
 
@@ -88,12 +93,32 @@ class CutModel(Model):
         believed._z = PinnedGP(torch.cat([self._z.sites, self._features(allocations)]), self._z.correlation)
         return believed
 
+    def as_gaussian_process(self, kernel: str) -> SingleTaskGP:
+        """It has the envelope for its mean, and so allows values below it too."""
+        (points,) = self.train_inputs
+        covariance = build_kernel(kernel, points.shape[1], first_length=GP_LENGTH)
+        covariance.outputscale = self._amplitude.clamp_max(1)
+        mean = _Envelope(lambda X: -self._heights(from_cube(X, self._space)).amax(dim=-1).log() / self._gap)
+        targets = mean(points)
+        return build_gp(
+            points, targets, covariance, noise=torch.full_like(targets, GP_NOISE), mean=mean
+        ).eval()
+
     def _heights(self, allocations: Tensor) -> Tensor:
         """Each cut's value, as a share of the incumbent's v."""
         return allocations.reciprocal() @ self._cuts.T
 
     def _features(self, allocations: Tensor) -> Tensor:
         return (allocations / self._space.budget).sqrt()
+
+
+class _Envelope(Mean):
+    def __init__(self, outcome: Callable[[Tensor], Tensor]) -> None:
+        super().__init__()
+        self._outcome = outcome
+
+    def forward(self, X: Tensor) -> Tensor:
+        return self._outcome(X)
 
 
 def _fit_z(sites: Tensor, excess: Tensor, kernel: str) -> tuple[PinnedGP, Tensor]:

@@ -76,9 +76,13 @@ class Objective:
                     return None, self._remember(found, form)
         return [done[model] for model in range(len(self.sets))], self._remember(done, form)
 
+    def highest(self, model: int, allocation: Array, count: int = WARM_STARTS) -> Array:
+        """The known members of a model's set that are worst at `allocation`, worst first."""
+        ranked = np.argsort(-(self._cuts[model] @ (1.0 / allocation)), kind="stable")
+        return np.array([self._pmfs[model][row] for row in ranked[:count]])
+
     def _worst_case(self, model: int, form: VarianceForm, rng: np.random.Generator, effort: int) -> WorstCase:
-        ranked = np.argsort(-(self._cuts[model] @ (1.0 / form.allocation)), kind="stable")
-        starts = np.array([self._pmfs[model][row] for row in ranked[:WARM_STARTS]])
+        starts = self.highest(model, form.allocation)
         case = self.sets[model].worst_case(form, rng, effort=effort, starts=starts)
         if form.value(starts[0]) > case.variance * (1 + TIE):
             return WorstCase.among(np.vstack([starts[:1], case.maxima]), form)

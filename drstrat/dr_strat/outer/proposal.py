@@ -5,8 +5,9 @@ import torch
 from torch import Tensor
 
 from drstrat.bo.acquisition import Acquisition
-from drstrat.bo.maximize import Arguments, maximize
+from drstrat.bo.maximize import maximize
 from drstrat.bo.seeding import seeded
+from drstrat.bo.supplies import Arguments, Evaluations, gather_arguments
 from drstrat.dr_strat.outer.cube import from_cube, to_cube
 from drstrat.dr_strat.outer.history import History
 from drstrat.dr_strat.outer.surrogates import Surrogate
@@ -40,16 +41,10 @@ def rehearse(surrogate: Surrogate, acquisition: Acquisition, history: History, c
 def _fit_arguments(surrogate: Surrogate, history: History, rng: np.random.Generator) -> Arguments:
     """The fitted model, and all else that an acquisition may ask for."""
     model = surrogate.fit(history)
-    evaluated = to_cube(history.allocations, history.space)
-    with torch.no_grad():
-        best = model.posterior(evaluated.unsqueeze(-2)).mean.max()
-    return {
-        "model": model,
-        "best_f": best,
-        "X_baseline": evaluated,
-        "bounds": torch.tensor([[0.0], [1.0]], dtype=torch.float64).repeat(1, history.space.strata),
-        "candidate_set": _draw_candidates(history, surrogate.uses_cuts, rng),
-    }
+    past = Evaluations(
+        to_cube(history.allocations, history.space), -torch.tensor(history.values).log()[:, None]
+    )
+    return gather_arguments(model, past, _draw_candidates(history, surrogate.uses_cuts, rng))
 
 
 def _draw_candidates(history: History, uses_cuts: bool, rng: np.random.Generator) -> Tensor:

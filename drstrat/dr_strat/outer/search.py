@@ -56,7 +56,7 @@ class Search:
         with blamed_on(self._label):
             proposal = self.strategy.propose(self.history.copy(), self._rng.spawn(1)[0])
         space = self.history.space
-        if fault := _find_fault(proposal, space):
+        if fault := find_proposal_fault(proposal, space):
             raise PluginError(
                 f"{self._label} proposed {fault}. Mend its propose: each row must share {space.budget:,} runs "
                 f"among {space.strata} strata, with at least {space.floor} in each."
@@ -94,7 +94,7 @@ class Search:
         ]
 
 
-def _find_fault(proposal: Proposal, space: Space) -> str | None:
+def find_proposal_fault(proposal: Proposal, space: Space) -> str | None:
     """What is wrong, as a phrase that follows "proposed". An allocation outside `space` would fake a gain."""
     if not isinstance(proposal, Proposal):
         return f"a {type(proposal).__name__}, not a Proposal"
@@ -112,6 +112,13 @@ def _find_fault(proposal: Proposal, space: Space) -> str | None:
         if runs.sum() < space.budget * (1 - ROUND_OFF):
             return f"only {runs.sum():,.7g} runs on a budget of {space.budget:,}"
     return None
+
+
+def drive_quickly(search: Search, objective: Objective) -> None:
+    """Search by quick looks alone."""
+    while not search.stopped:
+        for allocation in search.ask():
+            search.tell(allocation, objective.evaluate(allocation, thorough=False)[1])
 
 
 def drive(search: Search, objective: Objective, progress: Callable[[str], None], *, thorough: bool) -> None:

@@ -70,18 +70,17 @@ class Space:
         With weights √a_k this is Neyman's allocation: the exact minimizer of Σ a_k / n_k.
 
         Args:
-            weights: one for each stratum, none negative. If all are 0, they count as equal.
+            weights: (..., strata), none negative. If all are 0, they count as equal.
 
         Returns:
             Real numbers of runs.
         """
-        if not weights.any():
-            weights = np.ones(self.strata)
-        weights = weights / weights.max()
+        weights = np.where(weights.any(axis=-1, keepdims=True), weights, 1.0)
+        weights = weights / weights.max(axis=-1, keepdims=True)
         # If only the j largest rise above the floor, c is what is left over their sum. The true c is the least.
         at_floor = self.strata - np.arange(1, self.strata + 1)
-        sums_of_largest = np.cumsum(np.sort(weights)[::-1])
-        level = np.min((self.budget - self.floor * at_floor) / sums_of_largest)
+        sums_of_largest = np.cumsum(np.sort(weights)[..., ::-1], axis=-1)
+        level = np.min((self.budget - self.floor * at_floor) / sums_of_largest, axis=-1, keepdims=True)
         return np.maximum(self.floor, level * weights)
 
     def rounded(self, allocation: Array) -> IntArray:

@@ -1,6 +1,5 @@
 """The models of v(n) that a Bayesian search can use. PyTorch loads only when one is fitted."""
 
-from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 from drstrat import checks
@@ -8,22 +7,23 @@ from drstrat.dr_strat.outer.history import History
 
 if TYPE_CHECKING:
     from botorch.models.model import Model
+    from torch import Tensor
 
 KERNELS = ("matern32", "matern52", "rbf")
 
 
-class Surrogate(ABC):
-    """A model of the worst-case variance v(n), for `BayesianSearch`. A subclass sets `name` and writes `fit`.
+class Surrogate:
+    """A model of a search's objective. A subclass sets `name`, and writes `fit_cube`, `fit` or both.
 
+    `fit_cube` serves every search. `fit` serves only that over allocations, and can see its cuts.
     `drstrat.testing.check_surrogate` tests one.
     """
 
     name: str
     uses_cuts = False  # if so, the search also takes its starts from the cuts
 
-    @abstractmethod
     def fit(self, history: History) -> "Model":
-        """Model the evaluations so far.
+        """Model the worst-case variance v(n) from the allocations evaluated. By default, through `fit_cube`.
 
         Args:
             history: the allocations evaluated, their values of v, and the cuts. Leave it unchanged.
@@ -31,6 +31,27 @@ class Surrogate(ABC):
         Returns:
             A BoTorch model on the unit cube of `to_cube`, whose outcome is larger where v is lower.
         """
+        import torch
+
+        from drstrat.dr_strat.outer.cube import to_cube
+
+        outcomes = -torch.tensor(history.values).log()[:, None]
+        return self.fit_cube(to_cube(history.allocations, history.space), outcomes, None)
+
+    def fit_cube(self, points: "Tensor", outcomes: "Tensor", noise: "Tensor | None") -> "Model":
+        """Model any objective. By default, by a Gaussian process.
+
+        Args:
+            points: those evaluated, in the unit cube: (evaluations, dimensions).
+            outcomes: larger where better: (evaluations, 1).
+            noise: the variance of each outcome, or None if it is not known.
+
+        Returns:
+            A BoTorch model whose outcome rises with `outcomes`, in any units.
+        """
+        from drstrat.bo.models import fit_cube_gp
+
+        return fit_cube_gp(points, outcomes, noise, getattr(self, "kernel", "matern52"))
 
 
 class CutSurrogate(Surrogate):
@@ -51,6 +72,15 @@ class CutSurrogate(Surrogate):
         from drstrat.dr_strat.outer.cut_model import CutModel
 
         return CutModel(history, self.kernel)
+
+
+class CutGP(CutSurrogate):
+    """The cuts' envelope as the mean of a true Gaussian process, for acquisitions that need one."""
+
+    def fit(self, history: History) -> "Model":
+        from drstrat.dr_strat.outer.cut_model import CutModel
+
+        return CutModel(history, self.kernel).as_gaussian_process(self.kernel)
 
 
 class GaussianProcess(Surrogate):

@@ -40,8 +40,18 @@ def test_a_batch_holds_distinct_points(name, surrogate):
 
 
 def test_an_acquisition_that_the_surrogate_cannot_serve_is_refused():
-    with pytest.raises(drstrat.DrstratError, match=r"cut_informed cannot serve .*Use surrogate=gp"):
-        solved(outer=drstrat.BayesianSearch(acquisition=SHIPPED["knowledge_gradient"]))
+    class OwnCuts(drstrat.CutSurrogate):
+        name = "own_cuts"
+
+    with pytest.raises(drstrat.DrstratError, match=r"own_cuts cannot serve .*Use surrogate=gp"):
+        solved(outer=drstrat.BayesianSearch(OwnCuts(), SHIPPED["knowledge_gradient"]))
+
+
+def test_a_look_ahead_gets_a_gaussian_process_about_the_cuts_and_says_so():
+    search = drstrat.BayesianSearch(acquisition=SHIPPED["knowledge_gradient"])
+    result = drstrat.allocate(drstrat.problems.toy(), drstrat.DRStrat(outer=search, max_evaluations=3))
+    assert "fallback" not in {step.source for step in result.allocation.search.trace}
+    assert any("whose mean is the cuts' envelope" in note for note in result.notes)
 
 
 class Scoring(AcquisitionFunction):

@@ -15,6 +15,7 @@ from scipy.special import log_ndtr
 from drstrat.bo.acquisition import Acquisition
 from drstrat.bo.maximize import best_candidate
 from drstrat.bo.seeding import seeded
+from drstrat.bo.supplies import Evaluations, gather_arguments
 from drstrat.mlmc.optimize.bayesian.failures import Failures
 from drstrat.mlmc.optimize.bayesian.goal_model import GoalGP
 from inner_solvers.arrays import Array
@@ -99,13 +100,10 @@ class Region:
             model = self.goals[0].to_botorch(self.low, self.high)
             with torch.no_grad():
                 best = model.posterior(baseline[:1]).mean[0, 0]
-            arguments = {
-                "model": model,
-                "best_f": best,
-                "X_baseline": baseline,
-                "bounds": torch.as_tensor(self._to_unit(np.array([self.low, self.high]))),
-                "candidate_set": torch.as_tensor(self._to_unit(plausible)),
-            }
+            past = Evaluations(model.train_inputs[0], model.train_targets.unsqueeze(-1))
+            arguments = gather_arguments(
+                model, past, torch.as_tensor(self._to_unit(plausible)), baseline, best
+            )
             chosen = best_candidate(acquisition, arguments).numpy()
         return self._from_unit(chosen), "acquisition"
 
