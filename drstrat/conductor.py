@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from drstrat import checks
-from drstrat.backend import Plan, Sampler
+from drstrat.backend import Plan, Sampler, run_budget
 from drstrat.dr_strat.audit import audit_allocation
 from drstrat.errors import DrstratError, PluginError
 from drstrat.memory import Memory, settle, using
@@ -26,6 +26,7 @@ from drstrat.results.ledger.store import PILOT_SCOPE
 from drstrat.results.stages import combined
 from drstrat.runs import Runs
 from drstrat.simulators.base import Simulator
+from drstrat.strata_search.design import with_designed_strata
 from inner_solvers.arrays import Array
 
 PLANNING, SAMPLING, PILOT = range(3)  # the independent random streams of one seed
@@ -74,6 +75,7 @@ class Conductor:
         totals = self._ledger.budgets(request.budget) if self._ledger else [request.budget]
         try:
             self._problem = self._informed(0)
+            self._problem = self._stratified(self._problem, totals[0], 0)
             if self._offline:
                 self.recorder.simulator = None
             results: list[Result] = []
@@ -101,12 +103,22 @@ class Conductor:
         self._request.progress("Fitting the pilot")
         return problem.informed(runs, outputs)
 
+    def _stratified(self, problem: Problem, total: float | None, replication: int) -> Problem:
+        """With the strata that it waited to have designed. A top-up keeps those of the first stage."""
+        request = self._request
+        if getattr(problem, "strata_design", None) is None:
+            return problem
+        budget = run_budget(problem, total) - request.problem.pilot_runs
+        planning = partial(stream, request.seed, PLANNING, *((0, replication) if replication else ()))
+        with using(self.recorder.follow(self.recorder.memory(f"strata {_amount(total)} {replication}"))):
+            return with_designed_strata(problem, request.backend, budget, planning, request.progress)
+
     def _afresh(self, stage: _Stage, replication: int) -> _Stage:
         """A replication repeats the pilot and the plan too, but for a fixed allocation of one input."""
         request = self._request
         if not request.problem.pilot_runs or not (request.problem.has_other_inputs or stage.plan.steps_after):
             return stage
-        problem = self._informed(replication)
+        problem = self._stratified(self._informed(replication), stage.total, replication)
         memory = self.recorder.follow(self.recorder.memory(f"plan 0 {_amount(stage.total)} {replication}"))
         rng = stream(request.seed, PLANNING, 0, replication)
         return replace(stage, plan=self._audited_plan(problem, stage.budget, memory, rng))

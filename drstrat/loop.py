@@ -21,6 +21,7 @@ from drstrat.result import Result
 from drstrat.results.ledger.offline import MadeElsewhere
 from drstrat.results.ledger.placement import AutomaticFolder
 from drstrat.simulators.base import Simulator
+from drstrat.strata_search.search import StrataSearch
 
 LOG = logging.getLogger("drstrat")
 
@@ -185,6 +186,10 @@ def evaluate(
     if problem.pilot_runs:
         raise DrstratError(
             f"task=evaluate makes no runs, and {problem.name} needs a pilot. Give problem.pilot a table of runs."
+        )
+    if isinstance(problem.strata_design, StrataSearch):
+        raise DrstratError(
+            "task=evaluate judges runs for fixed strata. Drop strata=optimized, or use task=allocate."
         )
     budget = max(np.ceil(given.runs.sum()), 1)
     plan = given.plan(problem, budget, stream(seed, PLANNING), progress)

@@ -16,6 +16,7 @@ from drstrat.results.ledger.folder import Ledger, opened
 from drstrat.results.ledger.identity import identity
 from drstrat.results.ledger.placement import AutomaticFolder
 from drstrat.simulators.base import Simulator
+from drstrat.strata_search.design import check_strata_design
 from drstrat.tree_strata.score_strata import ScoreStrata
 
 Place = str | Path | AutomaticFolder
@@ -46,6 +47,7 @@ class Request:
         backend = backend or default_backend(problem)
         check_serves(backend, problem)
         budget = problem.budget if budget is None else budget
+        check_strata_design(problem, backend)
         if pilot := problem.pilot_runs:
             left = run_budget(problem, budget) - pilot
             if left <= 0:

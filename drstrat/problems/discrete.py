@@ -1,8 +1,9 @@
 """A problem on a finite support, with strata and several input models (section 4.1 of the paper)."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -99,6 +100,7 @@ class DiscreteProblem(Problem):
     has_moments = True  # False if `mean` and `variance` are flat guesses, as in a study with no pilot
     other_inputs: OtherInputs | None = None
     pilot_results: tuple[Array, Array] | None = None  # the inputs and outputs of a pilot that saw every input
+    strata_design: Any = None  # how the strata were designed, or are to be once the backend is known
     _centers: Array | None = None
 
     def __init__(
@@ -268,6 +270,21 @@ class DiscreteProblem(Problem):
             steps = [np.diff(np.unique(column)).min(initial=1.0) for column in self.support.T]
             uncertain = uncertain + EDGE_SLACK * np.array(steps)
         return self._tree.query(uncertain)[1]
+
+    def with_strata(self, labels: IntArray) -> Self:
+        """Put the points in other strata.
+
+        Args:
+            labels: a whole number for each point of the support.
+
+        Returns:
+            A copy whose strata are named 1, 2, ... in the order of their first points.
+        """
+        _, firsts, numbers = np.unique(labels, return_index=True, return_inverse=True)
+        other = copy.copy(self)
+        other.strata = np.argsort(np.argsort(firsts))[numbers]
+        other.stratum_names = tuple(str(k + 1) for k in range(len(firsts)))
+        return other
 
     def cell_tags(self, cells: IntArray) -> dict[str, np.ndarray]:
         return {"stratum": np.array(self.stratum_names)[self.strata[cells]]}

@@ -140,6 +140,16 @@ def sde(
     )
 
 
+def problem18_objective(design: Array) -> float:
+    """The true mean."""
+    return float(_f18(design)[0])
+
+
+def rosenbrock_objective(design: Array) -> float:
+    """The true objective, in which the noise's share is taken off."""
+    return float(_rosenbrock(0.0, *ISHIGAMI[-1], design[None], np.zeros((1, 3)))[0])
+
+
 def _f18(x: Array) -> Array:
     return np.where(x <= 3, (x - 2) ** 2, 2 * np.log(np.maximum(x - 2, 1)) + 1)
 

@@ -1,6 +1,6 @@
 """Designed strata for a discrete problem, in place of the given ones."""
 
-import copy
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,10 +10,21 @@ from drstrat.problems.discrete import MOST_STRATA, DiscreteProblem
 from drstrat.tree_strata.strata.from_moments import grow_from_moments
 from drstrat.tree_strata.strata.tree import Tree
 from drstrat.tree_strata.strata.univariate import optimal_cuts
+from inner_solvers.arrays import Array, IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class NeymanDesign:
+    """Marks strata that were designed for the reference alone, and keeps those that they replaced."""
+
+    method: str
+    given: IntArray
 
 
 def restratified(problem: DiscreteProblem, method: str = "tree", count: int | None = None) -> DiscreteProblem:
     """Give a discrete problem strata that lower Neyman's variance, (Σ w σ)² / n, under its reference pmf.
+
+    They ignore ambiguity, and a study says if they raise its worst case. `optimized_strata` lowers that instead.
 
     Args:
         problem: one whose E[g | x] is known, and so not one that awaits a paid pilot.
@@ -36,37 +47,48 @@ def restratified(problem: DiscreteProblem, method: str = "tree", count: int | No
         raise DrstratError(
             f"strata={method} needs E[g | x] before the pilot has run. Give problem.pilot a table of earlier runs."
         )
-    count = len(problem.stratum_names) if count is None else count
-    count = checks.whole("strata.count", count, least=1, most=min(len(problem.support), MOST_STRATA))
-    tree = _cut_support(problem, method, count)
-    leaves = tree.leaves_of(problem.support)
-    rules = tree.rules(problem.support_names)
-    order = list(dict.fromkeys(leaves.tolist()))  # by first appearance, like given strata
-    designed = copy.copy(problem)
-    designed.strata = np.argsort(order)[leaves]
-    designed.stratum_names = tuple(str(k + 1) for k in range(count))
-    listed = "; ".join(f"{k}: {rules[leaf]}" for k, leaf in enumerate(order, 1))
-    designed.notes = [*problem.notes, f"The strata were designed ({method}). {listed}."]
+    ranks = ranks_of(problem.support)
+    tree = neyman_tree(problem, ranks, method, checked_count(problem, count))
+    designed = problem.with_strata(tree.leaves_of(ranks))
+    designed.notes = [
+        *problem.notes,
+        f"The strata were designed ({method}). {describe_strata(problem, tree)}.",
+    ]
+    designed.strata_design = NeymanDesign(method, problem.strata)
     return designed
 
 
-def _cut_support(problem: DiscreteProblem, method: str, count: int) -> Tree:
-    """A tree of `count` leaves, whose cuts lie midway between neighbouring values of an input."""
-    dimensions = problem.support.shape[1]
-    values, bins = zip(*(np.unique(column, return_inverse=True) for column in problem.support.T), strict=True)
+def checked_count(problem: DiscreteProblem, count: int | None) -> int:
+    count = len(problem.stratum_names) if count is None else count
+    return checks.whole("strata.count", count, least=1, most=min(len(problem.support), MOST_STRATA))
+
+
+def ranks_of(support: Array) -> IntArray:
+    """Each coordinate's place among the values of its input, from 0."""
+    return np.column_stack([np.unique(column, return_inverse=True)[1] for column in support.T])
+
+
+def neyman_tree(problem: DiscreteProblem, ranks: IntArray, method: str, count: int) -> Tree:
+    """A tree of `count` leaves, on the ranks."""
     moments = (problem.reference, problem.mean, problem.second_moment)
     if method == "tree":
-        tree = grow_from_moments(np.column_stack(bins), *moments, count)
-    elif dimensions == 1:
-        tree = Tree(1)
-        for leaf, first in enumerate(optimal_cuts(*moments, count)):
-            tree = tree.split(leaf, 0, first - 1)
-    else:
+        return grow_from_moments(ranks, *moments, count)
+    if ranks.shape[1] > 1:
         raise DrstratError(
-            f"strata=univariate needs one input, and {problem.name} has {dimensions}. Use strata=tree."
+            f"strata=univariate needs one input, and {problem.name} has {ranks.shape[1]}. Use strata=tree."
         )
+    tree = Tree(1)
+    for leaf, first in enumerate(optimal_cuts(*moments, count)):
+        tree = tree.split(leaf, 0, first - 1)
+    return tree
 
-    def midway(column: int, cut: float) -> float:
-        return values[column][int(cut) : int(cut) + 2].mean()
 
-    return tree.mapped(midway)
+def describe_strata(problem: DiscreteProblem, tree: Tree) -> str:
+    """The rule of each leaf of a tree on the ranks, with its cuts midway between neighbouring values."""
+    values = [np.unique(column) for column in problem.support.T]
+    in_values = tree.mapped(lambda column, cut: values[column][int(cut) : int(cut) + 2].mean())
+    rules = in_values.rules(problem.support_names)
+    order = dict.fromkeys(
+        in_values.leaves_of(problem.support).tolist()
+    )  # by first appearance, like given strata
+    return "; ".join(f"{k}: {rules[leaf]}" for k, leaf in enumerate(order, 1))

@@ -52,7 +52,7 @@ class Tree:
             highs[split.leaf, split.column] = lows[new, split.column] = cut
         return lows, highs
 
-    def leaves_of(self, inputs: Array) -> IntArray:
+    def leaves_of(self, inputs: Array | IntArray) -> IntArray:
         leaves = np.zeros(len(inputs), dtype=np.int64)
         for new, split in enumerate(self.splits, 1):
             leaves[(leaves == split.leaf) & (inputs[:, split.column] > split.cut)] = new

@@ -1,0 +1,1 @@
+"""Strata chosen by Bayesian optimization, with the min-max solved inside."""
