@@ -15,7 +15,7 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/sweeper: resumable
 
-task: run               # run | allocate | estimate | evaluate | optimize | summarize | export
+task: run               # run | allocate | estimate | evaluate | optimize | bench | summarize | export
 budget: null            # simulator runs; null takes the problem's own
 seed: 0
 replications: 1         # repeat the sampling under one allocation
@@ -34,6 +34,9 @@ face:                   # also judge the finished allocation by other sets; see 
   _target_: drstrat.Face
   sets: {}              # add one with +ambiguity@face.sets.moment=moment; none means its own set
   scales: []            # the values of ambiguity.scale to face each at
+suite:                  # for +experiment=verdict; see docs/reference/bench.md
+  problems: [allocation_cuts, problem18, allocation_plain, strata]
+  length: 1.0           # multiplies the evaluations of each search
 report: true            # false skips report.html, which makes a sweep's jobs quicker
 study_dir: null         # keeps every run, so that the same command goes on; see docs/guides/resume.md
 vouch: null             # why a change to the simulator cannot alter its outputs, so that its study may go on
@@ -64,10 +67,11 @@ hydra:
         drstrat problem=wind ambiguity=moment       another problem and ambiguity set
         drstrat problem=table problem.path=FILE budget=500 task=allocate
         drstrat -m ambiguity=l2,moment seed=0,1     a sweep, which ends in summary.csv and summary.html
+        drstrat -m +experiment=verdict acquisition=ucb   rank an acquisition against the controls
         drstrat problem=wind --cfg job              show the settings, and run nothing
 
       Choices:
-      task: run, allocate, evaluate, estimate, optimize, summarize, export
+      task: run, allocate, evaluate, estimate, optimize, bench, summarize, export
       reference: mean, optimized
       estimator: weighted, control_variate
       $APP_CONFIG_GROUPS

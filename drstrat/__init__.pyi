@@ -2,6 +2,9 @@
 from . import problems as problems
 from .backend import Backend as Backend
 from .backend import Plan as Plan
+from .bench.notebook import SweepResults as SweepResults
+from .bench.notebook import load_sweep as load_sweep
+from .bench.notebook import plot as plot
 from .bo.acquisition import Acquisition as Acquisition
 from .dr_strat.adaptive.backend import AdaptiveDRStrat as AdaptiveDRStrat
 from .dr_strat.adaptive.densities import Density as Density
@@ -23,7 +26,9 @@ from .dr_strat.face import Face as Face
 from .dr_strat.min_max import DRStrat as DRStrat
 from .dr_strat.outer.bayesian import BayesianSearch as BayesianSearch
 from .dr_strat.outer.strategies import CuttingPlane as CuttingPlane
+from .dr_strat.outer.strategies import Proposal as Proposal
 from .dr_strat.outer.strategies import RandomSearch as RandomSearch
+from .dr_strat.outer.strategies import Strategy as Strategy
 from .dr_strat.outer.surrogates import CutSurrogate as CutSurrogate
 from .dr_strat.outer.surrogates import GaussianProcess as GaussianProcess
 from .dr_strat.outer.surrogates import Surrogate as Surrogate
@@ -65,6 +70,7 @@ from .simulators.formula import Formula as Formula
 from .simulators.python import PythonSimulator as PythonSimulator
 from .simulators.replay import Replay as Replay
 from .simulators.umbridge import UMBridgeSimulator as UMBridgeSimulator
+from .strata_search.design import optimized_strata as optimized_strata
 from .tree_strata.baselines.adaptive import AdaptiveSS as AdaptiveSS
 from .tree_strata.baselines.equal_width import EqualWidth as EqualWidth
 from .tree_strata.baselines.hypercubes import LHS as LHS

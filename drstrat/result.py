@@ -1,5 +1,6 @@
 """What a study returns. The same records come back from every backend."""
 
+import html
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -234,6 +235,19 @@ class Result:
         import pandas as pd
 
         return pd.DataFrame(estimate_columns(self.replicates))
+
+    def _repr_html_(self) -> str:
+        """For Jupyter: the notes, and the estimates or else the allocation. All text is escaped."""
+        import pandas as pd
+
+        table = self.to_frame()
+        if table.empty and self.allocation:
+            table = pd.DataFrame({"stratum": self.allocation.strata, "runs": self.allocation.runs})
+        title = f"{self.problem.name}, backend {self.backend}"
+        if self.allocation:
+            title += f": worst case found {self.allocation.variance:.4g}"
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        return f"<b>{html.escape(title)}</b>{table.to_html(index=False, max_rows=40)}<ul>{notes}</ul>"
 
 
 def estimate_columns(replicates: Sequence[Outcome]) -> dict[str, list[Any]]:

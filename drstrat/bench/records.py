@@ -19,6 +19,7 @@ FORMAT_VERSION = 1
 SWEEP_FILE = "sweep.json"
 JOB_FILE = "job.json"
 FIGURES = "figures"  # the summary's folder of PDFs
+TABLES = "tables"  # and of its tables, as LaTeX and CSV
 STATES = ("waiting", "running", "done", "failed")
 UNFINISHED = {"waiting": "It has not started.", "running": "It was stopped, or is still running."}
 # What result.json says of its setting rather than of its findings.

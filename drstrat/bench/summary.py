@@ -1,22 +1,24 @@
-"""A sweep's summary: summary.csv, summary.html and figures/. An experiment adds a function to EXPERIMENTS."""
+"""A sweep's summary: summary.csv, summary.html, figures/ and tables/. An experiment adds a function to EXPERIMENTS."""
 
-import io
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 from drstrat.bench import jobs as sweep_jobs
 from drstrat.bench.experiments import EXPERIMENTS
 from drstrat.bench.groups import over_seeds
-from drstrat.bench.records import FIGURES, Sweep, load_sweep, summary_columns
-from drstrat.results.report.blocks import PLOT_STYLE, WIDTH, Chart, Section, render_page
+from drstrat.bench.records import FIGURES, TABLES, Sweep, load_sweep, summary_columns
+from drstrat.bench.verdict.verdict import verdict
+from drstrat.results.report.blocks import Section, render_page
+from drstrat.results.report.paper import COLUMN_WIDTHS, CREATOR, render_latex, render_pdf
 from drstrat.results.report.terminal import print_sections
 from drstrat.tables import atomic_write, write_csv
 
-CREATOR = "drstrat summary"  # marks the PDFs that a later summary may remove
-LONGEST_NAME = 60  # characters of a section's title that name its PDF
+LONGEST_NAME = 60  # characters of a section's title that name its files
+
+Part = TypeVar("Part")
 
 
 def summarize(folder: str | Path) -> Sweep:
@@ -26,6 +28,7 @@ def summarize(folder: str | Path) -> Sweep:
     (sweep.folder / "summary.html").unlink(missing_ok=True)  # if drawing fails, it must not pass for this one
     parts: list[Callable[[Sweep], list[Section]]] = [
         sweep_jobs.cautions,
+        verdict,
         *EXPERIMENTS,
         over_seeds,
         sweep_jobs.failures,
@@ -41,12 +44,14 @@ def summarize(folder: str | Path) -> Sweep:
     )
     atomic_write(sweep.folder / "summary.html", page)
     _save_figures(sections, sweep.folder / FIGURES)
+    _save_tables(sections, sweep.folder / TABLES)
     return sweep
 
 
 def show_summary(sweep: Sweep) -> None:
     """Print a short form of it."""
-    sections = [*sweep_jobs.cautions(sweep), *over_seeds(sweep, brief=True), *sweep_jobs.failures(sweep)]
+    results = verdict(sweep, brief=True) or over_seeds(sweep, brief=True)
+    sections = [*sweep_jobs.cautions(sweep), *results, *sweep_jobs.failures(sweep)]
     print_sections(sweep.experiment or "Sweep", sections, subtitle=sweep_jobs.setting(sweep))
 
 
@@ -54,26 +59,38 @@ def _save_figures(sections: Sequence[Section], folder: Path) -> None:
     for earlier in folder.glob("*.pdf"):
         if f"/Creator ({CREATOR})".encode() in earlier.read_bytes():
             earlier.unlink()
+    for name, chart in _named(sections, lambda section: section.figures):
+        folder.mkdir(exist_ok=True)
+        for ending, width in COLUMN_WIDTHS.items():
+            (folder / f"{name}{ending}.pdf").write_bytes(render_pdf(chart, width))
+
+
+def _save_tables(sections: Sequence[Section], folder: Path) -> None:
+    for earlier in folder.glob("*.tex"):
+        if earlier.read_bytes().startswith(f"% {CREATOR}".encode()):
+            earlier.unlink()
+            earlier.with_suffix(".csv").unlink(missing_ok=True)
+    for name, table in _named(sections, lambda section: section.tables):
+        atomic_write(folder / f"{name}.tex", render_latex(table))
+        titles = _numbered(table.header)
+        write_csv(
+            folder / f"{name}.csv",
+            {title: [row[at] for row in table.rows] for at, title in enumerate(titles)},
+        )
+
+
+def _named(sections: Sequence[Section], parts: Callable[[Section], Sequence[Part]]) -> list[tuple[str, Part]]:
+    """Each after its section."""
+    found = [(section.title, part) for section in sections for part in parts(section)]
+    names = [re.sub(r"\W+", "_", title.lower())[:LONGEST_NAME].strip("_") or "figure" for title, _ in found]
+    return list(zip(_numbered(names), (part for _, part in found), strict=True))
+
+
+def _numbered(names: Sequence[str]) -> list[str]:
+    """A name that repeats gets _2, _3 and so on."""
     seen: Counter[str] = Counter()
-    for section in sections:
-        name = re.sub(r"\W+", "_", section.title.lower())[:LONGEST_NAME].strip("_") or "figure"
-        for chart in section.figures:
-            seen[name] += 1
-            folder.mkdir(exist_ok=True)
-            suffix = f"_{seen[name]}" if seen[name] > 1 else ""
-            (folder / f"{name}{suffix}.pdf").write_bytes(_pdf(chart))
-
-
-def _pdf(chart: Chart) -> bytes:
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
-    # Journals refuse Type 3 fonts, and the larger type stays legible when shrunk to a page's width.
-    paper = {"pdf.fonttype": 42, "font.size": 10, "axes.titlesize": 10.5}
-    drawing = io.BytesIO()
-    with style.context(["default", PLOT_STYLE, paper]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(WIDTH, chart.height), layout="constrained")
-        chart.paint(figure)
-        figure.savefig(drawing, format="pdf", dpi=300, metadata={"Creator": CREATOR, "CreationDate": None})
-    return drawing.getvalue()
+    numbered = []
+    for name in names:
+        seen[name] += 1
+        numbered.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
+    return numbered

@@ -16,7 +16,7 @@ from drstrat.backend import Progress
 from drstrat.bench.records import Record, read_record, write_record
 from drstrat.cli import choices
 from drstrat.cli.mistakes import describe
-from drstrat.cli.tasks import Settings, perform
+from drstrat.cli.tasks import Settings, bench, perform
 from drstrat.cli.threads import one_thread
 from drstrat.errors import DrstratError
 from drstrat.result import Result
@@ -59,7 +59,10 @@ def run_sweep_job(config: DictConfig) -> None:
     (folder / "error.txt").unlink(missing_ok=True)
     start = time.perf_counter()
     try:
-        _compute_and_save(config, folder, lambda message: None, record.label)
+        if config.get("task") == "bench":
+            _run_suite(config, folder)
+        else:
+            _compute_and_save(config, folder, lambda message: None, record.label)
         record = replace(record, state="done")
     except (Exception, SystemExit) as error:  # a plug-in may call sys.exit
         record = replace(record, state="failed", error=describe(error) or f"{type(error).__name__}: {error}")
@@ -67,6 +70,12 @@ def run_sweep_job(config: DictConfig) -> None:
     record = replace(record, seconds=round(time.perf_counter() - start, 3))
     write_record(folder, record)
     announce(record)
+
+
+def _run_suite(config: DictConfig, folder: Path) -> None:
+    with _in_users_folder(HydraConfig.get().runtime.cwd), one_thread():
+        settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+        bench(Settings(settings), folder.absolute())
 
 
 def announce(record: Record) -> None:

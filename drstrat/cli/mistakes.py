@@ -86,4 +86,6 @@ def _unknown_key(error: HydraException) -> str | None:
     )
     if match[1].startswith("problem.output."):
         hint += " For a new threshold in task=estimate, use threshold.above or threshold.below."
+    if prefix == "backend" and not close:
+        hint += " If it is another backend's, name that one too, as in backend=dr_adaptive."
     return f"There is no key {match[1]} with these choices. {hint} To add a new key, write +{match[1]}=VALUE."

@@ -28,12 +28,29 @@ class Settings(dict[str, Any]):
 
 
 def perform(settings: Settings, progress: Progress) -> Result:
-    task = checks.choice("task", settings["task"], [*TASKS, "summarize", "export"])
+    task = checks.choice("task", settings["task"], [*TASKS, "bench", "summarize", "export"])
+    if task == "bench":
+        raise DrstratError(
+            "task=bench is one job of a verdict. Run drstrat -m +experiment=verdict acquisition=NAME."
+        )
     if settings["allocation"] is not None and task != "evaluate":
         raise DrstratError(
             f"task={task} chooses its own allocation. Add task=evaluate to judge the one given."
         )
     return TASKS[task](settings, progress)
+
+
+def bench(settings: Settings, folder: Path) -> None:
+    from drstrat.bench.suite.contenders import Bayesian
+    from drstrat.bench.suite.job import run_suite
+    from drstrat.dr_strat.outer.bayesian import BayesianSearch
+
+    search = build("outer", settings["outer"])
+    if not isinstance(search, BayesianSearch):
+        raise DrstratError("A verdict compares acquisitions, and has its own controls. Leave outer as it is.")
+    own = Bayesian(search.acquisition, search.surrogate, search.batch_size)
+    suite = settings["suite"]
+    run_suite(own, checks.listed(suite["problems"]), suite["length"], settings["seed"], folder)
 
 
 def _run(settings: Settings, progress: Progress) -> Result:

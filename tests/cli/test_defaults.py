@@ -26,7 +26,7 @@ VARIANTS = {
     "problem=continuous": {"name"},
     "problem=multilevel": {"name", "objective"},  # which it spells out
 }
-ONLY_THE_COMMANDS = {"task", "report", "sweep_dir", "allocation"}
+ONLY_THE_COMMANDS = {"task", "report", "sweep_dir", "allocation", "suite"}
 
 
 def settings_of(*overrides):

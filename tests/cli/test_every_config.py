@@ -29,6 +29,7 @@ WITH_CHOICE = {
         "task=allocate",
     ],
     "problem=call_centre": ["budget=4"],
+    "strata=optimized": ["strata.evaluations=2"],
     "problem=table": [f"problem.path={EXAMPLES / 'site.csv'}"],
     "problem=continuous": ["problem.inputs={x: {family: norm}}", "task=allocate"],
     "problem=multilevel": [

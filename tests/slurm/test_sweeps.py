@@ -101,3 +101,13 @@ def test_ctrl_c_reaches_the_runs_that_a_job_has_submitted(cluster):
     cluster.sweep("0", RUNS, "simulator.slurm={timeout_min: 5}").wait()
     cluster.drive(*STUDY, f"budget={RUNS}", "study_dir=local").wait()
     assert outputs("sweep/0") == outputs("local") and finished().total() == RUNS
+
+
+def test_the_full_verdict_runs_and_resumes(cluster):
+    small = ["acquisition=log_ei", "suite.problems=[problem18]", "suite.length=0.2"]
+    words = ["-m", "+experiment=verdict_full", "hydra/launcher=slurm", "hydra.sweep.dir=sweep", *small]
+    words.append("hydra.launcher.mem_gb=null")
+    cluster.drive(*words, "seed=0").wait()
+    driver = cluster.drive(*words, "seed=0,1")
+    driver.wait()
+    assert "4 jobs, 2 to run" in driver.said and "Tier" in driver.said and statuses() == ["done"] * 4

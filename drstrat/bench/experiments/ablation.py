@@ -10,7 +10,8 @@ import numpy as np
 from drstrat.bench.experiments import shared
 from drstrat.bench.experiments.shared import Row, factor, group_by, median, ratio, title_for
 from drstrat.bench.records import Job, Sweep
-from drstrat.results.report.blocks import INK, Chart, Section, Table, scientific
+from drstrat.results.report.blocks import INK, Chart, Section, Table, label_logarithmic, scientific
+from drstrat.results.report.panels import legend_above, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -153,17 +154,17 @@ def _paint_gains(gains: Sequence[Row], figure: "Figure") -> None:
         "gain": "Gain over Str-M in the worst case",
         "price": "Price if the models are right",
     }
-    for axes, (key, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
+    for axes, (key, title) in zip(panels(figure, 3), titles.items(), strict=True):
         for place, (name, rows) in enumerate(group_by(gains, lambda row: row["ambiguity"]).items()):
             shared.plot_by_scale(
                 axes, {row["scale"]: row[key] for row in rows}, label=name, **shared.line_style(place)
             )
         if any(row[key] > 0 for row in gains):
             axes.set_yscale("log")
-            shared.label_logarithmic(axes.yaxis)
+            label_logarithmic(axes.yaxis)
         shared.scales_along_x(axes, (row["scale"] for row in gains), "scale of the set")
         axes.set_title(title)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=7)
+    legend_above(figure)
 
 
 def _paint_cross(names: list[str], columns: list[str], cells: np.ndarray, figure: "Figure") -> None:

@@ -10,7 +10,16 @@ import numpy as np
 from drstrat.bench.experiments import shared
 from drstrat.bench.experiments.shared import Row, factor, group_by, ratio, title_for
 from drstrat.bench.records import Job, Sweep
-from drstrat.results.report.blocks import BLUE, INK, ORANGE, Chart, Section, Table, scientific
+from drstrat.results.report.blocks import (
+    BLUE,
+    INK,
+    ORANGE,
+    Chart,
+    Section,
+    Table,
+    label_logarithmic,
+    scientific,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,7 +107,7 @@ def _paint(rows: Sequence[Row], figure: "Figure") -> None:
         axes.errorbar(means, places, xerr=2 * errors, fmt=marker, color=colour, label=label)
         axes.axvline(means[0], color=INK, linewidth=0.5, linestyle=":")
     axes.set_xscale("log")
-    shared.label_logarithmic(axes.xaxis)
+    label_logarithmic(axes.xaxis)
     axes.set_yticks(places, [row["variant"] for row in rows])
     axes.invert_yaxis()
     axes.set_xlabel("variance")

@@ -12,7 +12,18 @@ from drstrat.bench.experiments.regret import Curve, Optimum, quartiles
 from drstrat.bench.experiments.shared import COLOURS, Row, config_group, median
 from drstrat.bench.records import Job, Sweep
 from drstrat.errors import DrstratError
-from drstrat.results.report.blocks import MUTED, Chart, Section, Table, count, number, percent, scientific
+from drstrat.results.report.blocks import (
+    MUTED,
+    Chart,
+    Section,
+    Table,
+    count,
+    label_logarithmic,
+    number,
+    percent,
+    scientific,
+)
+from drstrat.results.report.panels import legend_above, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -199,12 +210,13 @@ def _looks(methods: Sequence[Method]) -> list[tuple[str, str]]:
 
 
 def _paint(curves: Curves, floor: float, figure: "Figure") -> None:
-    left, right = figure.subplots(1, 2, sharey=True)
+    left, right = panels(figure, 2)
+    right.sharey(left)
     for axes, against in ((left, "evaluations"), (right, "seconds")):
         _paint_bands(axes, curves, against, floor)
     left.set_ylabel("true regret")
-    shared.label_logarithmic(left.yaxis, "{x:g}%")
-    figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=min(len(curves), 4))
+    label_logarithmic(left.yaxis, "{x:g}%")
+    legend_above(figure)
 
 
 def _paint_bands(axes: "Axes", curves: Curves, against: str, floor: float) -> None:
@@ -216,4 +228,4 @@ def _paint_bands(axes: "Axes", curves: Curves, against: str, floor: float) -> No
         axes.plot(steps[-1], middle[-1], "o", color=colour, markersize=3.5)
     axes.axhline(100 * TARGET, color=MUTED, linewidth=0.8, zorder=1)
     axes.set(xscale="log", yscale="log", xlabel=against)
-    shared.label_logarithmic(axes.xaxis)
+    label_logarithmic(axes.xaxis)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from drstrat.bench.experiments import shared
 from drstrat.bench.experiments.shared import Row, factor, group_by, ratio
 from drstrat.bench.records import Job, Sweep
-from drstrat.results.report.blocks import MUTED, Chart, Section, Table
+from drstrat.results.report.blocks import MUTED, Chart, Section, Table, label_logarithmic
 from drstrat.results.report.panels import legend_above, panel_height, panels
 
 if TYPE_CHECKING:
@@ -107,6 +107,6 @@ def _paint(losses: Losses, truths: Sequence[float], figure: "Figure") -> None:
         axes.set(title=name, ylabel="worst case ÷ least")
         if any(loss > 0 for curve in curves.values() for loss in curve.values()):
             axes.set_yscale("log")
-            shared.label_logarithmic(axes.yaxis)
+            label_logarithmic(axes.yaxis)
         shared.scales_along_x(axes, truths, "true scale")
     legend_above(figure)

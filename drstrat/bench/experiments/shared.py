@@ -13,16 +13,12 @@ from drstrat.tables import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 Row = dict[str, Any]
 
 COLOURS = (*PALETTE, INK, "#8c6d31", "#7b52ab", "#7f8c1d")
-# By the ratio of a log axis's ends: above these, its ticks are at 1, 2 and 5 times, or only at, powers of ten.
-SPAN_FOR_LOG_TICKS = 5
-SPAN_FOR_DECADES = 200
 
 
 def group_by(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
@@ -108,18 +104,6 @@ def _blank_if_nan(value: Any) -> Any:
 
 def line_style(place: int) -> dict[str, Any]:
     return {"color": COLOURS[place % len(COLOURS)], "marker": MARKERS[place % len(MARKERS)], "markersize": 4}
-
-
-def label_logarithmic(axis: "Axis", pattern: str = "{x:g}") -> None:
-    """Call after plotting. matplotlib's own labels need mathtext, which is off."""
-    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
-
-    low, high = axis.get_view_interval()
-    steps = (1.0,) if high > SPAN_FOR_DECADES * low else (1.0, 2.0, 5.0)
-    is_wide = high > SPAN_FOR_LOG_TICKS * low
-    axis.set_major_locator(LogLocator(subs=steps) if is_wide else MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axis.set_major_formatter(pattern)
-    axis.set_minor_locator(NullLocator())
 
 
 def scales_along_x(axes: "Axes", scales: Iterable[float], label: str) -> None:

@@ -9,13 +9,15 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
-from drstrat.bench.records import FIGURES, Record
+from drstrat.bench.records import FIGURES, TABLES, Record
+from drstrat.cli.choices import top_key
 from drstrat.cli.job import ignored_configs
 from drstrat.cli.mistakes import describe
 from drstrat.cli.sweep.fingerprint import Fingerprints
 from drstrat.errors import DrstratError
 
 EARLIER = "earlier"  # the folder for the jobs that are no longer part of the sweep
+ALWAYS_COMPARED = ("log_ei", "greedy")
 
 
 @dataclass(frozen=True)
@@ -38,16 +40,18 @@ class SweepPlan:
 
 def plan_sweep(context: HydraContext, config: DictConfig, grid: Sequence[Sequence[str]]) -> SweepPlan:
     folder = Path(config.hydra.sweep.dir).absolute()
-    typed = [_values_by_key(overrides) for overrides in grid]
     if not grid:
         raise DrstratError("This sweep has no jobs: one of its ranges is empty. Give each key a value.")
-    varied = [key for key in typed[0] if len({values[key] for values in typed}) > 1]
+    if config.get("task") == "bench":
+        grid = _with_controls(grid, config.hydra.runtime.choices["acquisition"])
+    typed = [_values_by_key(overrides) for overrides in grid]
+    varied = [key for key in typed[0] if len({values.get(key) for values in typed}) > 1]
     fingerprints = Fingerprints(Path(config.hydra.runtime.cwd))
     jobs = []
     notes = []
     for number, (overrides, values) in enumerate(zip(grid, typed, strict=True)):
-        keys = {key: values[key] for key in varied}
-        label = " ".join(f"{key}={value}" for key, value in keys.items())
+        keys = {key: values.get(key, "") for key in varied}
+        label = " ".join(f"{key}={value}" for key, value in keys.items() if key in values)
         try:
             composed = context.config_loader.load_sweep_config(config, list(overrides))
             notes += ignored_configs(composed.hydra.runtime)
@@ -65,6 +69,23 @@ def plan_sweep(context: HydraContext, config: DictConfig, grid: Sequence[Sequenc
     fixed = [word for word, key in zip(grid[0], typed[0], strict=False) if key not in varied]
     experiment = config.hydra.runtime.choices.get("experiment")
     return SweepPlan(folder, jobs, varied, fixed, experiment, list(dict.fromkeys(notes)))
+
+
+def _with_controls(grid: Sequence[Sequence[str]], default: str) -> list[Sequence[str]]:
+    """Every verdict has the standard acquisitions too, with their own settings."""
+    named = [
+        row if "acquisition" in _values_by_key(row) else [f"acquisition={default}", *row] for row in grid
+    ]
+    others = [[word for word in row if top_key(word) != "acquisition"] for row in grid]
+    added = [[f"acquisition={name}", *row] for name in ALWAYS_COMPARED for row in others]
+    return _distinct([*named, *added])
+
+
+def _distinct(grid: Sequence[Sequence[str]]) -> list[Sequence[str]]:
+    rows: dict[frozenset[str], Sequence[str]] = {}
+    for row in grid:
+        rows.setdefault(frozenset(row), row)
+    return list(rows.values())
 
 
 def _values_by_key(overrides: Sequence[str]) -> dict[str, str]:
@@ -97,7 +118,7 @@ def _check_folders(sweep: Path, folders: Sequence[Path]) -> None:
         parts = folder.relative_to(sweep).parts if folder.is_relative_to(sweep) else ()
         apart = len(distinct) == len(folders) and distinct.isdisjoint(folder.parents)
         inside = bool(parts) and ".." not in parts
-        if not apart or not inside or parts[0] in (EARLIER, FIGURES):
+        if not apart or not inside or parts[0] in (EARLIER, FIGURES, TABLES):
             raise DrstratError(
                 f"hydra.sweep.subdir must give each job a folder of its own inside the sweep's, and it gives "
                 f"{folder}. Leave it out, or put ${{hydra.job.num}} in it."

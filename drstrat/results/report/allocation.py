@@ -28,6 +28,7 @@ from drstrat.results.report.panels import legend_above
 from drstrat.results.report.pmfs import pmf_charts
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_STRATA_LISTED = 30  # in the terminal
@@ -196,7 +197,12 @@ def _runs_table(allocation: Allocation, listed: np.ndarray) -> Table:
 
 
 def _paint_runs(allocation: Allocation, figure: "Figure") -> None:
-    axes = figure.subplots()
+    plot_runs(figure.subplots(), allocation)
+    if allocation.str_m:
+        legend_above(figure)
+
+
+def plot_runs(axes: "Axes", allocation: Allocation) -> None:
     places = np.arange(len(allocation.strata))
     if len(places) > MOST_BARS:
         edges = np.arange(len(places) + 1) - 0.5
@@ -208,8 +214,6 @@ def _paint_runs(allocation: Allocation, figure: "Figure") -> None:
         axes.bar(places + 0.2, allocation.str_m.runs, 0.38, color=PALE, label="Str-M")
     else:
         axes.bar(places, allocation.runs, 0.6, color=BLUE)
-    if allocation.str_m:
-        legend_above(figure)
     labels = [shortened(stratum, 14) for stratum in allocation.strata]
     letters_each = max(map(len, labels)) + 2
     step = math.ceil(len(labels) * letters_each / AXIS_LETTERS)

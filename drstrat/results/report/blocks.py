@@ -6,11 +6,14 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 INK, MUTED, PALE, RULE = "#1c2733", "#5b6876", "#b4bec9", "#e3e8ed"
@@ -23,6 +26,9 @@ PLAIN_RANGE = (1e-3, 1e7)  # outside it, a number gets an exponent
 MOST_DECIMALS = 8  # this and the next: beyond them, an estimate gets an exponent
 LARGEST_PLAIN_ESTIMATE = 1e12
 FLOAT_DECIMALS = 15  # a float holds no more
+# By the ratio of a log axis's ends: above these, its ticks are at 1, 2 and 5 times, or only at, powers of ten.
+SPAN_FOR_LOG_TICKS = 5
+SPAN_FOR_DECADES = 200
 
 PLOT_STYLE: dict[str, Any] = {
     "text.parse_math": False,  # a name may hold a dollar sign
@@ -142,16 +148,50 @@ def render_page(title: str, sections: Sequence[Section], *, subtitle: str = "", 
 
 
 def render_svg(chart: Chart) -> str:
+    drawing = io.StringIO()
+    with drawn(chart, WIDTH, {}) as figure:
+        figure.savefig(drawing, format="svg", dpi=144, metadata={"Date": None, "Creator": None})
+    return printable(drawing.getvalue())
+
+
+@contextmanager
+def drawn(chart: Chart, width: float, changes: Mapping[str, Any]) -> Iterator["Figure"]:
+    """Within it, the figure may be saved. `changes` are to the shared style."""
     from matplotlib import style
     from matplotlib.figure import Figure
 
-    drawing = io.StringIO()
-    with style.context(["default", PLOT_STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # matplotlib's font only measures the text
-        figure = Figure(figsize=(WIDTH, chart.height), layout="constrained")
+    with style.context(["default", PLOT_STYLE, dict(changes)]), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing"
+        )  # on a page, matplotlib's font only measures the text
+        figure = Figure(figsize=(width, chart.height), layout="constrained")
         chart.paint(figure)
-        figure.savefig(drawing, format="svg", dpi=144, metadata={"Date": None, "Creator": None})
-    return printable(drawing.getvalue())
+        for axes in figure.axes:
+            label_logarithms(axes)
+        yield figure
+
+
+def label_logarithms(axes: "Axes") -> None:
+    """matplotlib's own labels of a logarithmic axis need mathtext, which is off."""
+    from matplotlib.ticker import LogFormatterMathtext
+
+    for axis in (axes.xaxis, axes.yaxis):
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            label_logarithmic(axis)
+        elif isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+            axis.set_minor_formatter("")
+
+
+def label_logarithmic(axis: "Axis", pattern: str = "{x:g}") -> None:
+    """Call after plotting."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+    low, high = sorted(axis.get_view_interval())
+    steps = (1.0,) if high > SPAN_FOR_DECADES * low else (1.0, 2.0, 5.0)
+    is_wide = high > SPAN_FOR_LOG_TICKS * low
+    axis.set_major_locator(LogLocator(subs=steps) if is_wide else MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(pattern)
+    axis.set_minor_locator(NullLocator())
 
 
 def number(value: float, digits: int = 4) -> str:

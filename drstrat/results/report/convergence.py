@@ -53,7 +53,7 @@ def convergence(result: Result) -> list[Section]:
 
 def _paint(trace: Sequence[Step], figure: "Figure") -> None:
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
-    _paint_values(left, trace)
+    plot_values(left, trace)
     _paint_gaps(right, trace)
     for axes in (left, right):
         axes.set(xlabel="evaluation", xlim=(0.5, len(trace) + 0.5))
@@ -61,7 +61,7 @@ def _paint(trace: Sequence[Step], figure: "Figure") -> None:
     legend_above(figure)
 
 
-def _paint_values(axes: "Axes", trace: Sequence[Step]) -> None:
+def plot_values(axes: "Axes", trace: Sequence[Step]) -> None:
     rows = [(step.evaluation, step.value, step.best, step.lower_bound) for step in trace]
     numbers, values, best, bounds = np.array(rows).T
     sources = np.array([step.source for step in trace])

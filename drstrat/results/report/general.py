@@ -26,6 +26,7 @@ from drstrat.results.report.panels import MOST_PANELS, legend_above, panel_heigh
 from drstrat.results.reuse.base import EffectiveSampleSize
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_INTERVALS = 100  # replications drawn for each name
@@ -132,7 +133,10 @@ def _is_warning(note: str) -> bool:
 
 
 def _paint_intervals(found: Sequence[Estimate], figure: "Figure") -> None:
-    axes = figure.subplots()
+    plot_intervals(figure.subplots(), found)
+
+
+def plot_intervals(axes: "Axes", found: Sequence[Estimate]) -> None:
     places = range(len(found))
     lower, upper = np.array([estimate.interval for estimate in found]).T
     axes.hlines(places, lower, upper, color=BLUE, alpha=0.35, linewidth=6)

@@ -36,7 +36,7 @@ def toy(trouble):
 def undrawn(monkeypatch):
     """Drawing takes longer than these jobs. The tests of the launchers and of the reports do draw."""
     monkeypatch.setattr("drstrat.results.report.blocks.render_svg", lambda chart: "")
-    monkeypatch.setattr(summary, "_pdf", lambda chart: b"")
+    monkeypatch.setattr(summary, "render_pdf", lambda chart, width: b"")
 
 
 @pytest.fixture

@@ -1,0 +1,1 @@
+"""The graded problems on which searches are compared, and the job that runs one acquisition on them."""

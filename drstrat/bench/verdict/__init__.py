@@ -1,0 +1,1 @@
+"""From the jobs of task=bench to a ranking, paired tests and figures."""
