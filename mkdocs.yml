@@ -64,6 +64,7 @@ nav:
       - reference/problems.md
       - reference/tables.md
       - reference/files.md
+      - reference/bench.md
       - reference/slurm.md
       - API:
           - All names: reference/api.md
@@ -78,6 +79,7 @@ nav:
       - reference/architecture.md
   - Evidence:
       - evidence/adaptive.md
+      - evidence/search.md
       - evidence/papers.md
       - evidence/accuracy.md
       - evidence/speed.md
