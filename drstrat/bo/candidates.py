@@ -101,5 +101,6 @@ def rehearse_choice(fit: Fit, surrogate: str, acquisition: Acquisition, count: i
         choose_candidates(fit, acquisition, record, rng.random((16, 2)), min(count, 2), rng)
     except Exception as error:
         raise PluginError(
-            f"The acquisition {acquisition.name} does not work with the surrogate {surrogate}: {describe_failure(error)}."
+            f"The acquisition {acquisition.name} does not work with the surrogate {surrogate}: "
+            f"{describe_failure(error)}."
         ) from error
