@@ -38,6 +38,7 @@ from .loop import allocate as allocate
 from .loop import evaluate as evaluate
 from .loop import run as run
 from .mlmc.backend import MLMC as MLMC
+from .mlmc.blue.backend import MLBLUE as MLBLUE
 from .mlmc.optimize.backend import Optimization as Optimization
 from .mlmc.optimize.bayesian.optimizer import ConstrainedBO as ConstrainedBO
 from .mlmc.optimize.snowpac.optimizer import Snowpac as Snowpac
@@ -64,6 +65,7 @@ from .sampling.metamodels.base import Fit as Fit
 from .sampling.metamodels.base import Metamodel as Metamodel
 from .sampling.metamodels.gp import GPMetamodel as GPMetamodel
 from .sampling.metamodels.splines import Splines as Splines
+from .sampling.sobol import Sobol as Sobol
 from .simulators.base import Simulator as Simulator
 from .simulators.command import CommandSimulator as CommandSimulator
 from .simulators.formula import Formula as Formula

@@ -180,7 +180,7 @@ class MLMC(Backend[MultilevelProblem]):
         planned: Array | None,
         rng: np.random.Generator,
     ) -> Round:
-        aim = self._aim(problem, budget)
+        aim = default_aim(problem, budget, self.target, self.target_variance)
         limits = self._limits(problem, budget)
         pilot = self._first_counts(aim, limits)
         counts = planned if planned is not None and self.iterate and limits.allow(planned) else pilot
@@ -192,21 +192,6 @@ class MLMC(Backend[MultilevelProblem]):
         return Limits(
             cost=self.cost_limit or default, runs=self.max_runs, sample_costs=term_costs(problem.costs)
         )
-
-    def _aim(self, problem: MultilevelProblem, budget: float | None) -> Aim:
-        if budget is not None:
-            return Aim(self.target, self.target_variance or 0.0, checks.positive("budget", budget))
-        if self.target_variance is not None:
-            return Aim(self.target, self.target_variance)
-        if len(problem.costs) == 1 and problem.moments is not None:
-            return Aim(self.target, budget=PLAIN_RUNS * problem.costs[0])
-        if problem.moments is None:
-            raise DrstratError(
-                f"{problem.name} has no default accuracy. Give the variance that the estimate may have, as in "
-                "backend.target_variance=1e-4, or the cost to spend, as in budget=500."
-            )
-        model = plain_model(problem.moments, problem.alpha)
-        return Aim(self.target, model.total(self.target, np.array([PLAIN_RUNS])))
 
     def _is_fixed(self, costs: Array) -> bool:
         """One level and no variance to reach leave nothing to allocate."""
@@ -227,6 +212,25 @@ class MLMC(Backend[MultilevelProblem]):
         if not limits.allow(counts):
             raise limits.refusal("The first batch", counts, spent=0.0)
         return counts
+
+
+def default_aim(
+    problem: MultilevelProblem, budget: float | None, statistic: str, variance: float | None
+) -> Aim:
+    """With neither a budget nor a variance, the accuracy of 1,000 plain runs."""
+    if budget is not None:
+        return Aim(statistic, variance or 0.0, checks.positive("budget", budget))
+    if variance is not None:
+        return Aim(statistic, variance)
+    if len(problem.costs) == 1 and problem.moments is not None:
+        return Aim(statistic, budget=PLAIN_RUNS * problem.costs[0])
+    if problem.moments is None:
+        raise DrstratError(
+            f"{problem.name} has no default accuracy. Give the variance that the estimate may have, as in "
+            "backend.target_variance=1e-4, or the cost to spend, as in budget=500."
+        )
+    model = plain_model(problem.moments, problem.alpha)
+    return Aim(statistic, model.total(statistic, np.array([PLAIN_RUNS])))
 
 
 def _optional(name: str, value: float | None) -> float | None:

@@ -17,7 +17,7 @@ from drstrat.problems.continuous import input_law
 from drstrat.problems.laws.base import InputLaw
 from drstrat.runs import Runs, draw_seeds
 from drstrat.simulators.levels import Level, Levels
-from inner_solvers.arrays import Array
+from inner_solvers.arrays import Array, BoolArray, IntArray
 
 STATISTICS = ("mean", "variance", "sigma", "scalarization")
 MOST_LEVELS = 30
@@ -179,12 +179,31 @@ class MultilevelProblem(Problem):
             For each term l in turn, its runs at level l, and then (if l > 0) the same inputs and seeds at
                 level l − 1. They are tagged with `level`, `term` and `response`.
         """
+        blocks = [(term, level) for term in range(len(counts)) for level in (term, term - 1) if level >= 0]
+        return self._shared_runs(blocks, counts, rng)
+
+    def grouped_runs(self, groups: BoolArray, counts: IntArray, rng: np.random.Generator) -> Runs:
+        """Draw new samples of groups of levels.
+
+        Args:
+            groups: which levels each has: (groups, levels).
+            counts: the samples of each.
+            rng: draws their random inputs and seeds.
+
+        Returns:
+            For each group in turn, the same inputs and seeds at each of its levels. `term` numbers the group.
+        """
+        return self._shared_runs(np.argwhere(groups).tolist(), counts.tolist(), rng)
+
+    def _shared_runs(
+        self, blocks: Sequence[Sequence[int]], counts: Sequence[int], rng: np.random.Generator
+    ) -> Runs:
+        """Each block is a term and a level. The blocks of one term share its `counts` inputs and seeds."""
         total = int(np.sum(counts))
         random_inputs = self.law.sample(rng, total) if self.law else np.empty((total, 0))
         inputs = np.hstack([np.tile(self.design, (total, 1)), random_inputs])
         seeds = draw_seeds(rng, total)
         ends = np.cumsum(counts)
-        blocks = [(term, level) for term in range(len(counts)) for level in (term, term - 1) if level >= 0]
         rows = np.concatenate([np.arange(ends[term] - counts[term], ends[term]) for term, _ in blocks])
         block_sizes = [counts[term] for term, _ in blocks]
         terms, levels = np.repeat(blocks, block_sizes, axis=0).T + self.first_level

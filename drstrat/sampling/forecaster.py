@@ -1,6 +1,7 @@
 """Forecasts of a run's output at any input, from the runs so far. They guide a batch, and never bias it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from inner_solvers.arrays import Array
 
 MOST_POINTS = 1500  # that the process is conditioned on; its cost grows with their square
 TAIL_FREEDOM = 5  # of the Student law of a run about its forecast: a normal one is too sure of the tails
+LOGISTIC_SHARE = 0.1
 NEAR = 2.0  # a run this many deviations short of a threshold counts for 0.6 in calibrating the forecast there
 SHIFT_PRIOR, SCALE_PRIOR = 30, 15  # runs' worth of belief that the forecast needs no such correction
 NORMAL_MEAN_SIZE = np.sqrt(2 / np.pi)  # E|Z|
@@ -83,7 +85,14 @@ class Forecaster(ABC):
 
 
 class GPForecaster(Forecaster):
-    """A BoTorch Gaussian process with noise that varies, Student tails, and a check against its own residuals."""
+    """A BoTorch Gaussian process with noise that varies, Student tails, and a check against its own residuals.
+
+    Args:
+        light_tails: nearly normal ones instead. Student's would swamp a rare event with chances from everywhere else.
+    """
+
+    def __init__(self, *, light_tails: bool = False) -> None:
+        self.light_tails = light_tails
 
     def learn(
         self,
@@ -104,8 +113,9 @@ class GPForecaster(Forecaster):
         with seeded(rng):
             process = VaryingNoiseGP(scores[rows], warped / spread, state)
             means, variances, noises = process.predict(candidates)
+        tail = _light_tail if self.light_tails else _student_tail
         reading = _Reading(
-            output, warp, outputs, warped, spread * process.residuals, spread * process.deviations
+            output, warp, tail, outputs, warped, spread * process.residuals, spread * process.deviations
         )
         posterior = reading.posterior(
             spread * means,
@@ -125,10 +135,18 @@ class _Reading:
     """From a normal forecast of the warped Y to the moments of g, as the left-out runs bore such forecasts out."""
 
     def __init__(
-        self, output: Output, warp: Warp, outputs: Array, warped: Array, residuals: Array, deviations: Array
+        self,
+        output: Output,
+        warp: Warp,
+        tail: Callable[[Array], Array],
+        outputs: Array,
+        warped: Array,
+        residuals: Array,
+        deviations: Array,
     ) -> None:
         self._output = output
         self._warp = warp
+        self._tail = tail
         self._values = np.unique(outputs)
         self._errors = residuals / deviations
         self.levels = warped - residuals
@@ -145,7 +163,7 @@ class _Reading:
             (sign, limit) for sign, limit in ((1, output.above), (-1, output.below)) if limit is not None
         ]
         margins = [self._margin(sign, limit, levels, deviations) for sign, limit in sides]
-        chance = np.minimum(sum(map(_beyond, margins)), 1.0)
+        chance = np.minimum(sum(map(self._tail, margins)), 1.0)
         if len(self._values) == 2:  # a pass or a fail: its regression is the chance itself
             ends = output(self._values)
             if ends[0] != ends[1]:
@@ -172,8 +190,15 @@ class _Reading:
         return self._warp.center + self._warp.width * self._warp.undo(levels)
 
 
-def _beyond(margins: Array) -> Array:
+def _student_tail(margins: Array) -> Array:
     """The Student law is scaled to about the mean size of a standard normal one."""
     from scipy.special import stdtr
 
     return stdtr(TAIL_FREEDOM, margins * (TAIL_FREEDOM / (TAIL_FREEDOM - 2)) ** 0.25)
+
+
+def _light_tail(margins: Array) -> Array:
+    """A normal law, with a share of a logistic one of the same variance."""
+    from scipy.special import expit, ndtr
+
+    return (1 - LOGISTIC_SHARE) * ndtr(margins) + LOGISTIC_SHARE * expit(margins * np.pi / np.sqrt(3))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from drstrat import AdaptiveDRStrat
-from drstrat.dr_strat.adaptive.drawing import Design
+from drstrat.dr_strat.adaptive.drawing import Design, pool_offsets
 from drstrat.dr_strat.adaptive.records import DrawnBatch
 from inner_solvers.arrays import Array
 
@@ -19,7 +19,7 @@ Moments = Callable[[Array], tuple[Array, Array]]  # from inputs to the true mean
 
 
 class Watched(AdaptiveDRStrat):
-    """For one study, whose candidates are the whole law."""
+    """For one study."""
 
     def __init__(self, moments: Moments, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
@@ -29,7 +29,9 @@ class Watched(AdaptiveDRStrat):
 
     def _draw(self, design: Design, weight: float, rng: np.random.Generator) -> DrawnBatch:
         self._weights.append(weight)
-        self._covariances.append(_covariance(design, *self._moments(design.candidates.inputs)))
+        inputs = design.candidates.inputs
+        means, variances = self._moments(design.to_inputs(inputs) if design.to_inputs else inputs)
+        self._covariances.append(_covariance(design, means, variances) + _pool_covariance(design, means))
         return super()._draw(design, weight, rng)
 
     def covariance(self) -> Array:
@@ -49,3 +51,9 @@ def _covariance(design: Design, means: Array, variances: Array) -> Array:
     shape = (slices.numbers.max(initial=0) + 1, count)
     firsts = sparse.coo_array((slices.chances * factors * errors, (slices.numbers, cells)), shape).toarray()
     return np.diag(squares) - firsts.T @ firsts
+
+
+def _pool_covariance(design: Design, means: Array) -> Array | float:
+    """That of a random pool's own sums, estimated from its blocks."""
+    blocks = pool_offsets(design.candidates, means)
+    return 0.0 if blocks is None else np.atleast_2d(np.cov(blocks.T)) / len(blocks)

@@ -84,9 +84,9 @@ def cases() -> dict[str, Case]:
     }
 
 
-def powers() -> MultilevelProblem:
-    """x⁵, x⁴, ..., x for a uniform x. The finest has mean 1/2 and variance 1/12."""
-    levels = [partial(_power, power) for power in range(5, 0, -1)]
+def powers(exponents: Sequence[int] = (5, 4, 3, 2, 1)) -> MultilevelProblem:
+    """Powers of a uniform x, from the coarsest. By default the finest has mean 1/2 and variance 1/12."""
+    levels = [partial(_power, power) for power in exponents]
     return MultilevelProblem(
         levels=levels, costs=10.0 ** np.arange(-4, 1), inputs={"x": {"family": "uniform"}}
     )

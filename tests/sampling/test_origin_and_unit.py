@@ -9,7 +9,7 @@ from scipy import stats
 import drstrat
 
 NAMES = ["ScoreStrata", "SurrogateTree", "OptiTreeStrat", "AdaptiveSS", "EqualWidth", "Crude", "LHS", "LHSD"]
-NAMES += ["OALHS", "RankLHS"]
+NAMES += ["OALHS", "RankLHS", "Sobol"]
 GRAIN = 2**-20  # outputs are multiples of it, so that adding 1e8 rounds none of them
 OUTPUTS = {
     "smooth": lambda x, u: np.round((x[:, 0] + x[:, 1] ** 2 + u) / GRAIN) * GRAIN,

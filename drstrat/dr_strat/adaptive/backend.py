@@ -14,6 +14,7 @@ from drstrat.dr_strat.adaptive.drawing import Design, draw_batch
 from drstrat.dr_strat.adaptive.inputs import of_continuous, of_discrete
 from drstrat.dr_strat.adaptive.learner import Learner
 from drstrat.dr_strat.adaptive.outcome import Reporter, models_of
+from drstrat.dr_strat.adaptive.rare import RareDesigner
 from drstrat.dr_strat.adaptive.records import DrawnBatch, DrawnBatches
 from drstrat.dr_strat.adaptive.rehearsal import rehearse
 from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET, batch_sizes, batch_weight
@@ -151,6 +152,8 @@ class AdaptiveDRStrat(Backend[Served]):
             defensive=self.defensive,
             deterministic=problem.deterministic if self.deterministic is None else self.deterministic,
         )
+        if isinstance(problem, ContinuousProblem) and problem.output.is_event and not problem.law.is_finite:
+            designer = _for_rare_events(designer, problem)
         reporter = Reporter(problem=problem, ambiguity=self.ambiguity, sets=sets, effort=self.effort)
         steps = partial(self._steps, designer, reporter, runs, progress)
         return Plan(
@@ -202,7 +205,9 @@ class AdaptiveDRStrat(Backend[Served]):
         learner = designer.learner
         before = len(outputs) + (STATED_RUNS if learner.inputs.stated is not None else 0)
         design = designer.learnt(batches, outputs, size, rng) if before else designer.exploring(size, rng)
-        batch = self._draw(design, batch_weight(size, before if learner.forecaster else min(before, 1)), rng)
+        knowledge = before if learner.forecaster else min(before, 1)
+        is_continuous = reporter.problem.finite_inputs is None
+        batch = self._draw(design, batch_weight(size, knowledge, is_continuous=is_continuous), rng)
         tags = {
             "batch": np.full(len(batch.runs), len(batches) + 1),
             **reporter.problem.cell_tags(batch.cells),
@@ -235,6 +240,13 @@ class AdaptiveDRStrat(Backend[Served]):
         else:
             with blamed_on(f"The search {type(self.outer).__name__}"):
                 self.outer.check()
+
+
+def _for_rare_events(designer: Designer, problem: ContinuousProblem) -> RareDesigner:
+    learner = replace(designer.learner, inputs=replace(designer.learner.inputs, scores=np.asarray))
+    if type(learner.forecaster) is GPForecaster:
+        learner = replace(learner, forecaster=GPForecaster(light_tails=True))
+    return RareDesigner(**vars(replace(designer, learner=learner)), law=problem.law)
 
 
 def _event_or_mean(problem: Served) -> Output:

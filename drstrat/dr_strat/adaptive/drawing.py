@@ -1,10 +1,12 @@
 """Drawing a batch from its design, and keeping what its estimate will need."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from drstrat.dr_strat.adaptive.pools import Focus
 from drstrat.dr_strat.adaptive.records import DrawnBatch
 from drstrat.problems.candidates import Candidates
 from drstrat.runs import Runs, draw_seeds
@@ -15,7 +17,7 @@ from inner_solvers.arrays import Array, IntArray
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Design:
-    """All that is fixed before a batch is drawn. `DrawnBatch` explains the last four."""
+    """All that is fixed before a batch is drawn."""
 
     candidates: Candidates
     posterior: Posterior
@@ -24,12 +26,15 @@ class Design:
     known: IntArray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     state: Any = None
     notes: tuple[str, ...] = ()
+    focus: Focus | None = None
+    to_inputs: Callable[[Array], Array] | None = None  # if the candidates are normal scores
 
 
 def draw_batch(design: Design, weight: float, rng: np.random.Generator) -> DrawnBatch:
     candidates, expected = design.candidates, design.slices.expected
     mean, deviation = design.posterior.mean, design.posterior.deviation
     rows = design.slices.draw(rng)
+    drawn = candidates.inputs[rows]
     # A noiseless input that is sure to be run adds no error. In a random pool it stands for others, and does.
     is_census = design.deterministic and candidates.blocks is None
     unsure = np.maximum(1 - expected, 0) if is_census else np.ones(len(expected))
@@ -38,7 +43,10 @@ def draw_batch(design: Design, weight: float, rng: np.random.Generator) -> Drawn
     )
     center = float(np.average(mean, weights=candidates.shares))
     return DrawnBatch(
-        runs=Runs(candidates.inputs[rows], draw_seeds(rng, len(rows))),
+        runs=Runs(design.to_inputs(drawn) if design.to_inputs else drawn, draw_seeds(rng, len(rows))),
+        scores=drawn if design.to_inputs else None,
+        focus=design.focus,
+        least_rate=_least_rate(design),
         weight=weight,
         known=design.known,
         rows=rows,
@@ -53,14 +61,20 @@ def draw_batch(design: Design, weight: float, rng: np.random.Generator) -> Drawn
         doubts=candidates.cell_sums(deviation**2),
         leverages=candidates.cell_sums(leverage),
         cell_runs=np.bincount(candidates.cells, expected).astype(np.float64),
-        pool_offsets=_pool_offsets(candidates, mean),
+        pool_offsets=pool_offsets(candidates, mean),
         input_variance=float(np.average((mean - center) ** 2, weights=candidates.shares)),
         state=design.state,
         notes=design.notes,
     )
 
 
-def _pool_offsets(candidates: Candidates, mean: Array) -> Array | None:
+def _least_rate(design: Design) -> float:
+    if design.to_inputs is None or design.candidates.blocks is None:
+        return 0.0
+    return 1 / float(np.max(design.candidates.shares / design.slices.expected))
+
+
+def pool_offsets(candidates: Candidates, mean: Array) -> Array | None:
     if candidates.blocks is None:
         return None
     blocks, cells = candidates.blocks.max() + 1, candidates.cells.max() + 1

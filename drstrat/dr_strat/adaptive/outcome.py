@@ -1,5 +1,6 @@
 """What an adaptive study reports: for each input model its estimate, its worst-case variance and its range."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from inner_solvers.arrays import Array
 ADAPTIVE = "adaptive"  # the estimator's name in an allocation
 FAILED_RULE = "its forecast"
 VARIANCE_DRAWS = 512
+UNSEEN_CHANCE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,6 +40,27 @@ class Learning(Finding):
     """The estimates after each batch that has a weight."""
 
     after_batches: list[AfterBatch]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class UnseenRegion(Finding):
+    """The most probability that a failure region which no run met could hold, with 95% confidence."""
+
+    unseen_bound: float
+
+
+def with_unseen_bound(outcome: Outcome, batches: Sequence[DrawnBatch]) -> Outcome:
+    """A region of probability p is missed by every run with a chance of at most exp(−p Σ least rates)."""
+    if not (rate := sum(batch.least_rate for batch in batches)):
+        return outcome
+    bound = min(-math.log(UNSEEN_CHANCE) / rate, 1.0)
+    note = (
+        "The interval is for the failure regions that the runs met. One that they all missed could hold up to "
+        f"{bound:.2g} more, wherever it lies. To lower that, raise backend.defensive or the budget."
+    )
+    return replace(
+        outcome, notes=[*outcome.notes, note], findings=[*outcome.findings, UnseenRegion(unseen_bound=bound)]
+    )
 
 
 def is_event(problem: Problem) -> bool:
@@ -99,6 +122,7 @@ class Reporter:
             findings=[self._learning(batches, outputs), DrawnBatches(batches=batches, outputs=outputs)],
             allocation=self._allocation(batches, outputs, rng) if self.sets else None,
         )
+        found = with_unseen_bound(found, batches)
         inputs = np.vstack([batch.runs.inputs for batch in batches])
         return with_account(found, self.problem.input_names, inputs, outputs, rule=FAILED_RULE)
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from drstrat.dr_strat.adaptive.pools import Focus
 from drstrat.memory import storable
 from drstrat.result import Finding
 from drstrat.runs import Runs
 from inner_solvers.arrays import Array, IntArray
 
-NOT_IN_A_PLAN = ("runs", "state", "notes")
+NOT_IN_A_PLAN = ("runs", "state", "notes", "scores", "focus")
 OF_EACH_RUN = ("rows", "cells", "shares", "expected", "unsure", "forecasts", "deviations")
 
 
@@ -41,6 +42,10 @@ class DrawnBatch:
     input_variance: float  # of π, for the error of inputs that are a sample
     state: Any = None  # the forecaster's
     notes: tuple[str, ...] = ()
+    # From a weighted pool:
+    scores: Array | None = None  # of the runs, in the standard normal space
+    focus: Focus | None = None  # for the next pool
+    least_rate: float = 0.0  # min e / u: any region is due at least this many runs, times its probability
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -25,9 +25,12 @@ def batch_sizes(budget: int, inputs: int, count: int | None, before: int = 0) ->
     return np.diff(ends, prepend=0).astype(int).tolist()
 
 
-def batch_weight(size: int, before: float) -> float:
-    """A batch's variance for one run falls about as the root of the runs that its forecast knew."""
-    return size * math.sqrt(before)
+def batch_weight(size: int, before: float, *, is_continuous: bool) -> float:
+    """A batch's variance for one run falls about as the root of the runs that its forecast knew.
+
+    With continuous inputs it falls faster, since the runs can close in on the event's edge.
+    """
+    return size * (before if is_continuous else math.sqrt(before))
 
 
 def _growth(total: float, count: int) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from drstrat.dr_strat.adaptive.estimator import Averaged
-from drstrat.dr_strat.adaptive.outcome import FAILED_RULE, average, models_of
+from drstrat.dr_strat.adaptive.outcome import FAILED_RULE, average, models_of, with_unseen_bound
 from drstrat.dr_strat.adaptive.records import DrawnBatch, DrawnBatches
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Outcome, Result
@@ -47,6 +47,7 @@ class AdaptiveReuse:
             cost=len(outputs),
             findings=[replace(self._drawn, outputs=outputs)],
         )
+        outcome = with_unseen_bound(outcome, self._drawn.batches) if self.problem.output.is_event else outcome
         outcome = with_account(
             outcome, self.problem.input_names, stage.runs.inputs, outputs, rule=FAILED_RULE
         )

@@ -43,13 +43,15 @@ def searching(optimizer):
     return drstrat.Optimization(optimizer, drstrat.MLMC(target_variance=1e-2), max_evaluations=8)
 
 
-CONTINUOUS = "OptiTreeStrat ScoreStrata SurrogateTree EqualWidth WAMKSIS LHS Crude"
+CONTINUOUS = "OptiTreeStrat ScoreStrata SurrogateTree EqualWidth WAMKSIS LHS Crude Sobol"
 STUDIES = {
     **{name: (tree_example1, getattr(drstrat, name), 330) for name in CONTINUOUS.split()},
     "AdaptiveSS": (tree_example1, lambda: drstrat.AdaptiveSS(rounds=3), 90),
     "Neyman": (toy, drstrat.Neyman, 50),
     "paid pilot": (piloted, drstrat.StrM, 60),
     "MLMC": (problem18, drstrat.MLMC, 20),
+    "MLBLUE": (problem18, drstrat.MLBLUE, 14),
+    "rare event": (tree_example1, lambda: drstrat.AdaptiveDRStrat(batches=2), 40),
     "Snowpac": (lambda: problem18(constraint="none"), lambda: searching(drstrat.Snowpac()), None),
     "ConstrainedBO": (lambda: problem18(constraint="none"), lambda: searching(drstrat.ConstrainedBO()), None),
     "plug-in": (tree_example1, TwoBatches, 10),

@@ -1,0 +1,3 @@
+# Scrambled Sobol points, with an interval from independent scrambles. Best for a smooth mean.
+_target_: drstrat.Sobol
+scrambles: 8

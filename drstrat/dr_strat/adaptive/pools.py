@@ -1,0 +1,81 @@
+"""A weighted pool of candidates that follows a rare event, in the standard normal space of the inputs.
+
+It is drawn from a known mixture, so its weights are exact: the law, a widened law, and unit normals at the clusters
+where the forecast puts the event. It costs no run of the simulator.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drstrat.estimates import POOL_BLOCKS
+from drstrat.memory import storable
+from drstrat.problems.candidates import Candidates
+from drstrat.problems.laws.base import HALF_SOBOL_STEP
+from inner_solvers.arrays import Array
+
+LAW_SHARE, WIDE_SHARE = 0.1, 0.2  # the clusters have the rest
+WIDTH = 2.0
+CLUSTERS = 8
+RESAMPLED = 2000  # points that the clusters are found among
+EVEN_CLUSTERS = 0.3  # of their weight, so that a lesser failure region keeps its points
+
+
+@storable("pool focus")
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Focus:
+    centers: Array  # (clusters, inputs)
+    weights: Array
+    points: float  # the effective number of the last pool's that it rests on
+
+
+def draw_weighted_pool(
+    focus: Focus | None, dimensions: int, count: int, rng: np.random.Generator
+) -> Candidates:
+    """Its `inputs` are normal scores. Each block is a scrambled Sobol net, whose first coordinate picks the part."""
+    from scipy.special import logsumexp, ndtri
+    from scipy.stats import qmc
+
+    centers, widths, weights = (
+        np.zeros((2, dimensions)),
+        np.array([1.0, WIDTH]),
+        np.array([LAW_SHARE, WIDE_SHARE]),
+    )
+    if focus is not None:
+        centers = np.vstack([centers, focus.centers])
+        widths = np.append(widths, np.ones(len(focus.centers)))
+        weights = np.append(weights, (1 - weights.sum()) * focus.weights)
+    weights = weights / weights.sum()
+    nets = [qmc.Sobol(dimensions + 1, rng=rng).random(count // POOL_BLOCKS) for _ in range(POOL_BLOCKS)]
+    unit = np.vstack(nets) + HALF_SOBOL_STEP
+    parts = np.cumsum(weights)[:-1].searchsorted(unit[:, 0])
+    scores = centers[parts] + widths[parts, None] * ndtri(unit[:, 1:])
+    lengths = np.square(scores).sum(axis=1)
+    distances = lengths[:, None] - 2 * scores @ centers.T + np.square(centers).sum(axis=1)
+    log_mixture = logsumexp(
+        np.log(weights) - dimensions * np.log(widths) - distances / (2 * widths**2), axis=1
+    )
+    return Candidates(
+        inputs=scores,
+        cells=np.zeros(count, dtype=np.int64),
+        shares=np.exp(-lengths / 2 - log_mixture) / count,
+        blocks=np.arange(count) * POOL_BLOCKS // count,
+    )
+
+
+def find_focus(pool: Candidates, chances: Array, rng: np.random.Generator) -> Focus | None:
+    """The clusters of the pool, weighted by the event's chance. None if it has none anywhere."""
+    from scipy.cluster.vq import kmeans, vq
+
+    masses = pool.shares * chances
+    if not masses.any():
+        return None
+    masses = masses / masses.max()
+    points = pool.inputs[rng.choice(len(pool), RESAMPLED, p=masses / masses.sum())]
+    centers, _ = kmeans(points, CLUSTERS, iter=1, thresh=1e-3, rng=rng)
+    counts = np.bincount(vq(points, centers)[0], minlength=len(centers))
+    return Focus(
+        centers=centers,
+        weights=(1 - EVEN_CLUSTERS) * counts / RESAMPLED + EVEN_CLUSTERS / len(centers),
+        points=float(masses.sum() ** 2 / (masses @ masses)),
+    )

@@ -1,0 +1,98 @@
+"""Randomized quasi-Monte Carlo: independent scrambles of Sobol's points, whose scatter gives the error."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from drstrat import checks
+from drstrat.backend import Steps
+from drstrat.errors import DrstratError
+from drstrat.estimates import UPPER_LEVEL, Z
+from drstrat.memory import settle
+from drstrat.problems.continuous import ContinuousProblem
+from drstrat.problems.laws.base import HALF_SOBOL_STEP, InputLaw
+from drstrat.runs import Runs
+from drstrat.sampling.batches import outcome
+from drstrat.sampling.continuous import ContinuousBackend, RunLog
+from drstrat.sampling.drawn import make_runs
+from drstrat.sampling.estimator import (
+    Batch,
+    measure_scatter,
+    stratum_means,
+    stratum_of_runs,
+    summarize_runs,
+    summarize_with_failures,
+)
+from inner_solvers.arrays import Array, IntArray
+
+MOST_SCRAMBLES = 1024
+
+
+class Sobol(ContinuousBackend):
+    """Scrambled Sobol points, put through the input law. It is unbiased, and does best on a smooth mean.
+
+    Args:
+        scrambles: independent sets of points that share the budget. More give a surer interval and a larger error.
+
+    Examples:
+        >>> import drstrat
+        >>> problem = drstrat.problems.tree_example1(threshold=None)
+        >>> sobol, crude = (drstrat.run(problem, each, budget=1024) for each in (drstrat.Sobol(), drstrat.Crude()))
+        >>> sobol.estimates[0].standard_error < crude.estimates[0].standard_error
+        True
+    """
+
+    name = "sobol"
+    adaptive = False
+
+    def __init__(self, scrambles: int = 8) -> None:
+        self.scrambles = checks.whole("backend.scrambles", scrambles, least=2, most=MOST_SCRAMBLES)
+
+    def check(self, problem: ContinuousProblem, budget: int) -> Sequence[str]:
+        if budget < self.scrambles:
+            raise DrstratError(
+                f"A budget of {budget} cannot give {self.scrambles} scrambles a run each. "
+                "Raise it, or lower backend.scrambles."
+            )
+        balanced = self.scrambles * 2 ** int(math.log2(budget / self.scrambles))
+        if balanced == budget:
+            return ()
+        return [
+            f"Sobol's points do best in sets of a power of 2: with a budget of {balanced:,} or {2 * balanced:,}."
+        ]
+
+    def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
+        counts = np.diff(np.arange(self.scrambles + 1) * budget // self.scrambles)
+        runs = settle("batch", partial(_draw, problem.law, counts, rng), rng)
+        g = problem.output((yield from RunLog(problem).simulate(runs)))
+        summarize = partial(_summarize, counts, problem.output.is_event)
+        return outcome(problem, [summarize_with_failures(summarize, g, np.zeros(budget, dtype=np.int64))])
+
+
+def _draw(law: InputLaw, counts: IntArray, rng: np.random.Generator) -> Runs:
+    """A run's stratum is its scramble."""
+    from scipy.stats import qmc
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")  # `check` has a note for it
+        unit = np.vstack([qmc.Sobol(law.dimensions, rng=rng).random(count) for count in counts])
+    return make_runs(law.from_unit(unit + HALF_SOBOL_STEP), rng, 1, stratum_of_runs(counts))
+
+
+def _summarize(counts: IntArray, is_event: bool, g: Array) -> Batch:
+    """The scrambles' means are a plain sample."""
+    from scipy.special import stdtrit
+
+    scrambles = len(counts)
+    means = stratum_means(g - g[0], stratum_of_runs(counts), counts)
+    whole = np.zeros(scrambles, dtype=np.int64)
+    scatter = measure_scatter((means - means.mean()) / scrambles, whole, np.array([scrambles]))
+    weights = np.repeat(1 / (scrambles * counts), counts)
+    batch = summarize_runs(float(g[0] + means.mean()), g, weights, scatter, event_weight=1 / len(g))
+    # A probability's interval takes its variance as known, so that is raised to make up for Student's quantile.
+    allowance = float(stdtrit(scrambles - 1, UPPER_LEVEL) / Z) ** 2 if is_event else 1.0
+    return replace(batch, variance=allowance * batch.variance, input_variance=float(g.var()))

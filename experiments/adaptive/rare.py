@@ -1,0 +1,53 @@
+"""Adaptive DR-strat on rare events of continuous inputs.
+
+python -m experiments.adaptive.rare [PROBLEM ...] [--replications 100] [--budget 1200]
+"""
+
+import argparse
+import time
+
+import numpy as np
+from joblib import Parallel, delayed
+
+import drstrat
+from drstrat.cli.threads import cores, one_thread
+from experiments.adaptive.exact import Watched
+from experiments.adaptive.reliability import PROBLEMS
+
+
+def study(name: str, budget: int, seed: int) -> list[float]:
+    """The estimate, its exact error given the designs, and its interval, over the truth; then the CPU seconds."""
+    case = PROBLEMS[name]
+    backend = Watched(case.moments)
+    with one_thread():
+        started = time.process_time()
+        (estimate,) = drstrat.run(case.problem(), backend, budget=budget, seed=seed).estimates
+    figures = (
+        np.array([estimate.value, backend.covariance().item() ** 0.5, *estimate.interval]) / case.probability
+    )
+    return [*figures, time.process_time() - started]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
+    parser.add_argument("--replications", type=int, default=100)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--budget", type=int, default=1200)
+    options = parser.parse_args()
+    seeds = range(options.first_seed, options.first_seed + options.replications)
+    for name in options.problems:
+        found = Parallel(cores())(delayed(study)(name, options.budget, seed) for seed in seeds)
+        values, errors, lows, highs, seconds = np.transpose(found)
+        rmse = np.sqrt(np.mean((values - 1) ** 2))
+        bias = (values.mean() - 1) / rmse * len(values) ** 0.5
+        print(
+            f"{name}: relative RMSE {rmse:.3f}, or {np.sqrt(np.mean(errors**2)):.3f} by the designs; "
+            f"bias {bias:+.1f} SE; covered {np.sum((lows <= 1) & (highs >= 1))} of {len(values)}; "
+            f"median width {np.median(highs - lows) / rmse:.1f} RMSEs; {np.median(seconds):.0f} s",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
