@@ -48,6 +48,9 @@ read: {}                # only if its layout is not recognized, as in +read.deci
 threshold:              # estimate for another threshold than the planned one
   above: null
   below: null
+  quantile: null
+  return_period: null
+  runs_per_year: null
 
 hydra:
   hydra_logging:

@@ -42,7 +42,6 @@ from .mlmc.blue.backend import MLBLUE as MLBLUE
 from .mlmc.optimize.backend import Optimization as Optimization
 from .mlmc.optimize.bayesian.optimizer import ConstrainedBO as ConstrainedBO
 from .mlmc.optimize.snowpac.optimizer import Snowpac as Snowpac
-from .problems.base import Output as Output
 from .problems.continuous import ContinuousProblem as ContinuousProblem
 from .problems.discrete import DiscreteProblem as DiscreteProblem
 from .problems.laws.kinds import Chain as Chain
@@ -50,6 +49,7 @@ from .problems.laws.kinds import Independent as Independent
 from .problems.laws.kinds import Observed as Observed
 from .problems.multilevel import Goal as Goal
 from .problems.multilevel import MultilevelProblem as MultilevelProblem
+from .problems.output import Output as Output
 from .result import Outcome as Outcome
 from .result import Result as Result
 from .results.files.loading import load_result as load_result

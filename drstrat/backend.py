@@ -125,10 +125,12 @@ class Backend(ABC, Generic[Served]):
     Attributes:
         name: how results and messages refer to it.
         serves: the class or classes of problem that it can take.
+        finds_quantiles: whether it can estimate an output's `quantile` or `return_period`.
     """
 
     name: str
     serves: type[Problem] | tuple[type[Problem], ...] = Problem
+    finds_quantiles = False
 
     def can_serve(self, problem: Problem) -> bool:
         """Check the kind of a problem.

@@ -47,7 +47,7 @@ def run(
     Args:
         problem: what to estimate.
         backend: the method that chooses the runs. None means `DRStrat()` for fixed strata,
-            `ScoreStrata()` for continuous inputs, and `MLMC()` for levels.
+            `AdaptiveDRStrat()` for continuous inputs, and `MLMC()` for levels.
         budget: the simulator cost to spend, pilot included. None takes the problem's own.
         seed: one seed gives one result.
         replications: how often to repeat the sampling under one plan.
@@ -77,6 +77,7 @@ def run(
         )
     if isinstance(place, AutomaticFolder) and not simulator.external:  # its runs are cheap
         return Conductor(request, simulator, None).result()
+    request = request.as_begun(simulator, place, simulates=True)
     with request.ledger(simulator, place, simulates=True, vouch=vouch) as ledger:
         conductor = Conductor(request, simulator.keeping_in(ledger.store.folder, ledger.lineage), ledger)
         result = conductor.result()
@@ -105,7 +106,7 @@ def allocate(
     Args:
         problem: what to estimate.
         backend: the method that chooses the runs. None means `DRStrat()` for fixed strata,
-            `ScoreStrata()` for continuous inputs, and `MLMC()` for levels.
+            `AdaptiveDRStrat()` for continuous inputs, and `MLMC()` for levels.
         budget: the simulator cost to spend, pilot included. None takes the problem's own.
         seed: one seed gives one result.
         outputs: those of the batch that the last call returned: its filled-in design.csv, or a number for
@@ -131,6 +132,7 @@ def allocate(
     request = Request.checked(problem, backend, budget, seed, 1, progress)
     place = checked_place(study_dir, vouch)
     simulator = _served(problem, simulator) if problem.pilot_runs else None
+    request = request.as_begun(simulator, place, simulates=False)
     if outputs is not None and not isinstance(outputs, MadeElsewhere):
         outputs = MadeElsewhere(source=outputs)
     if isinstance(place, AutomaticFolder) and outputs is None and not (simulator and simulator.external):

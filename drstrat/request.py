@@ -2,27 +2,24 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from drstrat import checks
 from drstrat.backend import Backend, Progress, run_budget
-from drstrat.dr_strat.adaptive.backend import AdaptiveDRStrat
-from drstrat.dr_strat.min_max import DRStrat
+from drstrat.defaults import ContinuousDefault, default_backend
 from drstrat.errors import DrstratError
-from drstrat.mlmc.backend import MLMC
 from drstrat.problems.base import Problem
 from drstrat.results.ledger.folder import Ledger, opened
-from drstrat.results.ledger.identity import identity
+from drstrat.results.ledger.identity import changes, identity
 from drstrat.results.ledger.placement import AutomaticFolder
+from drstrat.results.ledger.store import LEDGER_FILE
 from drstrat.simulators.base import Simulator
 from drstrat.strata_search.design import check_strata_design
-from drstrat.tree_strata.score_strata import ScoreStrata
 
 Place = str | Path | AutomaticFolder
 
 MOST_REPLICATIONS = 100_000  # each one's outcome is kept in memory
-DEFAULT_BACKENDS = (DRStrat, ScoreStrata, MLMC)  # the first that serves a problem, as in conf/problem/
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +30,7 @@ class Request:
     seed: int
     replications: int
     progress: Progress
+    former_default: Backend | None = None  # if no backend was named, a study may have begun with this one
 
     @staticmethod
     def checked(
@@ -45,8 +43,12 @@ class Request:
     ) -> "Request":
         replications = checks.whole("replications", replications, least=1, most=MOST_REPLICATIONS)
         backend = backend or default_backend(problem)
-        check_serves(backend, problem)
         budget = problem.budget if budget is None else budget
+        former_default = None
+        if isinstance(backend, ContinuousDefault):
+            former_default = None if problem.output.tail else backend.former
+            backend = backend.for_budget(budget)
+        check_serves(backend, problem)
         check_strata_design(problem, backend)
         if pilot := problem.pilot_runs:
             left = run_budget(problem, budget) - pilot
@@ -63,7 +65,24 @@ class Request:
             seed=checks.whole("seed", seed),
             replications=replications,
             progress=progress,
+            former_default=former_default,
         )
+
+    def as_begun(self, simulator: Simulator | None, place: Place, *, simulates: bool) -> "Request":
+        """With the former default, if the study in `place` began with it."""
+        if self.former_default is None:
+            return self
+        claim = identity(self.problem, self.former_default, simulator, self.seed, self.replications)
+        if isinstance(place, AutomaticFolder):
+            place = place.in_format_1(self.problem.name, claim, self.budget, simulates=simulates)
+        folder = Path(place).expanduser()
+        if not (folder / LEDGER_FILE).is_file():
+            return self
+        with opened(folder) as ledger:
+            stored = ledger.store.fact("identity")
+        if not stored or any(key.startswith("backend") for key in changes(stored, claim)):
+            return self
+        return replace(self, backend=self.former_default)
 
     @contextmanager
     def ledger(
@@ -101,19 +120,13 @@ def checked_place(study_dir: Place | None, vouch: str | None) -> Place:
     return AutomaticFolder() if study_dir is None else study_dir
 
 
-def default_backend(problem: Problem) -> Backend:
-    if problem.has_other_inputs:
-        return AdaptiveDRStrat()
-    for kind in DEFAULT_BACKENDS:
-        backend: Backend = kind()
-        if backend.can_serve(problem):
-            return backend
-    raise DrstratError(f"No backend is the default for a {type(problem).__name__}. Give one that serves it.")
-
-
 def check_serves(backend: Backend, problem: Problem) -> None:
     if not backend.can_serve(problem):
+        usual = default_backend(problem)
+        usual = usual.for_budget(None) if isinstance(usual, ContinuousDefault) else usual
         raise DrstratError(
             f"The backend {backend.name} cannot serve {problem.name}, a {type(problem).__name__}. "
-            f"Leave the backend out to take {type(default_backend(problem)).__name__}."
+            f"Leave the backend out to take {type(usual).__name__}."
         )
+    if problem.output.tail and not backend.finds_quantiles:
+        raise DrstratError(f"backend={backend.name} estimates no quantiles. Use backend=dr_adaptive.")

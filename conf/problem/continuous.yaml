@@ -1,11 +1,16 @@
 # @package _global_
 # Your own continuous inputs. Add a simulator.
 defaults:
-  - override /backend: score_strata
+  - override /backend: default_continuous
 
 problem:
   _target_: drstrat.ContinuousProblem
   inputs: null    # {load: {family: weibull, c: 2, mean: 10}, ...}, or observed rows: {path: FILE, columns: [a, b]}
-  output: {above: null, below: null}   # both null estimates the mean of Y
+  output:         # with all null, the mean of Y is estimated
+    above: null
+    below: null
+    quantile: null
+    return_period: null
+    runs_per_year: null
   rough_probability: 0.01              # a guess that only sizes the pilot
   name: continuous

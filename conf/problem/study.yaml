@@ -6,6 +6,9 @@ models: null       # by name: {path: mast.csv, column: speed}, {path: site.tab} 
 output:            # with neither threshold, the mean of Y is estimated
   above: null
   below: null
+  quantile: null   # or a quantile of Y, such as 0.999
+  return_period: null
+  runs_per_year: null
 pilot: null        # {path: runs.csv, input: speed, output: load} or {runs: 100}; see docs/guides/data.md
 other_inputs: null # {path: runs.csv, input: speed, columns: [shear]}, or laws: {shear: {family: norm, scale: 0.1}}
 confidence: 0.95   # of the set sizes that are taken from the data

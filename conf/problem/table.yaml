@@ -5,6 +5,9 @@ output:           # only for a simulator that returns Y rather than g itself
   _target_: drstrat.Output
   above: null
   below: null
+  quantile: null   # or a quantile of Y, such as 0.999
+  return_period: null
+  runs_per_year: null
 read:             # only for a file whose layout is not recognized
   encoding: null
   delimiter: null

@@ -1,7 +1,7 @@
 # @package _global_
 # Example 1 of the tree-strata paper: three normal inputs, and a failure probability near 1%.
 defaults:
-  - override /backend: score_strata
+  - override /backend: default_continuous
 
 problem:
   _target_: drstrat.problems.tree_example1

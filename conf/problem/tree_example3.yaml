@@ -1,7 +1,7 @@
 # @package _global_
 # Example 3 of the tree-strata paper: ten normal inputs, and a failure probability near 1%.
 defaults:
-  - override /backend: score_strata
+  - override /backend: default_continuous
 
 problem:
   _target_: drstrat.problems.tree_example3

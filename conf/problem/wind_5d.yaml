@@ -1,7 +1,7 @@
 # @package _global_
 # The tree-strata paper's wind laws for 5 inputs. The response is a stand-in formula.
 defaults:
-  - override /backend: score_strata
+  - override /backend: default_continuous
 
 problem:
   _target_: drstrat.problems.wind_5d

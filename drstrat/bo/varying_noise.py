@@ -6,7 +6,7 @@ would let one residual near 0 dominate.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from linear_operator.operators import DiagLinearOperator
 from linear_operator.utils.cholesky import psd_safe_cholesky
 from torch import Tensor
 
-from drstrat.bo.models import build_gp, build_kernel, fit_gp
+from drstrat.bo.models import build_gp, build_kernel, fit_gp, log_evidence
 from inner_solvers.arrays import Array
 
 MOST_FITTED = 300  # points that a kernel is fitted on; the posterior takes them all
@@ -29,6 +29,7 @@ FIRST_STEPS = 12  # of L-BFGS-B
 LATER_STEPS = 8  # from the last fit
 REFIT_GROWTH = 1.7  # the kernels are fitted again once there are this many times the points
 LENGTH = 1.2  # the prior's median is this times √inputs, for inputs of deviation 1
+RESTART_LENGTH, RESTARTED_STEPS = 0.4, 20
 LEAST_LENGTH = 0.05
 LOG_NOISE_RANGE = (math.log(1e-7), math.log(10.0))
 LEAST_ROOT = 0.45  # so a noise variance never falls below 4% of the usual one
@@ -40,9 +41,14 @@ class _Prior:
 
     amplitude: tuple[float, float]
     noise: tuple[float, float]
+    shape: str = "matern52"  # of the kernel
+    is_restarted: bool = False  # whether each fit also tries short lengths, lest it take a wave for noise
 
 
 OF_OUTPUTS = _Prior(amplitude=(0.5, 1.0), noise=(-2.5, 2.0))
+OF_SMOOTH_OUTPUTS = replace(
+    OF_OUTPUTS, amplitude=(1.5, 2.0), noise=(-6.0, 4.0), shape="rbf", is_restarted=True
+)
 OF_ROOTS = _Prior(amplitude=(-1.0, 1.0), noise=(0.0, 0.5))  # residuals say little of their own size
 
 
@@ -102,6 +108,7 @@ class VaryingNoiseGP:
         points: (count, inputs), each input of order 1. The kernel is fitted on the first `MOST_FITTED`.
         targets: (count,), of variance about 1.
         start: the `fits` of an earlier one, or None.
+        smooth: a Gaussian kernel, and a prior that expects little noise, in place of Matérn's.
 
     Attributes:
         model: the BoTorch model of the targets.
@@ -110,11 +117,16 @@ class VaryingNoiseGP:
         deviations: of those residuals, as the model expects them.
     """
 
-    def __init__(self, points: Array, targets: Array, start: tuple[Array, Array, int] | None) -> None:
+    def __init__(
+        self, points: Array, targets: Array, start: tuple[Array, Array, int] | None, *, smooth: bool = False
+    ) -> None:
+        prior = OF_SMOOTH_OUTPUTS if smooth else OF_OUTPUTS
         even = np.ones(len(targets))
-        fit, shape_fit, fitted_on = start or (_fit(points, targets, even, OF_OUTPUTS, None), None, 0)
+        fit, shape_fit, fitted_on = start or (_fit(points, targets, even, prior, None), None, 0)
         is_due = len(targets) >= REFIT_GROWTH * fitted_on
-        plain = _Process(points, targets, even, OF_OUTPUTS, fit)
+        if smooth and start and fitted_on < len(targets) < MOST_FITTED:  # a few more points can reveal a wave
+            fit, is_due = _fit(points, targets, even, prior, fit), False
+        plain = _Process(points, targets, even, prior, fit)
         residuals, variances = plain.left_out()
         # Only the noise's share of a residual tells of the noise; the rest is distance from other points.
         roots = np.sqrt(np.abs(residuals) * np.sqrt(plain.noise_level / variances))
@@ -126,8 +138,8 @@ class VaryingNoiseGP:
         self._roots = _Process(points, roots, even, OF_ROOTS, shape_fit)
         shapes = self._shapes(points)
         if is_due:
-            fit = _fit(points, targets, shapes, OF_OUTPUTS, fit)
-        self._process = _Process(points, targets, shapes, OF_OUTPUTS, fit)
+            fit = _fit(points, targets, shapes, prior, fit)
+        self._process = _Process(points, targets, shapes, prior, fit)
         self.model = self._process.model.eval()
         self.fits = (fit, shape_fit, len(targets) if is_due else fitted_on)
         self.residuals, variances = self._process.left_out()
@@ -143,10 +155,17 @@ class VaryingNoiseGP:
         return np.maximum(1 + self._root_spread * roots, LEAST_ROOT) ** 4
 
 
+def better_process(points: Array, targets: Array, start: Any) -> tuple[VaryingNoiseGP, list[Any]]:
+    """Of the usual process and the smooth one, that with the smaller left-out residuals; then the next `start`."""
+    starts = start if start is not None and len(start) == 2 else (start, None)
+    both = [VaryingNoiseGP(points, targets, own, smooth=bool(place)) for place, own in enumerate(starts)]
+    return min(both, key=lambda each: np.abs(each.residuals).mean()), [each.fits for each in both]
+
+
 def _build(points: Array, targets: Array, shapes: Array, prior: _Prior, fit: Array | None) -> SingleTaskGP:
     length = LENGTH * math.sqrt(points.shape[1])
     kernel = build_kernel(
-        "matern52",
+        prior.shape,
         points.shape[1],
         first_length=length,
         length_prior=(math.log(length) + 0.5, 1.0),
@@ -162,6 +181,13 @@ def _build(points: Array, targets: Array, shapes: Array, prior: _Prior, fit: Arr
 
 def _fit(points: Array, targets: Array, shapes: Array, prior: _Prior, start: Array | None) -> Array:
     rows = slice(MOST_FITTED)
-    model = _build(points[rows], targets[rows], shapes[rows], prior, start)
-    fit_gp(model, FIRST_STEPS if start is None else LATER_STEPS, retry=False)
-    return torch.nn.utils.parameters_to_vector(model.parameters()).detach().numpy().copy()
+    models = [_build(points[rows], targets[rows], shapes[rows], prior, start)]
+    steps = FIRST_STEPS if start is None else LATER_STEPS
+    if prior.is_restarted:
+        models.append(_build(points[rows], targets[rows], shapes[rows], prior, None))
+        models[-1].covar_module.base_kernel.lengthscale = RESTART_LENGTH * math.sqrt(points.shape[1])
+        steps = RESTARTED_STEPS
+    for model in models:
+        fit_gp(model, steps, retry=False)
+    best = max(models, key=log_evidence) if len(models) > 1 else models[0]
+    return torch.nn.utils.parameters_to_vector(best.parameters()).detach().numpy().copy()

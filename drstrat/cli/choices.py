@@ -15,6 +15,7 @@ from drstrat.problems.base import Problem
 
 PACKAGED = Path(str(files("drstrat_conf")))
 EVALUATION_KEYS = ("effort", "reference", "defensive", "estimator", "certify", "certify_seconds")
+NEED_ADAPTIVE = ("problem.other_inputs", "problem.output.quantile", "problem.output.return_period")
 INTERPOLATED_KEY = re.compile(r"\$\{(\w+)")  # finds `ambiguity` in ${ambiguity.scale}
 READ_BY_EVERY_TASK = {"task", "seed", "report", "experiment"}
 OF_THE_LEDGER = {"study_dir", "vouch"}
@@ -36,7 +37,7 @@ def backends_for(problem: Problem) -> list[str]:
     """The packaged backends that serve `problem`, judged by their classes, so that none need be built."""
     names = []
     for path in sorted((PACKAGED / "backend").glob("*.yaml")):
-        if path.stem == "default":
+        if path.stem.startswith("default"):
             continue
         backend: Any = target("backend", OmegaConf.load(path))  # type: ignore[arg-type]
         if isinstance(problem, backend.serves):
@@ -47,9 +48,9 @@ def backends_for(problem: Problem) -> list[str]:
 def with_default_backend(
     config: DictConfig, chosen: Mapping[str, str | None], overrides: Iterable[str]
 ) -> DictConfig:
-    """Hydra picks a backend before it knows the problem's settings, so a study with other inputs gets its own here."""
-    other_inputs = OmegaConf.select(config, "problem.other_inputs", default=None)
-    if chosen.get("backend") != "default" or not other_inputs:
+    """Hydra picks a backend before it knows the problem's settings, so one that needs dr_adaptive gets it here."""
+    is_adaptive = any(OmegaConf.select(config, key, default=None) for key in NEED_ADAPTIVE)
+    if chosen.get("backend") != "default" or not is_adaptive:
         return config
     if own := [override for override in overrides if top_key(override) == "backend"]:
         raise DrstratError(f"{own[0]} needs a backend to belong to. Name it, as in backend=dr_adaptive.")

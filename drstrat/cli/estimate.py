@@ -9,7 +9,8 @@ from hydra.core.hydra_config import HydraConfig
 
 from drstrat.cli.choices import top_key
 from drstrat.errors import DrstratError, FileError
-from drstrat.problems.base import Output, Problem
+from drstrat.problems.base import Problem
+from drstrat.problems.output import Output
 from drstrat.result import Result
 from drstrat.results.files.design import DESIGN_FILE
 from drstrat.results.files.loading import RESULT_FILE, load_result
@@ -28,7 +29,7 @@ def estimate_from_settings(
     simulator = settings["simulator"] or {}
     threshold = Output(**settings["threshold"])
     options = {
-        "output": threshold if threshold.is_event else None,
+        "output": None if threshold == Output() else threshold,
         "output_column": settings["output_column"],
         "failure_values": settings["failure_values"] or simulator.get("failure_values") or [],
         "read": settings["read"],

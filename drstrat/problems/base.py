@@ -1,75 +1,16 @@
 """What every problem has, whatever its inputs look like."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from drstrat import checks
-from drstrat.errors import DrstratError
+from drstrat.problems.output import Output, as_output
 from drstrat.problems.provenance import Provenance
 from drstrat.runs import Runs
 from drstrat.simulators.base import Simulator
 from inner_solvers.arrays import Array, IntArray
-
-
-@dataclass(frozen=True, kw_only=True)
-class Output:
-    """The quantity g whose mean is wanted: Y itself, or the indicator that Y crosses a threshold.
-
-    With neither threshold, g is Y. With both, the event is that Y lies outside them.
-
-    Args:
-        above: the event Y > `above`.
-        below: the event Y < `below`.
-
-    Examples:
-        >>> import numpy as np
-        >>> import drstrat
-        >>> output = drstrat.Output(above=3)
-        >>> print(output)
-        P(Y > 3)
-        >>> output(np.array([2.5, 3.5])).tolist()
-        [0.0, 1.0]
-    """
-
-    above: float | None = None
-    below: float | None = None
-
-    def __post_init__(self) -> None:
-        for side, threshold in (("above", self.above), ("below", self.below)):
-            if threshold is not None:
-                checks.number(f"output.{side}", threshold)
-        if self.above is not None and self.below is not None and self.below > self.above:
-            raise DrstratError(
-                f"Every Y is above {self.above:g} or below {self.below:g}. "
-                "Set output.below to the lower limit and output.above to the upper one."
-            )
-
-    @property
-    def is_event(self) -> bool:
-        """Whether a threshold is set, so that the mean of g is a probability."""
-        return self.above is not None or self.below is not None
-
-    def __call__(self, outputs: Array) -> Array:
-        """Turn the simulator's outputs into the quantity of interest.
-
-        Args:
-            outputs: Y for each run.
-
-        Returns:
-            g for each run. NaN, the mark of a failed run, stays NaN.
-        """
-        if not self.is_event:
-            return outputs
-        above = np.inf if self.above is None else self.above
-        below = -np.inf if self.below is None else self.below
-        return np.where(np.isnan(outputs), np.nan, (outputs > above) | (outputs < below))
-
-    def __str__(self) -> str:
-        sides = [f"Y {sign} {at:g}" for sign, at in (("<", self.below), (">", self.above)) if at is not None]
-        return f"P({' or '.join(sides)})" if sides else "E[Y]"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -201,16 +142,7 @@ class Problem:
         Returns:
             The problem's part of the key `plan` in result.json.
         """
-        return {"output": asdict(self.output), "sample_size": self.sample_size}
-
-
-def as_output(given: Output | Mapping[str, float | None] | None) -> Output:
-    """An `Output` from the forms that a config may give it in."""
-    if isinstance(given, Output | None):
-        return given or Output()
-    if not isinstance(given, Mapping) or not set(given) <= {"above", "below"}:
-        raise DrstratError(f"problem.output is {given!r}. Write it as {{above: 3}}, {{below: -3}} or both.")
-    return Output(**given)
+        return {"output": self.output.as_settings(), "sample_size": self.sample_size}
 
 
 def default_input_names(dimensions: int) -> list[str]:

@@ -22,6 +22,7 @@ class Candidates:
     blocks: IntArray | None = (
         None  # of a pool: equal parts that would each do as one. None for the whole law.
     )
+    scores: Array | None = None  # of a weighted pool: where each lies in the standard normal space
 
     def __len__(self) -> int:
         return len(self.cells)

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from drstrat.errors import DrstratError
-from drstrat.problems.base import Output, Problem
+from drstrat.problems.base import Problem
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.kinds import Chain, Independent, Observed
+from drstrat.problems.output import Output
 from drstrat.simulators.base import Simulator
 
 

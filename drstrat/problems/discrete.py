@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from drstrat import checks
 from drstrat.errors import DrstratError
-from drstrat.problems.base import FiniteInputs, Output, Problem, default_input_names
+from drstrat.problems.base import FiniteInputs, Problem, default_input_names
 from drstrat.problems.candidates import Candidates
+from drstrat.problems.output import Output
 from drstrat.problems.provenance import Provenance
 from drstrat.problems.support_rows import SupportRows, unresolved_variance_notes
 from drstrat.runs import MOST_RUNS
@@ -138,7 +139,8 @@ class DiscreteProblem(Problem):
             raise DrstratError(f"{name} has {len(models)} input models. Give it from 1 to {MOST_MODELS}.")
         order = rows.order
         self.support = rows.points[order]
-        self.is_indicator = (variance is None and second_moment is None) or self.output.is_event
+        is_unstated = variance is None and second_moment is None and self.output.tail is None
+        self.is_indicator = is_unstated or self.output.is_event
         if variance is None:
             means, second_moments = rows.moments(mean, second_moment, self.output)
             self.mean = means[order]

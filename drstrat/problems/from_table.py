@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from drstrat.errors import DrstratError, FileError
-from drstrat.problems.base import Output
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.output import Output
 from drstrat.simulators.formula import Formula
 from drstrat.tables import Table, column_key, read_table
 from inner_solvers.arrays import Array

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from drstrat.errors import DrstratError
 from drstrat.notes import Kind, Note
-from drstrat.problems.base import Output
+from drstrat.problems.output import Output
 from inner_solvers.arrays import Array, BoolArray, as_points
 
 MOST_POINTS = 20_000

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from drstrat.errors import PluginError
-from drstrat.problems.base import Output
+from drstrat.problems.output import Output
 from drstrat.sampling.metamodels.base import Metamodel
 from inner_solvers.arrays import Array
 

@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from drstrat.problems.base import Output
+from drstrat.problems.output import Output
 from drstrat.sampling.forecast import Warp
 from inner_solvers.arrays import Array
 
@@ -49,11 +50,13 @@ class Learnt:
         posterior: at the candidates.
         left_out: the same at each run so far, given only the other runs. None if it is not known.
         state: numbers and arrays that the next call starts from.
+        reread: gives the posterior for another output, from the same fit. Without it, a quantile takes many fits.
     """
 
     posterior: Posterior
     left_out: Posterior | None = None
     state: Any = None
+    reread: Callable[[Output], Posterior] | None = None
 
 
 class Forecaster(ABC):
@@ -89,10 +92,12 @@ class GPForecaster(Forecaster):
 
     Args:
         light_tails: nearly normal ones instead. Student's would swamp a rare event with chances from everywhere else.
+        try_smooth: fit a process for very smooth outputs too, and go by the one that predicts left-out runs better.
     """
 
-    def __init__(self, *, light_tails: bool = False) -> None:
+    def __init__(self, *, light_tails: bool = False, try_smooth: bool = False) -> None:
         self.light_tails = light_tails
+        self.try_smooth = try_smooth
 
     def learn(
         self,
@@ -104,20 +109,25 @@ class GPForecaster(Forecaster):
         rng: np.random.Generator,
     ) -> Learnt:
         from drstrat.bo.seeding import seeded
-        from drstrat.bo.varying_noise import VaryingNoiseGP
+        from drstrat.bo.varying_noise import VaryingNoiseGP, better_process
 
         rows = rng.permutation(len(outputs))[:MOST_POINTS]
         warp = Warp.of(outputs)
         warped = warp(outputs[rows])
         spread = float(warped.std()) or 1.0
         with seeded(rng):
-            process = VaryingNoiseGP(scores[rows], warped / spread, state)
+            if self.try_smooth:
+                process, state = better_process(scores[rows], warped / spread, state)
+            else:
+                process = VaryingNoiseGP(scores[rows], warped / spread, state)
+                state = process.fits
             means, variances, noises = process.predict(candidates)
         tail = _light_tail if self.light_tails else _student_tail
         reading = _Reading(
-            output, warp, tail, outputs, warped, spread * process.residuals, spread * process.deviations
+            warp, tail, outputs, warped, spread * process.residuals, spread * process.deviations
         )
-        posterior = reading.posterior(
+        read = partial(
+            reading.posterior,
             spread * means,
             spread * np.sqrt(variances + noises),
             doubt=np.sqrt(variances),
@@ -127,8 +137,8 @@ class GPForecaster(Forecaster):
         left_out = None
         if len(rows) == len(outputs):
             back = np.argsort(rows)
-            left_out = reading.posterior(reading.levels[back], reading.deviations[back])
-        return Learnt(posterior=posterior, left_out=left_out, state=process.fits)
+            left_out = reading.posterior(reading.levels[back], reading.deviations[back], output)
+        return Learnt(posterior=read(output), left_out=left_out, state=state, reread=read)
 
 
 class _Reading:
@@ -136,7 +146,6 @@ class _Reading:
 
     def __init__(
         self,
-        output: Output,
         warp: Warp,
         tail: Callable[[Array], Array],
         outputs: Array,
@@ -144,7 +153,6 @@ class _Reading:
         residuals: Array,
         deviations: Array,
     ) -> None:
-        self._output = output
         self._warp = warp
         self._tail = tail
         self._values = np.unique(outputs)
@@ -152,8 +160,7 @@ class _Reading:
         self.levels = warped - residuals
         self.deviations = deviations
 
-    def posterior(self, levels: Array, deviations: Array, **more: Any) -> Posterior:
-        output = self._output
+    def posterior(self, levels: Array, deviations: Array, output: Output, **more: Any) -> Posterior:
         if not output.is_event:
             reach = deviations * np.sqrt(np.mean(self._errors**2))
             low, middle, high = (self._unwarped(levels + side * reach) for side in (-1, 0, 1))

@@ -9,10 +9,10 @@ from drstrat import checks
 from drstrat.backend import Steps
 from drstrat.errors import DrstratError
 from drstrat.memory import settle
-from drstrat.problems.base import Output
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.designs import latin_hypercube, orthogonal_hypercube
 from drstrat.problems.laws.guard import cut_cells
+from drstrat.problems.output import Output
 from drstrat.result import Outcome
 from drstrat.runs import Runs
 from drstrat.sampling.allocation import (

@@ -5,6 +5,7 @@ is far less noisy than the scatter of as many estimates.
 """
 
 from collections.abc import Callable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy import sparse
 from drstrat import AdaptiveDRStrat
 from drstrat.dr_strat.adaptive.drawing import Design, pool_offsets
 from drstrat.dr_strat.adaptive.records import DrawnBatch
+from drstrat.dr_strat.adaptive.weights import average_weights
 from inner_solvers.arrays import Array
 
 Moments = Callable[[Array], tuple[Array, Array]]  # from inputs to the true mean and variance of g
@@ -24,20 +26,24 @@ class Watched(AdaptiveDRStrat):
     def __init__(self, moments: Moments, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self._moments = moments
-        self._weights: list[float] = []
+        self._batches: list[DrawnBatch] = []
         self._covariances: list[Array] = []
 
     def _draw(self, design: Design, weight: float, rng: np.random.Generator) -> DrawnBatch:
-        self._weights.append(weight)
         inputs = design.candidates.inputs
         means, variances = self._moments(design.to_inputs(inputs) if design.to_inputs else inputs)
         self._covariances.append(_covariance(design, means, variances) + _pool_covariance(design, means))
         return super()._draw(design, weight, rng)
 
+    def _next_batch(self, *arguments: Any) -> DrawnBatch:
+        self._batches.append(super()._next_batch(*arguments))
+        return self._batches[-1]
+
     def covariance(self) -> Array:
         """Of the cells' estimated means. Under a pmf q, the estimate's variance is qᵀ C q."""
-        weights = np.array(self._weights) / sum(self._weights)
-        return np.tensordot(weights**2, self._covariances, 1)
+        counts = [batch.weight > 0 for batch in self._batches]
+        weights = average_weights(list(compress(self._batches, counts)))
+        return np.tensordot(weights**2, list(compress(self._covariances, counts)), 1)
 
 
 def _covariance(design: Design, means: Array, variances: Array) -> Array:

@@ -11,21 +11,41 @@ from joblib import Parallel, delayed
 
 import drstrat
 from drstrat.cli.threads import cores, one_thread
+from drstrat.dr_strat.adaptive.outcome import UnseenRegion
 from experiments.adaptive.exact import Watched
 from experiments.adaptive.reliability import PROBLEMS
 
 
 def study(name: str, budget: int, seed: int) -> list[float]:
-    """The estimate, its exact error given the designs, and its interval, over the truth; then the CPU seconds."""
+    """The estimate, its exact error, its interval and its unseen bound, over the truth; then the CPU seconds."""
     case = PROBLEMS[name]
     backend = Watched(case.moments)
     with one_thread():
         started = time.process_time()
-        (estimate,) = drstrat.run(case.problem(), backend, budget=budget, seed=seed).estimates
-    figures = (
-        np.array([estimate.value, backend.covariance().item() ** 0.5, *estimate.interval]) / case.probability
+        result = drstrat.run(case.problem(), backend, budget=budget, seed=seed)
+    (estimate,) = result.estimates
+    figures = [
+        estimate.value,
+        backend.covariance().item() ** 0.5,
+        *estimate.interval,
+        result.found(UnseenRegion).unseen_bound,
+    ]
+    return [*np.divide(figures, case.probability), time.process_time() - started]
+
+
+def show(name: str, budget: int, seeds: range) -> None:
+    found = Parallel(cores())(delayed(study)(name, budget, seed) for seed in seeds)
+    values, errors, lows, highs, bounds, seconds = np.transpose(found)
+    rmse = np.sqrt(np.mean((values - 1) ** 2))
+    bias = (values.mean() - 1) / rmse * len(values) ** 0.5
+    bound = np.median(bounds) * PROBLEMS[name].probability
+    print(
+        f"{name}: relative RMSE {rmse:.3f}, or {np.sqrt(np.mean(errors**2)):.3f} by the designs; "
+        f"bias {bias:+.1f} SE; covered {np.sum((lows <= 1) & (highs >= 1))} of {len(values)}, "
+        f"and {np.sum((lows <= 1) & (highs + bounds >= 1))} with the bound of {bound:.2g}; "
+        f"median width {np.median(highs - lows) / rmse:.1f} RMSEs; {np.median(seconds):.0f} s",
+        flush=True,
     )
-    return [*figures, time.process_time() - started]
 
 
 def main() -> None:
@@ -37,16 +57,7 @@ def main() -> None:
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.replications)
     for name in options.problems:
-        found = Parallel(cores())(delayed(study)(name, options.budget, seed) for seed in seeds)
-        values, errors, lows, highs, seconds = np.transpose(found)
-        rmse = np.sqrt(np.mean((values - 1) ** 2))
-        bias = (values.mean() - 1) / rmse * len(values) ** 0.5
-        print(
-            f"{name}: relative RMSE {rmse:.3f}, or {np.sqrt(np.mean(errors**2)):.3f} by the designs; "
-            f"bias {bias:+.1f} SE; covered {np.sum((lows <= 1) & (highs >= 1))} of {len(values)}; "
-            f"median width {np.median(highs - lows) / rmse:.1f} RMSEs; {np.median(seconds):.0f} s",
-            flush=True,
-        )
+        show(name, options.budget, seeds)
 
 
 if __name__ == "__main__":

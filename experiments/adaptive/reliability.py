@@ -79,6 +79,12 @@ def _plane(slopes: Any, offset: float, x: Array) -> Array:
     return x @ np.broadcast_to(slopes, x.shape[1]) + offset
 
 
+def _hidden(x: Array) -> Array:
+    """A plane, and far from it a small disc that nothing around it hints at."""
+    return np.where(np.hypot(*(x + 1.5).T) < 0.2, -1.0, 3 - x[:, 0])
+
+
+HIDDEN = float(ndtr(-3) + stats.ncx2.cdf(0.2**2, 2, 2 * 1.5**2))
 RP8_LAWS = [*[lognormal(120, 12)] * 4, lognormal(50, 10), lognormal(40, 8)]
 RP8 = partial(_plane, [1, 2, 2, 1, -5, -5], 0)
 PROBLEMS = {
@@ -90,4 +96,5 @@ PROBLEMS = {
     "oscillator_21": Reliability(_oscillator_laws(21.5), _oscillator, 4.42e-5),
     "rp8_noisy": Reliability(RP8_LAWS, RP8, 1.5435e-3, noise=37),
     "linear_10": Reliability([stats.norm()] * 10, partial(_plane, -1, 5 * 10**0.5), float(ndtr(-5))),
+    "hidden": Reliability([stats.norm()] * 2, _hidden, HIDDEN),
 }

@@ -9,8 +9,8 @@ from omegaconf import OmegaConf
 import drstrat
 from drstrat.cli.build import build, target
 from drstrat.cli.choices import PACKAGED
+from drstrat.defaults import default_backend
 from drstrat.mlmc.optimize.backend import Optimization
-from drstrat.request import default_backend
 from drstrat.results.ledger.identity import identity
 from drstrat.results.ledger.offline import MadeElsewhere
 from tests.cli.test_every_config import CHOICES, WITH_CHOICE
@@ -73,7 +73,8 @@ def test_each_key_of_a_choice_is_its_arguments_default(choice):
         return
     # The other groups' choices are compared below, as objects.
     own = {key: value for key, value in node.items() if not is_built(key)}
-    found = differing(own, defaults_of(target(group, node)))
+    passed_on = defaults_of(drstrat.AdaptiveDRStrat) if choice == "backend=default_continuous" else {}
+    found = differing(own, passed_on | defaults_of(target(group, node)))
     expected = VARIANTS.get(choice, set())
     assert found if expected is None else found == expected
 

@@ -15,10 +15,13 @@ from drstrat.dr_strat.adaptive.inputs import of_continuous, of_discrete
 from drstrat.dr_strat.adaptive.learner import Learner
 from drstrat.dr_strat.adaptive.outcome import Reporter, models_of
 from drstrat.dr_strat.adaptive.rare import RareDesigner
+from drstrat.dr_strat.adaptive.rare_cells import RareCellsDesigner
 from drstrat.dr_strat.adaptive.records import DrawnBatch, DrawnBatches
 from drstrat.dr_strat.adaptive.rehearsal import rehearse
-from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET, batch_sizes, batch_weight
+from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET, batch_sizes
 from drstrat.dr_strat.adaptive.shares import MinMax
+from drstrat.dr_strat.adaptive.tail_learner import TailLearner
+from drstrat.dr_strat.adaptive.weights import batch_weight, learning_pace
 from drstrat.dr_strat.ambiguity.base import Ambiguity, guarded_sets
 from drstrat.dr_strat.ambiguity.guard import blamed_on
 from drstrat.dr_strat.ambiguity.standard import L2
@@ -28,10 +31,11 @@ from drstrat.dr_strat.outer.strategies import Strategy
 from drstrat.dr_strat.stratified import MOST_EFFORT
 from drstrat.errors import DrstratError
 from drstrat.memory import offer_interim, settle
-from drstrat.problems.base import Output
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.laws.guard import rehearse_law
+from drstrat.problems.output import Output
+from drstrat.problems.study.other_inputs import ConditionalLaws
 from drstrat.result import Outcome
 from drstrat.sampling.forecaster import Forecaster, GPForecaster
 from inner_solvers import AmbiguitySet, NominalSet
@@ -79,6 +83,7 @@ class AdaptiveDRStrat(Backend[Served]):
 
     name = "dr_adaptive"
     serves = (DiscreteProblem, ContinuousProblem)
+    finds_quantiles = True
 
     def __init__(
         self,
@@ -125,11 +130,8 @@ class AdaptiveDRStrat(Backend[Served]):
         runs = run_budget(problem, budget)
         self._check(problem, runs)
         sets = self._sets(problem)
-        inputs = (
-            of_discrete(problem, sees_others=self.learn_from == "all")
-            if isinstance(problem, DiscreteProblem)
-            else of_continuous(problem)
-        )
+        learner = self._learner(problem)
+        inputs = learner.inputs
         against = sets if self.robust and sets else [NominalSet(pmf) for pmf in models_of(problem).values()]
         min_max = MinMax(
             strata=inputs.strata,
@@ -141,19 +143,15 @@ class AdaptiveDRStrat(Backend[Served]):
         cells = len(inputs.strata)
         plain, pmfs = settle("plain shares", lambda: min_max.shares(np.ones(cells), rng)[:2], rng)
         designer = Designer(
-            learner=Learner(
-                inputs=inputs,
-                output=_event_or_mean(problem),
-                forecaster=None if self.learn_from == "nothing" else self.forecaster,
-            ),
+            learner=learner,
             density=self.density,
             min_max=replace(min_max, known=pmfs),
             plain_shares=(1 - EVEN_SHARE) * plain + EVEN_SHARE / cells,
             defensive=self.defensive,
             deterministic=problem.deterministic if self.deterministic is None else self.deterministic,
         )
-        if isinstance(problem, ContinuousProblem) and problem.output.is_event and not problem.law.is_finite:
-            designer = _for_rare_events(designer, problem)
+        if learner.output.is_event or learner.output.tail:
+            designer = self._for_rare_events(designer, problem)
         reporter = Reporter(problem=problem, ambiguity=self.ambiguity, sets=sets, effort=self.effort)
         steps = partial(self._steps, designer, reporter, runs, progress)
         return Plan(
@@ -161,6 +159,41 @@ class AdaptiveDRStrat(Backend[Served]):
             steps_after=steps,
             notes=self.ambiguity.notes(problem) if isinstance(problem, DiscreteProblem) else (),
             adaptive=True,
+        )
+
+    def _learner(self, problem: Served, *, is_rare: bool = False) -> Learner:
+        is_continuous = isinstance(problem, ContinuousProblem)
+        if isinstance(problem, ContinuousProblem):
+            inputs = of_continuous(problem)
+            inputs = replace(inputs, scores=np.asarray) if is_rare else inputs
+        else:
+            inputs = of_discrete(problem, sees_others=self.learn_from == "all", reaches_out=is_rare)
+        forecaster = None if self.learn_from == "nothing" else self.forecaster
+        if type(forecaster) is GPForecaster:  # a user's own is left alone
+            forecaster = GPForecaster(
+                light_tails=forecaster.light_tails or is_rare,
+                try_smooth=forecaster.try_smooth or is_continuous,
+            )
+        output = _event_or_mean(problem)
+        if output.tail is None:
+            return Learner(inputs=inputs, output=output, forecaster=forecaster)
+        inputs = replace(inputs, stated=None)  # moments of Y say little of its tail
+        return TailLearner(
+            inputs=inputs, output=output, forecaster=forecaster, tail=output.tail, pmfs=_pmfs(problem)
+        )
+
+    def _for_rare_events(self, designer: Designer, problem: Served) -> Designer:
+        """Inputs that follow laws can be drawn from far out in their tails. A table's rows cannot."""
+        if isinstance(problem, ContinuousProblem):
+            if problem.law.is_finite:
+                return designer
+            designer = replace(designer, learner=self._learner(problem, is_rare=True))
+            return RareDesigner(**vars(designer), law=problem.law)
+        if not isinstance(problem.other_inputs, ConditionalLaws):
+            return designer
+        rare_learner = self._learner(problem, is_rare=True)
+        return RareCellsDesigner(
+            **vars(designer), laws=problem.other_inputs, pmfs=_pmfs(problem), rare_learner=rare_learner
         )
 
     def _steps(
@@ -212,7 +245,8 @@ class AdaptiveDRStrat(Backend[Served]):
             "batch": np.full(len(batch.runs), len(batches) + 1),
             **reporter.problem.cell_tags(batch.cells),
         }
-        return replace(batch, runs=replace(batch.runs, tags=tags))
+        pace = learning_pace(batches, is_continuous=is_continuous) if is_continuous or design.focus else None
+        return replace(batch, runs=replace(batch.runs, tags=tags), pace=pace)
 
     def _draw(self, design: Design, weight: float, rng: np.random.Generator) -> DrawnBatch:
         """The benchmarks override this, to work out each design's exact variance."""
@@ -228,7 +262,7 @@ class AdaptiveDRStrat(Backend[Served]):
                 f"backend=dr_adaptive takes from {LEAST_BUDGET} to {MOST_BUDGET:,} runs, beside any pilot, and has "
                 f"{budget:,}. Change the budget, or use backend=crude."
             )
-        is_event = _event_or_mean(problem).is_event
+        is_event = _event_or_mean(problem) != Output()
         if getattr(self.density, "needs_an_event", False) and not is_event:
             raise DrstratError(
                 f"The density {type(self.density).__name__} needs a threshold, and the mean is asked for. "
@@ -242,11 +276,8 @@ class AdaptiveDRStrat(Backend[Served]):
                 self.outer.check()
 
 
-def _for_rare_events(designer: Designer, problem: ContinuousProblem) -> RareDesigner:
-    learner = replace(designer.learner, inputs=replace(designer.learner.inputs, scores=np.asarray))
-    if type(learner.forecaster) is GPForecaster:
-        learner = replace(learner, forecaster=GPForecaster(light_tails=True))
-    return RareDesigner(**vars(replace(designer, learner=learner)), law=problem.law)
+def _pmfs(problem: Served) -> Array:
+    return np.array(list(models_of(problem).values()))
 
 
 def _event_or_mean(problem: Served) -> Output:

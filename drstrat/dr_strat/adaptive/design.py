@@ -54,7 +54,7 @@ class Designer:
         """`outputs` are those of `batches`."""
         candidates = self.learner.inputs.candidates(rng)
         done = np.flatnonzero(np.isfinite(outputs))
-        rows, seen = _seen(batches, outputs, done, candidates)
+        rows, seen = runs_seen(batches, outputs, done, candidates)
         notes: list[str] = []
         posterior, state = self._forecast(
             seen, candidates, batches[-1].state if batches else None, notes, rng
@@ -66,7 +66,9 @@ class Designer:
         if candidates.blocks is None and self.deterministic:
             known = done[np.unique(rows, return_index=True)[1]]
             is_open[rows] = 0
-        elif candidates.blocks is None and _repeats_agree(rows, seen.outputs):
+        elif (
+            candidates.blocks is None and not self.learner.output.tail and _repeats_agree(rows, seen.outputs)
+        ):
             posterior = _as_seen(posterior, rows, self.learner.output(seen.outputs))
         density = (
             self._density(candidates, posterior, is_open, cautious, notes, rng) if is_open.any() else is_open
@@ -146,12 +148,17 @@ class Designer:
         return Design(
             candidates=candidates,
             posterior=posterior,
-            slices=cut_slices(density, order, size, distinct=self.deterministic or is_ample_pool),
+            slices=cut_slices(
+                self.learner.spread(density, candidates, posterior),
+                order,
+                size,
+                distinct=self.deterministic or is_ample_pool,
+            ),
             deterministic=self.deterministic,
         )
 
 
-def _seen(
+def runs_seen(
     batches: Sequence[DrawnBatch], outputs: Array, done: IntArray, candidates: Candidates
 ) -> tuple[IntArray, Seen]:
     """The candidates' rows that were run, which mean nothing in a fresh pool, and those runs."""

@@ -69,7 +69,7 @@ def draw_batch(design: Design, weight: float, rng: np.random.Generator) -> Drawn
 
 
 def _least_rate(design: Design) -> float:
-    if design.to_inputs is None or design.candidates.blocks is None:
+    if design.candidates.scores is None:
         return 0.0
     return 1 / float(np.max(design.candidates.shares / design.slices.expected))
 

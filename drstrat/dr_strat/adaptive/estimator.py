@@ -1,7 +1,7 @@
 """From batches and their outputs to estimates, under any pmf q on the cells.
 
 A batch estimates cell c's mean by  m_c = Σ u π + Σ_{runs in c} (g − π) u / e.  Its density and π were fixed before
-its runs, so m_c is unbiased whatever they are. The batches are averaged with weights fixed in advance, and the
+its runs, so m_c is unbiased whatever they are. So was its weight in the average of the batches, and the
 estimate is Σ q_c m_c.
 """
 
@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from drstrat.dr_strat.adaptive.records import DrawnBatch
+from drstrat.dr_strat.adaptive.weights import average_weights
 from drstrat.estimates import (
     CELL_FORECAST_SHARE,
     DOUBT,
@@ -32,19 +33,29 @@ from inner_solvers.arrays import Array
 
 
 class Averaged:
-    """The batches that have a weight, with `g` for every run of every batch. NaN marks a failed run."""
+    """The batches that have a weight, with `g` for every run of every batch. NaN marks a failed run.
+
+    With no forecast, an interval allows that any run might have met an event or a jump. `is_aimed` drops that, for
+    runs that were aimed at the tail in which g varies.
+    """
 
     def __init__(
-        self, batches: Sequence[DrawnBatch], g: Array, *, is_event: bool, sample_size: int | None = None
+        self,
+        batches: Sequence[DrawnBatch],
+        g: Array,
+        *,
+        is_event: bool,
+        sample_size: int | None = None,
+        is_aimed: bool = False,
     ) -> None:
+        self._is_aimed = is_aimed
         self._all = batches = _census_alone(batches)
         self._g = g
         self._is_event = is_event
         self._is_unvaried = len(np.unique(g[~np.isnan(g)])) < 2
         self._sample_size = sample_size
         self._batches = [batch for batch in batches if batch.weight > 0]
-        weights = np.array([batch.weight for batch in self._batches])
-        self._weights = weights / weights.sum()
+        self._weights = average_weights(self._batches)
         self._count = len(batches[0].offsets)
         # From here on, an entry for each run of those batches.
         sizes = [len(batch.runs) for batch in self._batches]
@@ -97,7 +108,9 @@ class Averaged:
 
     def _with_failures_as(self, g: float) -> "Averaged":
         filled = np.where(np.isnan(self._g), g, self._g)
-        return Averaged(self._all, filled, is_event=True, sample_size=self._sample_size)
+        return Averaged(
+            self._all, filled, is_event=True, sample_size=self._sample_size, is_aimed=self._is_aimed
+        )
 
     def _estimate(self, name: str, pmf: Array) -> Estimate:
         value = float(pmf @ self.cell_means())
@@ -119,6 +132,8 @@ class Averaged:
         fourth = float(np.sum(sizes**4))
         freedom = max(2 / fourth, 1.0) if fourth else np.inf
         estimate = mean_estimate(name, value, variance, freedom=freedom, skewness=float(np.sum(sizes**3)))
+        if self._is_aimed:
+            return estimate
         weights = self.run_weights(pmf) * np.sqrt(self._joined("unsure"))
         return allow_for_jumps(estimate, measure_jumps(self._errors, weights, variance), is_predicted=True)
 
@@ -132,7 +147,10 @@ class Averaged:
             weights = self.run_weights(pmf)[self._own == 1]
             usual = float(weights @ weights / weights.sum()) if weights.any() else blind
             return probability_estimate(
-                name, value, variance, event_weight=(1 - DOUBT) * usual + DOUBT * blind
+                name,
+                value,
+                variance,
+                event_weight=usual if self._is_aimed else (1 - DOUBT) * usual + DOUBT * blind,
             )
         weight = float(pmf**2 @ self._forecast_variances) / doubt
         estimate = probability_estimate(name, value, variance, event_weight=weight)
@@ -171,3 +189,23 @@ def _census_alone(batches: Sequence[DrawnBatch]) -> Sequence[DrawnBatch]:
     if last.leverages.any():
         return batches
     return [*(replace(batch, weight=0.0) for batch in earlier), replace(last, weight=1.0)]
+
+
+def unforecast(batches: Sequence[DrawnBatch], center: float) -> list[DrawnBatch]:
+    """The batches with one constant in place of their forecasts, which were of another g."""
+    cells = np.concatenate([batch.cells for batch in batches])
+    shares = np.concatenate([batch.shares for batch in batches])
+    zeros = np.zeros(len(batches[0].offsets))
+    return [
+        replace(
+            batch,
+            forecasts=np.full(len(batch.runs), center),
+            deviations=np.zeros(len(batch.runs)),
+            offsets=zeros + center * (1 - np.bincount(cells[batch.known], shares[batch.known], len(zeros))),
+            variances=zeros,
+            doubts=zeros,
+            pool_offsets=None,
+            input_variance=0.0,
+        )
+        for batch in batches
+    ]

@@ -12,8 +12,11 @@ from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.guard import draw_pool
+from drstrat.problems.output import Output
 from inner_solvers.arrays import Array, IntArray
 
+SHORT_TAILS = 3.5  # deviations from the mean, within which a whole pool lies
+FURTHER_SCORES = 6.0
 MOST_OBSERVED = 2**16  # rows that are all forecast; of more, each batch draws a pool
 
 
@@ -26,7 +29,7 @@ class Inputs:
     earlier: tuple[Array, Array] | None = None  # the inputs and the outputs of a pilot
 
 
-def of_discrete(problem: DiscreteProblem, *, sees_others: bool) -> Inputs:
+def of_discrete(problem: DiscreteProblem, *, sees_others: bool, reaches_out: bool = False) -> Inputs:
     points = np.arange(len(problem.support))
     whole = Candidates(inputs=problem.support, cells=points, shares=np.ones(len(points)))
     others = problem.other_inputs
@@ -38,7 +41,7 @@ def of_discrete(problem: DiscreteProblem, *, sees_others: bool) -> Inputs:
     return Inputs(
         strata=problem.strata,
         candidates=candidates,
-        scores=_Scores(typical if sees_others else typical[:, :uncertain], uncertain),
+        scores=_Scores(typical if sees_others else typical[:, :uncertain], uncertain, reaches_out),
         stated=stated,
         earlier=earlier,
     )
@@ -48,7 +51,7 @@ def of_continuous(problem: ContinuousProblem) -> Inputs:
     return Inputs(
         strata=np.zeros(1, dtype=np.int64),
         candidates=partial(_pool, problem.law),
-        scores=problem.law.scores,
+        scores=_SmoothScores(problem.law) if problem.output == Output() else problem.law.scores,
     )
 
 
@@ -66,10 +69,30 @@ def _pool(law: InputLaw, rng: np.random.Generator) -> Candidates:
     )
 
 
-class _Scores:
-    """The uncertain inputs are standardized, and the others become normal scores."""
+class _SmoothScores:
+    """Normal scores, but inputs with short tails are only standardized: scores would stretch their ends."""
 
-    def __init__(self, typical: Array, uncertain: int) -> None:
+    def __init__(self, law: InputLaw) -> None:
+        typical = draw_pool(law, np.random.default_rng(0), USUAL_POOL)  # only the scale rests on these
+        self._law = law
+        self._centers = typical.mean(axis=0)
+        self._widths = np.where(np.ptp(typical, axis=0) > 0, typical.std(axis=0), 1.0)
+        self._is_short = np.abs(self._standardized(typical)).max(axis=0) < SHORT_TAILS
+
+    def __call__(self, inputs: Array) -> Array:
+        return np.where(self._is_short, self._standardized(inputs), self._law.scores(inputs))
+
+    def _standardized(self, inputs: Array) -> Array:
+        return (inputs - self._centers) / self._widths
+
+
+class _Scores:
+    """The uncertain inputs are standardized, and the others become normal scores.
+
+    Those end with the typical inputs, unless `reaches_out` continues them in straight lines.
+    """
+
+    def __init__(self, typical: Array, uncertain: int, reaches_out: bool) -> None:
         from scipy.special import ndtri
 
         self._knots = []
@@ -79,9 +102,19 @@ class _Scores:
                 scores = (values - column.mean()) / (column.std() or 1.0)
             else:
                 scores = ndtri((np.cumsum(counts) - counts / 2) / len(column))
+            if reaches_out and place >= uncertain and len(values) > 1:
+                values, scores = _continued(values, scores)
             self._knots.append((values, scores))
 
     def __call__(self, inputs: Array) -> Array:
         return np.column_stack(
             [np.interp(x, *knots) for x, knots in zip(inputs.T, self._knots, strict=False)]
         )
+
+
+def _continued(values: Array, scores: Array) -> tuple[Array, Array]:
+    """Further knots, far out along the slope of each end's last unit of score."""
+    ends = scores[[0, -1]]
+    slopes = values[[0, -1]] - np.interp(ends + np.array([1, -1]), scores, values)
+    first, last = values[[0, -1]] + FURTHER_SCORES * slopes
+    return np.r_[first, values, last], np.r_[ends[0] - FURTHER_SCORES, scores, ends[1] + FURTHER_SCORES]

@@ -7,8 +7,8 @@ import numpy as np
 
 from drstrat.dr_strat.adaptive.inputs import Inputs
 from drstrat.errors import PluginError
-from drstrat.problems.base import Output
 from drstrat.problems.candidates import Candidates
+from drstrat.problems.output import Output
 from drstrat.sampling.forecaster import Forecaster, Posterior
 from inner_solvers.arrays import Array, IntArray
 
@@ -38,11 +38,8 @@ class Learner:
         self, seen: Seen, candidates: Candidates, state: Any, rng: np.random.Generator
     ) -> tuple[Posterior, Any]:
         """The posterior, and the forecaster's next state."""
-        inputs, outputs = seen.inputs, seen.outputs
-        if self.inputs.earlier is not None:
-            inputs = np.vstack([inputs, self.inputs.earlier[0]])
-            outputs = np.concatenate([outputs, self.inputs.earlier[1]])
-        if self.forecaster is None or len(outputs) < LEAST_RUNS or np.ptp(outputs) == 0:
+        inputs, outputs = self._with_earlier(seen)
+        if self.forecaster is None or too_few(outputs):
             return self.without_a_fit(outputs, candidates), state
         scores = self.inputs.scores
         learnt = self.forecaster.learn(
@@ -53,6 +50,16 @@ class Learner:
             return posterior, learnt.state
         trust = self._trust_in_stated(seen, learnt.left_out)
         return _mixed(posterior, self._stated(candidates.cells), trust), learnt.state
+
+    def spread(self, density: Array, candidates: Candidates, posterior: Posterior) -> Array:
+        """The density of the runs, with any share that the output needs beside what its forecast asks for."""
+        return density
+
+    def _with_earlier(self, seen: Seen) -> tuple[Array, Array]:
+        if self.inputs.earlier is None:
+            return seen.inputs, seen.outputs
+        inputs, outputs = self.inputs.earlier
+        return np.vstack([seen.inputs, inputs]), np.concatenate([seen.outputs, outputs])
 
     def without_a_fit(self, outputs: Array, candidates: Candidates) -> Posterior:
         """What was stated, or else the same everywhere."""
@@ -93,6 +100,10 @@ class Learner:
         deviations = np.maximum(forecast.deviation, LEAST_DEVIATION * g.std())
         laplace = np.log(deviations) + np.abs(g - forecast.mean) / deviations * np.sqrt(2)
         return -float(laplace.sum())
+
+
+def too_few(outputs: Array) -> bool:
+    return len(outputs) < LEAST_RUNS or np.ptp(outputs) == 0
 
 
 def _mixed(fitted: Posterior, stated: Posterior, trust: float) -> Posterior:

@@ -4,14 +4,18 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from drstrat.dr_strat.adaptive.estimator import Averaged
+from drstrat.dr_strat.adaptive.quantiles import Ends, TailReader, Tails, named
 from drstrat.dr_strat.adaptive.records import DrawnBatch, DrawnBatches
 from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.dr_strat.ambiguity.guard import GuardedSet, blamed_on
 from drstrat.errors import DrstratError
+from drstrat.estimates import Estimate
+from drstrat.notes import Kind, Note
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation, Finding, Outcome
@@ -24,6 +28,17 @@ ADAPTIVE = "adaptive"  # the estimator's name in an allocation
 FAILED_RULE = "its forecast"
 VARIANCE_DRAWS = 512
 UNSEEN_CHANCE = 0.05
+NOT_UNBIASED = (
+    "The quantile is read from an unbiased estimate of the exceedance curve, and is not itself exactly unbiased. "
+    "Nor is cvar, the mean beyond it."
+)
+WORST_CASES_OF_A_QUANTILE = (
+    "The variances are those of the chance of passing the input models' middle quantile."
+)
+BEYOND_THE_RUNS = (
+    "Warning: a quantile's interval reaches the most extreme output seen, so the truth may lie beyond it. "
+    "Raise the budget, or ask for a milder quantile."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,6 +90,46 @@ def models_of(problem: Problem) -> Mapping[str, Array]:
     return {"probability" if is_event(problem) else "mean": np.ones(1)}
 
 
+def estimates_of(problem: Problem, batches: Sequence[DrawnBatch], outputs: Array) -> list[Estimate]:
+    """One for each input model. For a quantile, one more for each follows: the mean beyond it."""
+    averaged = average(problem, batches, outputs)
+    models = models_of(problem)
+    if problem.output.tail is None:
+        return [averaged.estimate(name, pmf) for name, pmf in models.items()]
+    reader = TailReader(problem, batches, outputs)
+    return [
+        estimate(named(statistic, model, models), pmf)
+        for statistic, estimate in (("quantile", reader.quantile), ("cvar", reader.cvar))
+        for model, pmf in models.items()
+    ]
+
+
+def with_tails(
+    outcome: Outcome,
+    problem: Problem,
+    batches: Sequence[DrawnBatch],
+    outputs: Array,
+    ends: Mapping[str, Ends],
+) -> Outcome:
+    """Adds the exceedance curves to the estimates of a quantile, and the ranges for the input models in `ends`."""
+    if problem.output.tail is None:
+        return outcome
+    reader = TailReader(problem, batches, outputs)
+    models = models_of(problem)
+    by_name = {estimate.name: estimate for estimate in outcome.estimates}
+    ranges = {}
+    for model, ends_of in ends.items():
+        for statistic, span in zip(("quantile", "cvar"), reader.ranges(ends_of) or (), strict=False):
+            name = named(statistic, model, models)
+            ranges[name] = (min(span[0], by_name[name].value), max(span[1], by_name[name].value))
+    notes = [NOT_UNBIASED, *[WORST_CASES_OF_A_QUANTILE] * bool(ends)]
+    if any(map(reader.is_beyond_the_runs, outcome.estimates[: len(models)])):
+        notes.append(Note(BEYOND_THE_RUNS, Kind.WARNING))
+    curves = [reader.curve(model if problem.finite_inputs else "", pmf) for model, pmf in models.items()]
+    findings = [*outcome.findings, Tails(exceedance=curves, tail_ranges=ranges)]
+    return replace(outcome, notes=[*outcome.notes, *notes], findings=findings)
+
+
 def average(problem: Problem, batches: Sequence[DrawnBatch], outputs: Array) -> Averaged:
     counted = np.repeat([batch.weight > 0 for batch in batches], [len(batch.runs) for batch in batches])
     if not any(batch.weight for batch in batches) or (counted.any() and np.isnan(outputs[counted]).all()):
@@ -107,11 +162,7 @@ class Reporter:
         return outputs
 
     def estimates(self, batches: Sequence[DrawnBatch], outputs: Array) -> Outcome:
-        averaged = average(self.problem, batches, outputs)
-        return Outcome(
-            estimates=[averaged.estimate(name, pmf) for name, pmf in models_of(self.problem).items()],
-            cost=len(outputs),
-        )
+        return Outcome(estimates=estimates_of(self.problem, batches, outputs), cost=len(outputs))
 
     def outcome(self, batches: list[DrawnBatch], outputs: Array, rng: np.random.Generator) -> Outcome:
         found = self.estimates(batches, outputs)
@@ -122,7 +173,9 @@ class Reporter:
             findings=[self._learning(batches, outputs), DrawnBatches(batches=batches, outputs=outputs)],
             allocation=self._allocation(batches, outputs, rng) if self.sets else None,
         )
-        found = with_unseen_bound(found, batches)
+        sets = zip(models_of(self.problem), self.sets, strict=False)
+        ends: dict[str, Ends] = {model: partial(self._ends, members) for model, members in sets}
+        found = with_unseen_bound(with_tails(found, self.problem, batches, outputs, ends), batches)
         inputs = np.vstack([batch.runs.inputs for batch in batches])
         return with_account(found, self.problem.input_names, inputs, outputs, rule=FAILED_RULE)
 
@@ -154,12 +207,17 @@ class Reporter:
         problem = self.problem
         assert isinstance(problem, DiscreteProblem)
         averaged = average(self.problem, batches, outputs)
+        if problem.output.tail:
+            reader = TailReader(problem, batches, outputs)
+            averaged = reader.exceeding(float(np.median([reader.place(pmf) for pmf in problem.nominal])))
         form = diagonal_form(averaged.cell_variances())
         means = averaged.cell_means()
         cells = np.concatenate([batch.cells for batch in batches])
         cell_runs = np.sum([batch.cell_runs for batch in batches], axis=0)
         sets = dict(zip(models_of(self.problem), self.sets, strict=True))
-        ranges = {name: self._range(members, means) for name, members in sets.items()}
+        ranges = {
+            name: self._range(members, means) for name, members in sets.items() if not problem.output.tail
+        }
         return Allocation(
             runs=np.bincount(problem.strata[cells], minlength=len(problem.stratum_names)),
             strata=problem.stratum_names,
@@ -177,10 +235,13 @@ class Reporter:
         )
 
     def _range(self, members: AmbiguitySet, means: Array) -> tuple[float, float] | None:
+        ends = self._ends(members, means)
+        return None if ends is None else self._within_reach(ends, float(members.center @ means))
+
+    def _ends(self, members: AmbiguitySet, means: Array) -> tuple[float, float] | None:
         members = members.members if isinstance(members, GuardedSet) else members
         with blamed_on(f"ambiguity={self.ambiguity.name}"):
-            ends = members.range_of(means)
-        return None if ends is None else self._within_reach(ends, float(members.center @ means))
+            return members.range_of(means)
 
     def _within_reach(self, ends: tuple[float, float], value: float) -> tuple[float, float]:
         low, high = np.clip(ends, 0, 1) if is_event(self.problem) else ends

@@ -30,9 +30,12 @@ class Focus:
 
 
 def draw_weighted_pool(
-    focus: Focus | None, dimensions: int, count: int, rng: np.random.Generator
+    focus: Focus | None, dimensions: int, count: int, rng: np.random.Generator, cells: int = 1
 ) -> Candidates:
-    """Its `inputs` are normal scores. Each block is a scrambled Sobol net, whose first coordinate picks the part."""
+    """Its `inputs` are normal scores. `count` are drawn in each cell, and must be a power of 2.
+
+    Each block of a cell is a scrambled Sobol net, whose first coordinate picks the part of the mixture.
+    """
     from scipy.special import logsumexp, ndtri
     from scipy.stats import qmc
 
@@ -46,7 +49,9 @@ def draw_weighted_pool(
         widths = np.append(widths, np.ones(len(focus.centers)))
         weights = np.append(weights, (1 - weights.sum()) * focus.weights)
     weights = weights / weights.sum()
-    nets = [qmc.Sobol(dimensions + 1, rng=rng).random(count // POOL_BLOCKS) for _ in range(POOL_BLOCKS)]
+    in_a_block = cells * count // POOL_BLOCKS
+    power = (in_a_block - 1).bit_length()
+    nets = [qmc.Sobol(dimensions + 1, rng=rng).random_base2(power)[:in_a_block] for _ in range(POOL_BLOCKS)]
     unit = np.vstack(nets) + HALF_SOBOL_STEP
     parts = np.cumsum(weights)[:-1].searchsorted(unit[:, 0])
     scores = centers[parts] + widths[parts, None] * ndtri(unit[:, 1:])
@@ -57,9 +62,10 @@ def draw_weighted_pool(
     )
     return Candidates(
         inputs=scores,
-        cells=np.zeros(count, dtype=np.int64),
+        scores=scores,
+        cells=np.tile(np.arange(cells).repeat(count // POOL_BLOCKS), POOL_BLOCKS),
         shares=np.exp(-lengths / 2 - log_mixture) / count,
-        blocks=np.arange(count) * POOL_BLOCKS // count,
+        blocks=np.arange(POOL_BLOCKS).repeat(in_a_block),
     )
 
 
@@ -71,7 +77,8 @@ def find_focus(pool: Candidates, chances: Array, rng: np.random.Generator) -> Fo
     if not masses.any():
         return None
     masses = masses / masses.max()
-    points = pool.inputs[rng.choice(len(pool), RESAMPLED, p=masses / masses.sum())]
+    assert pool.scores is not None
+    points = pool.scores[rng.choice(len(pool), RESAMPLED, p=masses / masses.sum())]
     centers, _ = kmeans(points, CLUSTERS, iter=1, thresh=1e-3, rng=rng)
     counts = np.bincount(vq(points, centers)[0], minlength=len(centers))
     return Focus(

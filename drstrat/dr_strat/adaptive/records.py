@@ -40,6 +40,7 @@ class DrawnBatch:
     cell_runs: Array  # Σ e
     pool_offsets: Array | None  # `offsets` from each block of a random pool alone: (blocks, cells)
     input_variance: float  # of π, for the error of inputs that are a sample
+    pace: float | None = None  # of the study's learning, which tilts `weight`; None leaves it as it is
     state: Any = None  # the forecaster's
     notes: tuple[str, ...] = ()
     # From a weighted pool:

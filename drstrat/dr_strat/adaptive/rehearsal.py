@@ -6,7 +6,7 @@ from drstrat.digests import is_ours
 from drstrat.dr_strat.adaptive.densities import Density, checked_scores
 from drstrat.dr_strat.adaptive.learner import checked_posterior
 from drstrat.errors import PluginError, describe_failure
-from drstrat.problems.base import Output
+from drstrat.problems.output import Output
 from drstrat.sampling.forecaster import Forecaster
 
 RUNS, CANDIDATES = 24, 50

@@ -1,4 +1,4 @@
-"""How a budget is cut into batches, and what each counts for. No output has a say in either."""
+"""How a budget is cut into batches. No output has a say in it."""
 
 import math
 
@@ -25,14 +25,6 @@ def batch_sizes(budget: int, inputs: int, count: int | None, before: int = 0) ->
     return np.diff(ends, prepend=0).astype(int).tolist()
 
 
-def batch_weight(size: int, before: float, *, is_continuous: bool) -> float:
-    """A batch's variance for one run falls about as the root of the runs that its forecast knew.
-
-    With continuous inputs it falls faster, since the runs can close in on the event's edge.
-    """
-    return size * (before if is_continuous else math.sqrt(before))
-
-
 def _growth(total: float, count: int) -> np.ndarray:
     """1, r, r², ... with the given sum."""
     from scipy.optimize import brentq
@@ -40,4 +32,4 @@ def _growth(total: float, count: int) -> np.ndarray:
     powers = np.arange(count)
     if total <= count or count == 1:
         return np.ones(count)
-    return brentq(lambda ratio: np.sum(ratio**powers) - total, 1, total) ** powers
+    return brentq(lambda ratio: np.sum(ratio**powers) - total, 1, total ** (1 / (count - 1))) ** powers

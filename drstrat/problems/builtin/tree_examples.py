@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from drstrat.problems.base import Output
 from drstrat.problems.continuous import ContinuousProblem
+from drstrat.problems.output import Output
 from drstrat.simulators.formula import NormalResponse
 from inner_solvers.arrays import Array
 

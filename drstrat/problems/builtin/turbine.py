@@ -6,8 +6,8 @@ import numpy as np
 
 from drstrat import checks
 from drstrat.notes import Kind, Note
-from drstrat.problems.base import Output
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.output import Output
 from drstrat.simulators.formula import NormalResponse
 from inner_solvers.arrays import Array
 from inner_solvers.families import NamedFamily

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from drstrat.problems.base import Output
 from drstrat.problems.builtin.turbine import STAND_IN
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.output import Output
 from drstrat.problems.study import study
 from drstrat.simulators.formula import NormalResponse
 from inner_solvers.arrays import Array

@@ -7,8 +7,8 @@ import numpy as np
 
 from drstrat import checks
 from drstrat.errors import DrstratError
-from drstrat.problems.base import Output, as_output
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.output import Output, as_output
 from drstrat.problems.provenance import BinnedInput, Provenance
 from drstrat.problems.study.evidence import Evidence, checked_radius
 from drstrat.problems.study.frequencies import from_frequencies, from_tab

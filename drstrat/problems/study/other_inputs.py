@@ -113,12 +113,12 @@ class ConditionalLaws(OtherInputsOfAStudy):
         }
         self._uncertain = grid.names
         self._support = grid.support
-        self._at(
+        self.at(
             np.arange(grid.size), np.full((grid.size, len(laws)), 0.5)
         )  # a bad law is refused before any run
 
     def draw(self, cells: IntArray, rng: np.random.Generator) -> Array:
-        return self._at(cells, rng.random((len(cells), len(self.names))))
+        return self.at(cells, rng.random((len(cells), len(self.names))))
 
     def candidates(self, rng: np.random.Generator) -> Candidates:
         """One Sobol sequence runs through the cells, so that each cell, and each block of it, gets a net."""
@@ -129,12 +129,13 @@ class ConditionalLaws(OtherInputsOfAStudy):
         cells = np.repeat(np.arange(count), in_a_cell)
         points = qmc.Sobol(len(self.names), rng=rng).random_base2(int(np.ceil(np.log2(len(cells)))))
         blocks = np.tile(np.arange(in_a_cell) * POOL_BLOCKS // in_a_cell, count)
-        inputs = self._at(cells, points[: len(cells)] + HALF_SOBOL_STEP)
+        inputs = self.at(cells, points[: len(cells)] + HALF_SOBOL_STEP)
         return Candidates(
             inputs=inputs, cells=cells, shares=np.full(len(cells), 1 / in_a_cell), blocks=blocks
         )
 
-    def _at(self, cells: IntArray, unit: Array) -> Array:
+    def at(self, cells: IntArray, unit: Array) -> Array:
+        """All the inputs, with each other one at the chance `unit` of its law."""
         inputs = dict(zip(self._uncertain, self._support[cells].T, strict=True))
         for name, chances in zip(self.names, np.clip(unit, EDGE, 1 - EDGE).T, strict=True):
             values = np.asarray(self._law(name, inputs).ppf(chances), dtype=np.float64)

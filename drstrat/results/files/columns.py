@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from drstrat.dr_strat.adaptive.quantiles import Tails
 from drstrat.dr_strat.outer.history import relative_gap
 from drstrat.mlmc.optimize.findings import Evaluation, SearchedDesign
 from drstrat.result import Result, Step
@@ -80,3 +81,23 @@ def replicate_columns(result: Result) -> Columns:
 
 def step_gap(step: Step) -> float:
     return relative_gap(step.best, step.lower_bound)
+
+
+def exceedance_columns(result: Result) -> dict[str, Any]:
+    """A row for each input model and threshold. The return period is in years if a year's runs are known."""
+    tails = result.found(Tails)
+    if tails is None:
+        return {}
+    curves = tails.exceedance
+    chances = np.concatenate([curve.chances for curve in curves])
+    per_year = result.problem.output.runs_per_year
+    with np.errstate(divide="ignore"):
+        periods = 1 / (chances * (per_year or 1))
+    models = [curve.model for curve in curves for _ in curve.thresholds]
+    return ({"model": models} if any(models) else {}) | {
+        "threshold": np.concatenate([curve.thresholds for curve in curves]),
+        "probability": chances,
+        "lower": np.concatenate([curve.lowers for curve in curves]),
+        "upper": np.concatenate([curve.uppers for curve in curves]),
+        "return_period_years" if per_year else "return_period_runs": periods,
+    }

@@ -13,8 +13,9 @@ from drstrat.dr_strat.adaptive.records import DrawnBatches
 from drstrat.dr_strat.settled import centers_of, with_centers
 from drstrat.errors import DrstratError, FileError
 from drstrat.notes import Kind, kind_of
-from drstrat.problems.base import Output, Problem
+from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.output import Output
 from drstrat.problems.provenance import Provenance
 from drstrat.result import Allocation, Result
 from drstrat.results.files.loading import notes_of

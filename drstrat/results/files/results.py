@@ -16,7 +16,7 @@ from drstrat.estimates import Estimate
 from drstrat.mlmc.optimize.findings import SearchedDesign
 from drstrat.notes import Kind, kind_of
 from drstrat.result import Allocation, Outcome, Result
-from drstrat.results.files.columns import design_columns, replicate_columns, trace_columns
+from drstrat.results.files.columns import design_columns, exceedance_columns, replicate_columns, trace_columns
 from drstrat.results.files.design import DESIGN_FILE, fingerprint, holds
 from drstrat.results.files.loading import RESULT_FILE, load_result
 from drstrat.results.files.plans import is_reusable, plan_record
@@ -87,7 +87,11 @@ def write_result(result: Result, folder: Path) -> None:
         atomic_write(folder / DESIGN_FILE, design)
     lines = [f"  {_json(key)}: {_json_lines(value)}" for key, value in content.items()]
     atomic_write(folder / RESULT_FILE, "{\n" + ",\n".join(lines) + "\n}\n")
-    derived = {"trace.csv": trace_columns(result), "replicates.csv": replicate_columns(result)}
+    derived = {
+        "trace.csv": trace_columns(result),
+        "replicates.csv": replicate_columns(result),
+        "exceedance.csv": exceedance_columns(result),
+    }
     for name, columns in derived.items():
         if columns:
             write_csv(folder / name, columns)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from drstrat.digests import UNREADABLE, count_step, digest, is_ours, source_of
+from drstrat.problems.output import Output
 from drstrat.results.ledger.format_1_attributes import ATTRIBUTES
 from inner_solvers.families import NamedFamily
 
@@ -62,6 +63,8 @@ def _attributes(value: Any) -> dict[str, Any] | None:
     kind = type(value)
     if not hasattr(value, "__dict__") or isinstance(value, Mapping) or _is_library(kind):
         return None
+    if isinstance(value, Output):
+        return dict(value.as_settings())
     return {
         name: item
         for name, item in vars(value).items()

@@ -24,14 +24,17 @@ class AutomaticFolder:
     root: Path = Path("outputs", "studies")
 
     def folder(self, name: str, identity: Identity, budget: float | None, *, simulates: bool) -> Path:
-        def named(part: object) -> Path:
-            return self.root / folder_name(name, [[part, budget, simulates], self.label])
-
-        folder = named(as_in_format_1(identity))
+        folder = self.in_format_1(name, identity, budget, simulates=simulates)
         if not folder.exists():
-            folder = _kept_or_new(named(exact_part(identity)), identity)
+            folder = _kept_or_new(self._named(name, exact_part(identity), budget, simulates), identity)
         self.announce(folder)
         return folder
+
+    def in_format_1(self, name: str, identity: Identity, budget: float | None, *, simulates: bool) -> Path:
+        return self._named(name, as_in_format_1(identity), budget, simulates)
+
+    def _named(self, name: str, part: object, budget: float | None, simulates: bool) -> Path:
+        return self.root / folder_name(name, [[part, budget, simulates], self.label])
 
 
 def folder_name(text: str, content: object) -> str:

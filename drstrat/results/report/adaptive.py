@@ -29,6 +29,11 @@ if TYPE_CHECKING:
 
 FORECAST_GROUPS = 8  # of runs with like chances, whose share of events is drawn
 LEAST_IN_A_GROUP = 10
+RANGES_TITLE = "If the input models are wrong"
+RANGES_TEXT = (
+    "The interval above takes each input model as exact. The range is how far the estimate moves as the model "
+    "moves within its ambiguity set. It has no allowance for sampling error, which tends to widen it."
+)
 
 
 def ranges(result: Result) -> list[Section]:
@@ -40,12 +45,8 @@ def ranges(result: Result) -> list[Section]:
         ends = [to_error(end, estimate.standard_error) for end in allocation.ranges.get(estimate.name, ())]
         worst_error = np.sqrt(allocation.worst_cases[estimate.name].variance)
         rows.append([estimate.name, " to ".join(ends) or "unknown", number(worst_error, 2)])
-    text = (
-        "The interval above takes each input model as exact. The range is how far the estimate moves as the model "
-        "moves within its ambiguity set. It has no allowance for sampling error, which tends to widen it."
-    )
     table = Table(["Input model", "Range of the estimate", "Worst standard error"], rows)
-    return [Section("If the input models are wrong", text=[text], tables=[table])]
+    return [Section(RANGES_TITLE, text=[RANGES_TEXT], tables=[table])]
 
 
 def runs(result: Result) -> list[Section]:
@@ -112,10 +113,15 @@ def _paint_learning(result: Result, drawn: DrawnBatches, history: Learning, figu
     counted = np.repeat(
         [batch.weight > 0 for batch in drawn.batches], [len(batch.runs) for batch in drawn.batches]
     )
-    g = result.problem.output(drawn.outputs)
+    output = result.problem.output
+    if tail := output.tail:
+        output = tail.beyond(
+            tail.sign * np.median([each.value for each in result.estimates[: len(result.estimates) // 2]])
+        )
+    g = output(drawn.outputs)
     rows = counted & ~np.isnan(g)
     forecasts = np.concatenate([batch.forecasts for batch in drawn.batches])[rows]
-    if result.problem.output.is_event or result.problem.stated_output is None:
+    if output.is_event or result.problem.stated_output is None:
         _paint_chances(left, forecasts, g[rows])
     elif rows.any():
         left.plot(forecasts, g[rows], ".", color=BLUE, ms=3, rasterized=len(g) > MOST_VECTOR_POINTS)

@@ -74,7 +74,7 @@ def estimates(result: Result) -> list[Section]:
     comparable = by_model and len(found) <= MOST_ON_ONE_AXIS
     first_of = f" (replication 1 of {len(result.replicates):,})" if len(result.replicates) > 1 else ""
     output = result.problem.output
-    quantity = f" of {output}" if (by_model or sizes) and output.is_event else ""
+    quantity = f" of {output}" if output.tail or ((by_model or sizes) and output.is_event) else ""
     return [
         Section(
             f"Estimates{quantity}{first_of}",

@@ -16,6 +16,7 @@ from drstrat.results.report import (
     path,
     pilot,
     sources,
+    tails,
     trees,
 )
 from drstrat.results.report.blocks import Section, render_page
@@ -30,7 +31,9 @@ PAGE: list[Part] = [
     allocation.headline,
     general.estimates,
     adaptive.ranges,
+    tails.ranges,
     levels.levels,
+    tails.curves,
     adaptive.runs,
     adaptive.learning,
     allocation.runs,
@@ -52,6 +55,7 @@ TERMINAL: list[Part] = [
     allocation.headline,
     general.estimates,
     adaptive.ranges,
+    tails.ranges,
     levels.levels,
     general.replications,
     general.notes,
@@ -61,8 +65,8 @@ TERMINAL: list[Part] = [
 def save(result: Result, folder: str | Path) -> Path:
     """Write a result's data files, and then its report.
 
-    The data files are result.json and whichever of design.csv, trace.csv and replicates.csv apply. A
-    design.csv that the user has filled in is never overwritten.
+    The data files are result.json and whichever of design.csv, trace.csv, replicates.csv and exceedance.csv
+    apply. A design.csv that the user has filled in is never overwritten.
 
     Args:
         result: what `run`, `allocate`, `evaluate` or `estimate` returned.

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from drstrat.problems.base import FiniteInputs, Output
+from drstrat.problems.base import FiniteInputs
+from drstrat.problems.output import Output
 from drstrat.problems.provenance import PilotFit
 from drstrat.result import Result
 from drstrat.results.report.blocks import BLUE, INK, MUTED, Chart, Section, plural, shortened

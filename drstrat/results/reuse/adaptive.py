@@ -5,8 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from drstrat.dr_strat.adaptive.estimator import Averaged
-from drstrat.dr_strat.adaptive.outcome import FAILED_RULE, average, models_of, with_unseen_bound
+from drstrat.dr_strat.adaptive.estimator import unforecast
+from drstrat.dr_strat.adaptive.outcome import (
+    FAILED_RULE,
+    average,
+    estimates_of,
+    models_of,
+    with_tails,
+    with_unseen_bound,
+)
 from drstrat.dr_strat.adaptive.records import DrawnBatch, DrawnBatches
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Outcome, Result
@@ -14,7 +21,7 @@ from drstrat.results.reuse import new_models
 from drstrat.results.reuse.base import Question, new_output_notes
 from drstrat.results.reuse.continuous import ContinuousReuse
 from drstrat.sampling.failures import with_account
-from inner_solvers.arrays import Array, IntArray
+from inner_solvers.arrays import Array
 
 
 class AdaptiveReuse:
@@ -40,43 +47,31 @@ class AdaptiveReuse:
 
     def estimate_stage(self, stage: Result, outputs: Array) -> tuple[Outcome, Array]:
         assert stage.runs is not None
-        averaged = self._averaged(stage, outputs)
-        models = models_of(self.problem)
+        batches = self._batches(stage, outputs)
         outcome = Outcome(
-            estimates=[averaged.estimate(name, pmf) for name, pmf in models.items()],
+            estimates=estimates_of(self.problem, batches, outputs),
             cost=len(outputs),
             findings=[replace(self._drawn, outputs=outputs)],
         )
-        outcome = with_unseen_bound(outcome, self._drawn.batches) if self.problem.output.is_event else outcome
+        outcome = with_tails(outcome, self.problem, batches, outputs, {})
+        if self.problem.output.is_event or self.problem.output.tail:
+            outcome = with_unseen_bound(outcome, batches)
         outcome = with_account(
             outcome, self.problem.input_names, stage.runs.inputs, outputs, rule=FAILED_RULE
         )
-        return outcome, np.array([averaged.run_weights(pmf) for pmf in models.values()])
+        averaged = average(self.problem, batches, outputs)
+        weights = [averaged.run_weights(pmf) for pmf in models_of(self.problem).values()]
+        return outcome, np.array(weights * (len(outcome.estimates) // len(weights)))
 
-    def _averaged(self, stage: Result, outputs: Array) -> Averaged:
+    def _batches(self, stage: Result, outputs: Array) -> list[DrawnBatch]:
         batches = self._drawn.batches
-        planned = stage.problem.output
-        if self.problem.output != planned:
-            limits = [limit for limit in (planned.below, planned.above) if limit is not None]
-            # A mean is measured from the planned threshold, which was fixed before the runs and moves with Y.
-            center = 0.0 if self.problem.output.is_event else float(np.mean(limits))
-            cells = np.concatenate([batch.cells for batch in batches])
-            shares = np.concatenate([batch.shares for batch in batches])
-            batches = [_unforecast(batch, center, cells, shares) for batch in batches]
-        return average(self.problem, batches, outputs)
-
-
-def _unforecast(batch: DrawnBatch, center: float, cells: IntArray, shares: Array) -> DrawnBatch:
-    """The batch with one constant in place of its forecasts, which were of another g."""
-    zeros = np.zeros(len(batch.offsets))
-    open_shares = 1 - np.bincount(cells[batch.known], shares[batch.known], len(zeros))
-    return replace(
-        batch,
-        forecasts=np.full(len(batch.runs), center),
-        deviations=np.zeros(len(batch.runs)),
-        offsets=zeros + center * open_shares,
-        variances=zeros,
-        doubts=zeros,
-        pool_offsets=None,
-        input_variance=0.0,
-    )
+        planned, asked = stage.problem.output, self.problem.output
+        if asked == planned:
+            return batches
+        if asked.is_event or asked.tail:
+            return unforecast(batches, 0.0)
+        # A mean is measured from a level that moves with Y, and was fixed before the runs that count.
+        levels = [limit for limit in (planned.below, planned.above) if limit is not None]
+        training = outputs[: len(batches[0].runs) * (batches[0].weight == 0)]
+        levels = levels or training[~np.isnan(training)].tolist() or [0.0]
+        return unforecast(batches, float(np.median(levels)))

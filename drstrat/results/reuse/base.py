@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drstrat.problems.base import Output, Problem
+from drstrat.problems.base import Problem
+from drstrat.problems.output import Output
 from drstrat.result import Finding, Outcome, Result
 from inner_solvers.arrays import Array
 

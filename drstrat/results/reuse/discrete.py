@@ -8,8 +8,8 @@ import numpy as np
 
 from drstrat.dr_strat.estimator import StratifiedEstimator, as_allocated, as_planned
 from drstrat.dr_strat.settled import centers_of
-from drstrat.problems.base import Output
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.output import Output
 from drstrat.result import Allocation, Outcome, Result
 from drstrat.results.reuse import new_models
 from drstrat.results.reuse.base import Question, new_output_notes

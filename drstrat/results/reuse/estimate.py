@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drstrat.dr_strat.adaptive.records import DrawnBatches
-from drstrat.problems.base import Output, Problem
+from drstrat.errors import DrstratError
+from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.output import Output
 from drstrat.result import Outcome, Result
 from drstrat.results.files.design import DESIGN_FILE, first_run, outputs_in_order, read_outputs
 from drstrat.results.files.loading import RESULT_FILE, load_result
@@ -149,6 +151,10 @@ def _open(study: Result | str | Path) -> _Planned:
 def _reuse_for(planned: _Planned, outputs: Array, question: Question) -> Reuse:
     if planned.drawn is not None:
         return AdaptiveReuse(planned.stages[0], planned.drawn, outputs, question)
+    if question.output.tail:
+        raise DrstratError(
+            "A quantile needs the runs of backend=dr_adaptive. Ask these for a threshold instead."
+        )
     if isinstance(planned.problem, DiscreteProblem):
         return DiscreteReuse(planned.problem, planned.stages, planned.runs, outputs, question)
     return ContinuousReuse(planned.stages[0], outputs, question)

@@ -5,8 +5,8 @@ import copy
 import numpy as np
 
 from drstrat.estimates import DOUBT, PRIOR_RUNS
-from drstrat.problems.base import Output
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.output import Output
 from inner_solvers.arrays import Array, IntArray
 
 LEAST_SCALE = 1e-100  # so that outputs that never varied cause no division by 0

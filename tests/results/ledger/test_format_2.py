@@ -148,7 +148,7 @@ def test_a_folder_may_have_any_name(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("make", "name"), [(tree_example1, "score_strata"), (problem18, "mlmc")], ids=["continuous", "levels"]
+    ("make", "name"), [(tree_example1, "dr_adaptive"), (problem18, "mlmc")], ids=["continuous", "levels"]
 )
 def test_each_kind_of_problem_has_a_default_backend(make, name):
     assert drstrat.run(make(), budget=100).backend == name

@@ -1,0 +1,76 @@
+"""The sections of a quantile: its ranges over the ambiguity sets, and the exceedance curves."""
+
+from functools import partial
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from drstrat.dr_strat.adaptive.quantiles import Tails
+from drstrat.result import Result
+from drstrat.results.report.adaptive import RANGES_TEXT, RANGES_TITLE
+from drstrat.results.report.blocks import PALETTE, Chart, Section, Table, shortened, to_error
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SHOWN_DEPTH = 100  # the curves are drawn to chances this many times below the quantile's
+
+
+def ranges(result: Result) -> list[Section]:
+    tails = result.found(Tails)
+    if (
+        tails is None
+        or not tails.tail_ranges
+        or (result.allocation and result.allocation.ambiguity == "none")
+    ):
+        return []
+    rows = [
+        [each.name, " to ".join(to_error(end, each.standard_error) for end in tails.tail_ranges[each.name])]
+        for each in result.estimates
+        if each.name in tails.tail_ranges
+    ]
+    return [
+        Section(RANGES_TITLE, text=[RANGES_TEXT], tables=[Table(["Name", "Range of the estimate"], rows)])
+    ]
+
+
+def curves(result: Result) -> list[Section]:
+    tails = result.found(Tails)
+    if tails is None:
+        return []
+    caption = "The chance of an output beyond each threshold, with a 95% band for each point. A dot marks the quantile."
+    return [Section("Exceedance curve", figures=[Chart(partial(_paint, result, tails), caption, 3.6)])]
+
+
+def _paint(result: Result, tails: Tails, figure: "Figure") -> None:
+    output = result.problem.output
+    assert output.tail is not None
+    sign, chance = output.tail
+    axes = figure.subplots()
+    lowest = chance / SHOWN_DEPTH
+    for curve, quantile, color in zip(tails.exceedance, result.estimates, cycle(PALETTE), strict=False):
+        shown = np.array(curve.uppers) >= lowest
+        thresholds, chances, lowers, uppers = np.array(
+            [curve.thresholds, curve.chances, curve.lowers, curve.uppers]
+        )[:, shown]
+        axes.fill_between(thresholds, lowers, uppers, color=color, alpha=0.2, linewidth=0)
+        axes.plot(thresholds, chances, color=color, label=shortened(curve.model))
+        axes.plot(quantile.value, chance, "o", color=color)
+    axes.axhline(chance, color="0.5", linestyle="--", linewidth=1)
+    axes.set(
+        xlabel="threshold",
+        ylabel=f"P(Y {'>' if sign > 0 else '<'} threshold)",
+        ylim=(lowest, 1.5),
+        yscale="log",
+    )
+    periods = axes.twinx()
+    per_year = output.runs_per_year or 1
+    periods.set(
+        yscale="log",
+        ylim=(1 / (lowest * per_year), 1 / (1.5 * per_year)),
+        ylabel=f"return period, in {'years' if output.runs_per_year else 'runs'}",
+    )
+    periods.grid(False)
+    if len(tails.exceedance) > 1:
+        axes.legend()

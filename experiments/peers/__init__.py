@@ -1,0 +1,1 @@
+"""drstrat against other tools, on the same problems and budgets."""
