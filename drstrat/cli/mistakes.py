@@ -1,11 +1,15 @@
 """Telling a user's mistake from a bug, and putting it in one message."""
 
+import codecs
 import difflib
+import io
 import os
 import re
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import yaml
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
@@ -14,6 +18,9 @@ from omegaconf.errors import OmegaConfBaseException
 
 from drstrat.errors import DrstratError
 
+BRACKETED = re.compile(
+    r"""[:,\[]\s*([^\s,:'"\[\]{}][^,:'"\[\]{}]*(?:\[[^\]]*\]|\{[^}]*\})[^,\]}]*)"""
+)  # as in U[m/s]
 INTERRUPTED = 130  # the exit code that a shell gives a program ended by Ctrl-C
 # For each launcher, drstrat's extra and the package that it installs.
 LAUNCHER_EXTRAS = {
@@ -65,10 +72,38 @@ def describe(error: BaseException) -> str | None:
     if isinstance(error, OmegaConfBaseException):
         return f"The setting {error.full_key} cannot be used: {str(error).splitlines()[0]}."
     if isinstance(error, yaml.YAMLError):
-        return f"A config file is not valid YAML: {' '.join(str(error).split())}"
+        return f"A config file is not valid YAML: {' '.join(str(error).split())}{_yaml_hint(error)}"
+    if isinstance(error, UnicodeDecodeError) and (file := _config_being_read(error)):
+        is_utf16 = error.object[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        encoding = "UTF-16" if is_utf16 else "another encoding, such as cp1252"
+        return f"{file} is in {encoding}, and a config must be in UTF-8. Save it as UTF-8."
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename or 'A file'}: {error.strerror}. Mend that, and run the command again."
     return None
+
+
+def _config_being_read(error: BaseException) -> str | None:
+    """Hydra's error does not say, so this looks for the open file."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    files = (
+        value
+        for frame in reversed(frames)
+        for value in frame.f_locals.values()
+        if isinstance(value, io.IOBase)
+    )
+    return next(
+        (name for file in files if (name := str(getattr(file, "name", ""))).endswith((".yaml", ".yml"))), None
+    )
+
+
+def _yaml_hint(error: yaml.YAMLError) -> str:
+    mark = getattr(error, "problem_mark", None)
+    try:
+        line = Path(mark.name).read_text(encoding="utf-8").splitlines()[mark.line]  # type: ignore[union-attr]
+    except (AttributeError, OSError, IndexError, ValueError):
+        return ""
+    bare = BRACKETED.search(line)
+    return f". Put quotes around a value that has brackets or braces: '{bare[1].strip()}'." if bare else ""
 
 
 def _unknown_key(error: HydraException) -> str | None:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from drstrat.backend import Steps
 from drstrat.dr_strat.settled import centers_of
 from drstrat.errors import DrstratError
-from drstrat.estimates import ROUND_OFF, ROUND_OFF_OF_RUNS, Estimate
+from drstrat.estimates import MISJUDGED, ROUND_OFF, ROUND_OFF_OF_RUNS, Estimate, Z
 from drstrat.memory import settle
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation, Outcome
@@ -28,6 +28,7 @@ from inner_solvers.arrays import Array, IntArray
 
 FALSE_ALARMS = 1e-3  # the chance of saying that the runs contradict moments that are right
 LEAST_DISCREPANCY = 1e-5  # as a share of the range of E[g | x]; tabulated moments are seldom more exact
+FAR_WIDER = 4  # an interval from the runs alone gives way only if it is this many times as wide
 IMPOSSIBLE = 1e-200  # a chance below this is a claim that the event cannot happen
 UNSTRATIFIED = ("all",)
 
@@ -107,6 +108,10 @@ class StratifiedEstimator:
             raise nothing_finished(len(g))
         estimates = [self._estimate(target, points, g) for target in self._targets]
         notes = self._contradiction(strata, g, estimates) if done.all() and not self.fitted else []
+        if done.all() and not notes and self._has_stated_chances:
+            estimates = [
+                self._by_stated_chances(*pair, notes) for pair in zip(self._targets, estimates, strict=True)
+            ]
         looks_like_events = set(np.unique(outputs[done])) == {0, 1}
         if self.problem.output.is_event and looks_like_events and np.ptp(g[done]) == 0:
             notes = [
@@ -182,6 +187,22 @@ class StratifiedEstimator:
             unvaried=all_alike and batch.variance <= (ROUND_OFF * (batch.value - target.offset)) ** 2,
             predicted_variance=float(target.variances.sum()),
         )
+
+    @property
+    def _has_stated_chances(self) -> bool:
+        return self.problem.is_indicator and not self.fitted and self.problem.findings.pilot is None
+
+    def _by_stated_chances(self, target: _Target, estimate: Estimate, notes: list[str]) -> Estimate:
+        """Strata get few runs where the stated chances are tiny, and those runs alone then rule out next to nothing."""
+        low, high = estimate.interval
+        reach = Z * estimate.standard_error + MISJUDGED * (target.offset + float(target.means.sum()))
+        if estimate.value != 0 or high < FAR_WIDER * reach:
+            return estimate
+        notes.append(
+            f"No run saw the event under {target.name}. Its interval takes the problem's chances to be right within a "
+            f"factor of {MISJUDGED}. By the runs alone it could be up to {high:.2g}."
+        )
+        return replace(estimate, interval=(low, reach))
 
     def _summarize(self, target: _Target, points: IntArray, g: Array) -> Batch:
         strata = self.problem.strata[points]

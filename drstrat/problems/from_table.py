@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.output import Output
 from drstrat.simulators.formula import Formula
 from drstrat.tables import Table, column_key, read_table
+from drstrat.tables.frames import TableSource, as_source, source_name
 from inner_solvers.arrays import Array
 
 STAND_IN = (
@@ -28,7 +28,7 @@ MODEL_COLUMN = re.compile(r"p[_ ]\s*(.+)", re.IGNORECASE)
 
 
 def table(
-    path: str | Path | None, *, output: Output | None = None, read: Mapping[str, Any] | None = None
+    path: "TableSource | None", *, output: Output | None = None, read: Mapping[str, Any] | None = None
 ) -> DiscreteProblem:
     """Read a discrete problem from a table that has a row for each support point.
 
@@ -46,16 +46,16 @@ def table(
     """
     if path is None:
         raise DrstratError("problem=table needs a file. Add problem.path=FILE.")
-    rows = read_table(str(path), expect=["stratum", "mean", "x", "x1"], **(read or {}))
+    rows = read_table(as_source("problem.path", path), expect=["stratum", "mean", "x", "x1"], **(read or {}))
     inputs = _input_columns(rows)
     models = _model_columns(rows)
     needed = {"x": inputs, "stratum": rows.has("stratum"), "mean": rows.has("mean"), "p_NAME": models}
     for name, found in needed.items():
         if not found:
-            raise FileError(f"{path} has no column {name}; it has {', '.join(rows.columns)}. {LAYOUT}")
+            raise FileError(f"{rows.path} has no column {name}; it has {', '.join(rows.columns)}. {LAYOUT}")
     has_variance = rows.has("variance") and not rows.has("second_moment")
     problem = DiscreteProblem(
-        name=Path(path).name,
+        name=source_name(rows.path, short=True),
         input_names=inputs,
         support=np.column_stack([rows.numbers(name) for name in inputs]),
         strata=rows.labels("stratum"),
@@ -65,7 +65,7 @@ def table(
         models={model: rows.numbers(column) for model, column in models.items()},
         reference=rows.numbers("reference") if rows.has("reference") else None,
         output=output,
-        locate=lambda row: f"{path}, line {rows.lines[row]}",
+        locate=lambda row: f"{rows.path}, line {rows.lines[row]}",
     )
     if not problem.output.is_event:
         problem.simulator = Formula(partial(_drawn_from_moments, problem), stand_in=STAND_IN)

@@ -1,7 +1,7 @@
 """Where a problem's input models and moments came from: the key `study` of result.json, as typed records."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
 
@@ -37,6 +37,7 @@ class ModelOrigin:
     mean: Sequence[float]  # of each input, before the cut
     share_cut: float
     mean_on_grid: Sequence[float]
+    measured: Any = field(default=None, compare=False, repr=False)  # a series' values, which no file keeps
 
     def as_entry(self) -> dict[str, Any]:
         """Its entry in `study.sources`, where a series' counts stand among the other keys."""
@@ -53,7 +54,7 @@ class ModelOrigin:
     @classmethod
     def from_entry(cls, entry: Mapping[str, Any]) -> Self:
         series = SeriesRows(**_fields_in(entry, SeriesRows)) if "rows" in entry else None
-        return cls(**_fields_in({**entry, "series": series}, cls))
+        return cls(**_fields_in({**entry, "series": series, "measured": None}, cls))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from drstrat.tables.fortran import LETTERLESS, is_overflow
 
 # A row is held as one string. Where cells may hold the file's own delimiter, this joins them instead.
 JOIN = "\0"
+COMMENT_SIGNS = "#%!/"
 LONGEST_SHOWN = 60  # characters of a file's text in a message
 
 MISSING_MARKS = frozenset(
@@ -33,12 +34,16 @@ _DATE = re.compile(
     r"(?: ?[ap]\.?m\.?)?(?: ?(?:z|utc|[a-z]{2,3}t))?(?: ?[-+]\d\d:?\d*)?)?",
     re.IGNORECASE,
 )
+DASHED_TIME = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?)[-_ T](\d\d?)(?:[-_.](\d\d))?(?:[-_.](\d\d))?"
+)  # 2001-01-31-23
 _CLOCK = re.compile(r"\d\d?:\d\d[\d:.]*")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-+|%|°.?|deg\w*|\w{1,3}/\w{1,3}(?:\^?\d)?|[km]?(?:m|s|n|w|g|pa)|k?n[-· ]?m"
     r"|mph|kts?|knots|rpm|hz|hpa|sec|min|utc|ft|units?",
     re.IGNORECASE,
 )
+_COMMENT = re.compile(r"\s*(?:#|%(?![,;|\t])|!|//)")  # a % by itself in a cell is a unit
 _FORMULA = re.compile(r"'*[-=+@\s＝＋－＠]")
 
 
@@ -59,6 +64,10 @@ def column_key(name: str) -> str:
     return "_".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
 
 
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
+
+
 def is_missing(cell: str) -> bool:
     return cell.strip().casefold() in MISSING_MARKS or is_overflow(cell)
 
@@ -68,7 +77,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_date(cell: str) -> bool:
-    return _DATE.fullmatch(cell) is not None
+    return bool(_DATE.fullmatch(cell) or DASHED_TIME.fullmatch(cell))
 
 
 def is_value(cell: str) -> bool:

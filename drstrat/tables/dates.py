@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drstrat.errors import FileError
-from drstrat.tables.cells import MONTH_NAMES, column_key, is_missing, is_number, option, shown
+from drstrat.tables.cells import DASHED_TIME, MONTH_NAMES, column_key, is_missing, is_number, option, shown
 from inner_solvers.arrays import Array
 
 Dates = NDArray[np.datetime64]
@@ -21,6 +21,7 @@ PARTS = {
     "hour": ("hour", "hh", "hr"),
     "minute": ("minute", "mm", "mn", "min"),
 }
+CLOCK_NAMES = (*PARTS["hour"], "hhmm", "hh:mm", "time", "uhrzeit")
 WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 COMPACT = re.compile(r"((?:19|20)\d{6})[T_ ]?(?:(\d\d)(\d\d)?(\d\d)?Z?)?")
 CLOCK = re.compile(
@@ -60,6 +61,26 @@ def parse_dates(cells: list[str], order: str | None, at: Callable[[int], str]) -
     starts = np.array([NOT_A_TIME if day is None else (day - EPOCH) * DAY for day in ordinals])[day_of]
     stamps = np.where(starts == NOT_A_TIME, NOT_A_TIME, starts + np.array(times, np.int64)[clock_of])
     return stamps.view("datetime64[ms]"), assumed
+
+
+def clock_column(names: Sequence[str], day: int) -> int | None:
+    """The column that follows the days in column `day` with their times, if there is one."""
+    follows = day + 1 < len(names) and column_key(names[day + 1]).split("(")[0].strip("_") in CLOCK_NAMES
+    return day + 1 if follows else None
+
+
+def parse_clocks(cells: list[str], at: Callable[[int], str]) -> NDArray[np.timedelta64]:
+    """From 14:30, or a bare 1430 or 14. NaT where missing."""
+    is_hhmm = any(len(cell.strip()) > 2 and cell.strip().isdecimal() for cell in cells)
+    times = {}
+    for cell in dict.fromkeys(cells):
+        text = cell.strip()
+        if text.isdecimal():
+            text = f"{int(text) // 100}:{int(text) % 100:02}" if is_hhmm else f"{text}:00"
+        times[cell] = NOT_A_TIME if is_missing(text) else _milliseconds(text)
+        if times[cell] is None:
+            raise FileError(f"{at(cells.index(cell))}: {shown(cell)} is no time of day. Write it like 14:30.")
+    return np.array([times[cell] for cell in cells], dtype=np.int64).view("timedelta64[ms]")
 
 
 def part_columns(names: Sequence[str]) -> dict[str, int]:
@@ -106,6 +127,9 @@ def _without_colon(cell: str) -> tuple[str, str]:
     if match := COMPACT.fullmatch(cell):
         day, *clock = match.groups("00")
         return f"{day[:4]}-{day[4:6]}-{day[6:]}", ":".join(clock)
+    if match := DASHED_TIME.fullmatch(cell):
+        day, *clock = match.groups("00")
+        return day, ":".join(clock)
     return cell, ""
 
 

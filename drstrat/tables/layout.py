@@ -6,10 +6,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from drstrat.tables.cells import JOIN, SUMMARY, column_key, is_missing, is_unit, is_value, plain
+from drstrat.tables.cells import (
+    COMMENT_SIGNS,
+    JOIN,
+    SUMMARY,
+    column_key,
+    is_missing,
+    is_unit,
+    is_value,
+    plain,
+)
 from drstrat.tables.splitting import ALIGNED, SPACES, Row, Splitter
 
 MAX_ROWS_UNDER_HEADER = 3
+NAMESAKE = re.compile(r":\d+$")  # as in speed:2
+WHOLE = re.compile(r"[-+]?\d+")
 TYPICAL_ROWS = 30  # from the end of the sample: they show what the data look like
 WIDTH_VOTES = 5  # the last of those, whose commonest count of cells is the table's width
 DELIMITER_HEAD_START = 0.25  # spaces also occur inside cells, so a true delimiter wins a close call
@@ -37,17 +48,59 @@ class Layout:
     width: int
     value_columns: list[int]
     score: Score
+    has_header: bool = True  # if not, `header` is an empty row just above the data
 
 
 def best_layout(
     splitters: Sequence[Splitter], expect: Sequence[str], header_line: int | None
 ) -> Layout | None:
     """The best reading under any of `splitters`, or None if none finds a header."""
-    keys = {column_key(name) for name in expect} - {""}
+    keys = {column_key(one) for name in expect for one in (name, NAMESAKE.sub("", name))} - {""}
     layouts = [found for splitter in splitters if (found := _layout(splitter, keys, header_line))]
     if len(splitters) > 1:
         layouts = [one for one in layouts if len(one.header.cells) > 1 or one.splitter.delimiter == JOIN]
     return max(layouts, key=lambda layout: layout.score, default=None)
+
+
+def headless_layout(splitters: Sequence[Splitter]) -> Layout | None:
+    """The reading that finds the most columns of values, numbered from 1."""
+    layouts = [found for splitter in splitters if (found := _headless(splitter))]
+    # Single spaces part numbers too, so aligned columns win only where they find as many values.
+    return max(layouts, key=lambda layout: (layout.score, len(layout.value_columns)), default=None)
+
+
+def _headless(splitter: Splitter) -> Layout | None:
+    rows = splitter.sample()
+    typical = _typical_rows(rows)
+    shares = [_share_of_values(column) for column in zip(*typical, strict=True)]
+    value_columns = [j for j, share in enumerate(shares) if share > 0.5]
+    width = len(shares)
+    first = next((i for i, row in enumerate(rows) if _is_clean(row, width, value_columns)), None)
+    if first is None:
+        return None
+    # A row of the data's shape above the first clean one may be damaged data, and is left to be refused.
+    while first and not rows[first - 1].commented and _could_be_data(rows[first - 1], width, value_columns):
+        first -= 1
+    start = rows[first].start
+    head_start = DELIMITER_HEAD_START * (splitter.delimiter not in (SPACES, ALIGNED, JOIN))
+    return Layout(
+        splitter,
+        above=rows[:first],
+        header=Row(start - 1, start, [""] * width, commented=False),
+        under=[],
+        data=rows[first:],
+        names=[str(number) for number in range(1, max(map(_filled_width, typical)) + 1)],
+        width=width,
+        value_columns=value_columns,
+        score=Score(0, True, 0, round(sum(shares) / width + head_start, 2)),
+        has_header=False,
+    )
+
+
+def _could_be_data(row: Row, width: int, value_columns: list[int]) -> bool:
+    return len(row.cells) == width and 2 * sum(is_value(row.cells[j]) for j in value_columns) >= len(
+        value_columns
+    )
 
 
 def _layout(splitter: Splitter, keys: set[str], header_line: int | None) -> Layout | None:
@@ -67,7 +120,7 @@ def _layout(splitter: Splitter, keys: set[str], header_line: int | None) -> Layo
     if at is None:
         return None
 
-    under = _rows_under_header(rows[at + 1 :], names[at], value_columns)
+    under = _rows_under_header(rows[at + 1 :], names[at], value_columns, at)
     hits = _hits(names[at], keys)
     share = sum(shares) / width
     if not spaced and width > 1:
@@ -102,10 +155,10 @@ def _suits_delimiter(splitter: Splitter, header: Row, has_values: bool, hits: in
 
 
 def _names(row: Row, spaced: bool) -> list[str]:
-    """The row as a header. A leading # marks a comment, unless it is a column's whole name."""
+    """The row as a header. A leading # or % marks a comment, unless it is a column's whole name."""
     first, *rest = row.cells
-    if row.commented and (spaced or first.strip("#")):
-        first = first.lstrip("# ")
+    if row.commented and (spaced or first.strip(COMMENT_SIGNS)):
+        first = first.lstrip(COMMENT_SIGNS + " ")
         if spaced and not first and rest:
             first, *rest = rest
     return [plain(cell) for cell in (first, *rest)]
@@ -132,6 +185,8 @@ def _header_row(
         return next((i for i in range(first_full) if _hits(names[i], keys) > 1), first_full)
     clean = [_is_clean(row, width, value_columns) for row in rows]
     first = clean.index(True) if any(clean) else len(rows)
+    if 0 < first < len(rows) and _is_numbered_header(rows[first:], names[first], keys, value_columns):
+        return first
     hits = [0 if clean[i] and i else _hits(row, keys) for i, row in enumerate(names)]
 
     def merit(i: int) -> tuple[bool, int, int, int]:
@@ -142,6 +197,12 @@ def _header_row(
     if any(hits):
         return max((i for i, count in enumerate(hits) if count), key=merit)
     return _likeliest_header(rows[:first], names, fits, value_columns)
+
+
+def _is_numbered_header(rows: list[Row], names: list[str], keys: set[str], value_columns: list[int]) -> bool:
+    """Whether the first of `rows` names its columns by numbers, such as channels, that were asked for."""
+    is_asked_for = bool(keys) and _hits(names, keys) == len(keys)
+    return is_asked_for and _is_whole_over_decimals(rows[0], rows[1:], value_columns, len(value_columns))
 
 
 def _typical_rows(rows: list[Row]) -> list[list[str]]:
@@ -200,14 +261,18 @@ def _likeliest_header(
     return max(near, key=merit, default=None)
 
 
-def _rows_under_header(rows: list[Row], names: list[str], value_columns: list[int]) -> list[Row]:
+def _rows_under_header(rows: list[Row], names: list[str], value_columns: list[int], titles: int) -> list[Row]:
     """Units and the like. A row that could be damaged data is left among the data, to be refused there."""
-    under = []
-    for row in rows[: min(MAX_ROWS_UNDER_HEADER, len(rows) - 1)]:
+    under: list[Row] = []
+    for i, row in enumerate(rows[: min(MAX_ROWS_UNDER_HEADER, len(rows) - 1)]):
         cells = [row.cells[j] for j in value_columns if j < len(row.cells)]
         words = [cell for cell in cells if not is_missing(cell)]
         if any(map(is_value, words)):
-            belongs = _tells_twins_apart(row, names, value_columns)
+            # A wind resource file (.srw) has two titles, names, units and heights.
+            follows_units = len(under) == 1 and _are_heights(
+                row, rows[i + 1 :], names, value_columns, titles == 2
+            )
+            belongs = follows_units or _tells_twins_apart(row, names, value_columns)
         elif len(value_columns) == 1 and words:
             belongs = is_unit(words[0]) or row.commented
         else:
@@ -223,3 +288,25 @@ def _tells_twins_apart(row: Row, names: list[str], value_columns: list[int]) -> 
     label = row.cells[0]
     titled = 0 in value_columns and not is_missing(label) and not re.search(r"\d", label)
     return titled and len(set(names)) < len(set(zip(names, row.cells, strict=False)))
+
+
+def _are_heights(
+    row: Row, below: list[Row], names: list[str], value_columns: list[int], is_like_srw: bool
+) -> bool:
+    """Whole numbers that repeat or tell namesakes apart, over columns that are written with decimals."""
+    if not _is_whole_over_decimals(row, below, value_columns, len(value_columns) // 2):
+        return False
+    cells = [row.cells[j] for j in value_columns]
+    tells_apart = len(set(names)) < len(set(zip(names, row.cells, strict=False)))
+    return all(int(cell) > 0 for cell in cells) and (
+        tells_apart or (is_like_srw and len(set(cells)) < len(cells))
+    )
+
+
+def _is_whole_over_decimals(row: Row, below: list[Row], value_columns: list[int], least: int) -> bool:
+    """Whether its values are all whole numbers, while at least `least` columns never have one below it."""
+    width = len(row.cells)
+    if not below or not all(j < width and WHOLE.fullmatch(row.cells[j]) for j in value_columns):
+        return False
+    rows = [one.cells for one in below[:TYPICAL_ROWS] if len(one.cells) == width]
+    return sum(not any(WHOLE.fullmatch(cells[j]) for cells in rows) for j in value_columns) >= max(least, 1)

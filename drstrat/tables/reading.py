@@ -1,36 +1,52 @@
 """From a file to a table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from drstrat.errors import FileError
-from drstrat.tables.cells import JOIN, column_key, is_unit, listed, option, shown
+from drstrat.tables.binary import binary_table
+from drstrat.tables.cells import JOIN, column_key, is_number, is_unit, listed, option, shown
 from drstrat.tables.dates import ORDERS
 from drstrat.tables.decoding import text_lines
-from drstrat.tables.layout import Layout, best_layout
+from drstrat.tables.files import read_bytes
+from drstrat.tables.frames import TableSource, frame_table, is_frame, source_name
+from drstrat.tables.layout import Layout, best_layout, headless_layout
 from drstrat.tables.numbers import marks_shown
 from drstrat.tables.splitting import ALIGNED, DELIMITERS, SPACES, Splitter
 from drstrat.tables.table import Spelling, Table
 from drstrat.tables.tidying import tidy
 from drstrat.tables.workbook import sheet_lines
 
-MAX_BYTES = 512 * 2**20
 MAX_COLUMNS = 16_384  # as many as a spreadsheet holds
 DELIMITER_SAMPLE = 2000  # lines from the top, in which a delimiter must occur to be tried
 DECIMAL_SAMPLE = 200  # rows, which show the file's usual decimal mark
-# The first bytes of each kind of file.
 XLSX_START = b"PK\x03\x04"
-OLD_WORKBOOK_START = b"\xd0\xcf\x11\xe0"
-GZIP_START = b"\x1f\x8b"
 OPTIONS = "encoding, delimiter, decimal, header_line, sheet and date_order"
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,; \t]*', re.IGNORECASE)
 
 
+_noted: ContextVar[list[Table] | None] = ContextVar("tables read", default=None)
+
+
+@contextmanager
+def noting_tables() -> Iterator[list[Table]]:
+    """Gathers every table that is read meanwhile."""
+    tables: list[Table] = []
+    token = _noted.set(tables)
+    try:
+        yield tables
+    finally:
+        _noted.reset(token)
+
+
 def read_table(
-    path: str | Path,
+    path: TableSource,
     *,
     expect: Sequence[str] = (),
     encoding: str | None = None,
@@ -41,18 +57,19 @@ def read_table(
     date_order: str | None = None,
     **unknown: Any,
 ) -> Table:
-    r"""Read delimited text or an xlsx sheet, as people save them. What is ambiguous is refused, not guessed.
+    r"""Read a table as people save it. What is ambiguous is refused, not guessed.
 
     The options from `encoding` to `date_order` are those of a config's `read:`. Each is found from the file
     when it is None.
 
     Args:
-        path: the file.
+        path: delimited text, an xlsx workbook, Parquet, NetCDF, or the output of OpenFAST or HAWC2. Any but the
+            last may be gzip. Or a DataFrame or an array.
         expect: names of columns, which help to find the header and the sheet. They need not all be there.
         encoding: such as cp1252.
         delimiter: one sign, or comma, semicolon, tab, space, aligned or none.
         decimal: the decimal mark, "." or ",".
-        header_line: the line of the column names, from 1.
+        header_line: the line of the column names, from 1. With 0 there is none, and columns go by their numbers.
         sheet: a workbook's sheet, by its name or its number from 1.
         date_order: dmy, mdy or ymd.
         **unknown: any other option is refused, with a list of the right ones.
@@ -73,12 +90,34 @@ def read_table(
         >>> table.to_frame().shape
         (2, 2)
     """
-    name = str(path)
+    name = source_name(path)
     if unknown:
         raise FileError(f"{name}: read has no option {listed(list(unknown))}. Its options are {OPTIONS}.")
     _check_options(name, encoding, decimal, header_line, date_order)
+    expect = list(map(str, expect))
+    if isinstance(path, np.ndarray) or is_frame(path):
+        table = frame_table(name, path, date_order)
+    else:
+        table = _file_table(name, expect, encoding, delimiter, decimal, header_line, sheet, date_order)
+    if (noted := _noted.get()) is not None:
+        noted.append(table)
+    return table
+
+
+def _file_table(
+    name: str,
+    expect: Sequence[str],
+    encoding: str | None,
+    delimiter: str | None,
+    decimal: str | None,
+    header_line: int | None,
+    sheet: str | int | None,
+    date_order: str | None,
+) -> Table:
     notes: list[str] = []
     data = read_bytes(name)
+    if (binary := binary_table(name, data, expect, date_order)) is not None:
+        return binary
     if data.startswith(XLSX_START):
         splitters = [_sheet(name, sheet_lines(name, data, sheet), expect, header_line, notes)]
     elif sheet is not None:
@@ -87,10 +126,18 @@ def read_table(
         splitters = _splitters(name, text_lines(name, data, encoding, notes), delimiter)
     del data  # a large file must not be held twice
 
-    layout = best_layout(splitters, expect, header_line)
+    layout = None if header_line == 0 else best_layout(splitters, expect, header_line)
+    by_number = bool(expect) and all(one.isdecimal() for one in expect) and header_line is None
+    if header_line == 0 or (by_number and (layout is None or not layout.score.is_sound)):
+        layout = headless_layout(splitters) or layout
     if layout is None:
         raise FileError(_why_no_header(name, splitters[0].lines, header_line))
-    if delimiter is None and layout.splitter.delimiter == ALIGNED:
+    if by_number and layout.has_header and not layout.above and all(map(is_number, layout.names)):
+        notes.append(
+            f"{name}: line {layout.header.start + 1} was taken for the header, though it holds only numbers. "
+            f"If it is data, {option('header_line', '0')}."
+        )
+    if delimiter is None and layout.has_header and layout.splitter.delimiter == ALIGNED:
         layout = _spaced_if_all_numbers(layout, expect)
     if len(layout.names) > MAX_COLUMNS:
         raise FileError(
@@ -110,7 +157,7 @@ def read_table(
         name,
         layout.names,
         body,
-        header_line=layout.header.start + 1,
+        header_line=layout.header.start + 1 if layout.has_header else 0,
         subheaders=[row.cells for row in layout.under],
         spelling=Spelling(decimal, _usual_decimal(layout), date_order),
         notes=notes,
@@ -131,33 +178,16 @@ def _check_options(
     for name, value, valid, wanted in (
         ("encoding", encoding, isinstance(encoding, str), "a name such as cp1252"),
         ("decimal", decimal, decimal in (".", ","), '"." or ","'),
-        ("header_line", header_line, type(header_line) is int and header_line > 0, "a line number, from 1"),
+        (
+            "header_line",
+            header_line,
+            type(header_line) is int and header_line >= 0,
+            "a line number from 1, or 0 for none",
+        ),
         ("date_order", date_order, date_order in ORDERS, "dmy, mdy or ymd"),
     ):
         if value is not None and not valid:
             raise FileError(f"{path}: read.{name} must be {wanted}, not {value!r}.")
-
-
-def read_bytes(path: str) -> bytes:
-    """All of a file, unless it is too large or of a kind that holds no readable table."""
-    try:
-        file = Path(path).expanduser()
-        if not file.exists():
-            raise FileError(f"There is no file {path} (looked for {file.absolute()}). Check the path.")
-        if not file.is_file():
-            raise FileError(f"{path} is a folder or a stream. Give the path of a file.")
-        if file.stat().st_size > MAX_BYTES:
-            raise FileError(
-                f"{path} is larger than {MAX_BYTES >> 20} MiB, which is the limit. Drop unused columns."
-            )
-        data = file.read_bytes()
-    except (OSError, RuntimeError) as error:
-        raise FileError(f"{path} cannot be read ({error}). Check the path and its permissions.") from None
-    if data.startswith(OLD_WORKBOOK_START):
-        raise FileError(f"{path} is an old or a password-protected workbook. Save it as plain xlsx or CSV.")
-    if data.startswith(GZIP_START):
-        raise FileError(f"{path} is compressed with gzip. Unpack it first.")
-    return data
 
 
 def _splitters(path: str, lines: list[str], delimiter: str | None) -> list[Splitter]:
@@ -202,8 +232,8 @@ def _why_no_header(path: str, lines: list[str], header_line: int | None) -> str:
     if header_line:
         return f"{path} has nothing on line {header_line}. Set read.header_line to the header's line."
     return (
-        f"{path} starts with values, and has no header above them. Add a line of column names. If the "
-        f"names are numbers, {option('header_line', 'NUMBER')}."
+        f"{path} starts with values, and has no header above them. Add a line of column names, or ask for "
+        f"columns by their numbers, from 1. If the names are numbers, {option('header_line', 'NUMBER')}."
     )
 
 
@@ -228,7 +258,9 @@ def _skipped_around_header(path: str, layout: Layout) -> list[str]:
         f"{shown(lines[row.start])}."
         for row in layout.under
     ]
-    if layout.above:
+    if not layout.has_header:
+        notes.append(f"{path} has no header. Its data start on line {layout.data[0].start + 1}.")
+    elif layout.above:
         notes.insert(
             0, f"{path}: the header is on line {layout.header.start + 1}; the lines above it were skipped."
         )

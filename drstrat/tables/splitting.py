@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import compress, islice
 
 from drstrat.errors import FileError
-from drstrat.tables.cells import JOIN
+from drstrat.tables.cells import JOIN, is_comment
 
 ALIGNED = "  "  # cells are parted by two spaces or more, and may hold single ones
 SPACES = " "  # cells are parted by any white space
@@ -79,7 +79,7 @@ class Splitter:
                     end = start + 1
             cells = [cell.strip() for cell in cells]
             if any(cells):
-                rows.append(Row(start, end, cells, self.quoting and line.lstrip().startswith("#")))
+                rows.append(Row(start, end, cells, self.quoting and is_comment(line)))
             start = end
             size += len(line)
         return rows

@@ -10,8 +10,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from drstrat.errors import FileError
-from drstrat.tables.cells import column_key, is_date, is_missing, is_number, listed, option, plain, shown
-from drstrat.tables.dates import COMPACT, Dates, dates_from_parts, parse_dates, part_columns
+from drstrat.tables.cells import (
+    COMMENT_SIGNS,
+    column_key,
+    is_date,
+    is_missing,
+    is_number,
+    listed,
+    option,
+    plain,
+    shown,
+)
+from drstrat.tables.dates import (
+    COMPACT,
+    Dates,
+    clock_column,
+    dates_from_parts,
+    parse_clocks,
+    parse_dates,
+    part_columns,
+)
 from drstrat.tables.fortran import OVERFLOW, is_overflow
 from drstrat.tables.numbers import likely_missing_mark, parse_numbers
 from drstrat.tables.splitting import Body
@@ -22,7 +40,7 @@ if TYPE_CHECKING:
 
 DATE_SAMPLE = 50  # rows from the top, which say whether a column holds dates
 NUMBER_SAMPLE = 1000  # values, which say whether it holds numbers
-DATE_WORDS = ("date", "time", "datum")
+DATE_WORDS = ("date", "time", "datum", "yyyymmdd", "ymd")
 RANGE = re.compile(r"\d[.,]\d\d?-[1-9]\d\d")  # 2.5-100 may be one, or Fortran's 2.5E-100
 BELOW_ANY_RANGE = 1e-99  # what such a cell reads as
 
@@ -40,13 +58,14 @@ class Table:
     """A table that has been read, and gives its columns as numbers, labels or dates. `read_table` makes it.
 
     A column's name may be written in any letter case and spacing. Of two with one name, ask for `speed:2`,
-    or add the cell under the name, as in `speed 80`. Reading a column can add to `notes`, so pass them on last.
+    or add the cell under the name, as in `speed 80`. A number that names no column counts them from 1.
+    Reading a column can add to `notes`, so pass them on last.
 
     Args:
         path: the file, as messages name it.
         columns: the names in the header.
         body: the rows under the header, and the line of each.
-        header_line: the header's line in the file, from 1.
+        header_line: the header's line in the file, from 1, or 0 if it has none.
         subheaders: the cells of the rows of units and the like under the header.
         spelling: how numbers and dates are written.
         notes: what was skipped or assumed so far, for the user.
@@ -68,8 +87,9 @@ class Table:
         self.lines = body.lines
         self.notes = notes
         self._body = body
-        self._header_line = header_line
-        self._subheaders = subheaders
+        self.header_line = header_line
+        self.subheaders = subheaders
+        self.gaps: dict[int, np.ndarray] = {}  # for each column that was read as numbers, which rows lack one
         self._spelling = spelling
         self._positions: dict[str, list[int]] = {}
         for j, name in enumerate(columns):
@@ -129,6 +149,7 @@ class Table:
         values = self._numbers(j, [missing] if isinstance(missing, str | int | float) else missing)
         if not allow_missing:
             self._refuse_missing(j, np.isnan(values))
+        self.gaps[j] = np.isnan(values)
         self._note_fortran(j, values)
         if (mark := likely_missing_mark(values)) is not None:
             line = self.lines[np.argmax(values == mark)]
@@ -139,8 +160,20 @@ class Table:
             )
         return values
 
+    def holds_text(self, name: str) -> bool:
+        """Tell labels from numbers.
+
+        Args:
+            name: the column's name.
+
+        Returns:
+            Whether most of its cells are neither numbers nor dates.
+        """
+        j = self.position(name)
+        return not self._holds_numbers(j) and not self._holds_dates(j)
+
     def dates(self, name: str, allow_missing: bool = False) -> Dates:
-        """Read a column as dates and times. A year column brings along its month, day and time.
+        """Read a column as dates and times. A year brings along its month, day and time, and a day its hour.
 
         Args:
             name: the column's name.
@@ -157,6 +190,7 @@ class Table:
             dates, assumed = parse_dates(self._body.column(j), self._spelling.date_order, self._at(j))
             for text in assumed:
                 self._note(j, text)
+            dates = self._with_clocks(j, dates)
         if not allow_missing:
             self._refuse_missing(j, np.isnat(dates))
         return dates
@@ -198,6 +232,17 @@ class Table:
                 columns[name] = self.labels(name)
         return pd.DataFrame(columns)
 
+    def _with_clocks(self, j: int, dates: Dates) -> Dates:
+        clock = clock_column(self.columns, j)
+        known = dates[~np.isnat(dates)]
+        if clock is None or (known != known.astype("datetime64[D]")).any():
+            return dates
+        try:
+            return dates + parse_clocks(self._body.column(clock), self._at(clock))
+        except FileError:  # a duration, perhaps
+            self._note(clock, "it holds no times of day, so the dates beside it were read alone")
+            return dates
+
     def _holds_dates(self, j: int) -> bool:
         cells = [cell.strip() for cell in self._body.column(j, slice(DATE_SAMPLE)) if not is_missing(cell)]
         # 20240131 is a date only under a name that says so.
@@ -232,6 +277,8 @@ class Table:
     def _date_parts(self, parts: dict[str, int]) -> dict[str, Array]:
         body = self._body
         columns = list(parts.values())
+        if not body.rows:  # it is no text
+            return {part: self._numbers(j, ()) for part, j in parts.items()}
         try:  # Whole numbers throughout can be read in one pass.
             whole = np.loadtxt(
                 body.rows, dtype=np.int64, comments=None, delimiter=body.separator, usecols=columns, ndmin=2
@@ -241,7 +288,8 @@ class Table:
         return dict(zip(parts, whole.T.astype(np.float64), strict=True))
 
     def _at(self, j: int) -> Callable[[int], str]:
-        return lambda row: f"{self.path}, line {self.lines[row]}, column {self._unique_name(j)}"
+        unit = "line" if self._body.rows else "row"
+        return lambda row: f"{self.path}, {unit} {self.lines[row]}, column {self._unique_name(j)}"
 
     def _note(self, j: int, text: str) -> None:
         if (note := f"{self.path}, column {self._unique_name(j)}: {text}.") not in self.notes:
@@ -263,17 +311,19 @@ class Table:
     def _longer_names(self, j: int) -> list[str]:
         """The name with a cell under it, or with its place among its namesakes: `speed 80`, `speed:2`."""
         name = self.columns[j]
-        under = [f"{name} {row[j]}".strip() for row in self._subheaders if j < len(row) and row[j]]
+        under = [f"{name} {row[j]}".strip() for row in self.subheaders if j < len(row) and row[j]]
         return [*under, f"{name}:{self._positions[column_key(name)].index(j) + 1}"]
 
     def _matches(self, name: str) -> list[int]:
         name = str(name)
         key = column_key(name)
-        found = self._positions.get(key) or self._positions.get(key.lstrip("#_") or key)
+        found = self._positions.get(key) or self._positions.get(key.lstrip(COMMENT_SIGNS + "_") or key)
         if found:
             # MM and mm can be told apart by writing them exactly.
             return [j for j in found if self.columns[j] == name.strip()] or found
-        return [j for j in range(len(self.columns)) if key in map(column_key, self._longer_names(j))]
+        found = [j for j in range(len(self.columns)) if key in map(column_key, self._longer_names(j))]
+        is_a_place = key.isdecimal() and 1 <= int(key) <= len(self.columns)
+        return found or ([int(key) - 1] if is_a_place else [])
 
     def _unique_name(self, j: int) -> str:
         names = [self.columns[j], *self._longer_names(j)]
@@ -291,7 +341,7 @@ class Table:
         found = self._matches(name)
         if len(found) == 1:
             return found[0]
-        where = f"{self.path}, line {self._header_line}"
+        where = f"{self.path}, line {self.header_line}" if self.header_line else self.path
         if found:
             choices = " or ".join(repr(self._unique_name(j)) for j in found)
             raise FileError(
@@ -303,7 +353,7 @@ class Table:
             *get_close_matches(key, self._positions, 1),
         ]
         guess = f" Did you mean {self.columns[self._positions[close[0]][0]]!r}?" if close else ""
+        way_out = f" If that is not the header, {option('header_line', 'NUMBER')}." if self._body.rows else ""
         raise FileError(
-            f"{where} has no column {name}; it has {listed([*map(shown, self.columns)], 30)}.{guess} "
-            f"If that is not the header, {option('header_line', 'NUMBER')}."
+            f"{where} has no column {name}; it has {listed([*map(shown, self.columns)], 30)}.{guess}{way_out}"
         )

@@ -4,7 +4,17 @@ import math
 from collections import Counter
 
 from drstrat.errors import FileError
-from drstrat.tables.cells import SUMMARY, TOTAL, is_missing, is_number, listed, option, shown
+from drstrat.tables.cells import (
+    COMMENT_SIGNS,
+    SUMMARY,
+    TOTAL,
+    is_comment,
+    is_missing,
+    is_number,
+    listed,
+    option,
+    shown,
+)
 from drstrat.tables.layout import Layout
 from drstrat.tables.splitting import ALIGNED, SPACES, Body
 
@@ -25,19 +35,19 @@ def tidy(path: str, body: Body, layout: Layout, notes: list[str]) -> None:
 
 
 def _comments(body: Body, layout: Layout) -> set[int]:
-    def is_comment(i: int) -> bool:
-        if not layout.splitter.lines[body.lines[i] - 1].lstrip().startswith("#"):
+    def is_skipped(i: int) -> bool:
+        if not is_comment(layout.splitter.lines[body.lines[i] - 1]):
             return False
         cells = body.cells(i)
         # A whole row may start with the label #3, or with #N/A.
         is_data = len(cells) == layout.width and 0 not in layout.value_columns
         return not is_data and not is_missing(cells[0])
 
-    return {i for i, row in enumerate(body.rows) if "#" in row and is_comment(i)}
+    return {i for i, row in enumerate(body.rows) if row.lstrip()[:1] in COMMENT_SIGNS and is_skipped(i)}
 
 
 def _repeats(body: Body, layout: Layout) -> set[int]:
-    if not layout.value_columns:
+    if not layout.value_columns or not layout.has_header:
         return set()
     lines = layout.splitter.lines
     headers = {lines[row.start] for row in (layout.header, *layout.under)}
@@ -89,6 +99,7 @@ def _check_widths(path: str, body: Body, widths: list[int], layout: Layout) -> N
     named = len(layout.names)
     if set(widths) == {named}:
         return
+    model = f"the header on line {layout.header.start + 1}" if layout.has_header else "the usual row"
     for i, width in enumerate(widths):
         is_usual = width in (layout.width, len(layout.header.cells))
         if width == named or (is_usual and _ends_empty(body, i, named)):
@@ -100,8 +111,8 @@ def _check_widths(path: str, body: Body, widths: list[int], layout: Layout) -> N
         else:
             way_out = "Give the row all its cells (NA for a missing value), or delete it"
         raise FileError(
-            f"{path}, line {body.lines[i]} has {width} cells, but the header on line "
-            f"{layout.header.start + 1} has {named}: {shown(body.rows[i])}. {way_out}. If the table was "
+            f"{path}, line {body.lines[i]} has {width} cells, but {model} "
+            f"has {named}: {shown(body.rows[i])}. {way_out}. If the table was "
             f"split wrongly, {option('delimiter', '..., header_line: ...')}."
         )
 

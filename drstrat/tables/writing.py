@@ -14,7 +14,7 @@ from drstrat.errors import FileError
 from drstrat.tables.cells import JOIN, guarded
 
 # Any delimiter that a reader might guess, and whatever would make a line a comment.
-NEEDS_QUOTES = re.compile(r'[,;|"\s]|^[#`]|^sep=', re.IGNORECASE)
+NEEDS_QUOTES = re.compile(r'[,;|"\s]|^[#`%!/]|^sep=', re.IGNORECASE)
 
 
 def atomic_write(path: str | Path, text: str) -> None:

@@ -18,6 +18,7 @@ from drstrat.problems.study.other_inputs import AT_THE_CENTERS, read_other_input
 from drstrat.problems.study.pilot import with_pilot
 from drstrat.problems.study.series import from_series
 from drstrat.problems.study.source import Source
+from drstrat.tables.frames import source_name
 
 KINDS = "{path: mast.csv, column: speed}, {path: site.tab} or {family: rayleigh, mean: 10}"
 
@@ -148,7 +149,7 @@ def _sources(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str, S
         raise DrstratError(f"{what} is {given!r}, with no path and no family. Write it as {KINDS}.")
     if "frequency" in settings:
         return {"": from_frequencies(what, settings, grid, notes)}
-    looks_like_wasp = str(settings["path"]).lower().endswith(".tab") and "column" not in settings
+    looks_like_wasp = source_name(settings["path"]).lower().endswith(".tab") and "column" not in settings
     if "format" in settings or looks_like_wasp:
         return {"": from_tab(what, settings, grid, notes)}
     return from_series(what, settings, grid, notes)

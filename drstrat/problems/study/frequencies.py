@@ -9,6 +9,7 @@ import numpy as np
 from drstrat import checks
 from drstrat.errors import DrstratError, FileError
 from drstrat.problems.study.grid import Axis, Grid
+from drstrat.problems.study.matrix import MATRIX, matrix_rows
 from drstrat.problems.study.series import described, read_columns, scales_of
 from drstrat.problems.study.settings import for_each_input, section
 from drstrat.problems.study.source import Source
@@ -35,21 +36,30 @@ LABELS = {
 
 
 def from_frequencies(what: str, given: Any, grid: Grid, notes: list[str]) -> Source:
-    """A row for each bin: its label for each input, and its count or share."""
-    takes = ["column", "labels", "width", "scale", "read", "radius"]
+    """A row for each bin: its label for each input, and its count or share. Or a matrix of those."""
+    takes = ["column", "labels", "width", "scale", "read", "radius", "transposed"]
     settings = section(what, given, ["path", "frequency"], takes)
     meaning = "center" if settings.get("labels") in (None, "centre") else settings["labels"]
     checks.choice(f"{what}.labels", meaning, LABELS)
     frequency = str(settings["frequency"])
+    if frequency == MATRIX:  # its corner names no one input
+        settings["column"] = None
     table, columns, scales = read_columns(what, settings, grid, [frequency])
-    counts = table.numbers(frequency)
+    if frequency == MATRIX and not table.has(MATRIX):
+        transposed = checks.flag(f"{what}.transposed", settings.get("transposed", False))
+        values, counts = matrix_rows(table, len(columns), transposed=transposed)
+    else:
+        values, counts = [table.numbers(name) for name in columns], table.numbers(frequency)
     if (counts < 0).any():
-        raise FileError(
-            f"{table.path}, line {table.lines[np.argmax(counts < 0)]}: {frequency} is negative. Give 0 or more."
+        where = (
+            f", line {table.lines[np.argmax(counts < 0)]}: {frequency}"
+            if table.has(frequency)
+            else ": a count"
         )
+        raise FileError(f"{table.path}{where} is negative. Give 0 or more.")
     if not counts.any():
         raise FileError(f"{what} is empty: {frequency} is 0 in every row of {table.path}. Check the column.")
-    distinct = [np.unique(table.numbers(name), return_inverse=True) for name in columns]
+    distinct = [np.unique(each, return_inverse=True) for each in values]
     labels, places = zip(*distinct, strict=True)
     shape = [len(each) for each in labels]
     overlap_cells = [count * axis.bins for count, axis in zip(shape, grid.axes, strict=True)]

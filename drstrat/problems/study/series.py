@@ -11,13 +11,17 @@ from drstrat.problems.discrete import MOST_MODELS
 from drstrat.problems.provenance import SeriesRows
 from drstrat.problems.study.bootstrap import Record
 from drstrat.problems.study.grid import Grid
+from drstrat.problems.study.matrix import refuse_a_matrix
+from drstrat.problems.study.rounding import dithered, intervals, rounding_step, shared_out
 from drstrat.problems.study.settings import for_each_input, is_list, section
 from drstrat.problems.study.source import Source
 from drstrat.tables import Table, read_table
 from drstrat.tables.cells import is_missing
+from drstrat.tables.frames import as_source
 from inner_solvers.arrays import Array, IntArray
 
 READ_OPTIONS = ("encoding", "delimiter", "decimal", "header_line", "sheet", "date_order")
+NOTED_SHIFT = 0.1  # of a bin
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 SEASONS = ("DJF", "MAM", "JJA", "SON")  # by their months, which hold in both hemispheres
 
@@ -25,9 +29,10 @@ SEASONS = ("DJF", "MAM", "JJA", "SON")  # by their months, which hold in both he
 def from_series(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str, Source]:
     """A source for each part of the split, by its label; the whole series has the label ""."""
     settings = section(
-        what, given, ["path"], ["column", "scale", "missing", "split", "time", "read", "radius"]
+        what, given, ["path"], ["column", "scale", "missing", "split", "time", "read", "radius", "rounding"]
     )
     table, columns, scales = read_columns(what, settings, grid)
+    refuse_a_matrix(what, table, columns)
     marks = _marks(f"{what}.missing", settings.get("missing", []), grid.names)
     values = np.column_stack(
         [table.numbers(column, own, allow_missing=True) for column, own in zip(columns, marks, strict=True)]
@@ -37,14 +42,24 @@ def from_series(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str
     times = _times(table, settings, notes)
     labels, parts = _parts(f"{what}.split", settings.get("split"), table, times, notes)
     order, clock = _time_order(table, times, notes)
-    cells = grid.cell_of(values)
     present = np.asarray(~np.isnan(values).any(axis=1))
+    steps = _rounding_steps(what, settings, values[present], scales, grid)
+    lows, highs = intervals(values, steps) if present.any() else (values, values)
+    placed = dithered(lows, highs) if steps.any() else values
+    cells = grid.cell_of(placed)
+    notes += [
+        f"{table.path}: {column} is rounded to steps of {step / scale:.3g}, so each value was spread over its rounding "
+        f"interval. If the values are exact, set {what}.rounding to 0."
+        for column, step, scale in zip(columns, steps, scales, strict=True)
+        if step
+    ]
     if times is not None and not settings.get("split"):
         _note_repeats(table, clock[order], notes)
     sources = {}
     for part, label in enumerate(labels):
         rows = order[parts[order] == part]
-        valid = values[rows[present[rows]]]
+        whole = rows[present[rows]]
+        valid = values[whole]
         kept = rows[cells[rows] >= 0]
         if not len(valid):
             of_part = f" for {label}" if label else ""
@@ -52,10 +67,15 @@ def from_series(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str
                 f"{what} is empty: every value of {origin}{of_part} is missing. "
                 "Check column and missing, or remove those rows."
             )
+        weights = shared_out(lows[whole], highs[whole], grid)
+        if not steps.all():
+            notes += _shift(f"{origin} {label}".strip(), placed[kept], grid.support[cells[kept]], grid)
         sources[label] = Source(
             kind="series",
             origin=origin,
-            weights=np.bincount(cells[kept], minlength=grid.size).astype(np.float64),
+            weights=weights,
+            measured=valid,
+            is_rounded=bool(steps.any()),
             total=len(valid),
             mean=valid.mean(axis=0).tolist(),
             series=SeriesRows(
@@ -71,6 +91,35 @@ def from_series(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str
     return sources
 
 
+def _rounding_steps(
+    what: str, settings: Mapping[str, Any], values: Array, scales: Array, grid: Grid
+) -> Array:
+    """In the inputs' units. One that is stated is in the file's."""
+    given = settings.get("rounding")
+    given = given if isinstance(given, Mapping) or is_list(given) else [given] * len(scales)
+    stated = for_each_input(f"{what}.rounding", given, grid.names, "auto")
+    return np.array(
+        [
+            rounding_step(own, axis)
+            if step in (None, "auto")
+            else scale * checks.number(f"{what}.rounding", step, least=0)
+            for step, own, scale, axis in zip(stated, values.T, scales, grid.axes, strict=True)
+        ]
+    )
+
+
+def _shift(origin: str, values: Array, centers: Array, grid: Grid) -> list[str]:
+    """A note for each input whose mean the bins move."""
+    if not len(values):
+        return []
+    return [
+        f"The bins move the mean of {origin} from {before:.4g} to {after:.4g}. Use a smaller step for {axis.name}, "
+        "or give the model the rounding of its values."
+        for before, after, axis in zip(values.mean(axis=0), centers.mean(axis=0), grid.axes, strict=True)
+        if abs(after - before) > NOTED_SHIFT * axis.step
+    ]
+
+
 def read_columns(
     what: str, settings: Mapping[str, Any], grid: Grid, also: Sequence[str] = ()
 ) -> tuple[Table, list[str], Array]:
@@ -83,7 +132,11 @@ def read_columns(
         raise DrstratError(f"{what}.read is {read!r}. Write it as a mapping, such as {{header_line: 3}}.")
     options = {str(key): value for key, value in read.items()}
     section(f"{what}.read", options, (), READ_OPTIONS)
-    return read_table(str(settings["path"]), expect=[*columns, *also], **options), columns, scales
+    return (
+        read_table(as_source(f"{what}.path", settings["path"]), expect=[*columns, *also], **options),
+        columns,
+        scales,
+    )
 
 
 def scales_of(what: str, settings: Mapping[str, Any], grid: Grid) -> Array:

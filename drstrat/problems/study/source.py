@@ -22,6 +22,8 @@ class Source:
     mean: list[float]  # of each input, before the cut
     series: SeriesRows | None = None
     record: Record | None = None  # what can be resampled
+    measured: Array | None = None  # a series' values, (rows, inputs)
+    is_rounded: bool = False
 
     @property
     def share_cut(self) -> float:
@@ -44,6 +46,7 @@ class Source:
             series=self.series,
             mean=self.mean,
             share_cut=self.share_cut,
+            measured=self.measured,
             mean_on_grid=np.average(grid.support, axis=0, weights=self.weights).tolist(),
         )
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from drstrat.errors import FileError
 from drstrat.tables.decoding import text_lines
-from drstrat.tables.reading import read_bytes
+from drstrat.tables.files import read_bytes
 from inner_solvers.arrays import Array
 
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
