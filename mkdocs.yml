@@ -79,6 +79,7 @@ nav:
       - reference/architecture.md
   - Evidence:
       - evidence/adaptive.md
+      - evidence/reliability.md
       - evidence/search.md
       - evidence/papers.md
       - evidence/accuracy.md

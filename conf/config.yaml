@@ -15,7 +15,7 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/sweeper: resumable
 
-task: run               # run | allocate | estimate | evaluate | optimize | bench | summarize | export
+task: run               # run | allocate | estimate | evaluate | optimize | bench | summarize | export | inspect
 budget: null            # simulator runs; null takes the problem's own
 seed: 0
 replications: 1         # repeat the sampling under one allocation
@@ -51,6 +51,10 @@ threshold:              # estimate for another threshold than the planned one
   quantile: null
   return_period: null
   runs_per_year: null
+  of: null
+  wohler: null
+  lifetime_cycles: null
+  equivalent_cycles: null
 
 hydra:
   hydra_logging:
@@ -74,7 +78,7 @@ hydra:
         drstrat problem=wind --cfg job              show the settings, and run nothing
 
       Choices:
-      task: run, allocate, evaluate, estimate, optimize, bench, summarize, export
+      task: run, allocate, evaluate, estimate, optimize, bench, summarize, export, inspect
       reference: mean, optimized
       estimator: weighted, control_variate
       $APP_CONFIG_GROUPS

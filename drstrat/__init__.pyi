@@ -44,9 +44,10 @@ from .mlmc.optimize.bayesian.optimizer import ConstrainedBO as ConstrainedBO
 from .mlmc.optimize.snowpac.optimizer import Snowpac as Snowpac
 from .problems.continuous import ContinuousProblem as ContinuousProblem
 from .problems.discrete import DiscreteProblem as DiscreteProblem
+from .problems.laws.dependence import Dependent as Dependent
 from .problems.laws.kinds import Chain as Chain
 from .problems.laws.kinds import Independent as Independent
-from .problems.laws.kinds import Observed as Observed
+from .problems.laws.observed import Observed as Observed
 from .problems.multilevel import Goal as Goal
 from .problems.multilevel import MultilevelProblem as MultilevelProblem
 from .problems.output import Output as Output
@@ -68,6 +69,7 @@ from .sampling.metamodels.splines import Splines as Splines
 from .sampling.sobol import Sobol as Sobol
 from .simulators.base import Simulator as Simulator
 from .simulators.command import CommandSimulator as CommandSimulator
+from .simulators.fatigue import equivalent_load as equivalent_load
 from .simulators.formula import Formula as Formula
 from .simulators.python import PythonSimulator as PythonSimulator
 from .simulators.replay import Replay as Replay

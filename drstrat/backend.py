@@ -32,6 +32,8 @@ class Sampler:
         steps: a generator that yields each batch of runs, is sent its outputs, and returns the outcome.
     """
 
+    _quantities = 0
+
     def __init__(self, steps: Steps) -> None:
         self._steps = steps
         self._outcome: Outcome | None = None
@@ -46,6 +48,14 @@ class Sampler:
         """
         return self._pending
 
+    def expect(self, quantities: int) -> None:
+        """Take a column of outputs for each of a problem's `quantities` from now on.
+
+        Args:
+            quantities: how many it has. With 0, each run has one output.
+        """
+        self._quantities = quantities
+
     def tell(self, outputs: Array) -> None:
         """Hand over the outputs of the batch that `ask` gave.
 
@@ -58,11 +68,12 @@ class Sampler:
         except NotNumbers:
             raise DrstratError("The outputs must be real numbers, with NaN for a run that failed.") from None
         asked = 0 if self._pending is None else len(self._pending)
-        if not asked or outputs.shape not in ((asked,), (asked, 1)):
+        shapes = [(asked, self._quantities)] if self._quantities else [(asked,), (asked, 1)]
+        if not asked or outputs.shape not in shapes:
             raise DrstratError(
                 f"{asked} runs await an output each, but the outputs have shape {outputs.shape}."
             )
-        self._advance(outputs.ravel())
+        self._advance(outputs if self._quantities else outputs.ravel())
 
     @property
     def outcome(self) -> Outcome:
@@ -126,11 +137,13 @@ class Backend(ABC, Generic[Served]):
         name: how results and messages refer to it.
         serves: the class or classes of problem that it can take.
         finds_quantiles: whether it can estimate an output's `quantile` or `return_period`.
+        serves_quantities: whether it can plan for a problem's `quantities`. Its outputs then have a column for each.
     """
 
     name: str
     serves: type[Problem] | tuple[type[Problem], ...] = Problem
     finds_quantiles = False
+    serves_quantities = False
 
     def can_serve(self, problem: Problem) -> bool:
         """Check the kind of a problem.

@@ -18,10 +18,12 @@ from drstrat.notes import Kind, Note
 from drstrat.problems.base import Problem
 from drstrat.request import Request
 from drstrat.result import Outcome, Result
+from drstrat.results.fatigue import with_equivalent_loads
 from drstrat.results.files.plans import ONE_DESIGN
 from drstrat.results.files.results import record
 from drstrat.results.ledger.folder import Ledger
 from drstrat.results.ledger.recorder import Awaiting, Recorder
+from drstrat.results.ledger.rows import named_columns
 from drstrat.results.ledger.store import PILOT_SCOPE
 from drstrat.results.stages import combined
 from drstrat.runs import Runs
@@ -67,7 +69,9 @@ class Conductor:
             self._unpiloted.deterministic = True
         self._problem = self._unpiloted  # until its pilot has informed it
         self._stage: _Stage | None = None
-        self.recorder = Recorder(ledger.store if ledger else None, simulator, request.progress)
+        self.recorder = Recorder(
+            ledger.store if ledger else None, simulator, request.progress, request.problem
+        )
         self.awaited: Runs | None = None
 
     def result(self) -> Result:
@@ -199,6 +203,7 @@ class Conductor:
                 sampler = Sampler(plan.steps_after(earlier.replicates[0], rng))
             else:
                 sampler = plan.start(rng)
+        sampler.expect(len(self._problem.quantities))
         allocated = None if plan.allocation is None else plan.allocation.runs.sum()
         is_first = replication == 0 and stage.number == 0
         batches, outputs = [], []
@@ -209,11 +214,21 @@ class Conductor:
             so_far = partial(self._so_far, stage, runs, memory) if is_first else None
             made = recorder.outputs(runs, steers=len(runs) != allocated, so_far=so_far)
             with using(memory):
-                sampler.tell(made)
+                sampler.tell(self._for_each_quantity(made))
             if replication == 0 and plan.lists_runs:
                 batches.append(runs)
                 outputs.append(made)
         return sampler.outcome, batches, outputs
+
+    def _for_each_quantity(self, made: Array) -> Array:
+        """A study with several quantities is told a column for each. A run that failed for one failed for all."""
+        quantities = self._problem.quantities
+        if not quantities:
+            return made
+        last = self.recorder.asked
+        named = named_columns(self.recorder.named, range(last - len(made) + 1, last + 1))
+        columns = np.column_stack([named.get(each.of or "", made) for each in quantities.values()])
+        return np.where(np.isnan(made)[:, None], np.nan, columns)
 
     def _checked_cost(self, runs: Runs) -> float:
         """Of a batch that a backend asks for, before any of it is run."""
@@ -253,9 +268,12 @@ class Conductor:
             tags = {name: tag for name, tag in awaited.tags.items() if name != "run"}
             planned = self._planned(stage, replace(awaited, tags=tags))
             return replace(planned, notes=[*stage.plan.offline_notes, *planned.notes])
+        columns = (
+            " and ".join(f"output_{name}" for name in dict.fromkeys(self._problem.output_names)) or "output"
+        )
         note = (
             f"These {len(awaited):,} runs are the next batch. Make them, add their outputs as a column named "
-            "output, and repeat this command with runs=FILE (in Python, allocate with outputs=). "
+            f"{columns}, and repeat this command with runs=FILE (in Python, allocate with outputs=). "
             "That gives the batch after, and in the end the estimates."
         )
         return Result(
@@ -300,6 +318,12 @@ class Conductor:
             result = replace(result, replicates=replicates)
             if result.runs is not None and not result.awaits_outputs:
                 result = replace(result, runs=result.runs.numbered(pilot + 1))
+        if result.runs is not None:
+            result = replace(result, runs=replace(result.runs, types=self._problem.input_types))
+        if result.outputs is not None:
+            numbers = range(pilot + 1, pilot + 1 + len(result.outputs))
+            result = replace(result, named_outputs=named_columns(self.recorder.named, numbers))
+        result = with_equivalent_loads(result)
         notes = [*result.notes, *self.recorder.notes(), *(self._ledger.notes() if self._ledger else ())]
         if self._simulator and self._simulator.stand_in:
             notes.insert(0, Note(self._simulator.stand_in, Kind.STAND_IN))

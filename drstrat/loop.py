@@ -146,7 +146,7 @@ def allocate(
         conductor = Conductor(request, simulator, ledger, offline=True)
         result = conductor.result()
         if outputs is not None:
-            notes = outputs.enter(ledger.store, problem.input_names, conductor.awaited)
+            notes = outputs.enter(ledger.store, problem.input_names, conductor.awaited, problem.output_names)
             result = Conductor(request, simulator, ledger, offline=True).result()
             result = replace(result, notes=[*result.notes, *notes])
         ledger.leave(result)

@@ -9,6 +9,7 @@ from drstrat import checks
 from drstrat.backend import Backend, Progress, run_budget
 from drstrat.defaults import ContinuousDefault, default_backend
 from drstrat.errors import DrstratError
+from drstrat.notes import Kind, Note
 from drstrat.problems.base import Problem
 from drstrat.results.ledger.folder import Ledger, opened
 from drstrat.results.ledger.identity import changes, identity
@@ -19,6 +20,11 @@ from drstrat.strata_search.design import check_strata_design
 
 Place = str | Path | AutomaticFolder
 
+BEGAN_UNSPREAD = Note(
+    "The study began before rounded measurements were spread over their intervals, and goes on with the input models "
+    "that it had. Their means are shifted: task=estimate with the same problem gives the estimates for the right ones.",
+    Kind.WARNING,
+)
 MOST_REPLICATIONS = 100_000  # each one's outcome is kept in memory
 
 
@@ -46,7 +52,7 @@ class Request:
         budget = problem.budget if budget is None else budget
         former_default = None
         if isinstance(backend, ContinuousDefault):
-            former_default = None if problem.output.tail else backend.former
+            former_default = None if problem.output.tail or problem.quantities else backend.former
             backend = backend.for_budget(budget)
         check_serves(backend, problem)
         check_strata_design(problem, backend)
@@ -69,20 +75,32 @@ class Request:
         )
 
     def as_begun(self, simulator: Simulator | None, place: Place, *, simulates: bool) -> "Request":
-        """With the former default, if the study in `place` began with it."""
-        if self.former_default is None:
-            return self
-        claim = identity(self.problem, self.former_default, simulator, self.seed, self.replications)
+        """With what format 1 made of the same settings, if the study in `place` began with that."""
+        if self.former_default is not None:
+            former = replace(self, backend=self.former_default)
+            if former._began_in(place, "backend", simulator, simulates):
+                return former
+        if self.problem.findings.unspread and self._may_have_begun(place):
+            former = replace(self, problem=self.problem.findings.unspread())
+            if former._began_in(place, "problem", simulator, simulates):
+                former.problem.notes.append(BEGAN_UNSPREAD)
+                return former
+        return self
+
+    def _may_have_begun(self, place: Place) -> bool:
+        return (place.root if isinstance(place, AutomaticFolder) else Path(place).expanduser()).is_dir()
+
+    def _began_in(self, place: Place, part: str, simulator: Simulator | None, simulates: bool) -> bool:
+        """Whether there is a ledger with this request's `part`: its problem or its backend."""
+        claim = identity(self.problem, self.backend, simulator, self.seed, self.replications)
         if isinstance(place, AutomaticFolder):
             place = place.in_format_1(self.problem.name, claim, self.budget, simulates=simulates)
         folder = Path(place).expanduser()
         if not (folder / LEDGER_FILE).is_file():
-            return self
+            return False
         with opened(folder) as ledger:
             stored = ledger.store.fact("identity")
-        if not stored or any(key.startswith("backend") for key in changes(stored, claim)):
-            return self
-        return replace(self, backend=self.former_default)
+        return bool(stored) and not any(key.startswith(part) for key in changes(stored, claim))
 
     @contextmanager
     def ledger(
@@ -130,3 +148,8 @@ def check_serves(backend: Backend, problem: Problem) -> None:
         )
     if problem.output.tail and not backend.finds_quantiles:
         raise DrstratError(f"backend={backend.name} estimates no quantiles. Use backend=dr_adaptive.")
+    if problem.quantities and not backend.serves_quantities:
+        raise DrstratError(
+            f"backend={backend.name} plans for one quantity. Use backend=dr_adaptive; or give one as problem.output, "
+            "and ask task=estimate for the others."
+        )

@@ -186,6 +186,7 @@ class Result:
         stages: each as it was planned, if the study was topped up or reused.
         awaits_outputs: whether `runs` is one batch of several, whose outputs `allocate` needs to go on.
         study_dir: the folder of the ledger, if one was kept.
+        named_outputs: every output of `runs`, if the simulator gives several by name.
 
     Examples:
         >>> import drstrat
@@ -208,6 +209,7 @@ class Result:
     stages: Sequence["Result"] = ()
     awaits_outputs: bool = False
     study_dir: Path | None = None
+    named_outputs: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def estimates(self) -> Sequence[Estimate]:

@@ -12,5 +12,12 @@ problem:
     quantile: null
     return_period: null
     runs_per_year: null
+    of: null
+    wohler: null
+    lifetime_cycles: null
+    equivalent_cycles: null
+  quantities: null    # several outputs in place of that, by name
+  correlation: null   # of the inputs: a matrix, or {a: {b: 0.5}}
+  copula: null        # or else {family: gaussian, correlation: ...}
   rough_probability: 0.01              # a guess that only sizes the pilot
   name: continuous

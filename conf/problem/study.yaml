@@ -9,6 +9,11 @@ output:            # with neither threshold, the mean of Y is estimated
   quantile: null   # or a quantile of Y, such as 0.999
   return_period: null
   runs_per_year: null
+  of: null
+  wohler: null
+  lifetime_cycles: null
+  equivalent_cycles: null
+quantities: null   # several outputs in place of that: {blade: {of: flap, above: 46000}, fatigue: {of: flap_del, wohler: 10}}
 pilot: null        # {path: runs.csv, input: speed, output: load} or {runs: 100}; see docs/guides/data.md
 other_inputs: null # {path: runs.csv, input: speed, columns: [shear]}, or laws: {shear: {family: norm, scale: 0.1}}
 confidence: 0.95   # of the set sizes that are taken from the data

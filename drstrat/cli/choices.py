@@ -15,7 +15,12 @@ from drstrat.problems.base import Problem
 
 PACKAGED = Path(str(files("drstrat_conf")))
 EVALUATION_KEYS = ("effort", "reference", "defensive", "estimator", "certify", "certify_seconds")
-NEED_ADAPTIVE = ("problem.other_inputs", "problem.output.quantile", "problem.output.return_period")
+NEED_ADAPTIVE = (
+    "problem.other_inputs",
+    "problem.quantities",
+    "problem.output.quantile",
+    "problem.output.return_period",
+)
 INTERPOLATED_KEY = re.compile(r"\$\{(\w+)")  # finds `ambiguity` in ${ambiguity.scale}
 READ_BY_EVERY_TASK = {"task", "seed", "report", "experiment"}
 OF_THE_LEDGER = {"study_dir", "vouch"}

@@ -15,17 +15,22 @@ from omegaconf import DictConfig, OmegaConf, read_write
 from drstrat.backend import Progress
 from drstrat.bench.records import Record, read_record, write_record
 from drstrat.cli import choices
+from drstrat.cli.build import build, build_a
 from drstrat.cli.mistakes import describe
 from drstrat.cli.tasks import Settings, bench, perform
 from drstrat.cli.threads import one_thread
 from drstrat.errors import DrstratError
+from drstrat.problems.base import Problem
 from drstrat.result import Result
 from drstrat.results.files.results import write_result
 from drstrat.results.ledger.offline import EXPORT_FILE, export
-from drstrat.results.report.blocks import printable
+from drstrat.results.report.blocks import printable, render_page
+from drstrat.results.report.inspection import inspection
 from drstrat.results.report.output import save, show
 from drstrat.results.report.progress import progress_line
+from drstrat.results.report.terminal import print_sections
 from drstrat.tables import atomic_write
+from drstrat.tables.reading import noting_tables
 
 # Problems that a user's file extends. The problem is then named after that file.
 TEMPLATES = ("study", "continuous", "multilevel")
@@ -46,6 +51,29 @@ def export_runs(config: DictConfig) -> None:
     runtime = HydraConfig.get().runtime
     with _in_users_folder(runtime.cwd):
         print(f"Runs: {export(str(config.study_dir), Path(runtime.output_dir) / EXPORT_FILE)}")
+
+
+def inspect_problem(config: DictConfig) -> None:
+    """Show what the problem read. No simulator is started."""
+    hydra = HydraConfig.get()
+    with _in_users_folder(hydra.runtime.cwd), noting_tables() as read:
+        settings = Settings(_plain_settings(config))
+        problem = build_a(Problem, "problem", settings["problem"])
+        if (settings["simulator"] or {}).get("_target_") == "drstrat.Replay":
+            build("simulator", settings["simulator"]).serving(problem)
+    sections = inspection(problem, read)
+    subtitle = "what was read; no run was made"
+    print_sections(problem.name, [each for each in sections if each.text or each.tables], subtitle=subtitle)
+    report = Path(hydra.runtime.output_dir) / "inspection.html"
+    atomic_write(report, render_page(problem.name, sections, subtitle=subtitle, footer=""))
+    print(f"Report: {report}")
+
+
+def _plain_settings(config: DictConfig) -> dict[str, Any]:
+    settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    if settings.get("problem", {}).get("name") in TEMPLATES:
+        settings["problem"]["name"] = HydraConfig.get().runtime.choices["problem"]
+    return settings
 
 
 def run_sweep_job(config: DictConfig) -> None:
@@ -109,10 +137,7 @@ def compute(config: DictConfig, progress: Progress, sweep_job: str = "") -> Resu
     hydra = HydraConfig.get()
     with _in_users_folder(hydra.runtime.cwd), one_thread():
         config = choices.with_default_backend(config, hydra.runtime.choices, hydra.overrides.task)
-        settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-        if settings.get("problem", {}).get("name") in TEMPLATES:
-            settings["problem"]["name"] = hydra.runtime.choices["problem"]
-        result = perform(Settings(settings, sweep_job=sweep_job), progress)
+        result = perform(Settings(_plain_settings(config), sweep_job=sweep_job), progress)
     notes = [
         *ignored_configs(hydra.runtime),
         *choices.idle_overrides(config, hydra.overrides.task),

@@ -28,6 +28,10 @@ def _launch(config: DictConfig) -> None:
             from drstrat.cli.job import export_runs
 
             export_runs(config)
+        elif config.get("task") == "inspect":
+            from drstrat.cli.job import inspect_problem
+
+            inspect_problem(config)
         else:
             from drstrat.cli.job import run_job
 

@@ -195,12 +195,16 @@ class StratifiedEstimator:
     def _by_stated_chances(self, target: _Target, estimate: Estimate, notes: list[str]) -> Estimate:
         """Strata get few runs where the stated chances are tiny, and those runs alone then rule out next to nothing."""
         low, high = estimate.interval
-        reach = Z * estimate.standard_error + MISJUDGED * (target.offset + float(target.means.sum()))
-        if estimate.value != 0 or high < FAR_WIDER * reach:
+        reach = (
+            estimate.value
+            + Z * estimate.standard_error
+            + MISJUDGED * (target.offset + float(target.means.sum()))
+        )
+        if high < FAR_WIDER * reach:
             return estimate
         notes.append(
-            f"No run saw the event under {target.name}. Its interval takes the problem's chances to be right within a "
-            f"factor of {MISJUDGED}. By the runs alone it could be up to {high:.2g}."
+            f"No run saw the event where {target.name} has its mass. Its interval takes the problem's "
+            f"chances to be right within a factor of {MISJUDGED}. By the runs alone it could be up to {high:.2g}."
         )
         return replace(estimate, interval=(low, reach))
 

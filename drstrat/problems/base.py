@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from drstrat.problems.output import Output, as_output
+from drstrat.input_types import InputType, InputTypes, unless_all_real
+from drstrat.problems.output import Output, as_output, as_quantities
 from drstrat.problems.provenance import Provenance
 from drstrat.runs import Runs
 from drstrat.simulators.base import Simulator
@@ -41,6 +42,8 @@ class Problem:
     sample_size: int | None = None  # of observed inputs, whose own sampling error then enters the intervals
     pilot_runs = 0  # made before any backend plans; they count against the budget
     deterministic = False  # whether the simulator in use is known to give one output for one input
+    input_types: InputTypes = ()  # one for each input, if any is an integer or a category
+    quantities: Mapping[str, Output] = {}  # if the study has several; `output` is then the first
     findings = Provenance()  # where the input models and the moments came from
 
     def __init__(
@@ -48,7 +51,7 @@ class Problem:
         *,
         name: str,
         input_names: Sequence[str],
-        output: Output | Mapping[str, float | None] | None,
+        output: Output | Mapping[str, Any] | None,
         simulator: Simulator | None,
         budget: int | None,
     ) -> None:
@@ -58,6 +61,20 @@ class Problem:
         self.simulator = simulator
         self.budget = budget
         self.notes: list[str] = []  # what the user should know; repeated in every result
+
+    def _set_types(self, types: Sequence[InputType]) -> None:
+        if unless_all_real(types):
+            self.input_types = tuple(types)
+
+    def _set_quantities(self, given: Mapping[str, Any] | None) -> None:
+        if given:
+            self.quantities = as_quantities(given, self.output)
+            self.output = next(iter(self.quantities.values()))
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        """The simulator's output that each quantity reads. Empty if it gives one output, with no name."""
+        return tuple(each.of for each in self.quantities.values() or [self.output] if each.of is not None)
 
     @property
     def level_count(self) -> int:
@@ -142,7 +159,12 @@ class Problem:
         Returns:
             The problem's part of the key `plan` in result.json.
         """
-        return {"output": self.output.as_settings(), "sample_size": self.sample_size}
+        entries: dict[str, Any] = {"output": self.output.as_settings(), "sample_size": self.sample_size}
+        if self.input_types:
+            entries["input_types"] = [each.as_entry() for each in self.input_types]
+        if self.quantities:
+            entries["quantities"] = {name: each.as_settings() for name, each in self.quantities.items()}
+        return entries
 
 
 def default_input_names(dimensions: int) -> list[str]:

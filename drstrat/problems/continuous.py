@@ -6,9 +6,13 @@ from typing import Any
 from drstrat.errors import DrstratError
 from drstrat.problems.base import Problem
 from drstrat.problems.laws.base import InputLaw
-from drstrat.problems.laws.kinds import Chain, Independent, Observed
+from drstrat.problems.laws.dependence import Dependent, joint_law
+from drstrat.problems.laws.kinds import Chain, Independent, has_formulas
+from drstrat.problems.laws.marginals import is_a_law, is_openturns
+from drstrat.problems.laws.observed import Observed
 from drstrat.problems.output import Output
 from drstrat.simulators.base import Simulator
+from drstrat.tables.frames import is_source
 
 
 class ContinuousProblem(Problem):
@@ -16,12 +20,16 @@ class ContinuousProblem(Problem):
 
     Args:
         inputs: an input law; the mapping that `Independent` or `Chain` takes; or a mapping with a `path`,
-            which holds the arguments of `Observed.from_file`.
+            which holds the arguments of `Observed.from_file`. Also a DataFrame of observed rows, or an OpenTURNS
+            distribution.
         simulator: the one to use when a study names none.
         output: the event whose probability is wanted. None means the mean of Y.
         name: the title of its results.
         budget: the number of runs when a study names none.
         rough_probability: a guess at that probability. It only sizes pilots.
+        correlation: of the inputs, as `Dependent` takes it.
+        copula: or else their copula, likewise.
+        quantities: several outputs by name, in place of `output`, all from the same runs.
 
     Examples:
         >>> import drstrat
@@ -35,14 +43,17 @@ class ContinuousProblem(Problem):
     def __init__(
         self,
         *,
-        inputs: InputLaw | Mapping[str, Any],
+        inputs: InputLaw | Mapping[str, Any] | Any,
         simulator: Simulator | None = None,
-        output: Output | Mapping[str, float | None] | None = None,
+        output: Output | Mapping[str, Any] | None = None,
         name: str = "problem",
         budget: int | None = None,
         rough_probability: float = 0.01,
+        correlation: Any = None,
+        copula: Any = None,
+        quantities: Mapping[str, Output | Mapping[str, Any]] | None = None,
     ) -> None:
-        self.law = input_law(inputs)
+        self.law = input_law(inputs, correlation, copula)
         super().__init__(
             name=name, input_names=self.law.names, output=output, simulator=simulator, budget=budget
         )
@@ -53,19 +64,36 @@ class ContinuousProblem(Problem):
         self.rough_probability = rough_probability
         self.sample_size = self.law.sample_size
         self.notes += self.law.notes
+        self._set_types(self.law.types)
+        self._set_quantities(quantities)
 
 
-def input_law(inputs: InputLaw | Mapping[str, Any]) -> InputLaw:
+def input_law(inputs: Any, correlation: Any = None, copula: Any = None) -> InputLaw:
     """A law from the forms that a config may give it in."""
+    is_table = isinstance(inputs, Mapping) and is_source(inputs.get("path"))
+    if correlation is not None or copula is not None:
+        if is_table or not isinstance(inputs, Mapping) or _is_conditional(inputs):
+            raise DrstratError(
+                "A correlation or a copula joins inputs that each have a law of their own, and these depend on each "
+                "other already. Drop it, or give problem.inputs as such laws."
+            )
+        return Dependent(inputs, correlation=correlation, copula=copula)
     if isinstance(inputs, InputLaw):
         return inputs
-    if isinstance(inputs, Mapping) and "path" in inputs and not isinstance(inputs["path"], Mapping):
-        unknown = set(inputs) - {"path", "columns", "missing", "population", "read"}
+    if is_table:
+        unknown = set(inputs) - {"path", "columns", "missing", "population", "read", "integers"}
         if unknown:
             raise DrstratError(
                 f"problem.inputs has {', '.join(unknown)}. Beside a path, give columns or missing."
             )
         return Observed.from_file(**inputs)
+    if is_source(inputs) and not isinstance(inputs, str):
+        return Observed.from_file(inputs)
+    if is_a_law(inputs) and not is_openturns(inputs):
+        return Independent({"x": inputs})
+    return joint_law(inputs) or (Chain(inputs) if _is_conditional(inputs) else Independent(inputs))
+
+
+def _is_conditional(inputs: Any) -> bool:
     links = inputs.values() if isinstance(inputs, Mapping) else ()
-    is_conditional = any(callable(link) and not hasattr(link, "ppf") for link in links)
-    return Chain(inputs) if is_conditional else Independent(inputs)
+    return any(has_formulas(link) or (callable(link) and not is_a_law(link)) for link in links)

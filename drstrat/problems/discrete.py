@@ -139,7 +139,9 @@ class DiscreteProblem(Problem):
             raise DrstratError(f"{name} has {len(models)} input models. Give it from 1 to {MOST_MODELS}.")
         order = rows.order
         self.support = rows.points[order]
-        is_unstated = variance is None and second_moment is None and self.output.tail is None
+        is_unstated = (
+            variance is None and second_moment is None and not (self.output.tail or self.output.wohler)
+        )
         self.is_indicator = is_unstated or self.output.is_event
         if variance is None:
             means, second_moments = rows.moments(mean, second_moment, self.output)

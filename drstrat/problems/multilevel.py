@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.input_types import REAL
 from drstrat.plugins import imported
 from drstrat.problems.base import Problem, default_input_names
 from drstrat.problems.continuous import input_law
@@ -125,6 +126,8 @@ class MultilevelProblem(Problem):
         responses = [self._functions(goal.levels or levels) for goal in self.goals] if levels else None
         simulator = None if responses is None else Levels(responses, len(self.design))
         super().__init__(name=name, input_names=names, output=None, simulator=simulator, budget=budget)
+        if self.law and self.law.types:
+            self._set_types([*[REAL] * len(self.design), *self.law.types])
 
     @property
     def level_count(self) -> int:

@@ -1,8 +1,8 @@
 """What is asked of the simulator's output Y: its mean, the chance of an event, or a quantile."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from drstrat.errors import DrstratError
 from inner_solvers.arrays import Array
 
 LEAST_TAIL = 1e-12
+DAMAGE_NODES = 5
+MOST_WOHLER = 20
+MOST_QUANTITIES = 20
 
 
 class Tail(NamedTuple):
@@ -36,6 +39,11 @@ class Output:
         quantile: the chance that Y lies below the value that is wanted. Under 0.5, the tail is the lower one.
         return_period: the value wanted is exceeded once in this many years on average, or else in this many runs.
         runs_per_year: how many runs stand for a year: 52,596 if each is ten minutes.
+        of: which of the simulator's outputs is Y, if it gives several by name.
+        wohler: the exponent m of an S-N curve. Y is then a run's damage-equivalent load, g is Yᵐ, and the estimate
+            is the equivalent load of a lifetime: (E[Yᵐ] · `lifetime_cycles` / `equivalent_cycles`)^(1/m).
+        lifetime_cycles: how many cycles a lifetime has, at the rate for which Y is stated: 6.3e8 for 20 years at 1 Hz.
+        equivalent_cycles: for how many the result is stated, such as 1e7. Without these two, the rate is Y's own.
 
     Examples:
         >>> import numpy as np
@@ -46,7 +54,7 @@ class Output:
         >>> output(np.array([2.5, 3.5])).tolist()
         [0.0, 1.0]
         >>> print(drstrat.Output(return_period=50, runs_per_year=200))
-        the 0.9999 quantile of Y
+        the 50-year value of Y
     """
 
     above: float | None = None
@@ -54,6 +62,10 @@ class Output:
     quantile: float | None = None
     return_period: float | None = None
     runs_per_year: float | None = None
+    of: str | None = None
+    wohler: float | None = None
+    lifetime_cycles: float | None = None
+    equivalent_cycles: float | None = None
 
     def __post_init__(self) -> None:
         for side, threshold in (("above", self.above), ("below", self.below)):
@@ -65,6 +77,30 @@ class Output:
                 "Set output.below to the lower limit and output.above to the upper one."
             )
         self._check_tail()
+        self._check_fatigue()
+        if self.of is not None and not (isinstance(self.of, str) and self.of.strip()):
+            raise DrstratError(f"output.of is {self.of!r}. Give the name of one of the simulator's outputs.")
+
+    def _check_fatigue(self) -> None:
+        if self.wohler is not None:
+            checks.number("output.wohler", self.wohler, least=1, most=MOST_WOHLER)
+            if self.is_event or self.tail:
+                raise DrstratError(
+                    "An equivalent load has no threshold and no quantile. Drop those, or output.wohler."
+                )
+        cycles = [self.lifetime_cycles, self.equivalent_cycles]
+        if cycles != [None, None]:
+            if self.wohler is None or None in cycles:
+                raise DrstratError(
+                    "output.lifetime_cycles and equivalent_cycles go together, with output.wohler."
+                )
+            checks.positive("output.lifetime_cycles", self.lifetime_cycles)
+            checks.positive("output.equivalent_cycles", self.equivalent_cycles)
+
+    @property
+    def is_mean(self) -> bool:
+        """Whether g varies with Y everywhere, and not only in its tail."""
+        return not self.is_event and self.tail is None
 
     def _check_tail(self) -> None:
         if self.is_event + (self.quantile is not None) + (self.return_period is not None) > 1:
@@ -92,7 +128,7 @@ class Output:
             return None
         return Tail(1, 1 - self.quantile) if self.quantile >= 0.5 else Tail(-1, self.quantile)
 
-    def as_settings(self) -> dict[str, float | None]:
+    def as_settings(self) -> dict[str, Any]:
         """Give the arguments that build it again.
 
         Returns:
@@ -119,19 +155,40 @@ class Output:
             g for each run. NaN, the mark of a failed run, stays NaN.
         """
         if not self.is_event:
-            return outputs
+            return outputs if self.wohler is None else np.abs(outputs) ** self.wohler
         above = np.inf if self.above is None else self.above
         below = -np.inf if self.below is None else self.below
         return np.where(np.isnan(outputs), np.nan, (outputs > above) | (outputs < below))
 
+    def moments_over(self, loads: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """Average g over a normal error, by Gauss and Hermite's rule. A damage is too steep for a straight line.
+
+        Args:
+            loads: gives Y at each place, (errors, places), for a column of standard normal errors.
+
+        Returns:
+            The mean and the variance of g at each place.
+        """
+        errors, weights = np.polynomial.hermite_e.hermegauss(DAMAGE_NODES)
+        g = self(loads(errors[:, None]))
+        mean = np.average(g, axis=0, weights=weights)
+        return mean, np.average((g - mean) ** 2, axis=0, weights=weights)
+
     def __str__(self) -> str:
-        if tail := self.tail:
-            return f"the {self.quantile or 1 - tail.chance:.12g} quantile of Y"
-        sides = [f"Y {sign} {at:g}" for sign, at in (("<", self.below), (">", self.above)) if at is not None]
-        return f"P({' or '.join(sides)})" if sides else "E[Y]"
+        y = self.of or "Y"
+        if self.quantile is not None:
+            return f"the {self.quantile:.12g} quantile of {y}"
+        if self.return_period is not None:
+            return f"the {self.return_period:g}-{'year' if self.runs_per_year else 'run'} value of {y}"
+        if self.wohler is not None:
+            return f"the lifetime equivalent load of {y} (m = {self.wohler:g})"
+        sides = [
+            f"{y} {sign} {at:g}" for sign, at in (("<", self.below), (">", self.above)) if at is not None
+        ]
+        return f"P({' or '.join(sides)})" if sides else f"E[{y}]"
 
 
-def as_output(given: Output | Mapping[str, float | None] | None) -> Output:
+def as_output(given: Output | Mapping[str, Any] | None) -> Output:
     """An `Output` from the forms that a config may give it in."""
     if isinstance(given, Output | None):
         return given or Output()
@@ -140,3 +197,31 @@ def as_output(given: Output | Mapping[str, float | None] | None) -> Output:
             f"problem.output is {given!r}. Write it as {{above: 3}}, {{below: -3}}, both, or {{quantile: 0.999}}."
         )
     return Output(**given)
+
+
+def as_quantities(given: Any, beside: Output) -> dict[str, Output]:
+    """`beside` is the problem's own output, which must then be unset."""
+    example = "{blade: {of: flap, above: 46000}, fatigue: {of: flap_del, wohler: 10}}"
+    is_named = isinstance(given, Mapping) and all(
+        isinstance(name, str) and name and ":" not in name for name in given
+    )
+    if not is_named or not all(isinstance(each, Mapping | Output | None) for each in given.values()):
+        raise DrstratError(
+            f"problem.quantities is {given!r}. Write it as {example}, with no colon in a name."
+        )
+    if beside != Output():
+        raise DrstratError(
+            "problem.output and problem.quantities are both set. Move the output among the quantities."
+        )
+    quantities = {
+        name: as_output(each) for name, each in given.items() if each is not None
+    }  # null removes one
+    if not 1 <= len(quantities) <= MOST_QUANTITIES:
+        raise DrstratError(
+            f"problem.quantities takes from 1 to {MOST_QUANTITIES}. Others can be estimated afterwards."
+        )
+    if len({each.of is None for each in quantities.values()}) > 1:
+        raise DrstratError(
+            f"Some of problem.quantities name an output and some do not. Give each its own, as in {example}."
+        )
+    return quantities

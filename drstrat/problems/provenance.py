@@ -1,6 +1,6 @@
 """Where a problem's input models and moments came from: the key `study` of result.json, as typed records."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
@@ -82,6 +82,8 @@ class Provenance(Mapping[str, Any]):
     inputs: Sequence[BinnedInput] = ()
     sources: Sequence[ModelOrigin] = ()
     pilot: PilotFit | None = None
+    rounded: frozenset[str] = frozenset()  # the entries of `models` whose rounded values were spread
+    unspread: Callable[[], Any] | None = None  # makes the problem without that, as format 1 did
 
     @classmethod
     def from_entry(cls, entry: Mapping[str, Any]) -> Self:

@@ -163,6 +163,9 @@ class _Reading:
     def posterior(self, levels: Array, deviations: Array, output: Output, **more: Any) -> Posterior:
         if not output.is_event:
             reach = deviations * np.sqrt(np.mean(self._errors**2))
+            if output.wohler:
+                mean, variance = output.moments_over(lambda errors: self._unwarped(levels + errors * reach))
+                return Posterior(mean=mean, deviation=np.sqrt(variance), **more)
             low, middle, high = (self._unwarped(levels + side * reach) for side in (-1, 0, 1))
             mean = middle + (high - 2 * middle + low) / 2  # to second order in the warp's bend
             return Posterior(mean=mean, deviation=(high - low) / 2, **more)

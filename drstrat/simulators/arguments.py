@@ -1,10 +1,13 @@
 """The names under which a user's simulator gets a run's values."""
 
 from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from drstrat.errors import DrstratError
+from drstrat.input_types import REAL, InputTypes
 from drstrat.runs import Runs
 from drstrat.simulators.base import ServedProblem
 
@@ -21,6 +24,7 @@ class ArgumentNames:
 
     def __init__(self, problem: ServedProblem) -> None:
         self.inputs: tuple[str, ...] = tuple(problem.input_names)
+        self.types: InputTypes = getattr(problem, "input_types", ()) or (REAL,) * len(self.inputs)
         self.levels = problem.level_count
         self.counters = ("seed", "run", *(("level", "response") if self.levels else ()))
         self.aliases = {"x": self.inputs[0]} if len(self.inputs) == 1 else {}
@@ -44,9 +48,18 @@ class ArgumentNames:
                 f"Add {spelling.format('level')}."
             )
 
+    def examples(self) -> dict[str, Any]:
+        """A value of the right type under each name."""
+        run = Runs(
+            np.zeros((1, len(self.inputs))),
+            np.ones(1, dtype=np.int64),
+            dict.fromkeys(self.counters, np.ones(1)),
+        )
+        return {name: column.tolist()[0] for name, column in self.columns(run).items()}
+
     def columns(self, runs: Runs) -> dict[str, np.ndarray]:
         """The values of every run, under each name."""
-        columns = dict(zip(self.inputs, runs.inputs.astype(np.float64).T, strict=True))
+        columns = dict(zip(self.inputs, replace(runs, types=self.types).columns(), strict=True))
         columns |= {alias: columns[name] for alias, name in self.aliases.items()}
         tags = {"run": np.arange(1, len(runs) + 1), **runs.tags, "seed": runs.seeds}
         return columns | {name: tags[name].astype(np.int64) for name in self.counters}

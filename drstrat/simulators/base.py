@@ -3,14 +3,16 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol, Self
 
-from drstrat.errors import PluginError
+from drstrat.errors import DrstratError, PluginError
 from drstrat.runs import Runs
-from drstrat.simulators.outputs import fail_infinite, one_for_each
+from drstrat.simulators.outputs import fail_infinite, one_for_each, unfit_outputs
 from inner_solvers.arrays import Array
+
+Outputs = Array | Mapping[str, Array]  # of a batch: one for each run, or several by name
 
 
 class ServedProblem(Protocol):
@@ -34,12 +36,14 @@ class Finished:
         output: its Y, or NaN if it failed.
         errors: the cause of each attempt that failed.
         seconds: the wall time of all its attempts.
+        named: every output by its name, if the simulator gives several. The study then chooses `output` from them.
     """
 
     row: int
     output: float
     errors: Sequence[str] = ()
     seconds: float = 0.0
+    named: Mapping[str, float] = field(default_factory=dict)
 
 
 class Simulator(ABC):
@@ -65,7 +69,7 @@ class Simulator(ABC):
     deterministic: bool = False
 
     @abstractmethod
-    def __call__(self, runs: Runs) -> Array:
+    def __call__(self, runs: Runs) -> Outputs:
         """Make a batch of runs.
 
         Args:
@@ -157,10 +161,19 @@ class Simulator(ABC):
             One record for each run, in any order.
         """
         given, reasons = self._outputs_and_reasons(runs)
+        if isinstance(given, Mapping) and given:
+            columns = {
+                str(name): one_for_each(one, len(runs), _named(self)).tolist() for name, one in given.items()
+            }
+            for row in range(len(runs)):
+                yield Finished(
+                    row=row, output=math.nan, named={name: one[row] for name, one in columns.items()}
+                )
+            return
         for row, output in enumerate(one_for_each(given, len(runs), _named(self)).tolist()):
             yield Finished(row=row, output=output, errors=(reasons[row],) if row in reasons else ())
 
-    def _outputs_and_reasons(self, runs: Runs) -> tuple[Array, Mapping[int, str]]:
+    def _outputs_and_reasons(self, runs: Runs) -> tuple[Outputs, Mapping[int, str]]:
         """With the cause of failure for each row where it is known."""
         return self(runs), {}
 
@@ -173,6 +186,20 @@ class Simulator(ABC):
             Plain data that changes if the outputs may, and not with workers or timeouts.
         """
         return {"kind": type(self).__name__}
+
+
+def with_chosen_output(end: Finished, wanted: Sequence[str]) -> Finished:
+    """Its `output` is the first of those `wanted`. It has failed if any of them has no value."""
+    if not end.named and (not wanted or math.isnan(end.output)):
+        return end
+    if not wanted or not set(wanted) <= end.named.keys():
+        raise DrstratError(unfit_outputs(list(end.named), wanted))
+    named = {name: value if math.isfinite(value) else math.nan for name, value in end.named.items()}
+    if absent := [name for name in wanted if math.isnan(named[name])]:
+        return replace(
+            end, output=math.nan, named=named, errors=(*end.errors, f"gave no value for {absent[0]}")
+        )
+    return replace(end, output=named[wanted[0]], named=named)
 
 
 def _named(simulator: Simulator) -> str:

@@ -4,7 +4,6 @@ import os
 import shlex
 import shutil
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Unpack
@@ -15,7 +14,7 @@ from drstrat.simulators.arguments import ArgumentNames
 from drstrat.simulators.command_task import CommandTask
 from drstrat.simulators.execution.attempts import Task
 from drstrat.simulators.external import ExternalSimulator, SharedSettings
-from drstrat.simulators.openfast import Channel
+from drstrat.simulators.openfast import channels_of
 from drstrat.simulators.placeholders import PlaceholderText
 
 # Any other file in a command may be one that it writes.
@@ -65,10 +64,11 @@ class CommandSimulator(ExternalSimulator):
         self.templates = {name: self.start / file for name, file in _name_copies(templates).items()}
         self.watch = [self.start / one for one in _paths("watch", watch)]
         try:
-            self.output = None if output is None else Channel(**output)
+            self.output = None if output is None else channels_of(output)
         except TypeError:
             raise DrstratError(
-                f"simulator.output is {output!r}. Give file, channel and statistic, and if need be start and end."
+                f"simulator.output is {output!r}. Give file, with channel and statistic or else channels; "
+                "and if need be start and end."
             ) from None
 
     def _make_task(self, names: ArgumentNames) -> Task:
@@ -76,7 +76,7 @@ class CommandSimulator(ExternalSimulator):
             raise DrstratError(
                 f"An input is named {clash.pop()}, which a command needs for itself. Rename it."
             )
-        examples: dict[str, Any] = {name: 1 if name in names.counters else 0.5 for name in names.all}
+        examples = names.examples()
         examples |= {"folder": "", "start": str(self.start)}
         for needed in [*self.templates.values(), *self.watch]:
             if not needed.is_file():
@@ -181,7 +181,7 @@ class CommandSimulator(ExternalSimulator):
             "cwd": self.cwd,
             "templates": {name: file.name for name, file in self.templates.items()},
             "files": file_digests(filter(os.path.isfile, files), self.start),
-            "output": asdict(self.output) if self.output else None,
+            "output": self.output.identity() if self.output else None,
         }
 
 

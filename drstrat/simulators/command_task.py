@@ -1,5 +1,8 @@
 """One attempt at a command: fill its folder, start it, and read its output."""
 
+import json
+import math
+import re
 import stat
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -9,9 +12,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from drstrat.errors import DrstratError
-from drstrat.simulators.execution.attempts import Run, RunFailed
+from drstrat.simulators.execution.attempts import Given, Run, RunFailed
 from drstrat.simulators.execution.processes import Child, last_lines, with_stderr
-from drstrat.simulators.openfast import Channel
+from drstrat.simulators.openfast import Channel, Channels
 from drstrat.simulators.placeholders import PlaceholderText
 from drstrat.tables.fortran import OVERFLOW, is_overflow, parse_printed
 
@@ -19,6 +22,7 @@ from drstrat.tables.fortran import OVERFLOW, is_overflow, parse_printed
 STDOUT_LINES = 3
 STDOUT_CHARACTERS = 500
 LINE_CHARACTERS = 200
+PAIR = re.compile(r"([^\W\d][\w.]*)=([^\s,;=]+)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,13 +33,13 @@ class CommandTask:
     cwd: PlaceholderText
     templates: dict[str, tuple[PlaceholderText, int]]  # with each file's mode
     file: PlaceholderText | None  # the output file, if `channel` is read from one
-    channel: Channel | None
+    channel: Channel | Channels | None
     start: Path
     kept_in: Path | None  # where each attempt's folder stays; None makes it temporary
     has_folder: bool
     timeout: float | None
 
-    def __call__(self, run: Run) -> float:
+    def __call__(self, run: Run) -> Given:
         with (
             self._folder(run) as folder,
             self._log(folder, "stdout") as out,
@@ -65,7 +69,7 @@ class CommandTask:
             message += f" (see {folder})"
         return with_stderr(message, err)
 
-    def _run(self, values: Mapping[str, Any], batch: str, out: IO[bytes], err: IO[bytes]) -> float:
+    def _run(self, values: Mapping[str, Any], batch: str, out: IO[bytes], err: IO[bytes]) -> Given:
         words = [word.fill(values) for word in self.words]
         cwd = self.start / self.cwd.fill(values)
         path = cwd / self.file.fill(values) if self.file else None
@@ -109,16 +113,36 @@ class CommandTask:
         return (folder / f"{name}.log").open("w+b") if folder and self.kept_in else tempfile.TemporaryFile()
 
 
-def _last_number(out: IO[bytes]) -> float:
+def _last_number(out: IO[bytes]) -> Given:
     line = "".join(last_lines(out, 1))
     if not line:
         raise RunFailed("printed nothing")
+    if named := _named_numbers(line):
+        return named
     if is_overflow(line):
         raise RunFailed(f"printed {line[-LINE_CHARACTERS:]!r} last, {OVERFLOW}")
     try:
         return parse_printed(line)
     except ValueError:
         raise RunFailed(f"printed {line[-LINE_CHARACTERS:]!r} last, which is not a number") from None
+
+
+def _named_numbers(line: str) -> dict[str, float]:
+    """From a JSON object, or from `flap=1.5 tower=2.5`. Empty for any other line."""
+    try:
+        pairs = json.loads(line).items() if line.lstrip().startswith("{") else []
+    except ValueError:
+        return {}
+    if not pairs and not PAIR.sub("", line).strip(" \t,;"):
+        pairs = PAIR.findall(line)
+    return {name: _number_or_nan(value) for name, value in pairs}
+
+
+def _number_or_nan(value: Any) -> float:
+    try:
+        return parse_printed(str(value))
+    except ValueError:
+        return math.nan
 
 
 def _version(path: Path | None) -> tuple[int, ...] | None:

@@ -17,7 +17,7 @@ from drstrat import checks
 from drstrat.errors import DrstratError
 from drstrat.runs import Runs
 from drstrat.simulators.arguments import ArgumentNames
-from drstrat.simulators.base import Finished, ServedProblem, Simulator
+from drstrat.simulators.base import Finished, Outputs, ServedProblem, Simulator
 from drstrat.simulators.execution import processes
 from drstrat.simulators.execution.attempts import Attempt, Run, Task, attempt
 from drstrat.simulators.execution.pools import DaemonThreads, InExecutor, InThisThread, Pool
@@ -121,11 +121,14 @@ class ExternalSimulator(Simulator):
         kept._study = Study(lineage, folder.absolute())
         return kept
 
-    def __call__(self, runs: Runs) -> Array:
+    def __call__(self, runs: Runs) -> Outputs:
         outputs = np.full(len(runs), np.nan)
+        named: dict[str, Array] = {}
         for finished in self.each(runs):
             outputs[finished.row] = finished.output
-        return outputs
+            for name, value in finished.named.items():
+                named.setdefault(name, np.full(len(runs), np.nan))[finished.row] = value
+        return named or outputs
 
     def each(self, runs: Runs) -> Iterator[Finished]:
         return self._make_runs(runs, range(len(runs)), self.retries)
@@ -142,9 +145,8 @@ class ExternalSimulator(Simulator):
         names, task = self._names_and_task()
         columns = names.columns(runs)
         batch = uuid.uuid4().hex
-        asked = {
-            row: Run(row, {name: one[row].item() for name, one in columns.items()}, batch) for row in rows
-        }
+        values = {name: column.tolist() for name, column in columns.items()}
+        asked = {row: Run(row, {name: one[row] for name, one in values.items()}, batch) for row in rows}
         for made in self._made_earlier(list(asked.values())):
             del asked[made.run.row]
             yield _sum_up([made])
@@ -202,4 +204,5 @@ def _sum_up(attempts: Sequence[Attempt]) -> Finished:
         output=attempts[-1].output,
         errors=tuple(one.error for one in attempts if one.error),
         seconds=sum(one.seconds for one in attempts),
+        named=attempts[-1].named,
     )

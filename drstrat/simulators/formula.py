@@ -1,11 +1,11 @@
 """Simulators that are formulas, evaluated for a whole batch at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from drstrat.runs import Runs
-from drstrat.simulators.base import Simulator
+from drstrat.simulators.base import Outputs, Simulator
 from drstrat.simulators.outputs import one_for_each
 from inner_solvers.arrays import Array, IntArray
 
@@ -31,12 +31,13 @@ class Formula(Simulator):
         ([1.0, 5.0, 5.0], True)
     """
 
-    def __init__(self, function: Callable[[Array, Array], Array], *, stand_in: str | None = None) -> None:
+    def __init__(self, function: Callable[[Array, Array], Outputs], *, stand_in: str | None = None) -> None:
         self.function = function
         self.stand_in = stand_in
 
-    def __call__(self, runs: Runs) -> Array:
-        return one_for_each(self.function(runs.inputs, uniforms(runs.seeds)), len(runs), "The formula")
+    def __call__(self, runs: Runs) -> Outputs:
+        given = self.function(runs.inputs, uniforms(runs.seeds))
+        return given if isinstance(given, Mapping) else one_for_each(given, len(runs), "The formula")
 
 
 class NormalResponse(Simulator):

@@ -1,10 +1,10 @@
-"""One statistic of one channel in an OpenFAST text output."""
+"""Statistics of the channels in an output of OpenFAST or HAWC2."""
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,8 +13,11 @@ import numpy as np
 
 from drstrat import checks
 from drstrat.errors import DrstratError, FileError
+from drstrat.extras import import_extra
 from drstrat.simulators.execution.attempts import RunFailed
+from drstrat.simulators.fatigue import equivalent_load
 from drstrat.tables import Table, column_key, read_table
+from drstrat.tables.binary import is_simulator_output
 from drstrat.tables.fortran import parse_typed
 from inner_solvers.arrays import Array
 
@@ -25,6 +28,7 @@ STATISTICS: dict[str, Callable[[Array], Any]] = {
     "mean": np.mean,
     "std": np.std,
 }
+FATIGUE = "del"
 TMAX = re.compile(r"^[ \t]*([^\s,]+)[ \t,]+TMax\b", re.IGNORECASE | re.MULTILINE)
 UNIT = re.compile(r"\([^()]*\)(?!\S)|\S+")  # one in brackets may hold a space
 PREAMBLE_LINES = 100  # OpenFAST writes 6 above the channels' names
@@ -47,29 +51,47 @@ class Channel:
     statistic: str
     start: float | None = None
     end: float | None = None  # None takes TMax from the .fst file of the same name, if there is one
+    wohler: float | None = None  # for the statistic `del`, the damage-equivalent load at 1 Hz
 
     def __post_init__(self) -> None:
-        checks.choice("simulator.output.statistic", self.statistic, STATISTICS)
+        checks.choice("simulator.output.statistic", self.statistic, [*STATISTICS, FATIGUE])
+        if (self.statistic == FATIGUE) != (self.wohler is not None):
+            raise DrstratError(
+                f"The statistic {FATIGUE}, and no other, takes a Wöhler exponent, as in wohler: 10."
+            )
+        if type(self.channel) is int:  # by its number
+            object.__setattr__(self, "channel", str(self.channel))
         for key, text in (("file", self.file), ("channel", self.channel)):
             if not isinstance(text, str) or not text:
                 raise DrstratError(f"simulator.output.{key} must be a name, not {text!r}.")
-        if self.file.lower().endswith(".outb"):
-            raise DrstratError(
-                "A binary .outb file cannot be read. Set OutFileFmt to 1 or 3, and name the .out."
-            )
+        if self.wohler is not None:
+            equivalent_load([0, 1], self.wohler, 1)  # a missing library is found before any run
+        if self.file.lower().endswith((".outb", ".sel")):
+            import_extra("weio", "wind", f"Reading {self.file}")
         start = -np.inf if self.start is None else checks.number("simulator.output.start", self.start)
         if self.end is not None:
             checks.number("simulator.output.end", self.end, least=start)
 
+    def identity(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if key != "wohler" or value is not None}
+
     def read(self, path: Path) -> float:
-        header = _find_header(path)
+        return self.statistic_of(*self.opened(path))
+
+    def opened(self, path: Path) -> tuple[Table, Array]:
+        """The file's table and its times, if it is whole."""
         try:
-            table = self._read_table(path, header)
+            table = self._read_table(path)
             times = table.numbers(next(iter(table.namesakes("Time")), "Time"))
         except FileError as error:
             raise RunFailed(f"left an output that cannot be read: {error}") from None
-        columns = self._valid_columns(table, header)
+        self._valid_columns(table)
         self._require_whole(path, times)
+        return table, times
+
+    def statistic_of(self, table: Table, times: Array) -> float:
+        path = table.path
+        columns = self._valid_columns(table)
         try:
             values, *repeats = map(table.numbers, columns or [self.channel])
         except FileError as error:
@@ -81,24 +103,33 @@ class Channel:
                 f"{path} has {len(columns)} channels named {self.channel}, and they differ. "
                 f"Set simulator.output.channel to {' or '.join(map(repr, columns))}."
             )
-        values = values if self.start is None else values[times >= self.start]
-        if not len(values):
+        counted = times >= (-np.inf if self.start is None else self.start)
+        if not counted.any():
             raise RunFailed(f"left {path}, which stops at time {times[-1]:g}, before output.start")
-        return float(STATISTICS[self.statistic](values))
+        if self.wohler is None:
+            return float(STATISTICS[self.statistic](values[counted]))
+        if not (seconds := float(np.ptp(times[counted]))):
+            raise RunFailed(f"left {path}, which spans no time after output.start")
+        return equivalent_load(values[counted], self.wohler, seconds)
 
-    def _read_table(self, path: Path, header: _Header | None) -> Table:
+    def _read_table(self, path: Path) -> Table:
+        if is_simulator_output(path):
+            return read_table(path)
+        header = _find_header(path)
         options: dict[str, Any] = {"expect": ["Time", self.channel]}
         if header:
             options |= {"header_line": header.line, "delimiter": header.delimiter}
         try:
-            return read_table(path, **options)
+            table = read_table(path, **options)
         except FileError:  # the preamble quotes the user's description, in any code page; the rest is ASCII
-            return read_table(path, **options, encoding="latin-1")
+            table = read_table(path, **options, encoding="latin-1")
+        table.subheaders = [header.units] if header else table.subheaders
+        return table
 
-    def _valid_columns(self, table: Table, header: _Header | None) -> list[str]:
+    def _valid_columns(self, table: Table) -> list[str]:
         """A channel that is listed twice is written twice. One that cannot be computed is written as zeros."""
         columns = table.namesakes(self.channel)
-        units = dict(enumerate(header.units if header else ()))
+        units = dict(enumerate(table.subheaders[0] if table.subheaders else ()))
         valid = [
             one for one in columns if units.get(table.position(one), "").strip("() ").upper() != "INVALID"
         ]
@@ -113,7 +144,7 @@ class Channel:
     def _require_whole(self, path: Path, times: Array) -> None:
         with path.open("rb") as stream:
             stream.seek(max(stream.seek(0, os.SEEK_END) - TAIL_BYTES, 0))
-            if not stream.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r")):
+            if not is_simulator_output(path) and not stream.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r")):
                 raise RunFailed(f"left {path} truncated: its last line has no line end")
         if np.any(np.diff(times) < 0):
             raise RunFailed(f"left {path}, whose time runs backwards, as if two runs had written to it")
@@ -122,6 +153,32 @@ class Channel:
         step = (times[-1] - times[0]) / max(len(times) - 1, 1)
         if end is not None and end - times[-1] > NEARLY_A_STEP * step:
             raise RunFailed(f"left {path} truncated: it stops at time {times[-1]:g} of {end:g}")
+
+
+@dataclass(frozen=True)
+class Channels:
+    """Several outputs by name, from one reading of one file."""
+
+    file: str
+    each: dict[str, Channel]
+
+    def identity(self) -> dict[str, Any]:
+        return {name: channel.identity() for name, channel in self.each.items()}
+
+    def read(self, path: Path) -> dict[str, float]:
+        opened = next(iter(self.each.values())).opened(path)
+        return {name: channel.statistic_of(*opened) for name, channel in self.each.items()}
+
+
+def channels_of(settings: Mapping[str, Any]) -> Channel | Channels:
+    """From `simulator.output`. Raises TypeError if its keys are wrong."""
+    shared = dict(settings)
+    if not isinstance(each := shared.pop("channels", None), Mapping) or not each:
+        return Channel(**settings)
+    channels = {str(name): Channel(**shared, **own) for name, own in each.items()}
+    if "file" not in shared:
+        raise TypeError
+    return Channels(shared["file"], channels)
 
 
 def _find_header(path: Path) -> _Header | None:

@@ -2,11 +2,12 @@
 
 import math
 import sys
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from drstrat.errors import PluginError
+from drstrat.errors import DrstratError, PluginError
 from drstrat.tables.fortran import parse_printed
 from inner_solvers.arrays import Array
 
@@ -28,6 +29,8 @@ def as_numbers(given: Any) -> Array:
 
 def one_for_each(given: Any, count: int, who: str) -> Array:
     """The outputs of `count` runs, from a row or a column. `who` begins an error's sentence."""
+    if isinstance(given, Mapping) and given:
+        raise DrstratError(unfit_outputs(list(given), ()))
     try:
         outputs = as_numbers(given)
     except NotNumbers as error:
@@ -36,6 +39,15 @@ def one_for_each(given: Any, count: int, who: str) -> Array:
         what = "None" if given is None else f"shape {outputs.shape}"
         raise PluginError(f"{who} returned {what} for {count} runs. Give one output for each.")
     return outputs.reshape(count)
+
+
+def unfit_outputs(given: Sequence[str], wanted: Sequence[str]) -> str:
+    gives = f"gives the outputs {', '.join(map(str, given))}" if given else "gives one output, with no name"
+    if not wanted:
+        return (
+            f"The simulator {gives}. Say which is Y, as in problem.output.of={given[0] if given else 'NAME'}."
+        )
+    return f"The simulator {gives}, and the study asks for {', '.join(dict.fromkeys(wanted))}. Make the names agree."
 
 
 def fail_infinite(outputs: Array) -> Array:

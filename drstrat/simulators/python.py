@@ -4,6 +4,7 @@ import inspect
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -16,8 +17,8 @@ from drstrat.errors import DrstratError, PluginError
 from drstrat.plugins import imported
 from drstrat.runs import Runs
 from drstrat.simulators.arguments import ArgumentNames
-from drstrat.simulators.base import Finished
-from drstrat.simulators.execution.attempts import Run, RunFailed, Task, fault_in
+from drstrat.simulators.base import Finished, Outputs
+from drstrat.simulators.execution.attempts import Given, Run, RunFailed, Task, judged
 from drstrat.simulators.execution.workers import IsolatedTask, PicklableTask
 from drstrat.simulators.external import ExternalSimulator, SharedSettings
 from drstrat.simulators.outputs import NotNumbers, as_numbers
@@ -128,9 +129,10 @@ class PythonSimulator(ExternalSimulator):
             return
         seconds = (time.perf_counter() - start) / len(runs)
         faults = {}
-        for row, output in enumerate(outputs.tolist()):
-            if not (fault := fault_in(output, self.failure_values)):
-                yield Finished(row=row, output=output, seconds=seconds)
+        for row in range(len(runs)):
+            made = judged(Run(row, {}, ""), _of_row(outputs, row), self.failure_values, seconds)
+            if not (fault := made.error):
+                yield Finished(row=row, output=made.output, seconds=seconds, named=made.named)
             elif self.retries:
                 faults[row] = fault
             else:
@@ -152,14 +154,14 @@ class _FunctionTask:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, function=_resolve(state["function"]))  # import before the first run
 
-    def __call__(self, run: Run) -> float:
+    def __call__(self, run: Run) -> Given:
         values = {name: np.array([one]) if self.vectorized else one for name, one in run.values.items()}
-        return self.outputs(values, 1).item()
+        return _of_row(self.outputs(values, 1), 0)
 
-    def outputs(self, values: Mapping[str, Any], count: int) -> Array:
+    def outputs(self, values: Mapping[str, Any], count: int) -> Outputs:
         function = _resolve(self.function)
         arguments = {
-            name: values[name] if name in values else np.stack([values[one] for one in self.inputs], axis=-1)
+            name: values[name] if name in values else _side_by_side([values[one] for one in self.inputs])
             for name in self.used
         }
         first = [arguments.pop(name) for name in self.by_place]
@@ -171,6 +173,8 @@ class _FunctionTask:
             raise RunFailed(
                 f"raised {type(error).__name__}: {str(error)[:LONGEST_ERROR]} ({place})"
             ) from error
+        if isinstance(given, Mapping):
+            return {str(name): _named_output(one, count) for name, one in given.items()}
         try:
             outputs = as_numbers(given)
         except NotNumbers as error:
@@ -183,6 +187,26 @@ class _FunctionTask:
                 f"run{'s' * (count > 1)}. Return one for each run."
             )
         return outputs.ravel()
+
+
+def _side_by_side(inputs: list[Any]) -> np.ndarray:
+    """As `x`: floats, unless a label is among them."""
+    has_labels = any(np.asarray(one).dtype.kind in "OUb" for one in inputs)
+    return np.stack([np.asarray(one, dtype=object if has_labels else np.float64) for one in inputs], axis=-1)
+
+
+def _named_output(given: Any, count: int) -> Array:
+    """What is no number for each run, such as a message beside the outputs, has no value."""
+    with suppress(NotNumbers):
+        if (outputs := as_numbers(given)).size == count:
+            return outputs.ravel()
+    return np.full(count, np.nan)
+
+
+def _of_row(outputs: Outputs, row: int) -> Given:
+    if isinstance(outputs, Mapping):
+        return {name: float(one[row]) for name, one in outputs.items()}
+    return float(outputs[row])
 
 
 def _resolve(function: Callable[..., Any] | str) -> Callable[..., Any]:

@@ -11,12 +11,15 @@ import numpy as np
 
 from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.input_types import InputTypes
 from drstrat.runs import Runs
-from drstrat.simulators.base import ServedProblem, Simulator
+from drstrat.simulators.base import Outputs, ServedProblem, Simulator
 from drstrat.simulators.formula import uniforms
-from drstrat.simulators.stored import StoredRuns, read_runs
+from drstrat.simulators.stored import StoredRuns, read_columns, read_runs
+from drstrat.tables.frames import TableSource
 from inner_solvers.arrays import Array, IntArray
 
+CATEGORY_SPREAD = 1e-3  # so that a row of another category is farther than any of the run's own
 MOST_NEIGHBOURS = 1000  # a batch holds this many row numbers for each run
 
 
@@ -61,7 +64,7 @@ class Replay(Simulator):
     Args:
         path: the table of runs. None takes that of a study's pilot or other inputs, with its settings as defaults.
         input: the column of each input. None takes the problem's input names.
-        output: the column of Y.
+        output: the column of Y. Or for several outputs, their columns, or the column under each name.
         scale: multiplies the input columns: one number, or one for each.
         output_scale: multiplies the output column.
         missing: values that mark a gap, such as -999. A row with one is left out.
@@ -82,9 +85,9 @@ class Replay(Simulator):
 
     def __init__(
         self,
-        path: str | Path | None = None,
+        path: "TableSource | None" = None,
         input: str | Sequence[str] | Mapping[str, str] | None = None,
-        output: str | None = None,
+        output: str | Sequence[str] | Mapping[str, str] | None = None,
         *,
         scale: float | Sequence[float] | None = None,
         output_scale: float | None = None,
@@ -108,6 +111,7 @@ class Replay(Simulator):
         self._draws: _Nearest | _Cells | _Rows | None = None
         self._support: Array | None = None
         self._digest = ""
+        self._named: dict[str, Array] = {}  # with several outputs, the draws are numbers of rows in these
 
     def serving(self, problem: ServedProblem) -> Self:
         """Reads the table."""
@@ -119,11 +123,12 @@ class Replay(Simulator):
         others = None if discrete is None else discrete.other_inputs
         table = self._table_for(problem, others.table if others else {})
         names_others = len(checks.listed(table.get("input"))) == len(problem.input_names)
+        inputs, further = problem.input_names, ()
         if discrete is not None and others and not names_others:
-            stored = read_runs("simulator", table, discrete.support_names, others.names)
-        else:
-            stored = read_runs("simulator", table, problem.input_names)
-        nearest = _Nearest(stored, self.neighbours)
+            inputs, further = discrete.support_names, others.names
+        types = getattr(problem, "input_types", ())
+        stored, named = _read(table, inputs, further, types, getattr(problem, "output_names", ()))
+        nearest = _Nearest(stored, self.neighbours, types)
         ready = copy.copy(self)
         if others and others.rows is not None:
             ready._draws = _Rows(stored, others.rows)
@@ -133,7 +138,9 @@ class Replay(Simulator):
         else:
             ready._draws = _Cells(stored, discrete, nearest, self.empty)
         ready._support = None if discrete is None else discrete.support
-        ready._digest = hashlib.sha256(stored.inputs.tobytes() + stored.outputs.tobytes()).hexdigest()
+        ready._named = named
+        arrays = (stored.inputs, stored.outputs, *named.values())
+        ready._digest = hashlib.sha256(b"".join(each.tobytes() for each in arrays)).hexdigest()
         ready.stand_in = " ".join(
             [
                 f"The simulator is a stand-in: it replays runs from {stored.name}, "
@@ -144,17 +151,21 @@ class Replay(Simulator):
         )
         return ready
 
-    def __call__(self, runs: Runs) -> Array:
+    def __call__(self, runs: Runs) -> Outputs:
         if self._draws is None:
             raise DrstratError("Replay has not read its table yet. Use replay.serving(problem).")
-        return self._draws(runs.inputs, uniforms(runs.seeds))
+        drawn = self._draws(runs.inputs, uniforms(runs.seeds))
+        if not self._named:
+            return drawn
+        rows = np.nan_to_num(drawn).astype(np.int64)
+        return {name: np.where(np.isnan(drawn), np.nan, one[rows]) for name, one in self._named.items()}
 
     def _table_for(self, problem: ServedProblem, of_other_inputs: Mapping[str, Any]) -> Mapping[str, Any]:
         """Its own settings, with those of the problem's tables as defaults."""
         table = self.table
         if "path" not in table and isinstance(problem, Piloted):
             table = {**problem.pilot_table, **table}
-        if of_other_inputs and ("path" not in table or Path(table["path"]) == Path(of_other_inputs["path"])):
+        if of_other_inputs and ("path" not in table or _are_one(table["path"], of_other_inputs["path"])):
             table = {**of_other_inputs, **table}
         if "path" not in table:
             raise DrstratError(
@@ -167,16 +178,44 @@ class Replay(Simulator):
         return {"kind": "Replay", "runs": self._digest, "neighbours": self.neighbours, "empty": self.empty}
 
 
+def _are_one(first: Any, second: Any) -> bool:
+    are_paths = isinstance(first, str | Path) and isinstance(second, str | Path)
+    return Path(first) == Path(second) if are_paths else first is second
+
+
+def _read(
+    table: Mapping[str, Any],
+    inputs: Sequence[str],
+    others: Sequence[str],
+    types: InputTypes,
+    wanted: Sequence[str],
+) -> tuple[StoredRuns, dict[str, Array]]:
+    """The runs, and any outputs by name. Those that are `wanted` and not listed are columns of their own names."""
+    given = table.get("output")
+    listed = {str(one): one for one in given} if isinstance(given, list | tuple) else given
+    if not wanted and not isinstance(listed, Mapping):
+        return read_runs("simulator", table, inputs, others, types), {}
+    columns = {name: name for name in wanted} | (dict(listed) if isinstance(listed, Mapping) else {})
+    name, rows, notes, _ = read_columns(
+        "simulator", table, inputs, [*others, *map(str, columns.values())], types
+    )
+    scale = checks.number("simulator.output_scale", table.get("output_scale", 1))
+    count = len(inputs) + len(others)
+    stored = StoredRuns(name=name, inputs=rows[:, :count], outputs=np.arange(float(len(rows))), notes=notes)
+    return stored, dict(zip(columns, scale * rows[:, count:].T, strict=True))
+
+
 class _Nearest:
     """Draws among the nearest rows, with each input measured in its own standard deviations."""
 
-    def __init__(self, stored: StoredRuns, count: int) -> None:
+    def __init__(self, stored: StoredRuns, count: int, types: InputTypes) -> None:
         from scipy.spatial import KDTree
 
         # Shuffled, so that rows that tie in distance are not favoured by their place in the file.
         order = np.argsort(uniforms(np.arange(len(stored.outputs))))
         spread = stored.inputs.std(axis=0)
         self._spread = np.where(spread > 0, spread, 1)
+        self._spread[[j for j, kind in enumerate(types) if kind.labels]] = CATEGORY_SPREAD
         self._tree = KDTree(stored.inputs[order] / self._spread)
         self._outputs = stored.outputs[order]
         self.count = min(count, len(order))

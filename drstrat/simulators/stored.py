@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from drstrat import checks
-from drstrat.errors import DrstratError
-from drstrat.tables import read_table
+from drstrat.errors import DrstratError, FileError
+from drstrat.input_types import INTEGER, REAL, InputType, InputTypes
+from drstrat.tables import Table, read_table
+from drstrat.tables.frames import as_source, source_name
 from inner_solvers.arrays import Array
 
 
@@ -22,47 +24,92 @@ class StoredRuns:
 
 
 def read_runs(
-    key: str, settings: Mapping[str, Any], input_names: Sequence[str], others: Sequence[str] = ()
+    key: str,
+    settings: Mapping[str, Any],
+    input_names: Sequence[str],
+    others: Sequence[str] = (),
+    types: InputTypes = (),
 ) -> StoredRuns:
     """The complete rows of a table. `key` names `settings` in messages. `others` are read under their own names."""
     output = settings.get("output")
-    if not isinstance(output, str):
+    if not _is_a_column(output):
         raise DrstratError(
-            f"{key}.output must name the column of {settings['path']} that holds the output Y."
+            f"{key}.output must name the column of {source_name(settings['path'])} that holds the output Y."
         )
     scale = checks.number(f"{key}.output_scale", settings.get("output_scale", 1))
-    name, rows, notes = read_columns(key, settings, input_names, [*others, output])
+    name, rows, notes, _ = read_columns(key, settings, input_names, [*others, str(output)], types)
     return StoredRuns(name=name, inputs=rows[:, :-1], outputs=rows[:, -1] * scale, notes=notes)
 
 
 def read_columns(
-    key: str, settings: Mapping[str, Any], input_names: Sequence[str], further: Sequence[str]
-) -> tuple[str, Array, list[str]]:
-    """The file's name, its complete rows of the scaled inputs and then the `further` columns, and notes."""
-    path = settings["path"]
-    if not isinstance(path, str | Path):
-        raise DrstratError(f"{key}.path must be the path of a table of runs, not {path!r}.")
+    key: str,
+    settings: Mapping[str, Any],
+    input_names: Sequence[str],
+    further: Sequence[str],
+    types: InputTypes | None = (),
+) -> tuple[str, Array, list[str], InputTypes]:
+    """The file's name, its complete rows of the scaled inputs and then the `further` columns, notes and types.
+
+    `types` are those of the first columns, and the rest are numbers. None lets the `further` ones show their own.
+    """
+    path = as_source(f"{key}.path", settings["path"])
     columns = _for_each_input(f"{key}.input", settings.get("input") or input_names, input_names)
-    if not all(isinstance(column, str) for column in columns):
-        raise DrstratError(f"{key}.input must name columns of {path}, and it is {columns}.")
+    if not all(map(_is_a_column, columns)):
+        raise DrstratError(f"{key}.input must name columns of {source_name(path)}, and it is {columns}.")
     scales = [*_read_scales(key, settings, input_names), *[1.0] * len(further)]
     read = settings.get("read", {})
     if not isinstance(read, Mapping):
         raise DrstratError(f"{key}.read is {read!r}. Write it as in {{delimiter: ';'}}.")
-    names = [*columns, *further]
+    names = [*map(str, columns), *further]
     table = read_table(path, **{"expect": names, **read})
-    missing = settings.get("missing", ())
-    rows = np.column_stack([table.numbers(name, missing, allow_missing=True) for name in names]) * scales
+    known = [REAL] * len(columns) if types is None else [*types, *[REAL] * (len(names) - len(types))]
+    rows, found = typed_columns(
+        table, names, settings.get("missing", ()), settings.get("integers", ()), known
+    )
+    rows = rows * [1.0 if kind.labels else scale for kind, scale in zip(found, scales, strict=True)]
     complete = np.isfinite(rows).all(axis=1)
-    name = Path(path).name
+    name = source_name(path, short=True)
     notes = list(table.notes)
     if not complete.any():
-        raise DrstratError(f"No row of {path} has all of {', '.join(names)}. Check these and {key}.missing.")
+        raise DrstratError(
+            f"No row of {table.path} has all of {', '.join(names)}. Check these and {key}.missing."
+        )
     if not complete.all():
         notes.append(
             f"{name}: {(~complete).sum():,} of {len(rows):,} runs lack an input or the output, and are left out."
         )
-    return name, rows[complete], notes
+    return name, rows[complete], notes, found
+
+
+def typed_columns(
+    table: Table, names: Sequence[str], missing: Any, integers: Any, known: Sequence[InputType] = ()
+) -> tuple[Array, InputTypes]:
+    """The columns as drstrat keeps inputs, with NaN where one is missing. Beyond the `known`, text is categorical."""
+    whole = {table.position(str(name)) for name in checks.listed(integers)}
+    columns, types = [], []
+    for name, kind in zip_longest(names, known):
+        if kind is None and table.holds_text(name):
+            kind = InputType(labels=tuple(sorted({one for one in table.labels(name) if one})))
+        elif kind is None:
+            kind = INTEGER if table.position(name) in whole else REAL
+        if kind.labels:
+            places = {str(label): place for place, label in enumerate(kind.labels)}
+            values = np.array([places.get(label, np.nan) for label in table.labels(name)], dtype=np.float64)
+        else:
+            values = table.numbers(name, missing, allow_missing=True)
+        if kind.is_integer and len(odd := np.flatnonzero(values % 1 > 0)):
+            raise FileError(
+                f"{table.path}, line {table.lines[odd[0]]}: {name} is {values[odd[0]]:g}, and the input is an "
+                "integer. Correct the row, or take the input as real."
+            )
+        columns.append(values)
+        types.append(kind)
+    return np.column_stack(columns), tuple(types)
+
+
+def _is_a_column(given: Any) -> bool:
+    """By its name or its number."""
+    return isinstance(given, str) or type(given) is int
 
 
 def _read_scales(key: str, settings: Mapping[str, Any], input_names: Sequence[str]) -> list[float]:

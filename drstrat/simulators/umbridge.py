@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -11,9 +11,10 @@ from typing import Any, Unpack
 from drstrat import checks
 from drstrat.errors import DrstratError
 from drstrat.simulators.arguments import ArgumentNames
-from drstrat.simulators.execution.attempts import Run, RunFailed, Task
+from drstrat.simulators.execution.attempts import Given, Run, RunFailed, Task
 from drstrat.simulators.execution.pools import DaemonThreads
 from drstrat.simulators.external import ExternalSimulator, SharedSettings
+from drstrat.simulators.outputs import as_numbers
 from drstrat.simulators.server_queue import Overdue, ServerQueue
 
 GREETING_SECONDS = 30  # for the server to describe its model, which takes no run
@@ -34,7 +35,7 @@ class UMBridgeSimulator(ExternalSimulator):
         url: the server's address, such as http://127.0.0.1:4242.
         model: its name on the server. None if the server has only one.
         config: sent with each run, together with `seed`, and for a multilevel problem `level` and `response`.
-        output: which of the model's output numbers is Y, from 0. None if it has only one.
+        output: which of the model's output numbers is Y, from 0. None if it has only one. Or a name for each.
         **shared: `workers` (runs under way at once), `timeout` (seconds for one attempt), `retries` (further
             attempts at a failed run; 1 by default), `failure_values` (outputs that stand for a failure),
             `executor` (a `concurrent.futures.Executor` to make the runs) and `slurm` (settings for job arrays).
@@ -46,7 +47,7 @@ class UMBridgeSimulator(ExternalSimulator):
         model: str | None = None,
         *,
         config: Mapping[str, Any] | None = None,
-        output: int | None = None,
+        output: int | Sequence[str] | None = None,
         **shared: Unpack[SharedSettings],
     ) -> None:
         super().__init__(**shared)
@@ -58,16 +59,23 @@ class UMBridgeSimulator(ExternalSimulator):
             self.config = json.loads(json.dumps({**(config or {})}, allow_nan=False))
         except (TypeError, ValueError):
             raise DrstratError(f"simulator.config is {config!r}. Give a mapping of plain values.") from None
-        self.output = None if output is None else checks.whole("simulator.output", output)
+        self.output: int | list[str] | None = None
+        if isinstance(output, list | tuple) and len(set(map(str, output))) == len(output) > 0:
+            self.output = list(map(str, output))
+        elif output is not None:
+            self.output = checks.whole("simulator.output", output)
 
     def _make_task(self, names: ArgumentNames) -> Task:
-        sent = [name for name in names.counters if name != "run"]
+        labelled = [name for name, kind in zip(names.inputs, names.types, strict=True) if kind.labels]
+        inputs = tuple(name for name in names.inputs if name not in labelled)  # a vector holds only numbers
+        sent = [*labelled, *(name for name in names.counters if name != "run")]
         if fixed := set(sent) & set(self.config):
             raise DrstratError(
                 f"drstrat sends each run's own {fixed.pop()}. Take it out of simulator.config."
             )
         # Levels count from 1, and responses from 0.
         example = {**self.config, **{name: int(name != "response") for name in sent}}
+        example |= {name: names.examples()[name] for name in labelled}
         try:  # the client has no timeout of its own
             client, sizes, outputs = DaemonThreads().submit(self._greet, example).result(GREETING_SECONDS)
         except DrstratError:
@@ -77,20 +85,24 @@ class UMBridgeSimulator(ExternalSimulator):
                 f"No UM-Bridge server answers at {self.url} ({type(error).__name__}). "
                 "Start it, or check simulator.url."
             ) from error
-        if sum(sizes) != len(names.inputs):
+        if sum(sizes) != len(inputs):
             raise DrstratError(
-                f"The model {client.name} takes {sum(sizes)} inputs, and the problem has {len(names.inputs)} "
-                f"({', '.join(names.inputs)}). Check simulator.model and simulator.config."
+                f"The model {client.name} takes {sum(sizes)} inputs, and the problem has {len(inputs)} "
+                f"({', '.join(inputs)}). Check simulator.model and simulator.config."
             )
-        names_one_output = outputs == 1 if self.output is None else self.output < outputs
-        if not names_one_output:
+        if isinstance(self.output, list):
+            fits = len(self.output) == outputs
+        else:
+            fits = outputs == 1 if self.output is None else self.output < outputs
+        if not fits:
             raise DrstratError(
-                f"The model {client.name} gives {outputs} outputs. Set simulator.output to one of 0 to {outputs - 1}."
+                f"The model {client.name} gives {outputs} outputs. Set simulator.output to one of 0 to {outputs - 1}, "
+                "or to a name for each."
             )
         return _RequestTask(
             url=self.url,
             model=client.name,
-            inputs=names.inputs,
+            inputs=inputs,
             sizes=sizes,
             config=self.config,
             sent=sent,
@@ -131,12 +143,12 @@ class _RequestTask:
     sizes: list[int]
     config: Mapping[str, Any]
     sent: list[str]  # the counters that join the config
-    output: int
+    output: int | list[str]
     queue: ServerQueue | None  # None without a timeout
     workers: int
     is_shared: bool  # whether other processes may be sending requests too
 
-    def __call__(self, run: Run) -> float:
+    def __call__(self, run: Run) -> Given:
         if self.queue is None:
             return self._read(self._post(run, None))
         timeout = self.queue.timeout
@@ -175,9 +187,12 @@ class _RequestTask:
             raise RunFailed(f"got no whole answer: {str(error)[:LONGEST_ERROR]}") from error
         return reply.content.decode(errors="replace")
 
-    def _read(self, reply: str) -> float:
+    def _read(self, reply: str) -> Given:
         try:
             answer = json.loads(TEXT_OR_WORD.sub(lambda word: JSON_WORDS.get(word[0], word[0]), reply))
-            return float([number for vector in answer["output"] for number in vector][self.output])
+            numbers = [number for vector in answer["output"] for number in vector]
+            if isinstance(self.output, list):
+                return dict(zip(self.output, as_numbers(numbers).tolist(), strict=True))
+            return float(numbers[self.output])
         except (ValueError, TypeError, LookupError, OverflowError):
             raise RunFailed(f"the server answered: {' '.join(reply.split())[:LONGEST_ERROR]}") from None

@@ -117,8 +117,8 @@ def _along_one_dimension(path: str, variables: Any, expect: Sequence[str]) -> li
         if variables[name].ndim > 1:
             dimensions = variables[name].dims
             raise FileError(
-                f"{path}: {name} varies over {listed(dimensions)}, and a table has one dimension. Choose a place "
-                f"first, as in xarray.open_dataset(path).isel({dimensions[-1]}=0).to_dataframe(), and give or save that."
+                f"{path}: {name} varies over {listed(dimensions)}, and a table has one dimension. Choose one "
+                f"first, as in xarray.open_dataset(path).isel({dimensions[-1]}=0).to_dataframe(), and use that."
             )
     lines = [name for name in [*asked, *variables] if variables[name].ndim == 1]
     if not lines:

@@ -64,9 +64,10 @@ def parse_dates(cells: list[str], order: str | None, at: Callable[[int], str]) -
 
 
 def clock_column(names: Sequence[str], day: int) -> int | None:
-    """The column that follows the days in column `day` with their times, if there is one."""
+    """The times of the days in column `day`: the next column if it is named so, or else one of hours."""
     follows = day + 1 < len(names) and column_key(names[day + 1]).split("(")[0].strip("_") in CLOCK_NAMES
-    return day + 1 if follows else None
+    hours = (j for j, name in enumerate(names) if column_key(name) in PARTS["hour"][:2])
+    return day + 1 if follows else next(hours, None)
 
 
 def parse_clocks(cells: list[str], at: Callable[[int], str]) -> NDArray[np.timedelta64]:

@@ -128,13 +128,13 @@ def _file_table(
 
     layout = None if header_line == 0 else best_layout(splitters, expect, header_line)
     by_number = bool(expect) and all(one.isdecimal() for one in expect) and header_line is None
-    if header_line == 0 or (by_number and (layout is None or not layout.score.is_sound)):
+    if header_line == 0 or (by_number and _lacks_a_header(layout, expect)):
         layout = headless_layout(splitters) or layout
     if layout is None:
         raise FileError(_why_no_header(name, splitters[0].lines, header_line))
-    if by_number and layout.has_header and not layout.above and all(map(is_number, layout.names)):
+    if by_number and layout.has_header and not layout.above and any(map(is_number, layout.names)):
         notes.append(
-            f"{name}: line {layout.header.start + 1} was taken for the header, though it holds only numbers. "
+            f"{name}: line {layout.header.start + 1} was taken for the header, though it holds numbers. "
             f"If it is data, {option('header_line', '0')}."
         )
     if delimiter is None and layout.has_header and layout.splitter.delimiter == ALIGNED:
@@ -164,12 +164,22 @@ def _file_table(
     )
 
 
+def _lacks_a_header(layout: Layout | None, numbers: Sequence[str]) -> bool:
+    """Whether what passed for one is a title or data, in a file whose columns are asked for by their `numbers`."""
+    if layout is None or not layout.score.is_sound:
+        return True
+    is_data = all(is_number(word) for name in layout.names for word in name.split())
+    return not layout.score.hits and (is_data or len(layout.names) < max(map(int, numbers)))
+
+
 def _spaced_if_all_numbers(aligned: Layout, expect: Sequence[str]) -> Layout:
     """In fields of fixed width, a minus sign fills one of the two spaces between numbers, on any line."""
     spaced = best_layout([Splitter(aligned.splitter.lines, SPACES)], expect, aligned.header.start + 1)
     if spaced is None or not spaced.score.is_sound or spaced.names != aligned.names:
         return aligned
-    return replace(spaced, above=aligned.above) if len(spaced.value_columns) == spaced.width else aligned
+    are_whole = [all(len(row.cells) == len(one.names) for row in one.data) for one in (aligned, spaced)]
+    is_better = len(spaced.value_columns) == spaced.width or are_whole == [False, True]
+    return replace(spaced, above=aligned.above) if is_better else aligned
 
 
 def _check_options(

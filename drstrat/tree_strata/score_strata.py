@@ -5,7 +5,7 @@ import numpy as np
 from drstrat.estimates import POOL_BLOCKS
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.cells import PoolCells
-from drstrat.problems.laws.kinds import Observed
+from drstrat.problems.laws.observed import Observed
 from drstrat.sampling.allocation import LEAST_PER_STRATUM, allocate_runs
 from drstrat.sampling.estimator import stratum_of_runs
 from drstrat.sampling.modelled import ModelledBackend

@@ -50,8 +50,10 @@ def compare_fidelities(seeds: range, with_ours: bool) -> None:
             values = Parallel(cores())(
                 delayed(fidelities.study)(method, problem, budget, seed) for seed in seeds
             )
+            errors = np.subtract(values, truth)[np.isfinite(values)]
+            error = np.mean(errors**2) if len(errors) else np.nan
             print(
-                f"{name}, {method}: mean square error {np.mean(np.subtract(values, truth) ** 2):.2g}",
+                f"{name}, {method}: mean square error {error:.2g}; gave up {len(values) - len(errors)} times",
                 flush=True,
             )
 

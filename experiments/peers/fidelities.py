@@ -25,6 +25,15 @@ def _outputs(problem: MultilevelProblem, used: Array, rng: np.random.Generator) 
 
 
 def study(method: str, problem: MultilevelProblem, budget: float, seed: int) -> float:
+    """The estimate, or NaN if mxmcpy gave up, as it does on levels that are perfectly correlated."""
+    try:
+        with np.errstate(all="ignore"):
+            return _estimate(method, problem, budget, seed)
+    except (ValueError, RuntimeError):
+        return np.nan
+
+
+def _estimate(method: str, problem: MultilevelProblem, budget: float, seed: int) -> float:
     """mxmcpy puts the finest level first."""
     torch.solve = lambda right, matrix: (
         torch.linalg.solve(matrix, right),

@@ -30,7 +30,12 @@ def study(data: Path, pilot: dict[str, Any] | None, **changes: Any) -> drstrat.D
         input={"name": "wind_speed", "low": 4, "high": 24, "step": 0.5, "strata": 10},
         models={
             "mast": mast,
-            "buoy": {"path": str(data / "ndbc_tplm2h2020.txt"), "column": "WSPD", "missing": [99.0]},
+            "buoy": {
+                "path": str(data / "ndbc_tplm2h2020.txt"),
+                "column": "WSPD",
+                "missing": [99.0],
+                "rounding": 0,
+            },
             "iec": {"family": "rayleigh", "mean": 10},
         },
         pilot=pilot,

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from drstrat import problems
 from drstrat.problems.continuous import ContinuousProblem
-from drstrat.problems.laws.kinds import Observed
+from drstrat.problems.laws.observed import Observed
 from drstrat.simulators.formula import Formula, NormalResponse
 from inner_solvers.arrays import Array
 

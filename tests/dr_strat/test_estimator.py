@@ -104,3 +104,17 @@ def test_an_output_that_cannot_be_g_is_refused():
     simulator = drstrat.Formula(lambda inputs, noise: np.where(noise < 0.2, 2.5, 1.0))
     with pytest.raises(drstrat.DrstratError, match=r"returned 2\.5 at x = .* Give the threshold"):
         drstrat.run(problem, drstrat.Proportional(NONE), simulator=simulator)
+
+
+def test_a_model_that_saw_no_event_gets_an_interval_of_use():
+    models = {"calm": [9, 1, 1e-5], "windy": [3, 4, 3]}
+    problem = drstrat.DiscreteProblem(
+        support=[1, 2, 3], strata=[1, 2, 3], mean=[0.001, 0.001, 0.3], models=models
+    )
+    simulator = drstrat.Formula(lambda x, u: 1.0 * (u < problem.mean[x[:, 0].astype(int) - 1]))
+    result = drstrat.run(
+        problem, drstrat.Neyman(drstrat.Nominal()), budget=100, simulator=simulator, replications=300
+    )
+    calm = result.to_frame().query("name == 'calm'")
+    assert calm.upper.median() < 0.03 and np.mean((calm.lower <= 0.001) & (calm.upper >= 0.001)) > 0.93
+    assert any("By the runs alone" in note for note in result.notes)

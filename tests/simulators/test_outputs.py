@@ -174,7 +174,7 @@ def test_a_level_that_has_never_worked_is_a_mistake(function):
 def test_a_resumed_level_may_begin_with_runs_that_fail():
     def at_level_1_of_a_study(*inputs):
         with closing(Store(Path("study"))) as store:
-            recorder = Recorder(store, Levels([[diverging]], 0), lambda text: None)
+            recorder = Recorder(store, Levels([[diverging]], 0), lambda text: None, drstrat.problems.toy())
             return recorder.outputs(at_level_1(*inputs))
 
     for _ in range(2):  # the second time, only the failed run is tried

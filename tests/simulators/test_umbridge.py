@@ -9,6 +9,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 
+import drstrat
 from drstrat import DrstratError, UMBridgeSimulator
 from tests.simulators.cases import ended, problem, runs
 
@@ -76,6 +77,19 @@ def one_at_a_time(monkeypatch):
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}"
         server.shutdown()
+
+
+def test_several_outputs_and_a_category(url):
+    inputs = {"kind": {"categories": ["a", "b"]}, "n": {"family": "randint", "low": 1, "high": 5}}
+    simulator = UMBridgeSimulator(url, config={"outputs": 2}, output=["seed", "inverse"])
+    result = drstrat.run(
+        drstrat.ContinuousProblem(inputs=inputs, output={"of": "inverse"}),
+        drstrat.Crude(),
+        budget=4,
+        simulator=simulator,
+    )
+    assert result.outputs == pytest.approx(1 / result.runs.inputs[:, 1])
+    assert result.named_outputs["seed"].tolist() == result.runs.seeds.tolist()
 
 
 def test_only_the_output_in_use_must_be_a_number(one_at_a_time):

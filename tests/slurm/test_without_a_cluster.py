@@ -4,6 +4,7 @@ import errno
 import hashlib
 import inspect
 import json
+import math
 import os
 import signal
 from pathlib import Path
@@ -157,3 +158,8 @@ def test_a_sweep_names_a_file_system_without_locks(monkeypatch, capsys, number):
     monkeypatch.setenv("DRSTRAT_NO_LOCKS", "1")
     with sole_use(Path("sweep")):
         assert capsys.readouterr().err == ""
+
+
+def test_several_outputs_come_back_from_a_task():
+    (end,) = ended(PythonSimulator(lambda x: {"twice": 2 * x, "none": None}, slurm=LOCAL), 3)
+    assert end.named["twice"] == 6 and math.isnan(end.named["none"])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from drstrat.errors import FileError
-from drstrat.tables import decoding, read_table, reading
+from drstrat.tables import decoding, files, read_table, reading
 
 PREAMBLES = [
     [],
@@ -134,7 +134,7 @@ def test_options_settle_what_the_file_leaves_open(read):
         {"encoding": "nope"},
         {"delimiter": "ab"},
         {"decimal": ";"},
-        {"header_line": 0},
+        {"header_line": -1},
         {"header_line": 9},
         {"sheet": "a"},
         {"date_order": "x"},
@@ -156,7 +156,7 @@ def test_a_name_that_occurs_twice(read):
 
 @pytest.mark.parametrize(
     ("module", "limit"),
-    [(reading, "MAX_BYTES"), (reading, "MAX_COLUMNS"), (decoding, "MAX_ROWS"), (decoding, "MAX_LINE_LENGTH")],
+    [(files, "MAX_BYTES"), (reading, "MAX_COLUMNS"), (decoding, "MAX_ROWS"), (decoding, "MAX_LINE_LENGTH")],
 )
 def test_limits(read, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 1)

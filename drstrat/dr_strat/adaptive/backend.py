@@ -8,19 +8,16 @@ import numpy as np
 
 from drstrat import checks
 from drstrat.backend import Backend, Plan, Progress, Steps, run_budget
+from drstrat.dr_strat.adaptive.assembly import Assembly, Served, event_or_mean
 from drstrat.dr_strat.adaptive.densities import Density, OptimalDensity
-from drstrat.dr_strat.adaptive.design import Designer
-from drstrat.dr_strat.adaptive.drawing import Design, draw_batch
-from drstrat.dr_strat.adaptive.inputs import of_continuous, of_discrete
-from drstrat.dr_strat.adaptive.learner import Learner
+from drstrat.dr_strat.adaptive.design import Designer, for_each_quantity
+from drstrat.dr_strat.adaptive.drawing import Design, batch_of, draw_batch
+from drstrat.dr_strat.adaptive.joint_outcome import JointReporter
 from drstrat.dr_strat.adaptive.outcome import Reporter, models_of
-from drstrat.dr_strat.adaptive.rare import RareDesigner
-from drstrat.dr_strat.adaptive.rare_cells import RareCellsDesigner
-from drstrat.dr_strat.adaptive.records import DrawnBatch, DrawnBatches
+from drstrat.dr_strat.adaptive.records import DrawnBatch, DrawnBatches, of_quantity
 from drstrat.dr_strat.adaptive.rehearsal import rehearse
 from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET, batch_sizes
 from drstrat.dr_strat.adaptive.shares import MinMax
-from drstrat.dr_strat.adaptive.tail_learner import TailLearner
 from drstrat.dr_strat.adaptive.weights import batch_weight, learning_pace
 from drstrat.dr_strat.ambiguity.base import Ambiguity, guarded_sets
 from drstrat.dr_strat.ambiguity.guard import blamed_on
@@ -34,21 +31,16 @@ from drstrat.memory import offer_interim, settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.laws.guard import rehearse_law
-from drstrat.problems.output import Output
-from drstrat.problems.study.other_inputs import ConditionalLaws
 from drstrat.result import Outcome
 from drstrat.sampling.forecaster import Forecaster, GPForecaster
 from inner_solvers import AmbiguitySet, NominalSet
 from inner_solvers.arrays import Array
-
-Served = DiscreteProblem | ContinuousProblem
 
 EVEN_SHARE = 0.1  # of the defensive runs: spread over all cells alike, so that any new model can be answered
 STATED_RUNS = 200  # what moments that were known beforehand count for in a batch's weight
 LEARN_FROM = ("all", "uncertain", "nothing")
 MOST_BATCHES = 200
 MOST_BUDGET = 200_000
-GIVES_THE_EVENT = Output(above=0.5)  # of a simulator that returns 0 or 1
 
 
 class AdaptiveDRStrat(Backend[Served]):
@@ -84,6 +76,7 @@ class AdaptiveDRStrat(Backend[Served]):
     name = "dr_adaptive"
     serves = (DiscreteProblem, ContinuousProblem)
     finds_quantiles = True
+    serves_quantities = True
 
     def __init__(
         self,
@@ -130,7 +123,8 @@ class AdaptiveDRStrat(Backend[Served]):
         runs = run_budget(problem, budget)
         self._check(problem, runs)
         sets = self._sets(problem)
-        learner = self._learner(problem)
+        assembly = Assembly(self.forecaster, self.learn_from)
+        learner = assembly.learner(problem)
         inputs = learner.inputs
         against = sets if self.robust and sets else [NominalSet(pmf) for pmf in models_of(problem).values()]
         min_max = MinMax(
@@ -150,50 +144,16 @@ class AdaptiveDRStrat(Backend[Served]):
             defensive=self.defensive,
             deterministic=problem.deterministic if self.deterministic is None else self.deterministic,
         )
-        if learner.output.is_event or learner.output.tail:
-            designer = self._for_rare_events(designer, problem)
-        reporter = Reporter(problem=problem, ambiguity=self.ambiguity, sets=sets, effort=self.effort)
+        if not any(each.is_mean for each in problem.quantities.values() or [learner.output]):
+            designer = assembly.for_rare_events(designer, problem)
+        reporting = JointReporter if problem.quantities else Reporter
+        reporter = reporting(problem=problem, ambiguity=self.ambiguity, sets=sets, effort=self.effort)
         steps = partial(self._steps, designer, reporter, runs, progress)
         return Plan(
             steps=partial(steps, None),
             steps_after=steps,
             notes=self.ambiguity.notes(problem) if isinstance(problem, DiscreteProblem) else (),
             adaptive=True,
-        )
-
-    def _learner(self, problem: Served, *, is_rare: bool = False) -> Learner:
-        is_continuous = isinstance(problem, ContinuousProblem)
-        if isinstance(problem, ContinuousProblem):
-            inputs = of_continuous(problem)
-            inputs = replace(inputs, scores=np.asarray) if is_rare else inputs
-        else:
-            inputs = of_discrete(problem, sees_others=self.learn_from == "all", reaches_out=is_rare)
-        forecaster = None if self.learn_from == "nothing" else self.forecaster
-        if type(forecaster) is GPForecaster:  # a user's own is left alone
-            forecaster = GPForecaster(
-                light_tails=forecaster.light_tails or is_rare,
-                try_smooth=forecaster.try_smooth or is_continuous,
-            )
-        output = _event_or_mean(problem)
-        if output.tail is None:
-            return Learner(inputs=inputs, output=output, forecaster=forecaster)
-        inputs = replace(inputs, stated=None)  # moments of Y say little of its tail
-        return TailLearner(
-            inputs=inputs, output=output, forecaster=forecaster, tail=output.tail, pmfs=_pmfs(problem)
-        )
-
-    def _for_rare_events(self, designer: Designer, problem: Served) -> Designer:
-        """Inputs that follow laws can be drawn from far out in their tails. A table's rows cannot."""
-        if isinstance(problem, ContinuousProblem):
-            if problem.law.is_finite:
-                return designer
-            designer = replace(designer, learner=self._learner(problem, is_rare=True))
-            return RareDesigner(**vars(designer), law=problem.law)
-        if not isinstance(problem.other_inputs, ConditionalLaws):
-            return designer
-        rare_learner = self._learner(problem, is_rare=True)
-        return RareCellsDesigner(
-            **vars(designer), laws=problem.other_inputs, pmfs=_pmfs(problem), rare_learner=rare_learner
         )
 
     def _steps(
@@ -208,8 +168,10 @@ class AdaptiveDRStrat(Backend[Served]):
         """One whole study, or the further stage of one whose outcome so far is `earlier`."""
         so_far = earlier.found(DrawnBatches) if earlier else None
         batches: list[DrawnBatch] = list(so_far.batches) if so_far else []
-        outputs = so_far.outputs if so_far else np.empty(0)
         problem = reporter.problem
+        outputs = np.empty((0, len(problem.quantities)) if problem.quantities else 0)
+        if so_far:
+            outputs = so_far.outputs if so_far.every_output is None else so_far.every_output
         sizes = batch_sizes(budget, len(problem.input_names), self.batches, len(outputs))
         last = len(batches) + len(sizes)
         for size in sizes:
@@ -240,13 +202,25 @@ class AdaptiveDRStrat(Backend[Served]):
         design = designer.learnt(batches, outputs, size, rng) if before else designer.exploring(size, rng)
         knowledge = before if learner.forecaster else min(before, 1)
         is_continuous = reporter.problem.finite_inputs is None
-        batch = self._draw(design, batch_weight(size, knowledge, is_continuous=is_continuous), rng)
+        weight = batch_weight(size, knowledge, is_continuous=is_continuous)
+        first, *others = for_each_quantity(design, len(reporter.problem.quantities))
+        batch = self._draw(first, weight, rng)
         tags = {
             "batch": np.full(len(batch.runs), len(batches) + 1),
             **reporter.problem.cell_tags(batch.cells),
         }
-        pace = learning_pace(batches, is_continuous=is_continuous) if is_continuous or design.focus else None
-        return replace(batch, runs=replace(batch.runs, tags=tags), pace=pace)
+        runs = replace(batch.runs, tags=tags)
+        each = [
+            replace(batch, runs=runs),
+            *(batch_of(replace(own, state=None), weight, batch.rows, runs) for own in others),
+        ]
+        if is_continuous or design.focus:
+            paces = [
+                learning_pace(of_quantity(batches, place), is_continuous=is_continuous)
+                for place in range(len(each))
+            ]
+            each = [replace(own, pace=pace) for own, pace in zip(each, paces, strict=True)]
+        return replace(each[0], others=each[1:])
 
     def _draw(self, design: Design, weight: float, rng: np.random.Generator) -> DrawnBatch:
         """The benchmarks override this, to work out each design's exact variance."""
@@ -262,10 +236,11 @@ class AdaptiveDRStrat(Backend[Served]):
                 f"backend=dr_adaptive takes from {LEAST_BUDGET} to {MOST_BUDGET:,} runs, beside any pilot, and has "
                 f"{budget:,}. Change the budget, or use backend=crude."
             )
-        is_event = _event_or_mean(problem) != Output()
+        is_event = not event_or_mean(problem).is_mean and not problem.quantities
         if getattr(self.density, "needs_an_event", False) and not is_event:
+            asked = "there are several quantities" if problem.quantities else "the mean is asked for"
             raise DrstratError(
-                f"The density {type(self.density).__name__} needs a threshold, and the mean is asked for. "
+                f"The density {type(self.density).__name__} needs a threshold, and {asked}. "
                 "Use density=optimal."
             )
         rehearse(self.density, self.forecaster, len(problem.input_names), is_event=is_event)
@@ -274,11 +249,3 @@ class AdaptiveDRStrat(Backend[Served]):
         else:
             with blamed_on(f"The search {type(self.outer).__name__}"):
                 self.outer.check()
-
-
-def _pmfs(problem: Served) -> Array:
-    return np.array(list(models_of(problem).values()))
-
-
-def _event_or_mean(problem: Served) -> Output:
-    return problem.stated_output or GIVES_THE_EVENT

@@ -8,6 +8,7 @@ import numpy as np
 
 from drstrat.dr_strat.adaptive.densities import Density, OptimalDensity, checked_scores
 from drstrat.dr_strat.adaptive.drawing import Design
+from drstrat.dr_strat.adaptive.joint_learner import JointLearner, JointPosterior, pooled_deviation
 from drstrat.dr_strat.adaptive.learner import Learner, Seen
 from drstrat.dr_strat.adaptive.records import DrawnBatch
 from drstrat.dr_strat.adaptive.shares import MinMax
@@ -15,7 +16,7 @@ from drstrat.errors import describe_failure
 from drstrat.problems.candidates import Candidates
 from drstrat.sampling.forecaster import Posterior
 from drstrat.sampling.slices import cut_slices
-from inner_solvers.arrays import Array, IntArray
+from inner_solvers.arrays import Array, BoolArray, IntArray
 
 FIRST_EVEN_SHARE = 0.4  # of a batch that only trains: it is spread over all cells alike
 FIRST_WIDTH = 1.5  # and its normal scores are about this wide, so that it sees the tails
@@ -53,29 +54,47 @@ class Designer:
     ) -> Design:
         """`outputs` are those of `batches`."""
         candidates = self.learner.inputs.candidates(rng)
-        done = np.flatnonzero(np.isfinite(outputs))
+        done = np.flatnonzero(finished(outputs))
         rows, seen = runs_seen(batches, outputs, done, candidates)
         notes: list[str] = []
         posterior, state = self._forecast(
             seen, candidates, batches[-1].state if batches else None, notes, rng
         )
-        posterior = self._with_doubt(posterior, candidates, len(done))
-        cautious = np.sqrt(candidates.cell_sums(posterior.deviation**2))
+        posterior = self._doubted(posterior, candidates, len(done))
+        parts = posterior.parts if isinstance(posterior, JointPosterior) else [posterior]
+        cautious = [np.sqrt(candidates.cell_sums(part.deviation**2)) for part in parts]
         known = np.empty(0, dtype=np.int64)
         is_open = np.ones(len(candidates))
         if candidates.blocks is None and self.deterministic:
             known = done[np.unique(rows, return_index=True)[1]]
             is_open[rows] = 0
         elif (
-            candidates.blocks is None and not self.learner.output.tail and _repeats_agree(rows, seen.outputs)
+            candidates.blocks is None and type(self.learner) is Learner and _repeats_agree(rows, seen.outputs)
         ):
             posterior = _as_seen(posterior, rows, self.learner.output(seen.outputs))
-        density = (
-            self._density(candidates, posterior, is_open, cautious, notes, rng) if is_open.any() else is_open
-        )
+            parts = [posterior]
+        density = is_open
+        if is_open.any():
+            each = [
+                self._density(candidates, part, is_open, own, notes, rng)
+                for part, own in zip(parts, cautious, strict=True)
+            ]
+            density = (
+                each[0] if len(each) == 1 else pooled_deviation(np.array(each), np.ones(len(candidates)))
+            )
         posterior = replace(posterior, mean=posterior.mean * is_open, deviation=posterior.deviation * is_open)
         design = self._sliced(candidates, density, np.argsort(posterior.mean, kind="stable"), posterior, size)
         return replace(design, known=known, state=state, notes=tuple(notes))
+
+    def _doubted(self, posterior: Posterior, candidates: Candidates, runs: int) -> Posterior:
+        """But for a damage, which spans so many orders of magnitude that an even doubt would swamp the mild cells."""
+
+        def doubted(learner: Learner, own: Posterior) -> Posterior:
+            return own if learner.output.wohler else self._with_doubt(own, candidates, runs)
+
+        if isinstance(self.learner, JointLearner) and isinstance(posterior, JointPosterior):
+            return replace(posterior, parts=list(map(doubted, self.learner.parts, posterior.parts)))
+        return doubted(self.learner, posterior)
 
     def _forecast(
         self, seen: Seen, candidates: Candidates, state: Any, notes: list[str], rng: np.random.Generator
@@ -156,6 +175,22 @@ class Designer:
             ),
             deterministic=self.deterministic,
         )
+
+
+def for_each_quantity(design: Design, count: int) -> list[Design]:
+    """The same design under each quantity's own forecast."""
+    if not isinstance(design.posterior, JointPosterior):
+        return [design] * max(count, 1)
+    is_open = design.slices.expected > 0
+    return [
+        replace(design, posterior=Posterior(mean=part.mean * is_open, deviation=part.deviation * is_open))
+        for part in design.posterior.parts
+    ]
+
+
+def finished(outputs: Array) -> BoolArray:
+    """Which runs have an output, or with several quantities, all of theirs."""
+    return np.isfinite(outputs if outputs.ndim == 1 else outputs[:, 0])
 
 
 def runs_seen(

@@ -31,10 +31,15 @@ class Design:
 
 
 def draw_batch(design: Design, weight: float, rng: np.random.Generator) -> DrawnBatch:
+    rows = design.slices.draw(rng)
+    drawn = design.candidates.inputs[rows]
+    runs = Runs(design.to_inputs(drawn) if design.to_inputs else drawn, draw_seeds(rng, len(rows)))
+    return batch_of(design, weight, rows, runs)
+
+
+def batch_of(design: Design, weight: float, rows: IntArray, runs: Runs) -> DrawnBatch:
     candidates, expected = design.candidates, design.slices.expected
     mean, deviation = design.posterior.mean, design.posterior.deviation
-    rows = design.slices.draw(rng)
-    drawn = candidates.inputs[rows]
     # A noiseless input that is sure to be run adds no error. In a random pool it stands for others, and does.
     is_census = design.deterministic and candidates.blocks is None
     unsure = np.maximum(1 - expected, 0) if is_census else np.ones(len(expected))
@@ -43,8 +48,8 @@ def draw_batch(design: Design, weight: float, rng: np.random.Generator) -> Drawn
     )
     center = float(np.average(mean, weights=candidates.shares))
     return DrawnBatch(
-        runs=Runs(design.to_inputs(drawn) if design.to_inputs else drawn, draw_seeds(rng, len(rows))),
-        scores=drawn if design.to_inputs else None,
+        runs=runs,
+        scores=candidates.inputs[rows] if design.to_inputs else None,
         focus=design.focus,
         least_rate=_least_rate(design),
         weight=weight,

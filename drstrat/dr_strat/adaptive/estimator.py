@@ -31,11 +31,15 @@ from drstrat.sampling.jumps import measure_jumps
 from drstrat.sampling.slices import neighbour_scatter
 from inner_solvers.arrays import Array
 
+AIMED_FREEDOM = 4.0  # at least; with 1, one heavy run would make an interval a hundred errors long
+SURPRISE = 2.0  # the runs' scatter beyond this many times the forecast variance counts in full
+AIMED_DOUBT = 0.3  # an unseen event in a tail that runs were aimed at may add this share of its chance
+
 
 class Averaged:
     """The batches that have a weight, with `g` for every run of every batch. NaN marks a failed run.
 
-    With no forecast, an interval allows that any run might have met an event or a jump. `is_aimed` drops that, for
+    With no forecast, an interval allows that any run might have met an event or a jump. `is_aimed` limits that, for
     runs that were aimed at the tail in which g varies.
     """
 
@@ -76,7 +80,9 @@ class Averaged:
     def cell_means(self) -> Array:
         """m_c."""
         cells = np.concatenate([batch.cells for batch in self._all])
-        exact = np.concatenate([batch.shares for batch in self._all]) * self._g
+        # A run that counts exactly may lack an output that was not planned for.
+        g = np.where(np.isnan(self._g), np.nanmean(self._g), self._g)
+        exact = np.concatenate([batch.shares for batch in self._all]) * g
         means = np.bincount(self._cells, self._factors * self._errors, self._count).astype(np.float64)
         for weight, batch in zip(self._weights, self._batches, strict=True):
             means += weight * (
@@ -118,6 +124,8 @@ class Averaged:
         seen = sum(float(neighbour_scatter(part)) for part in np.split(noise, self._starts))
         forecast = self._calibration() * float(pmf**2 @ self._forecast_variances)
         variance = self._trust * forecast + (1 - self._trust) * seen + self._common(pmf)
+        if self._batches[-1].least_rate:  # a heavy run may have met a region that no forecast knew of
+            variance = max(variance, seen - SURPRISE * forecast)
         if not self._blind_weight(pmf) and not variance:  # every input was run
             return Estimate(name=name, value=value, standard_error=0.0, interval=(value, value))
         if self._is_event:
@@ -130,7 +138,7 @@ class Averaged:
         """A few large errors leave the variance less sure, and the estimate skewed."""
         sizes = noise / (np.sqrt(variance) or 1.0)
         fourth = float(np.sum(sizes**4))
-        freedom = max(2 / fourth, 1.0) if fourth else np.inf
+        freedom = max(2 / fourth, AIMED_FREEDOM if self._is_aimed else 1.0) if fourth else np.inf
         estimate = mean_estimate(name, value, variance, freedom=freedom, skewness=float(np.sum(sizes**3)))
         if self._is_aimed:
             return estimate
@@ -146,12 +154,8 @@ class Averaged:
         if not doubt:
             weights = self.run_weights(pmf)[self._own == 1]
             usual = float(weights @ weights / weights.sum()) if weights.any() else blind
-            return probability_estimate(
-                name,
-                value,
-                variance,
-                event_weight=usual if self._is_aimed else (1 - DOUBT) * usual + DOUBT * blind,
-            )
+            anywhere = AIMED_DOUBT * min(blind, abs(value)) if self._is_aimed else DOUBT * blind
+            return probability_estimate(name, value, variance, event_weight=(1 - DOUBT) * usual + anywhere)
         weight = float(pmf**2 @ self._forecast_variances) / doubt
         estimate = probability_estimate(name, value, variance, event_weight=weight)
         reach = Z * estimate.standard_error + MISJUDGED * doubt

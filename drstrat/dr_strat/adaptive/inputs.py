@@ -12,7 +12,7 @@ from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.guard import draw_pool
-from drstrat.problems.output import Output
+from drstrat.problems.laws.kinds import Independent
 from inner_solvers.arrays import Array, IntArray
 
 SHORT_TAILS = 3.5  # deviations from the mean, within which a whole pool lies
@@ -47,11 +47,20 @@ def of_discrete(problem: DiscreteProblem, *, sees_others: bool, reaches_out: boo
     )
 
 
+def listed_whole(law: InputLaw) -> Candidates | None:
+    """Integers and categories alone may have so few combinations that a pool would repeat them."""
+    atoms = law.atoms(USUAL_POOL) if isinstance(law, Independent) else None
+    return atoms and Candidates(
+        inputs=atoms[0], cells=np.zeros(len(atoms[1]), dtype=np.int64), shares=atoms[1]
+    )
+
+
 def of_continuous(problem: ContinuousProblem) -> Inputs:
+    whole = listed_whole(problem.law)
     return Inputs(
         strata=np.zeros(1, dtype=np.int64),
-        candidates=partial(_pool, problem.law),
-        scores=_SmoothScores(problem.law) if problem.output == Output() else problem.law.scores,
+        candidates=partial(_pool, problem.law) if whole is None else lambda rng: whole,
+        scores=_SmoothScores(problem.law) if problem.output.is_mean else problem.law.scores,
     )
 
 

@@ -78,6 +78,8 @@ class Learner:
         if self.output.is_event:
             return 0.0, 1.0
         reach = REACH * np.ptp(outputs)
+        if self.output.wohler:
+            return 0.0, float(self.output(np.abs(outputs).max() + np.ptp(outputs) / REACH))
         return outputs.min() - reach, outputs.max() + reach
 
     def _stated(self, cells: IntArray) -> Posterior:

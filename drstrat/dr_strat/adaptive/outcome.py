@@ -64,14 +64,21 @@ class UnseenRegion(Finding):
     unseen_bound: float
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Ranges(Finding):
+    """Of each estimate over its model's ambiguity set, where there is more than one estimate for a model."""
+
+    ranges: Mapping[str, tuple[float, float]]
+
+
 def with_unseen_bound(outcome: Outcome, batches: Sequence[DrawnBatch]) -> Outcome:
     """A region of probability p is missed by every run with a chance of at most exp(−p Σ least rates)."""
     if not (rate := sum(batch.least_rate for batch in batches)):
         return outcome
     bound = min(-math.log(UNSEEN_CHANCE) / rate, 1.0)
     note = (
-        "The interval is for the failure regions that the runs met. One that they all missed could hold up to "
-        f"{bound:.2g} more, wherever it lies. To lower that, raise backend.defensive or the budget."
+        "The interval is for the failure regions that the runs met. One that they all missed could hold a "
+        f"probability of up to {bound:.2g}, wherever it lies. To lower that, raise backend.defensive or the budget."
     )
     return replace(
         outcome, notes=[*outcome.notes, note], findings=[*outcome.findings, UnseenRegion(unseen_bound=bound)]
@@ -126,7 +133,7 @@ def with_tails(
     if any(map(reader.is_beyond_the_runs, outcome.estimates[: len(models)])):
         notes.append(Note(BEYOND_THE_RUNS, Kind.WARNING))
     curves = [reader.curve(model if problem.finite_inputs else "", pmf) for model, pmf in models.items()]
-    findings = [*outcome.findings, Tails(exceedance=curves, tail_ranges=ranges)]
+    findings = [*outcome.findings, Tails(exceedance=curves), *([Ranges(ranges=ranges)] if ranges else [])]
     return replace(outcome, notes=[*outcome.notes, *notes], findings=findings)
 
 
@@ -135,7 +142,11 @@ def average(problem: Problem, batches: Sequence[DrawnBatch], outputs: Array) -> 
     if not any(batch.weight for batch in batches) or (counted.any() and np.isnan(outputs[counted]).all()):
         raise nothing_finished(int(counted.sum()))
     return Averaged(
-        batches, problem.output(outputs), is_event=is_event(problem), sample_size=problem.sample_size
+        batches,
+        problem.output(outputs),
+        is_event=is_event(problem),
+        sample_size=problem.sample_size,
+        is_aimed=problem.output.wohler is not None,
     )
 
 

@@ -38,7 +38,6 @@ class Curve(Finding):
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Tails(Finding):
     exceedance: list[Curve]
-    tail_ranges: Mapping[str, tuple[float, float]]  # of each estimate, over its model's ambiguity set
 
 
 def named(statistic: str, model: str, models: Mapping[str, Array]) -> str:

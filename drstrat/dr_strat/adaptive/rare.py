@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from drstrat.dr_strat.adaptive.design import Designer
+from drstrat.dr_strat.adaptive.design import Designer, finished
 from drstrat.dr_strat.adaptive.drawing import Design
 from drstrat.dr_strat.adaptive.learner import Seen
 from drstrat.dr_strat.adaptive.pools import WIDTH, draw_weighted_pool, find_focus
 from drstrat.dr_strat.adaptive.records import DrawnBatch
+from drstrat.input_types import REAL
 from drstrat.problems.candidates import USUAL_POOL, Candidates
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.designs import latin_hypercube
@@ -47,7 +48,7 @@ class RareDesigner(Designer):
     def learnt(
         self, batches: Sequence[DrawnBatch], outputs: Array, size: int, rng: np.random.Generator
     ) -> Design:
-        done = np.isfinite(outputs)
+        done = finished(outputs)
         scores = np.vstack([batch.scores for batch in batches if batch.scores is not None])[done]
         seen = Seen(inputs=scores, cells=np.zeros(len(scores), dtype=np.int64), outputs=outputs[done])
         notes: list[str] = []
@@ -82,3 +83,10 @@ def _at_scores(law: InputLaw, scores: Array) -> Array:
     from scipy.special import ndtr
 
     return check_inputs(law, law.from_unit(ndtr(scores)), len(scores))
+
+
+def forecast_scores(law: InputLaw, scores: Array) -> Array:
+    """The pool's own, but an integer or a category takes one score for each value, so that no step need be learnt."""
+    if not law.types:
+        return scores
+    return np.where([kind != REAL for kind in law.types], law.scores(_at_scores(law, scores)), scores)

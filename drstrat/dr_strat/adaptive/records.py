@@ -12,7 +12,7 @@ from drstrat.result import Finding
 from drstrat.runs import Runs
 from inner_solvers.arrays import Array, IntArray
 
-NOT_IN_A_PLAN = ("runs", "state", "notes", "scores", "focus")
+NOT_IN_A_PLAN = ("runs", "state", "notes", "scores", "focus", "others")
 OF_EACH_RUN = ("rows", "cells", "shares", "expected", "unsure", "forecasts", "deviations")
 
 
@@ -43,6 +43,7 @@ class DrawnBatch:
     pace: float | None = None  # of the study's learning, which tilts `weight`; None leaves it as it is
     state: Any = None  # the forecaster's
     notes: tuple[str, ...] = ()
+    others: Sequence["DrawnBatch"] = ()  # the same runs under the forecast of each further quantity
     # From a weighted pool:
     scores: Array | None = None  # of the runs, in the standard normal space
     focus: Focus | None = None  # for the next pool
@@ -55,14 +56,14 @@ class DrawnBatches(Finding):
 
     batches: list[DrawnBatch]
     outputs: Array
+    every_output: Array | None = None  # with several quantities, a column for each
 
     def as_details(self) -> dict[str, Any]:
         return {}
 
     def as_entries(self) -> list[dict[str, Any]]:
         """For result.json, which holds the runs already."""
-        names = [each.name for each in fields(DrawnBatch) if each.name not in NOT_IN_A_PLAN]
-        return [{name: getattr(batch, name) for name in names} for batch in self.batches]
+        return [_entry(batch) for batch in self.batches]
 
     @classmethod
     def from_entries(cls, entries: Sequence[Mapping[str, Any]], runs: Runs) -> "DrawnBatches":
@@ -71,13 +72,28 @@ class DrawnBatches(Finding):
         for entry in entries:
             own = runs.take(slice(start, start + len(entry["cells"])))
             start += len(own)
-            values = {name: _from_json(name, value) for name, value in entry.items()}
-            if {len(values[name]) for name in OF_EACH_RUN} != {len(own)}:
-                raise ValueError("a batch does not fit its runs")
-            batches.append(DrawnBatch(runs=own, **values))
+            batches.append(_from_entry(entry, own))
         if start != len(runs):
             raise ValueError("the batches do not add up to the runs")
         return cls(batches=batches, outputs=np.full(len(runs), np.nan))
+
+
+def of_quantity(batches: Sequence[DrawnBatch], place: int) -> list[DrawnBatch]:
+    return [batch.others[place - 1] if place else batch for batch in batches]
+
+
+def _entry(batch: DrawnBatch) -> dict[str, Any]:
+    entry = {each.name: getattr(batch, each.name) for each in fields(batch) if each.name not in NOT_IN_A_PLAN}
+    return entry | ({"others": list(map(_entry, batch.others))} if batch.others else {})
+
+
+def _from_entry(entry: Mapping[str, Any], runs: Runs) -> DrawnBatch:
+    values = {name: _from_json(name, value) for name, value in entry.items() if name != "others"}
+    if {len(values[name]) for name in OF_EACH_RUN} != {len(runs)}:
+        raise ValueError("a batch does not fit its runs")
+    return DrawnBatch(
+        runs=runs, others=[_from_entry(each, runs) for each in entry.get("others", ())], **values
+    )
 
 
 def _from_json(name: str, value: Any) -> Any:

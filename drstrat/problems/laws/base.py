@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from drstrat.errors import DrstratError
+from drstrat.input_types import InputTypes
 from drstrat.problems.laws.cells import Cells, PoolCells
 from inner_solvers.arrays import Array
 
@@ -29,6 +30,11 @@ class InputLaw(ABC):
             raise DrstratError(f"There are {len(names)} inputs. Give from 1 to {MOST_INPUTS}.")
         self.names = tuple(map(str, names))
         self.dimensions = len(names)
+
+    @property
+    def types(self) -> InputTypes:
+        """Those of the inputs, if any is an integer or a category."""
+        return ()
 
     @abstractmethod
     def from_unit(self, unit: Array) -> Array:

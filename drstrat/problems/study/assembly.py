@@ -1,14 +1,17 @@
 """From a study's settings to its problem."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.input_types import REAL
 from drstrat.problems.discrete import DiscreteProblem
-from drstrat.problems.output import Output, as_output
+from drstrat.problems.output import Output, as_output, as_quantities
 from drstrat.problems.provenance import BinnedInput, Provenance
 from drstrat.problems.study.evidence import Evidence, checked_radius
 from drstrat.problems.study.frequencies import from_frequencies, from_tab
@@ -59,6 +62,7 @@ def study(
     other_inputs: Mapping[str, Any] | None = None,
     confidence: float = 0.95,
     name: str = "study",
+    quantities: Mapping[str, Any] | None = None,
 ) -> DiscreteProblem:
     """Make a discrete problem from measured series, frequency tables or named families, binned on one grid.
 
@@ -76,6 +80,7 @@ def study(
             returns one, or `{family, ...}` with parameters that may be formulas of earlier inputs.
         confidence: of the sizes of the ambiguity sets that are taken from a series, from 0.5 to 0.995.
         name: the title of its results.
+        quantities: several outputs by name, in place of `output`, all from the same runs.
 
     Returns:
         The problem, with notes on what was read, dropped and cut.
@@ -91,7 +96,29 @@ def study(
         >>> len(problem.support), len(problem.stratum_names), problem.pilot_runs
         (40, 10, 50)
     """
-    problem = binned(input, models, output, other_inputs=other_inputs, confidence=confidence, name=name)
+    problem = binned(
+        input,
+        models,
+        output,
+        other_inputs=other_inputs,
+        confidence=confidence,
+        name=name,
+        quantities=quantities,
+    )
+    if rounded := problem.findings.rounded:
+        exact = {
+            key: {**given, "rounding": 0} if key in rounded else given
+            for key, given in (models or {}).items()
+        }
+        options: dict[str, Any] = {
+            "other_inputs": other_inputs,
+            "confidence": confidence,
+            "name": name,
+            "quantities": quantities,
+        }
+        problem.findings = replace(
+            problem.findings, unspread=partial(study, input, exact, output, pilot, **options)
+        )
     return with_pilot(problem, pilot)
 
 
@@ -103,16 +130,21 @@ def binned(
     other_inputs: Any = None,
     confidence: float = 0.95,
     name: str = "study",
+    quantities: Mapping[str, Any] | None = None,
 ) -> StudyProblem:
     """A study before its pilot."""
     grid = grid_from(input)
     output = as_output(output)
+    if quantities:
+        quantities = as_quantities(quantities, output)
+        output = next(iter(quantities.values()))
     confidence = checks.number("problem.confidence", confidence, least=0.5, most=0.995)
     if not isinstance(models, Mapping) or all(given is None for given in models.values()):
         raise DrstratError(f"problem.models needs a name for each input model, and under it {KINDS}.")
     sources: dict[str, Source] = {}
     radii: dict[str, Any] = {}
     remarks: list[str] = []
+    rounded = set()
     for key, given in models.items():
         if given is None:  # an override removed it
             continue
@@ -123,14 +155,19 @@ def binned(
                 raise DrstratError(f"Two input models are named {model}, one of them by a split. Rename one.")
             source.check(model, grid)
             sources[model] = source
+            rounded |= {key} if source.is_rounded else set()
             if given.get("radius") is not None:
                 radii[model] = checked_radius(f"{what}.radius", given["radius"])
     records = {model: source.record for model, source in sources.items() if source.record}
     problem = StudyProblem(str(name), grid, sources, output, Evidence(records, radii, confidence))
+    if quantities:
+        problem.quantities = quantities
+    problem.findings = replace(problem.findings, rounded=frozenset(rounded))
     others = read_other_inputs(other_inputs, grid)
     if others is not None:
         problem.other_inputs = others
         problem.input_names = (*grid.names, *others.names)
+        problem._set_types([*[REAL] * len(grid.names), *others.types])
         remarks += others.notes
     problem.notes += [
         f"Every estimate is conditional on {grid}, {others.placing if others else AT_THE_CENTERS}.",

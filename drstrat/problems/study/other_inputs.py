@@ -3,7 +3,6 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,17 +10,20 @@ import numpy as np
 from drstrat import checks
 from drstrat.errors import DrstratError
 from drstrat.estimates import POOL_BLOCKS
+from drstrat.input_types import InputTypes
 from drstrat.plugins import imported
 from drstrat.problems.candidates import USUAL_POOL, Candidates
 from drstrat.problems.laws.base import HALF_SOBOL_STEP
 from drstrat.problems.laws.cells import EDGE
 from drstrat.problems.laws.families import distribution
+from drstrat.problems.laws.marginals import is_a_law, type_of
 from drstrat.problems.study.grid import Grid
 from drstrat.simulators.stored import read_columns
+from drstrat.tables.frames import is_source
 from inner_solvers.arrays import Array, IntArray
 
 KEY = "problem.other_inputs"
-TABLE_KEYS = ("path", "input", "columns", "scale", "missing", "read")
+TABLE_KEYS = ("path", "input", "columns", "scale", "missing", "read", "integers")
 MOST_INPUTS = 30
 MOST_ROWS = 200_000  # each is forecast before every batch
 LEAST_IN_A_CELL = POOL_BLOCKS  # of a pool
@@ -35,6 +37,7 @@ class OtherInputsOfAStudy(ABC):
     """The `OtherInputs` of a discrete problem, with what a study says of them."""
 
     names: tuple[str, ...]
+    types: InputTypes
     notes: Sequence[str] = ()
     table: Mapping[str, Any] = {}  # the settings of one, from which `replay` takes its defaults
     rows: Array | None = None  # all the inputs that can be run, if they are a table's
@@ -53,7 +56,7 @@ def read_other_inputs(settings: Any, grid: Grid) -> OtherInputsOfAStudy | None:
     given = {key: value for key, value in (settings or {}).items() if value is not None}
     if not given:
         return None
-    is_table = isinstance(given.get("path"), str | Path)
+    is_table = is_source(given.get("path"))
     return TableRows(given, grid) if is_table else ConditionalLaws(given, grid)
 
 
@@ -67,9 +70,10 @@ class TableRows(OtherInputsOfAStudy):
             raise DrstratError(f"{KEY} has no setting {unknown[0]!r}. A table takes {', '.join(TABLE_KEYS)}.")
         if "columns" not in settings:
             raise DrstratError(f"{KEY} needs the columns of the other inputs. Write it as {WAYS}.")
-        self.names = _checked_names(checks.listed(settings["columns"]), grid)
+        self.names = _checked_names([str(one) for one in checks.listed(settings["columns"])], grid)
         self.table = dict(settings)
-        name, rows, notes = read_columns(KEY, settings, grid.names, self.names)
+        name, rows, notes, types = read_columns(KEY, settings, grid.names, self.names, types=None)
+        self.types = types[len(grid.names) :]
         cells = grid.cell_of(rows[:, : len(grid.names)])
         if outside := int((cells < 0).sum()):
             notes.append(
@@ -113,6 +117,7 @@ class ConditionalLaws(OtherInputsOfAStudy):
         }
         self._uncertain = grid.names
         self._support = grid.support
+        self.types = ()
         self.at(
             np.arange(grid.size), np.full((grid.size, len(laws)), 0.5)
         )  # a bad law is refused before any run
@@ -137,8 +142,11 @@ class ConditionalLaws(OtherInputsOfAStudy):
     def at(self, cells: IntArray, unit: Array) -> Array:
         """All the inputs, with each other one at the chance `unit` of its law."""
         inputs = dict(zip(self._uncertain, self._support[cells].T, strict=True))
+        typed: dict[str, Array] = dict(inputs)  # a function of a category gets its labels
+        types = []
         for name, chances in zip(self.names, np.clip(unit, EDGE, 1 - EDGE).T, strict=True):
-            values = np.asarray(self._law(name, inputs).ppf(chances), dtype=np.float64)
+            law = self._law(name, typed)
+            values = np.asarray(law.ppf(chances), dtype=np.float64)
             if not np.isfinite(values).all():
                 row = np.isfinite(values).argmin()
                 where = ", ".join(f"{other} = {column[row]:g}" for other, column in inputs.items())
@@ -146,11 +154,14 @@ class ConditionalLaws(OtherInputsOfAStudy):
                     f"{KEY}.{name} gives {values[row]} at {where}. Check its parameters: a scale must be above 0."
                 )
             inputs[name] = values
+            types.append(type_of(law))
+            typed[name] = types[-1].values(values) if types[-1].labels else values
+        self.types = self.types or tuple(types)
         return np.column_stack(list(inputs.values()))
 
     def _law(self, name: str, before: Mapping[str, Array]) -> Any:
         law = self.laws[name]
-        if callable(law) and not hasattr(law, "ppf"):
+        if callable(law) and not is_a_law(law):
             parents = list(inspect.signature(law).parameters)
             if not set(parents) <= set(before):
                 raise DrstratError(

@@ -18,6 +18,7 @@ from drstrat.runs import MOST_RUNS, Runs, draw_seeds
 from drstrat.simulators.stored import read_runs
 from inner_solvers.arrays import Array, IntArray
 
+LEAST_IN_A_TABLE = 3  # they cost nothing, and the fit of so few is cautious
 TABLE_KEYS = ("path", "input", "output", "scale", "output_scale", "missing", "read")
 LEAST_RUNS = 5  # fewer cannot show both a mean and a scatter
 LARGEST_OUTPUT = 1e150  # its square is near the largest float
@@ -90,12 +91,12 @@ class PilotedProblem(DiscreteProblem):
         cells = self.grid.cell_of(stored.inputs)
         inside = cells >= 0
         notes = list(stored.notes)
-        if inside.sum() < LEAST_RUNS:
+        if inside.sum() < LEAST_IN_A_TABLE:
             spans = zip(self.support_names, stored.inputs.min(axis=0), stored.inputs.max(axis=0), strict=True)
             ranges = ", ".join(f"{name} is {low:g} to {high:g}" for name, low, high in spans)
             raise DrstratError(
                 f"{inside.sum()} of the {len(cells):,} runs in {stored.name} lie on the grid, and the pilot "
-                f"needs {LEAST_RUNS}. There, {ranges}. "
+                f"needs {LEAST_IN_A_TABLE}. There, {ranges}. "
                 "Check problem.pilot.input, and convert its units with problem.pilot.scale."
             )
         if not inside.all():
@@ -111,7 +112,9 @@ class PilotedProblem(DiscreteProblem):
     def _add_whole_runs(self, fitted: "PilotedProblem", others: Sequence[str]) -> None:
         """An adaptive backend can learn the other inputs' effect from a table that has their columns."""
         try:
-            stored = read_runs("problem.pilot", self.pilot_table, self.support_names, others)
+            stored = read_runs(
+                "problem.pilot", self.pilot_table, self.support_names, others, self.input_types
+            )
         except DrstratError as error:
             fitted.notes.append(f"The pilot tells nothing of the other inputs. {error}")
             return
@@ -169,8 +172,15 @@ class PilotedProblem(DiscreteProblem):
             below = -np.inf if output.below is None else output.below
             above = np.inf if output.above is None else output.above
             return fit_chance(self.support, cells, y, below, above)
-        if np.abs(y).max() > LARGEST_OUTPUT:
+        if np.abs(output(y)).max() > LARGEST_OUTPUT:
             raise DrstratError(
                 f"The pilot has an output of {np.abs(y).max():g}, too large to square. Rescale Y."
             )
-        return fit_mean(self.support, cells, y)
+        fit = fit_mean(self.support, cells, y)
+        if output.wohler is None:
+            return fit
+        mean, variance = output.moments_over(lambda errors: fit.mean + errors * np.sqrt(fit.variance))
+        low, high = (
+            mean * (np.maximum(end, 0) / np.abs(fit.mean)) ** output.wohler for end in (fit.low, fit.high)
+        )
+        return replace(fit, mean=mean, variance=variance, low=low, high=high)

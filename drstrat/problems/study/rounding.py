@@ -6,7 +6,7 @@ from drstrat.problems.study.grid import Axis, Grid
 from inner_solvers.arrays import Array, IntArray
 
 FINE = 0.1  # of a bin: a finer rounding moves the mean by under a twentieth of one, and is left as it is
-REPEATED = 0.8  # with more distinct values than this share of the rows, nothing shows a rounding
+REPEATED = 0.6  # with more distinct values than this share of the rows, nothing shows a rounding
 COMMON = 0.05  # of the commonest value's count: rarer values may be from another instrument
 GAP_SLACK = 0.25  # in steps, since whole knots that are given in tenths of m/s are not quite evenly spaced
 EVEN_GAPS = 0.9
@@ -53,7 +53,7 @@ def _overlaps(lows: Array, highs: Array, axis: Axis) -> tuple[IntArray, Array]:
     widths = (highs - lows)[:, None]
     if not widths.any():
         bins = axis.bin_of(lows)[:, None]
-        return bins, 1.0 * (bins >= 0)
+        return bins, (bins >= 0).astype(np.float64)
     first = np.clip(np.floor((lows - axis.low) / axis.step), 0, axis.bins).astype(np.int64)
     places = first[:, None] + np.arange(min(int(widths.max() / axis.step), axis.bins) + 3)
     below = np.clip((axis.edges[np.minimum(places, axis.bins)] - lows[:, None]) / widths, 0, 1)

@@ -21,7 +21,8 @@ from drstrat.tables.frames import as_source
 from inner_solvers.arrays import Array, IntArray
 
 READ_OPTIONS = ("encoding", "delimiter", "decimal", "header_line", "sheet", "date_order")
-NOTED_SHIFT = 0.1  # of a bin
+NOTED_SHIFT = 0.02  # of a bin, beyond what chance does
+ALWAYS_NOTED = 0.1
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 SEASONS = ("DJF", "MAM", "JJA", "SON")  # by their months, which hold in both hemispheres
 
@@ -116,7 +117,7 @@ def _shift(origin: str, values: Array, centers: Array, grid: Grid) -> list[str]:
         f"The bins move the mean of {origin} from {before:.4g} to {after:.4g}. Use a smaller step for {axis.name}, "
         "or give the model the rounding of its values."
         for before, after, axis in zip(values.mean(axis=0), centers.mean(axis=0), grid.axes, strict=True)
-        if abs(after - before) > NOTED_SHIFT * axis.step
+        if abs(after - before) > min(NOTED_SHIFT + len(values) ** -0.5, ALWAYS_NOTED) * axis.step
     ]
 
 

@@ -1,6 +1,7 @@
 """The columns of design.csv, trace.csv and replicates.csv. docs/reference/files.md describes each."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from drstrat.dr_strat.adaptive.quantiles import Tails
 from drstrat.dr_strat.outer.history import relative_gap
 from drstrat.mlmc.optimize.findings import Evaluation, SearchedDesign
-from drstrat.result import Result, Step
-from drstrat.results.files.design import input_columns
+from drstrat.result import Result, Step, estimate_columns
+from drstrat.results.files.design import input_columns, output_columns
 from drstrat.results.files.versions import FORMAT_VERSION
 
 Columns = dict[str, Any]
@@ -21,9 +22,10 @@ def design_columns(result: Result) -> Columns:
         return {}
     trailing: Columns = {**runs.tags, "seed": runs.seeds}
     if result.outputs is not None:
-        trailing["output"] = result.outputs
+        trailing |= {"output": result.outputs, **output_columns(result.named_outputs)}
     trailing["format_version"] = np.full(len(runs), FORMAT_VERSION)
-    inputs = dict(zip(input_columns(result.problem.input_names, runs), runs.inputs.T, strict=True))
+    values = replace(runs, types=result.problem.input_types).columns()
+    inputs = dict(zip(input_columns(result.problem.input_names, runs), values, strict=True))
     return {"run": np.arange(1, len(runs) + 1), **inputs, **trailing}
 
 
@@ -68,15 +70,7 @@ def _transpose(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> Columns:
 
 
 def replicate_columns(result: Result) -> Columns:
-    if len(result.replicates) < 2:
-        return {}
-    rows = [
-        (number, estimate.name, estimate.value, estimate.standard_error, *estimate.interval, outcome.cost)
-        for number, outcome in enumerate(result.replicates, 1)
-        for estimate in outcome.estimates
-    ]
-    names = ("replication", "name", "value", "standard_error", "lower", "upper", "cost")
-    return _transpose(names, rows)
+    return estimate_columns(result.replicates) if len(result.replicates) > 1 else {}
 
 
 def step_gap(step: Step) -> float:

@@ -5,17 +5,20 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from drstrat.errors import DrstratError, FileError
 from drstrat.runs import Runs
+from drstrat.simulators.outputs import unfit_outputs
 from drstrat.tables import Table, column_key, read_table
+from drstrat.tables.frames import is_frame
 from inner_solvers.arrays import Array, BoolArray, IntArray
 
 DESIGN_FILE = "design.csv"
+NAMED_PREFIX = "output_"  # of the column of each output that has a name
 MOST_NAMED = 8  # rows, for each kind of fault
 SAME = 1e-5  # a relative change this small is a number written to six digits
 MOST_ROUNDING = 0.01  # of an input's range
@@ -38,33 +41,87 @@ def fingerprint(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def read_outputs(
-    path: Path,
+def output_columns(named: Mapping[str, Array]) -> dict[str, Array]:
+    return {f"{NAMED_PREFIX}{name}": values for name, values in named.items()}
+
+
+class Returned(NamedTuple):
+    """What came back from runs that were made elsewhere. NaN marks a failure."""
+
+    outputs: Array
+    named: dict[str, Array]
+    notes: list[str]
+
+
+def returned_outputs(
+    given: Any,
     names: Sequence[str],
     runs: Runs,
+    wanted: Sequence[str] = (),
     *,
     column: str = "output",
     failure_values: Sequence[float | str] = (),
     read: Mapping[str, Any] | None = None,
     origin: str = "",
-) -> tuple[Array, list[str]]:
-    """The output of each of `runs`, NaN where it failed, and notes. `origin` says where the plan came from."""
-    table = read_table(path, expect=["run", "seed", column], **(read or {}))
+) -> Returned:
+    """From a filled-in design, or from outputs in the runs' order: an array, or one under each name.
+
+    `wanted` are the named outputs that a run must have, of which the first is Y. `origin` says where the plan is from.
+    """
+    if isinstance(given, str | Path) or (is_frame(given) and "run" in getattr(given, "columns", ())):
+        table = read_table(given, expect=["run", "seed", column], **(read or {}))
+        outputs, named, notes = _from_table(table, names, runs, wanted, column, failure_values, origin)
+    elif isinstance(given, Mapping) or (wanted and is_frame(given)):
+        named = {str(name): outputs_in_order(one, len(runs), failure_values) for name, one in given.items()}
+        if not wanted or not set(wanted) <= named.keys():
+            raise DrstratError(unfit_outputs(list(named), wanted))
+        outputs, notes = named[wanted[0]], []
+    else:
+        if len(set(wanted)) > 1:
+            raise DrstratError(unfit_outputs([], wanted))
+        outputs, notes = outputs_in_order(given, len(runs), failure_values), []
+        named = dict.fromkeys(wanted, outputs)
+    for name in wanted:
+        outputs = np.where(np.isnan(named[name]), np.nan, outputs)
+    return Returned(outputs, named, notes)
+
+
+def _from_table(
+    table: Table,
+    names: Sequence[str],
+    runs: Runs,
+    wanted: Sequence[str],
+    column: str,
+    failure_values: Sequence[float | str],
+    origin: str,
+) -> Returned:
     rows, notes = match_rows(table, names, runs, origin)
-    if not table.has(column):
-        raise FileError(
-            f"{path} has no column {column}; it has {', '.join(table.columns)}. Add the simulator's output "
-            "for each run under that name, or name its column with output_column=NAME."
-        )
-    try:
-        outputs = table.numbers(column, missing=failure_values, allow_missing=True)[rows]
-    except FileError as error:
-        raise FileError(f"{error} If it marks a failed run, add it to failure_values=[...].") from error
+
+    def numbers(name: str) -> Array:
+        if not table.has(name):
+            raise FileError(
+                f"{table.path} has no column {name}; it has {', '.join(table.columns)}. Add the simulator's output "
+                "for each run under that name, or name its column with output_column=NAME."
+            )
+        try:
+            return table.numbers(name, missing=failure_values, allow_missing=True)[rows]
+        except FileError as error:
+            raise FileError(f"{error} If it marks a failed run, add it to failure_values=[...].") from error
+
+    others = [one for one in table.columns if one.startswith(NAMED_PREFIX) and one not in names]
+    columns = {one.removeprefix(NAMED_PREFIX): one for one in others if not table.holds_text(one)}
+    for name in wanted:
+        columns[name] = name if table.has(name) and name not in columns else f"{NAMED_PREFIX}{name}"
+    if wanted and column != "output":
+        columns[wanted[0]] = column
+    named = {name: numbers(own) for name, own in columns.items()}
+    outputs = named[wanted[0]] if wanted else numbers(column)
     if np.isnan(outputs).all():
-        raise FileError(f"{path} has no value in its column {column}. Fill in the output of each run.")
+        own = columns[wanted[0]] if wanted else column
+        raise FileError(f"{table.path} has no value in its column {own}. Fill in the output of each run.")
     # The reader's notes name its own option for such marks.
     table_notes = [note.replace("under missing", "under failure_values") for note in table.notes]
-    return outputs, [*notes, *table_notes]
+    return Returned(outputs, named, [*notes, *table_notes])
 
 
 def outputs_in_order(given: ArrayLike | None, count: int, failure_values: Sequence[float | str]) -> Array:
@@ -146,7 +203,7 @@ def _changes(
     table: Table, names: Sequence[str], planned: Runs, known: BoolArray
 ) -> tuple[dict[int, str], list[str]]:
     """The first change in each row, and notes on what was rounded or could not be checked."""
-    inputs = dict(zip(input_columns(names, planned), planned.inputs.T, strict=True))
+    inputs = dict(zip(input_columns(names, planned), planned.columns(), strict=True))
     columns = {**inputs, "seed": planned.seeds, **planned.tags}
     changes: dict[int, str] = {}
     notes = []
@@ -154,7 +211,7 @@ def _changes(
         if name == "run" or not table.has(name):
             continue
         cells = table.labels(name)
-        if name in inputs:
+        if name in inputs and expected.dtype != object:
             found = table.numbers(name, allow_missing=True)
             errors = np.abs(found - expected)
             same = errors <= SAME * np.abs(expected)

@@ -12,6 +12,7 @@ import numpy as np
 from drstrat.dr_strat.adaptive.records import DrawnBatches
 from drstrat.dr_strat.settled import centers_of, with_centers
 from drstrat.errors import DrstratError, FileError
+from drstrat.input_types import InputType
 from drstrat.notes import Kind, kind_of
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
@@ -127,6 +128,8 @@ def _stages(content: Mapping[str, Any]) -> tuple[list[Result], Runs]:
     else:
         problem = _continuous_problem(content)
         allocations = [None] * len(plan["stages"])
+    problem._set_types(runs.types)
+    problem.quantities = {name: Output(**each) for name, each in plan.get("quantities", {}).items()}
     stages = [
         Result(
             problem=problem,
@@ -146,7 +149,7 @@ def _runs(plan: Mapping[str, Any], dimensions: int) -> Runs:
     seeds = np.array(plan["seeds"], dtype=np.int64)
     inputs = np.array(plan["inputs"], dtype=np.float64).reshape(len(seeds), dimensions)
     tags = {name: np.array(tag).reshape(len(seeds)) for name, tag in plan["tags"].items()}
-    return Runs(inputs, seeds, tags)
+    return Runs(inputs, seeds, tags, tuple(map(InputType.from_entry, plan.get("input_types", ()))))
 
 
 def _split(runs: Runs, plan: Mapping[str, Any]) -> list[Runs]:

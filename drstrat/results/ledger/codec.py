@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from drstrat.errors import PluginError
+from drstrat.input_types import InputType
 from drstrat.memory import STORABLE
 from drstrat.notes import Kind, Note
 from drstrat.runs import Runs
@@ -81,4 +82,4 @@ def _from_json(entries: dict[str, Any]) -> Any:
 
 
 def _records() -> dict[str, type]:
-    return {"runs": Runs, **STORABLE}
+    return {"runs": Runs, "input type": InputType, **STORABLE}

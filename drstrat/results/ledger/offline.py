@@ -5,21 +5,26 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from drstrat.errors import DrstratError, FileError
-from drstrat.results.files.design import DESIGN_FILE, input_columns, outputs_in_order, read_outputs
+from drstrat.results.files.design import (
+    DESIGN_FILE,
+    Returned,
+    input_columns,
+    output_columns,
+    returned_outputs,
+)
 from drstrat.results.files.versions import FORMAT_VERSION
 from drstrat.results.ledger.folder import Ledger, existing_store, is_as_written
-from drstrat.results.ledger.rows import RunKeeper, outputs_of, runs_of
+from drstrat.results.ledger.rows import RunKeeper, named_columns, named_of, outputs_of, runs_of
 from drstrat.results.ledger.store import Store
 from drstrat.runs import Runs
 from drstrat.simulators.base import Finished
 from drstrat.tables import read_table, write_csv
-from inner_solvers.arrays import Array
 
 EXPORT_FILE = "runs.csv"
 
@@ -37,9 +42,11 @@ class MadeElsewhere:
     def file(self) -> Path | None:
         return Path(self.source).expanduser() if isinstance(self.source, str | Path) else None
 
-    def enter(self, store: Store, names: Sequence[str], awaited: Runs | None) -> list[str]:
+    def enter(
+        self, store: Store, names: Sequence[str], awaited: Runs | None, wanted: Sequence[str] = ()
+    ) -> list[str]:
         """Commit the outputs of `awaited`, and return notes. A file that was entered before changes nothing."""
-        if self.file is not None and (known := self._entered_before(store, names, self.file)):
+        if self.file is not None and (known := self._entered_before(store, names, self.file, wanted)):
             if not is_as_written(self.file):
                 self._set_aside(store.folder, known)
             return [f"{self.file} had been read back already."]
@@ -47,11 +54,18 @@ class MadeElsewhere:
             raise DrstratError(
                 f"The study in {store.folder} is finished, and awaits no outputs. A larger budget tops it up."
             )
-        outputs, notes = self._outputs(names, awaited, f"The study in {store.folder} awaits those runs.")
+        outputs, named, notes = self._outputs(
+            names, awaited, f"The study in {store.folder} awaits those runs.", wanted
+        )
         if np.isnan(outputs).all():
             raise DrstratError("Every output given is missing, so none was kept. Give the batch's outputs.")
         ends = [
-            Finished(row=row, output=output, errors=["it came back with no output"] * math.isnan(output))
+            Finished(
+                row=row,
+                output=output,
+                errors=["it came back with no output"] * math.isnan(output),
+                named={name: float(one[row]) for name, one in named.items()},
+            )
             for row, output in enumerate(outputs.tolist())
         ]
         RunKeeper(store, awaited)(ends)
@@ -65,19 +79,25 @@ class MadeElsewhere:
         kept = design.rename(folder / f"batch-{runs.tags['run'][0]}.csv")
         return [f"The filled-in {DESIGN_FILE} is kept as {kept}."]
 
-    def _outputs(self, names: Sequence[str], runs: Runs, origin: str) -> tuple[Array, list[str]]:
-        if self.file is None:
-            return outputs_in_order(cast(ArrayLike, self.source), len(runs), self.failure_values), []
-        options = {"column": self.column, "failure_values": self.failure_values, "read": self.read}
-        return read_outputs(self.file, names, runs, origin=origin, **options)  # type: ignore[arg-type]
+    def _outputs(self, names: Sequence[str], runs: Runs, origin: str, wanted: Sequence[str]) -> Returned:
+        options: dict[str, Any] = {
+            "column": self.column,
+            "failure_values": self.failure_values,
+            "read": self.read,
+        }
+        return returned_outputs(self.file or self.source, names, runs, wanted, origin=origin, **options)
 
-    def _entered_before(self, store: Store, names: Sequence[str], file: Path) -> Runs | None:
+    def _entered_before(
+        self, store: Store, names: Sequence[str], file: Path, wanted: Sequence[str]
+    ) -> Runs | None:
         table = read_table(file, expect=["run", "seed", self.column], **(self.read or {}))
         listed = set(table.numbers("run").tolist()) if table.has("run") else set()
         rows = [row for row in store.rows(1, store.last_run()) if row.run in listed]
         if not rows or len(rows) < len(listed):
             return None
-        outputs, _ = self._outputs(names, runs_of(rows), f"The runs of those numbers are in {store.folder}.")
+        outputs, *_ = self._outputs(
+            names, runs_of(rows), f"The runs of those numbers are in {store.folder}.", wanted
+        )
         same = np.isclose(outputs, outputs_of(rows), rtol=1e-9, atol=0, equal_nan=True)
         if not same.all():
             raise FileError(
@@ -110,11 +130,12 @@ def export(study_dir: str | Path, path: str | Path | None = None) -> Path:
     columns = {
         "run": runs.tags["run"],
         **dict(
-            zip(input_columns(names, runs, also_taken=("seconds", "failure")), runs.inputs.T, strict=True)
+            zip(input_columns(names, runs, also_taken=("seconds", "failure")), runs.columns(), strict=True)
         ),
         **runs.tags,
         "seed": runs.seeds,
         "output": outputs_of(rows),
+        **output_columns(named_columns(named_of(rows), runs.tags["run"].tolist())),
         "seconds": np.array([row.seconds for row in rows]),
         "failure": np.array(failures),
         "format_version": np.full(len(rows), FORMAT_VERSION),

@@ -1,8 +1,9 @@
 """Simulating through the ledger: stored runs are read back, and new ones are committed as they end."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ import numpy as np
 from drstrat.backend import Progress
 from drstrat.errors import DrstratError
 from drstrat.memory import Memory
+from drstrat.problems.base import Problem
 from drstrat.results.ledger.choices import StoredChoices
 from drstrat.results.ledger.codec import encode
 from drstrat.results.ledger.rows import FAILURE_LOG, RunKeeper, diverged, recall
 from drstrat.results.ledger.store import Choice, Store
 from drstrat.runs import Runs
-from drstrat.simulators.base import Finished, Simulator
+from drstrat.simulators.base import Finished, Simulator, with_chosen_output
 from inner_solvers.arrays import Array, IntArray
 
 HOPELESS = 8  # failures, with no success among them, that stop a study
@@ -34,8 +36,13 @@ class Awaiting(Exception):
 class Recorder:
     """Numbers the runs of a study in the order that they are asked for. With no store it only simulates."""
 
-    def __init__(self, store: Store | None, simulator: Simulator | None, progress: Progress) -> None:
+    def __init__(
+        self, store: Store | None, simulator: Simulator | None, progress: Progress, problem: Problem
+    ) -> None:
         self._store = store
+        self._types = problem.input_types
+        self._wanted = problem.output_names
+        self.named: dict[int, Mapping[str, float]] = {}  # by the number of each run that gave several outputs
         self._progress = progress
         has_worked = store is not None and store.has_outputs()
         self.simulator = simulator.resuming() if simulator and has_worked else simulator
@@ -60,13 +67,18 @@ class Recorder:
         `steers` says that later runs may be chosen from these outputs. `so_far` gives what is kept in case
         the study stops in this batch, and is never resumed.
         """
+        runs = replace(runs, types=self._types)
         first = self.asked + 1
         self.asked += len(runs)
         if (store := self._store) is None:
             if self.simulator is None:
                 raise Awaiting(runs.numbered(first))
-            return self.simulator.checked_call(runs)
-        runs, outputs, tried, is_stored = recall(store, runs, first)
+            if not self._wanted:
+                return self.simulator.checked_call(runs)
+            ends = self._chosen(list(self.simulator.checked_each(runs)), runs.numbered(first))
+            return np.array([end.output for end in sorted(ends, key=lambda end: end.row)])
+        runs, outputs, tried, is_stored, named = recall(store, runs, first)
+        self.named |= named
         is_last = store.last_run() <= self.asked
         if is_stored:
             self._save_choices(store)
@@ -120,7 +132,8 @@ class Recorder:
         has_worked = store.has_outputs()
         all_failed = True
         with closing(_arrivals(simulator, runs)) as arrivals:
-            for ends in arrivals:
+            for arrived in arrivals:
+                ends = self._chosen(arrived, runs)
                 failed = keep(ends)
                 self._failed += failed
                 self._done += len(ends) - len(failed)
@@ -132,6 +145,12 @@ class Recorder:
         if all_failed and untried >= HOPELESS and not self.expects_failures:
             raise self._hopeless(store, f"The last {len(runs)} runs all failed")  # an outage, most likely
         return outputs
+
+    def _chosen(self, ends: list[Finished], runs: Runs) -> list[Finished]:
+        """With the study's own output picked from any named ones, which are all kept."""
+        ends = [with_chosen_output(end, self._wanted) for end in ends]
+        self.named |= {int(runs.tags["run"][end.row]): end.named for end in ends if end.named}
+        return ends
 
     def _show(self) -> None:
         self._progress(

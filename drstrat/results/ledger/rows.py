@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drstrat.errors import DrstratError
+from drstrat.input_types import encoded, unless_all_real
 from drstrat.results.files.versions import versions
 from drstrat.results.ledger.store import LEDGER_FILE, Row, Store
 from drstrat.runs import Runs
@@ -17,6 +18,7 @@ from drstrat.simulators.base import Finished
 from inner_solvers.arrays import Array, BoolArray
 
 FAILURE_LOG = "failures.log"
+NAMED_OUTPUTS = "outputs"  # where a row's tags hold them
 ROUND_OFF = 1e-9  # of an input's largest size in the batch; a backend that settles nothing may differ by this
 
 
@@ -27,6 +29,7 @@ class RunKeeper:
         self._store = store
         self._runs = runs
         self._tags = _tag_texts(runs)
+        self._values = [column.tolist() for column in runs.columns()]
 
     def __call__(self, ends: Sequence[Finished]) -> list[int]:
         """Returns the numbers of those that failed."""
@@ -44,11 +47,15 @@ class RunKeeper:
         return [row.run for row in rows if row.output is None]
 
     def _row(self, end: Finished) -> Row:
+        tags = self._tags[end.row]
+        if end.named:
+            named = {name: value if math.isfinite(value) else None for name, value in end.named.items()}
+            tags = json.dumps(json.loads(tags) | {NAMED_OUTPUTS: named})
         return Row(
             run=int(self._runs.tags["run"][end.row]),
             seed=int(self._runs.seeds[end.row]),
-            inputs=json.dumps(self._runs.inputs[end.row].tolist()),
-            tags=self._tags[end.row],
+            inputs=json.dumps([values[end.row] for values in self._values]),
+            tags=tags,
             output=None if math.isnan(end.output) else float(end.output),
             seconds=end.seconds,
         )
@@ -59,6 +66,7 @@ class Recalled(NamedTuple):
     outputs: Array  # NaN where a run failed or has not been tried
     tried: BoolArray
     is_stored: bool  # whether the batch itself is in the ledger
+    named: dict[int, dict[str, float]]  # by the number of each run that gave several outputs
 
 
 def recall(store: Store, runs: Runs, first: int) -> Recalled:
@@ -81,17 +89,37 @@ def recall(store: Store, runs: Runs, first: int) -> Recalled:
     tried[places] = True
     if not tried.all() and store.last_run() > last:  # no batch starts before the last has ended
         raise diverged(store, first + int(tried.argmin()))
-    return Recalled(runs if stored is None else stored, outputs, tried, is_stored=stored is not None)
+    return Recalled(runs if stored is None else stored, outputs, tried, stored is not None, named_of(rows))
 
 
 def runs_of(rows: Sequence[Row]) -> Runs:
     """With their numbers. A tag that a row lacks is empty there."""
-    inputs = np.array(json.loads(f"[{','.join(row.inputs for row in rows)}]"), dtype=np.float64)
+    values = json.loads(f"[{','.join(row.inputs for row in rows)}]")
+    typed = [encoded(column) for column in zip(*values, strict=True)]
+    inputs = np.array([column for column, _ in typed]).T.reshape(len(rows), len(typed))
     tags = json.loads(f"[{','.join(row.tags for row in rows)}]")
-    names = dict.fromkeys(name for row in tags for name in row)
+    names = dict.fromkeys(name for row in tags for name in row if name != NAMED_OUTPUTS)
     columns = {name: np.array([row.get(name, "") for row in tags]) for name in names}
     columns["run"] = np.array([row.run for row in rows], dtype=np.int64)
-    return Runs(inputs, np.array([row.seed for row in rows], dtype=np.int64), columns)
+    seeds = np.array([row.seed for row in rows], dtype=np.int64)
+    return Runs(inputs, seeds, columns, unless_all_real([kind for _, kind in typed]))
+
+
+def named_of(rows: Sequence[Row]) -> dict[int, dict[str, float]]:
+    """The outputs by name of each run that has any."""
+    stored = {row.run: json.loads(row.tags).get(NAMED_OUTPUTS) for row in rows if NAMED_OUTPUTS in row.tags}
+    return {
+        run: {name: math.nan if value is None else value for name, value in named.items()}
+        for run, named in stored.items()
+        if named
+    }
+
+
+def named_columns(named: Mapping[int, Mapping[str, float]], numbers: Iterable[int]) -> dict[str, Array]:
+    """Each named output of the runs with these numbers, with NaN where one lacks it."""
+    each = [named.get(number, {}) for number in numbers] if named else []
+    names = dict.fromkeys(name for one in each for name in one)
+    return {name: np.array([one.get(name, math.nan) for one in each]) for name in names}
 
 
 def outputs_of(rows: Sequence[Row]) -> Array:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from drstrat.dr_strat.adaptive.outcome import Learning
+from drstrat.dr_strat.adaptive.outcome import Learning, Ranges
 from drstrat.dr_strat.adaptive.records import DrawnBatches
 from drstrat.result import Result
 from drstrat.results.report.blocks import (
@@ -49,6 +49,20 @@ def ranges(result: Result) -> list[Section]:
     return [Section(RANGES_TITLE, text=[RANGES_TEXT], tables=[table])]
 
 
+def ranges_by_name(result: Result) -> list[Section]:
+    found = result.found(Ranges)
+    if found is None or (result.allocation and result.allocation.ambiguity == "none"):
+        return []
+    rows = [
+        [each.name, " to ".join(to_error(end, each.standard_error) for end in found.ranges[each.name])]
+        for each in result.estimates
+        if each.name in found.ranges
+    ]
+    return [
+        Section(RANGES_TITLE, text=[RANGES_TEXT], tables=[Table(["Name", "Range of the estimate"], rows)])
+    ]
+
+
 def runs(result: Result) -> list[Section]:
     if result.found(DrawnBatches) is None or result.runs is None or result.outputs is None:
         return []
@@ -79,13 +93,17 @@ def learning(result: Result) -> list[Section]:
 def _paint_runs(result: Result, figure: "Figure") -> None:
     drawn = result.found(DrawnBatches)
     assert drawn is not None and result.runs is not None and result.outputs is not None
-    names, inputs = result.problem.input_names, result.runs.inputs
-    heights = dict(zip(names[1 : MOST_PANELS + 1], inputs.T[1:], strict=False)) or {"output": result.outputs}
+    names = result.problem.input_names
+    inputs = [
+        [shortened(str(one)) for one in own] if own.dtype == object else own for own in result.runs.columns()
+    ]
+    first, *others = map(np.asarray, inputs)
+    heights = dict(zip(names[1 : MOST_PANELS + 1], others, strict=False)) or {"output": result.outputs}
     counted = np.repeat(
         [batch.weight > 0 for batch in drawn.batches], [len(batch.runs) for batch in drawn.batches]
     )
     output = result.problem.output
-    events = output(result.outputs) == 1 if output.is_event else np.zeros(len(inputs), dtype=bool)
+    events = output(result.outputs) == 1 if output.is_event else np.zeros(len(first), dtype=bool)
     kinds = {
         "training run": (~counted & ~events, PALE, "o"),
         "run": (counted & ~events, BLUE, "."),
@@ -94,9 +112,9 @@ def _paint_runs(result: Result, figure: "Figure") -> None:
     for axes, (name, values) in zip(panels(figure, len(heights)), heights.items(), strict=True):
         for label, (rows, color, marker) in kinds.items():
             if rows.any():
-                as_pixels = len(inputs) > MOST_VECTOR_POINTS
+                as_pixels = len(first) > MOST_VECTOR_POINTS
                 axes.plot(
-                    inputs[rows, 0],
+                    first[rows],
                     values[rows],
                     marker,
                     color=color,

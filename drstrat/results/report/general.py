@@ -71,13 +71,16 @@ def estimates(result: Result) -> list[Section]:
     )
     # Only the input models' estimates of one quantity are sure to share a scale.
     by_model = bool(result.allocation or (result.stages and result.stages[0].allocation))
-    comparable = by_model and len(found) <= MOST_ON_ONE_AXIS
+    quantities = result.problem.quantities
+    comparable = by_model and len(found) <= MOST_ON_ONE_AXIS and not quantities
     first_of = f" (replication 1 of {len(result.replicates):,})" if len(result.replicates) > 1 else ""
     output = result.problem.output
-    quantity = f" of {output}" if output.tail or ((by_model or sizes) and output.is_event) else ""
+    is_titled = output.tail or output.wohler or output.of or ((by_model or sizes) and output.is_event)
+    quantity = f" of {output}" if is_titled and not quantities else ""
     return [
         Section(
             f"Estimates{quantity}{first_of}",
+            text=[f"{name} is {each}." for name, each in quantities.items()],
             figures=[chart] if comparable else [],
             tables=[_estimates_table(found, sizes)],
         )

@@ -1,4 +1,4 @@
-"""The sections of a quantile: its ranges over the ambiguity sets, and the exceedance curves."""
+"""The exceedance curves of a quantile."""
 
 from functools import partial
 from itertools import cycle
@@ -8,31 +8,12 @@ import numpy as np
 
 from drstrat.dr_strat.adaptive.quantiles import Tails
 from drstrat.result import Result
-from drstrat.results.report.adaptive import RANGES_TEXT, RANGES_TITLE
-from drstrat.results.report.blocks import PALETTE, Chart, Section, Table, shortened, to_error
+from drstrat.results.report.blocks import PALETTE, Chart, Section, shortened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SHOWN_DEPTH = 100  # the curves are drawn to chances this many times below the quantile's
-
-
-def ranges(result: Result) -> list[Section]:
-    tails = result.found(Tails)
-    if (
-        tails is None
-        or not tails.tail_ranges
-        or (result.allocation and result.allocation.ambiguity == "none")
-    ):
-        return []
-    rows = [
-        [each.name, " to ".join(to_error(end, each.standard_error) for end in tails.tail_ranges[each.name])]
-        for each in result.estimates
-        if each.name in tails.tail_ranges
-    ]
-    return [
-        Section(RANGES_TITLE, text=[RANGES_TEXT], tables=[Table(["Name", "Range of the estimate"], rows)])
-    ]
 
 
 def curves(result: Result) -> list[Section]:

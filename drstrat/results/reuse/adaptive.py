@@ -15,6 +15,7 @@ from drstrat.dr_strat.adaptive.outcome import (
     with_unseen_bound,
 )
 from drstrat.dr_strat.adaptive.records import DrawnBatch, DrawnBatches
+from drstrat.notes import Kind, Note
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Outcome, Result
 from drstrat.results.reuse import new_models
@@ -22,6 +23,12 @@ from drstrat.results.reuse.base import Question, new_output_notes
 from drstrat.results.reuse.continuous import ContinuousReuse
 from drstrat.sampling.failures import with_account
 from inner_solvers.arrays import Array
+
+UNPLANNED_QUANTILE = Note(
+    "The runs were not aimed at this quantile. Its interval can be too narrow, most of all in a tail "
+    "that they left alone.",
+    Kind.WARNING,
+)
 
 
 class AdaptiveReuse:
@@ -54,6 +61,8 @@ class AdaptiveReuse:
             findings=[replace(self._drawn, outputs=outputs)],
         )
         outcome = with_tails(outcome, self.problem, batches, outputs, {})
+        if self.problem.output.tail and self.problem.output != stage.problem.output:
+            outcome = replace(outcome, notes=[*outcome.notes, UNPLANNED_QUANTILE])
         if self.problem.output.is_event or self.problem.output.tail:
             outcome = with_unseen_bound(outcome, batches)
         outcome = with_account(
@@ -71,7 +80,9 @@ class AdaptiveReuse:
         if asked.is_event or asked.tail:
             return unforecast(batches, 0.0)
         # A mean is measured from a level that moves with Y, and was fixed before the runs that count.
-        levels = [limit for limit in (planned.below, planned.above) if limit is not None]
+        levels = [
+            limit for limit in (planned.below, planned.above) if limit is not None and planned.of == asked.of
+        ]
         training = outputs[: len(batches[0].runs) * (batches[0].weight == 0)]
         levels = levels or training[~np.isnan(training)].tolist() or [0.0]
-        return unforecast(batches, float(np.median(levels)))
+        return unforecast(batches, float(asked(np.asarray(np.median(levels)))))

@@ -1,48 +1,35 @@
 """From a plan and the outputs of its runs to estimates, through the same estimators as `run`."""
 
+import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drstrat.dr_strat.adaptive.records import DrawnBatches
+from drstrat import checks
+from drstrat.dr_strat.adaptive.joint_outcome import joined_outcome
 from drstrat.errors import DrstratError
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.output import Output
 from drstrat.result import Outcome, Result
-from drstrat.results.files.design import DESIGN_FILE, first_run, outputs_in_order, read_outputs
-from drstrat.results.files.loading import RESULT_FILE, load_result
-from drstrat.results.files.plans import drawn_batches, is_reusable, not_reusable, planned_stages, stages_of
+from drstrat.results.fatigue import with_equivalent_loads
+from drstrat.results.files.design import Returned, first_run, returned_outputs
+from drstrat.results.files.plans import not_reusable
 from drstrat.results.reuse.adaptive import AdaptiveReuse
 from drstrat.results.reuse.base import EffectiveSampleSize, Question, Reuse
 from drstrat.results.reuse.continuous import ContinuousReuse
 from drstrat.results.reuse.discrete import DiscreteReuse
+from drstrat.results.reuse.planned import Planned, open_planned
 from drstrat.results.reuse.stopped import is_stopped, stopped_study, unused_runs
 from drstrat.results.stages import averaged_outcome, combined, stage_weights
-from drstrat.runs import Runs
 from drstrat.sampling.failures import nothing_finished
 from inner_solvers.arrays import Array
 
 TINY = 1e-300  # an input model that no run bears on has a size of 0, not 0 / 0
-
-
-@dataclass(frozen=True, eq=False)
-class _Planned:
-    """A study as it was planned."""
-
-    stages: list[Result]
-    runs: Runs  # of all stages
-    outputs: Path | Array | None  # its own, or the file that should hold them
-    origin: str  # a sentence on where the plan is from
-    drawn: DrawnBatches | None  # of an adaptive study
-
-    @property
-    def problem(self) -> Problem:
-        return self.stages[0].problem
 
 
 def estimate(
@@ -61,8 +48,9 @@ def estimate(
     Args:
         study: what `allocate` or `run` returned, or the folder with its result.json. The folder of a
             stopped study gives what its finished runs can soundly estimate.
-        runs: the filled-in design, or an output for each run in order. None takes the study's own.
-        output: another threshold, or `Output()` for the mean of Y.
+        runs: the filled-in design, as a file or a DataFrame; or an output for each run in order, or several by
+            name. None takes the study's own.
+        output: another threshold, `Output()` for the mean of Y, or with `of` a quantity of another stored output.
         models: other input models: for each name, weights over the sorted support.
         problem: take the input models and the output from this problem, unless they are given.
         output_column: the column of the filled-in design that holds Y.
@@ -89,34 +77,40 @@ def estimate(
         if output or models:
             raise not_reusable(study.backend, folder)
         return study
-    planned = _open(study)
-    runs = planned.outputs if runs is None else runs
-    if not isinstance(failure_values, list | tuple):
-        failure_values = [failure_values]  # type: ignore[list-item]
-    if isinstance(runs, str | Path):
-        outputs, file_notes = read_outputs(
-            Path(runs).expanduser(),
+    planned = open_planned(study)
+    if output is None and problem is not None and not problem.quantities:
+        output = problem.stated_output
+    asked = {} if output else (problem or planned.problem).quantities
+    runs = Path(runs).expanduser() if isinstance(runs, str | Path) else runs
+    results = []
+    for each in map(planned.completed, asked.values() or [output or planned.problem.output]):
+        returned = returned_outputs(
+            planned.own_outputs(each) if runs is None else runs,
             planned.problem.input_names,
             planned.runs,
+            planned.needed_for(each),
             column=str(output_column),
-            failure_values=failure_values,
+            failure_values=checks.listed(failure_values),
             read=read,
             origin=planned.origin,
         )
-    else:
-        outputs = outputs_in_order(runs, len(planned.runs), failure_values)
-        file_notes = []
+        question = Question(output=each, models=models, problem=problem)
+        results.append(_answer(planned.for_output(each), returned, question, folder))
+    found = _joined(planned, asked, results) if asked else results[0]
+    return replace(
+        with_equivalent_loads(found), allocation=found.allocation
+    )  # its ranges were stored as loads
+
+
+def _answer(planned: Planned, returned: Returned, question: Question, folder: Path | None) -> Result:
+    outputs, named, file_notes = returned
     if np.isnan(outputs).all():
         raise nothing_finished(len(outputs))
-
-    if output is None and problem is not None:
-        output = problem.stated_output
-    question = Question(output=output or planned.problem.output, models=models, problem=problem)
     reuse = _reuse_for(planned, outputs, question)
     outcome = _estimate_stages(reuse, planned.stages, outputs)
 
     whole = combined(planned.stages)
-    is_as_planned = reuse.problem is planned.problem
+    is_as_planned = reuse.problem is planned.problem and not planned.is_one_of_several
     pilot_runs = first_run(planned.runs) - 1
     cost = pilot_runs + len(outputs)
     file_notes += unused_runs(folder, cost) if folder else []
@@ -128,27 +122,29 @@ def estimate(
         replicates=[replace(outcome, cost=cost)],
         runs=planned.runs,
         outputs=outputs,
+        named_outputs=named,
         notes=list(dict.fromkeys([*reuse.notes, *whole.notes, *file_notes, *outcome.notes])),
         stages=() if is_as_planned and len(planned.stages) == 1 else planned.stages,
     )
 
 
-def _open(study: Result | str | Path) -> _Planned:
-    if isinstance(study, Result):
-        if study.runs is None or not is_reusable(study):
-            raise not_reusable(study.backend, f"The result for {study.problem.name}")
-        origin = f"The plan is for {study.problem.name}, backend={study.backend}, seed={study.seed}."
-        return _Planned(stages_of(study), study.runs, study.outputs, origin, study.found(DrawnBatches))
-    file = Path(study).expanduser()
-    file = file / RESULT_FILE if file.is_dir() else file
-    content = load_result(file)
-    stages, runs = planned_stages(content, file)
-    return _Planned(
-        stages, runs, file.with_name(DESIGN_FILE), f"The plan is {file}.", drawn_batches(content, runs, file)
+def _joined(planned: Planned, quantities: Mapping[str, Output], results: Sequence[Result]) -> Result:
+    problem = copy.copy(results[0].problem)
+    problem.quantities = quantities
+    outcome = joined_outcome(
+        {name: each.replicates[0] for name, each in zip(quantities, results, strict=True)}
+    )
+    drawn = [] if planned.drawn is None else [planned.drawn]
+    return replace(
+        results[0],
+        problem=problem,
+        replicates=[replace(outcome, findings=[*outcome.findings, *drawn])],
+        notes=list(dict.fromkeys(note for each in results for note in each.notes)),
+        stages=planned.stages,
     )
 
 
-def _reuse_for(planned: _Planned, outputs: Array, question: Question) -> Reuse:
+def _reuse_for(planned: Planned, outputs: Array, question: Question) -> Reuse:
     if planned.drawn is not None:
         return AdaptiveReuse(planned.stages[0], planned.drawn, outputs, question)
     if question.output.tail:

@@ -18,7 +18,7 @@ from drstrat.results.files.loading import RESULT_FILE, load_result, notes_of
 from drstrat.results.files.plans import planned_stages
 from drstrat.results.ledger.folder import is_as_written
 from drstrat.results.ledger.recorder import SO_FAR
-from drstrat.results.ledger.rows import outputs_of
+from drstrat.results.ledger.rows import named_columns, named_of, outputs_of
 from drstrat.results.ledger.store import LEDGER_FILE, Row, Store
 from inner_solvers.arrays import BoolArray
 
@@ -129,6 +129,7 @@ def _cut_down(stage: Result, rows: list[Row]) -> Result:
         allocation=allocation,
         runs=stage.runs.take(np.flatnonzero(kept)),
         outputs=outputs[kept],
+        named_outputs=named_columns(named_of(rows), (first + np.flatnonzero(kept)).tolist()),
         notes=[Note(warning, Kind.WARNING), *stage.notes],
     )
 

@@ -3,7 +3,8 @@
 import math
 import time
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 
 class RunFailed(Exception):
@@ -13,7 +14,7 @@ class RunFailed(Exception):
 @dataclass(frozen=True)
 class Run:
     row: int
-    values: Mapping[str, float]  # the inputs by name; then seed, run and any level and response, as integers
+    values: Mapping[str, Any]  # the inputs by name; then seed, run and any level and response, as integers
     batch: str  # whose processes are stopped together
 
 
@@ -23,19 +24,31 @@ class Attempt:
     output: float = math.nan
     error: str | None = None
     seconds: float = 0.0
+    named: Mapping[str, float] = field(default_factory=dict)  # if the task gave several outputs
 
 
-Task = Callable[[Run], float]
+Given = float | Mapping[str, float]  # one output, or several by name
+Task = Callable[[Run], Given]
 
 
 def attempt(task: Task, failure_values: Collection[float], run: Run) -> Attempt:
     start = time.perf_counter()
     try:
-        output = task(run)
-        error = fault_in(output, failure_values)
+        given = task(run)
     except RunFailed as failure:
-        output, error = math.nan, str(failure)
-    return Attempt(run, math.nan if error else output, error, time.perf_counter() - start)
+        return Attempt(run, error=str(failure), seconds=time.perf_counter() - start)
+    return judged(run, given, failure_values, time.perf_counter() - start)
+
+
+def judged(run: Run, given: Given, failure_values: Collection[float], seconds: float) -> Attempt:
+    """An attempt with several outputs has failed only if none of them has a value."""
+    if not isinstance(given, Mapping):
+        error = fault_in(given, failure_values)
+        return Attempt(run, math.nan if error else given, error, seconds)
+    named = {name: math.nan if fault_in(value, failure_values) else value for name, value in given.items()}
+    if sound := [value for value in named.values() if not math.isnan(value)]:
+        return Attempt(run, sound[0], None, seconds, named)
+    return Attempt(run, error="gave no value for any output", seconds=seconds)
 
 
 def fault_in(output: float, failure_values: Collection[float]) -> str | None:

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from drstrat.errors import DrstratError
-from drstrat.simulators.execution.attempts import Run, RunFailed, Task
+from drstrat.simulators.execution.attempts import Given, Run, RunFailed, Task
 from drstrat.simulators.execution.processes import Child, with_stderr
 
 # Unlike multiprocessing's spawn, this does not run the user's main script again.
@@ -39,7 +39,7 @@ class PicklableTask:
         self._path = _import_path()
         self._packed: bytes | None = None
 
-    def __call__(self, run: Run) -> float:
+    def __call__(self, run: Run) -> Given:
         return self.task(run)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -78,7 +78,7 @@ class IsolatedTask:
     def __reduce__(self) -> tuple[Any, ...]:
         return IsolatedTask, (self._task, self._timeout, self._folder)
 
-    def __call__(self, run: Run) -> float:
+    def __call__(self, run: Run) -> Given:
         try:
             worker = self._idle.pop()
         except IndexError:

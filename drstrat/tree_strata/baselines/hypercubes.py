@@ -9,7 +9,8 @@ from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import CELL_POOL, InputLaw
 from drstrat.problems.laws.designs import latin_hypercube, oa_rows, orthogonal_hypercube
 from drstrat.problems.laws.guard import draw_pool
-from drstrat.problems.laws.kinds import Independent, Observed
+from drstrat.problems.laws.kinds import Independent
+from drstrat.problems.laws.observed import Observed
 from drstrat.sampling.one_design import OneDesign
 from inner_solvers.arrays import Array
 

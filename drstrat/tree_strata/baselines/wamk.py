@@ -15,7 +15,7 @@ from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
 from drstrat.problems.laws.designs import oa_size, orthogonal_hypercube
 from drstrat.problems.laws.guard import draw_pool
-from drstrat.problems.laws.kinds import Observed
+from drstrat.problems.laws.observed import Observed
 from drstrat.result import Outcome
 from drstrat.runs import Runs
 from drstrat.sampling.allocation import MOST_BATCHES, batch_sizes, pilot_rule

@@ -9,6 +9,7 @@ from scipy import stats
 
 import drstrat
 from drstrat import DrstratError, Output
+from drstrat.dr_strat.adaptive.outcome import Ranges
 from drstrat.dr_strat.adaptive.quantiles import Tails
 from experiments.adaptive import rare_models
 from experiments.adaptive.quantiles import lognormal_problem, truths
@@ -69,7 +70,7 @@ def test_a_census_gives_the_exact_quantile_and_its_range():
     quantile, cvar = result.estimates
     assert quantile.interval == (17, 17) and cvar.value == pytest.approx(17 + 0.15 / 0.12)
     # Moving 0.12 - 0.1 of mass up to 18 costs 0.02; filling 19 to 0.12 costs 0.05 + 0.04; both are within 0.25.
-    assert result.found(Tails).tail_ranges["quantile"][1] == 19
+    assert result.found(Ranges).ranges["quantile"][1] == 19
 
 
 def test_several_models_in_the_command(command, tmp_path):
@@ -95,7 +96,7 @@ def test_several_models_in_the_command(command, tmp_path):
     assert names == ["quantile:calm", "quantile:windy", "cvar:calm", "cvar:windy"]
     for found, pmf in zip(content["estimates"], content["plan"]["models"].values(), strict=False):
         chance = np.dot(pmf, stats.norm.sf(found["value"] - np.ravel(content["support"]) / 10))
-        low, high = content["details"]["tail_ranges"][found["name"]]
+        low, high = content["details"]["ranges"][found["name"]]
         assert chance == pytest.approx(1e-4, rel=0.35) and low < found["value"] < high
 
 

@@ -158,7 +158,12 @@ def _answer(attempt: Try, study: Study, run: Run) -> Answer:
         ended = attempt(run)
     except DrstratError as error:
         return Answer(key, False, {"stop": str(error)})
-    content = {"output": float(ended.output), "error": ended.error, "seconds": ended.seconds}
+    content = {
+        "output": float(ended.output),
+        "error": ended.error,
+        "seconds": ended.seconds,
+        "named": dict(ended.named),
+    }
     return Answer(key, ended.error is None, content)
 
 

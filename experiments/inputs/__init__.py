@@ -1,0 +1,1 @@
+"""Inputs as engineers state them."""
