@@ -55,7 +55,9 @@ def test_the_bound_holds_a_region_that_no_run_met():
         for seed in range(20)
     ]
     bound = studies[0].replicates[0].details["unseen_bound"]
-    assert 0.05 < bound < 0.3 and any("could hold up to" in note for note in studies[0].notes)
+    assert 0.05 < bound < 0.3 and any(
+        "could hold a probability of up to" in note for note in studies[0].notes
+    )
     met = [
         np.any(study.runs.inputs[study.runs.tags["batch"] > 1, 0] < stats.norm.ppf(bound))
         for study in studies
