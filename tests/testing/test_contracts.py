@@ -50,8 +50,7 @@ def test_built_in_parts(group, name):
 )
 def test_built_in_backends(name):
     settings = {"outer": drstrat.CuttingPlane()} if name == "dr_strat" else {}
-    fewer = {"replications": 60} if name == "dr_adaptive" else {}  # each fits processes
-    testing.check_backend(target(name, configs("backend")[name])(**settings), **fewer)
+    testing.check_backend(target(name, configs("backend")[name])(**settings))
 
 
 @pytest.mark.parametrize(
