@@ -68,7 +68,10 @@ def from_series(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str
                 f"{what} is empty: every value of {origin}{of_part} is missing. "
                 "Check column and missing, or remove those rows."
             )
-        weights = shared_out(lows[whole], highs[whole], grid)
+        if steps.any():
+            weights = shared_out(lows[whole], highs[whole], grid)
+        else:  # each row lies in one cell, so a long record need not be sorted
+            weights = np.bincount(cells[kept], minlength=grid.size).astype(np.float64)
         if not steps.all():
             notes += _shift(f"{origin} {label}".strip(), placed[kept], grid.support[cells[kept]], grid)
         sources[label] = Source(
