@@ -1,4 +1,4 @@
-"""The studies that release b180ea3 made, as words of the command. They run in a copy of workspace/."""
+"""The studies that each release made, as words of the command. They run in a copy of workspace/."""
 
 import shlex
 
@@ -68,11 +68,62 @@ _COMMANDS = {
     "function_object": f"{TOY} +simulator._target_=models.as_object",
     "levels_by_function": f"{LEVELS} simulator=python simulator.function=models.by_level",
 }
-NAMES = list(_COMMANDS)
-EARLIER_BUDGET = {"topped_up": 60}  # finished first, in the same ledger
+
+NORMALS = (
+    "problem=continuous 'problem.inputs={a: {family: norm}, b: {family: norm}}' budget=90 backend.batches=3"
+)
+SITES = f"problem=two_sites budget=90 backend=dr_adaptive backend.batches=3 {QUICK}"
+TOTAL, GUSTY, NAMED, NAMED_AT_A_SITE = (
+    f"simulator=python simulator.function=loads.{name}"
+    for name in ("total", "gusty", "named", "named_at_a_site")
+)
+SMALL_DESIGN = "task=optimize problem=rosenbrock backend.target_variance=0.1 max_evaluations=10"
+SEVERAL = "'problem.quantities={high: {of: flap, above: 2}, top: {of: flap, quantile: 0.95}, wear: {of: cycles, wohler: 4}}'"
+
+_ADAPTIVE = {
+    "event": f"{NORMALS} {TOTAL} problem.output.above=2",
+    "rare_event": f"{NORMALS} {TOTAL} problem.output.above=6",
+    "mean": f"{NORMALS} {TOTAL}",
+    "quantile": f"{NORMALS} {TOTAL} problem.output.quantile=0.99",
+    "fatigue": f"{NORMALS} {NAMED} problem.output.of=cycles problem.output.wohler=4",
+    "several": f"{NORMALS} {NAMED} {SEVERAL}",
+    "adaptive_topped_up": f"{NORMALS} {TOTAL} problem.output.above=2 budget=150",
+    "adaptive_failed_runs": f"{PAIR} problem.output.above=3 simulator=python simulator.function=models.flaky",
+    "event_at_sites": f"{SITES} {GUSTY} problem.output.above=2.5",
+    "rare_event_at_sites": f"{SITES} {GUSTY} problem.output.above=6",
+    "quantile_at_sites": f"{SITES} {GUSTY} problem.output.quantile=0.999",
+    "several_at_sites": f"{SITES} {NAMED_AT_A_SITE} {SEVERAL}",
+    "paid_pilot_at_sites": f"{SITES} {GUSTY} problem.output.above=2.5 'problem.pilot={{runs: 20}}'",
+    "replayed_rows": f"{SITES} problem.output.above=2.5 '~problem.other_inputs.gust' +problem.other_inputs.path=rows.csv "
+    "+problem.other_inputs.input=speed '+problem.other_inputs.columns=[gust]' simulator=replay simulator.output=load",
+    "stated_moments": f"backend=dr_adaptive backend.batches=3 budget=90 {QUICK}",
+}
+_NEW_IN_RELEASE_2 = {
+    "sobol": f"{TREE} backend=sobol",
+    # Format 2 stores every batch whole, so the multilevel studies are smaller than release 1's.
+    "mlblue": "problem=sde problem.levels=3 backend=mlblue budget=200",
+    "small_mlmc": "problem=sde problem.levels=3 budget=200",
+    "small_snowpac": f"{SMALL_DESIGN} optimizer=snowpac",
+    "small_design_bo": f"{SMALL_DESIGN} optimizer=bo",
+    "optimized_strata": f"{QUICK} strata=optimized strata.evaluations=3",
+}
+_IN_BOTH = """
+    dr_strat bo_plain str_m neyman proportional crude topped_up replications tree tree_published surrogate_tree
+    score_strata adaptive_ss equal_width lhs lhsd oa_lhs rank_lhs wamk_sis continuous_crude monte_carlo paid_pilot command
+""".split()  # noqa: SIM905
+
+ADAPTIVE = list(_ADAPTIVE)
+NAMES = {1: list(_COMMANDS), 2: [*_ADAPTIVE, *_NEW_IN_RELEASE_2, *_IN_BOTH]}  # by release
+EARLIER_BUDGET = {"topped_up": 60, "adaptive_topped_up": 60}  # finished first, in the same ledger
+OFFLINE = "event"  # its runs were also made elsewhere, up to its second batch
 
 
 def words(name, ledger, url=None):
     """`url` is that of the UM-Bridge server."""
-    own = shlex.split(_COMMANDS[name].replace("=URL", f"={url}"))
+    own = shlex.split((_COMMANDS | _ADAPTIVE | _NEW_IN_RELEASE_2)[name].replace("=URL", f"={url}"))
     return ["--config-dir", "conf", *own, "report=false", f"study_dir={ledger}"]
+
+
+def offline_words(ledger):
+    own = [word for word in words(OFFLINE, ledger) if not word.startswith("simulator")]
+    return [*own, "simulator=offline"]

@@ -1,8 +1,9 @@
-"""Writes format_1.tar.xz and surface.json. It runs on release b180ea3 only, never on later code.
+"""Freezes a release's promises as format_N.tar.xz and surface_N.json. It runs on that release only, never later.
 
-From a checkout of that release, with this folder copied into its tests/ and `conf` linked as `drstrat_conf`:
-`python -m tests.released.freeze`. The archive holds, for each case, a ledger that was interrupted halfway
-(`stopped/`) and all that the unbroken study left (`finished/`). It also holds a sweep and the examples.
+Release 1 is b180ea3, and release 2 is d6cae03. From a checkout of the latest, with this folder copied into its tests/
+and `conf` linked as `drstrat_conf`: `python -m tests.released.freeze`. The archive holds, for each case, a ledger that
+was interrupted halfway (`stopped/`) and all that the unbroken study left (`finished/`). It also holds a study that
+awaits runs made elsewhere, a sweep, and the examples.
 """
 
 import contextlib
@@ -17,6 +18,7 @@ from unittest.mock import patch
 
 from tests.released import cases, surface, workbench
 
+NUMBER = max(cases.NAMES)
 RELEASE = workbench.HERE.parents[1]
 SWEEP = ["-m", "backend=neyman,str_m", "seed=0,1", "report=false"]
 
@@ -29,7 +31,7 @@ def command(*words):
 
 
 def interrupted_after(count):
-    from drstrat.ledger.store import Store  # the release's own path
+    from drstrat.results.ledger.store import Store  # the release's own path
 
     add, kept = Store.add, []
 
@@ -55,9 +57,15 @@ def freeze_study(name, url):
         command(*cases.words(name, stopped, url))
 
 
+def freeze_offline():
+    words = cases.offline_words("frozen/offline")
+    command(*words)
+    command(*words, f"runs={workbench.filled_in('frozen/offline')}")
+
+
 def freeze():
     promised = {
-        "names": {path: surface.described(path) for path in surface.public_paths()},
+        "names": {path: surface.described(path) for path in surface.promised_paths()},
         "configs": surface.config_keys(RELEASE / "conf"),
     }
     lines = [
@@ -66,12 +74,13 @@ def freeze():
         + "\n}"
         for part, entries in promised.items()
     ]
-    (workbench.HERE / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (workbench.HERE / f"surface_{NUMBER}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         workbench.lay_out(scratch)
         with workbench.umbridge_server() as url:
-            for name in cases.NAMES:
+            for name in cases.NAMES[NUMBER]:
                 freeze_study(name, url)
+        freeze_offline()
         command(*SWEEP, "hydra.sweep.dir=frozen/sweep")
         for machine_bound in [*Path("frozen").rglob(".hydra"), *Path("frozen").rglob("figures")]:
             shutil.rmtree(machine_bound)
@@ -79,7 +88,7 @@ def freeze():
             Path("frozen/sweep", machine_bound).unlink()
         shutil.copytree(RELEASE / "docs/examples/plugins", "frozen/plugins")
         Path("frozen/examples.json").write_text(json.dumps(surface.python_examples(RELEASE)))
-        with tarfile.open(workbench.ARCHIVE, "w:xz") as archive:
+        with tarfile.open(workbench.archive(NUMBER), "w:xz") as archive:
             archive.add("frozen", arcname=".")
 
 

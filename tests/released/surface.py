@@ -19,12 +19,30 @@ DOCUMENTED = """
     drstrat.simulators.base.Finished drstrat.cli.main.main
     inner_solvers.certify.certified inner_solvers.families.NamedFamily
 """.split()  # noqa: SIM905
+DOCUMENTED_SINCE_RELEASE_2 = """
+    drstrat.backend.run_budget drstrat.backend.Sampler drstrat.bo.thompson.ThompsonSampling drstrat.memory.settle
+    drstrat.memory.storable drstrat.memory.offer_interim drstrat.defaults.ContinuousDefault
+    drstrat.results.report.blocks.Chart drstrat.results.report.blocks.Section drstrat.results.report.blocks.Table
+    drstrat.results.report.blocks.number drstrat.sampling.forecaster.GPForecaster
+    drstrat.dr_strat.adaptive.densities.DoubtDensity drstrat.dr_strat.adaptive.densities.EvenDensity
+    drstrat.dr_strat.adaptive.densities.FeasibilityDensity drstrat.dr_strat.adaptive.densities.OptimalDensity
+    drstrat.dr_strat.adaptive.densities.MisclassificationDensity
+    drstrat.dr_strat.adaptive.densities.RootChanceDensity
+    inner_solvers.base.check_size inner_solvers.base.is_pmf inner_solvers.convex.ConvexSet
+""".split()  # noqa: SIM905
 PACKAGES = ("drstrat", "drstrat.problems", "drstrat.tables", "drstrat.testing", "inner_solvers")
 
 
 def public_paths():
     listed = [f"{package}.{name}" for package in PACKAGES for name in pkgutil.resolve_name(package).__all__]
     return sorted({*listed, *DOCUMENTED})
+
+
+def promised_paths():
+    """Also the path by which a pickle or a Hydra `_target_` may name each public class and function."""
+    paths = {*public_paths(), *DOCUMENTED_SINCE_RELEASE_2}
+    things = [thing for thing in map(pkgutil.resolve_name, paths) if hasattr(thing, "__qualname__")]
+    return sorted(paths | {f"{thing.__module__}.{thing.__qualname__}" for thing in things})
 
 
 def arguments(function):
@@ -65,8 +83,11 @@ def _keys(settings, prefix=""):
 
 def python_examples(checkout: Path):
     """The Python blocks of each page of the manual."""
-    pages = [checkout / "README.md", *sorted(checkout.glob("docs/*.md"))]
+    pages = [checkout / "README.md", *sorted(checkout.glob("docs/**/*.md"))]
     found = {
-        page.stem: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL) for page in pages
+        page.relative_to(checkout).as_posix(): re.findall(
+            r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL
+        )
+        for page in pages
     }
     return {page: blocks for page, blocks in found.items() if blocks}

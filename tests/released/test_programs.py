@@ -1,4 +1,4 @@
-"""Programs written against release b180ea3 keep working."""
+"""Programs written against either release keep working."""
 
 import importlib
 import json
@@ -8,11 +8,17 @@ import sys
 
 import pytest
 
-from tests.released import surface, workbench
+from tests.released import cases, surface, workbench
 
-PROMISED = json.loads((workbench.HERE / "surface.json").read_text())
-PAGES = "README architecture continuous inner-solvers multilevel optimization problems results reuse"
-PAGES += " simulators surrogate-strata tables tree"
+PROMISED = {each: json.loads((workbench.HERE / f"surface_{each}.json").read_text()) for each in cases.NAMES}
+PAGES = {
+    1: "README architecture continuous inner-solvers multilevel optimization problems results reuse "
+    "simulators surrogate-strata tables tree",
+    2: "README.md docs/guides/extending.md docs/guides/resume.md docs/guides/simulators.md docs/methods/inner-solvers.md "
+    "docs/methods/tree-strata.md docs/reference/architecture.md docs/reference/files.md docs/reference/problems.md "
+    "docs/reference/tables.md",
+}
+PLUGIN_PARTS = ["acquisition", "surrogate", "ambiguity", "backend"]
 
 
 def assert_accepts(now, then):
@@ -24,32 +30,39 @@ def assert_accepts(now, then):
     assert required[0] <= required[1]
 
 
-@pytest.mark.parametrize("path", PROMISED["names"])
-def test_a_released_name_takes_its_arguments(path):
-    now, then = surface.described(path), PROMISED["names"][path]
+@pytest.mark.parametrize(
+    ("release", "path"), [(release, path) for release in PROMISED for path in PROMISED[release]["names"]]
+)
+def test_a_released_name_takes_its_arguments(release, path):
+    now, then = surface.described(path), PROMISED[release]["names"][path]
     assert_accepts(now["arguments"], then["arguments"])
     for member, arguments in then["members"].items():
         assert_accepts(now["members"][member], arguments)
 
 
-def test_every_released_config_keeps_its_keys():
+@pytest.mark.parametrize("release", PROMISED)
+def test_every_released_config_keeps_its_keys(release):
     now = surface.config_keys(workbench.HERE.parents[1] / "conf")
-    for file, keys in PROMISED["configs"].items():
+    for file, keys in PROMISED[release]["configs"].items():
         assert set(keys) <= set(now[file]), file
 
 
-@pytest.mark.parametrize("page", PAGES.split())
-def test_the_released_examples_run(page, frozen, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("release", "page"), [(release, page) for release in PAGES for page in PAGES[release].split()]
+)
+def test_the_released_examples_run(release, page, frozen, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mast.csv").write_text("time,speed\n2020-01-01 00:00,4.5\n2020-01-01 00:10,-999\n")
-    blocks = json.loads((frozen / "examples.json").read_text())[page]
+    blocks = json.loads((frozen[release] / "examples.json").read_text())[page]
+    blocks = blocks[:1] if page.endswith("architecture.md") else blocks  # the rest are edits of the source
     (tmp_path / "example.py").write_text("\n".join(blocks))
     assert runpy.run_path("example.py")
 
 
-@pytest.mark.parametrize("part", ["acquisition", "surrogate", "ambiguity", "backend"])
-def test_the_released_plugins_meet_their_contracts(part, frozen, tmp_path, monkeypatch):
-    plugins = shutil.copytree(frozen / "plugins", tmp_path / "plugins")
+@pytest.mark.parametrize("release", PROMISED)
+@pytest.mark.parametrize("part", PLUGIN_PARTS)
+def test_the_released_plugins_meet_their_contracts(release, part, frozen, tmp_path, monkeypatch):
+    plugins = shutil.copytree(frozen[release] / "plugins", tmp_path / "plugins")
     monkeypatch.syspath_prepend(plugins)
     importlib.invalidate_caches()
     try:

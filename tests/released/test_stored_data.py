@@ -1,10 +1,11 @@
-"""What release b180ea3 stored keeps opening, and the same seed keeps giving the same study."""
+"""What either release stored keeps opening, and the same seed keeps giving the same study."""
 
 import shutil
 import sqlite3
 import sys
 from contextlib import ExitStack, closing
 
+import numpy as np
 import pytest
 
 import drstrat
@@ -61,14 +62,15 @@ def resume(command, frozen, tmp_path, monkeypatch):
     workbench.lay_out(tmp_path)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
 
-    def resumed(name, state, *changes):
-        shutil.copytree(frozen / name / state, tmp_path / "ledger")
+    def resumed(name, state, *changes, release=1):
+        shutil.copytree(frozen[release] / name / state, tmp_path / "ledger")
         with ExitStack() as stack:
             url = stack.enter_context(workbench.umbridge_server()) if name == "umbridge" else None
             return command(*cases.words(name, "ledger", url), *changes)
 
     yield resumed
-    sys.modules.pop("models", None)
+    for module in ("models", "loads"):
+        sys.modules.pop(module, None)
 
 
 def assert_same_answers(now, then, *, wider=False):
@@ -91,27 +93,40 @@ def assert_same_answers(now, then, *, wider=False):
             assert new["interval"] == pytest.approx(old["interval"], rel=1e-7)
 
 
-@pytest.mark.parametrize("name", cases.NAMES)
+def assert_like_answers(now, then):
+    """An adaptive study replays its stored batches. The later ones, and the intervals, are today's."""
+    assert now["cost"] == then["cost"]
+    for new, old in zip(now["estimates"], then["estimates"], strict=True):
+        assert new["name"] == old["name"]
+        (new_low, new_high), (old_low, old_high) = (np.array(each["interval"], float) for each in (new, old))
+        assert not (new_high < old_low or old_high < new_low)  # an open end is NaN here
+
+
+@pytest.mark.parametrize(
+    ("release", "name"), [(each, name) for each in cases.NAMES for name in cases.NAMES[each]]
+)
 def test_a_stopped_ledger_resumes_to_the_released_result(
-    name, resume, frozen, simulated, tmp_path, monkeypatch
+    release, name, resume, frozen, simulated, tmp_path, monkeypatch
 ):
     compared, changes = [], folders.changes
     monkeypatch.setattr(folders, "changes", lambda old, new: compared.append((old, new)) or changes(old, new))
-    before, whole = (finished_runs(frozen / name / state) for state in ("stopped", "finished"))
+    before, whole = (finished_runs(frozen[release] / name / state) for state in ("stopped", "finished"))
     assert 0 < len(before) < len(whole)
 
-    result = resume(name, "stopped").result
+    result = resume(name, "stopped", release=release).result
 
     assert simulated.isdisjoint(before)
     assert simulated >= whole.keys() - before.keys()
     assert before.items() <= finished_runs(tmp_path / "ledger").items()
-    then = drstrat.load_result(frozen / name / "finished")
+    then = drstrat.load_result(frozen[release] / name / "finished")
     if name in UNBIASED_WEIGHTS:
         assert finished_runs(tmp_path / "ledger").keys() == whole.keys()
         assert result["cost"] == pytest.approx(then["cost"])
         for new, old in zip(result["estimates"], then["estimates"], strict=True):
             assert new["value"] == pytest.approx(old["value"], abs=old["standard_error"] / 2)
             assert new["standard_error"] == pytest.approx(old["standard_error"], rel=0.2)
+    elif name in cases.ADAPTIVE:
+        assert_like_answers(result, then)
     else:
         assert_same_answers(result, then, wider=name in ALLOW_FOR_JUMPS)
     assert then.keys() <= result.keys()
@@ -123,7 +138,7 @@ def test_a_stopped_ledger_resumes_to_the_released_result(
 
 @pytest.mark.parametrize("name", ["neyman", "score_strata", "mlmc", "snowpac", "command"])
 def test_a_finished_ledger_answers_with_no_run(name, resume, frozen, simulated):
-    assert_same_answers(resume(name, "finished").result, drstrat.load_result(frozen / name / "finished"))
+    assert_same_answers(resume(name, "finished").result, drstrat.load_result(frozen[1] / name / "finished"))
     assert not simulated
 
 
@@ -137,28 +152,30 @@ def test_a_released_ledger_still_refuses_another_study(name, change, resume):
 
 @pytest.mark.parametrize("name", REUSABLE)
 def test_a_released_result_is_estimated_from_again(name, frozen):
-    then = drstrat.load_result(frozen / name / "finished")
-    again = drstrat.estimate(frozen / name / "finished")
+    then = drstrat.load_result(frozen[1] / name / "finished")
+    again = drstrat.estimate(frozen[1] / name / "finished")
     assert [one.value for one in again.estimates] == pytest.approx(
         [one["value"] for one in then["estimates"]]
     )
 
 
 def test_a_released_sweep_is_summarized(command, frozen, tmp_path):
-    shutil.copytree(frozen / "sweep", tmp_path / "sweep")
+    shutil.copytree(frozen[1] / "sweep", tmp_path / "sweep")
     (tmp_path / "sweep/summary.csv").unlink()
     assert command("task=summarize", "sweep_dir=sweep").error is None
-    assert (tmp_path / "sweep/summary.csv").read_text() == (frozen / "sweep/summary.csv").read_text()
+    assert (tmp_path / "sweep/summary.csv").read_text() == (frozen[1] / "sweep/summary.csv").read_text()
 
 
 @pytest.mark.parametrize("name", ["dr_strat", "score_strata", "mlmc", "snowpac", "failed_runs", "paid_pilot"])
 def test_a_released_ledger_is_exported_whole_and_left_as_it_is(name, frozen, tmp_path):
-    ledger = shutil.copytree(frozen / name / "stopped", tmp_path / "ledger")
+    ledger = shutil.copytree(frozen[1] / name / "stopped", tmp_path / "ledger")
     table = read_table(drstrat.export(ledger))
     outputs = dict(zip(table.numbers("run"), table.numbers("output", allow_missing=True), strict=True))
     assert {run: output for run, (_, output) in finished_runs(ledger).items()}.items() <= outputs.items()
-    assert all(map(table.has, drstrat.load_result(frozen / name / "finished")["input_names"]))
-    assert (ledger / "ledger.sqlite").read_bytes() == (frozen / name / "stopped/ledger.sqlite").read_bytes()
+    assert all(map(table.has, drstrat.load_result(frozen[1] / name / "finished")["input_names"]))
+    assert (ledger / "ledger.sqlite").read_bytes() == (
+        frozen[1] / name / "stopped/ledger.sqlite"
+    ).read_bytes()
 
 
 @pytest.mark.parametrize("name", ["dr_strat", "score_strata", "lhs"])
@@ -166,3 +183,32 @@ def test_a_released_stopped_study_is_estimated_once_its_plan_is_stored(name, res
     assert resume(name, "stopped", "task=allocate").result["awaits_outputs"]
     assert "stopped" in command("task=estimate", "study_dir=ledger", "report=false").result["notes"][0]
     assert not simulated
+
+
+def values(content):
+    return [one["value"] for one in content["estimates"]]
+
+
+@pytest.mark.parametrize("name", cases.ADAPTIVE)
+def test_a_finished_adaptive_study_gives_its_estimates_again(name, resume, frozen, simulated):
+    folder = frozen[2] / name / "finished"
+    then = values(drstrat.load_result(folder))
+    assert values(resume(name, "finished", release=2).result) == pytest.approx(then, rel=1e-9)
+    assert [one.value for one in drstrat.estimate(folder).estimates] == pytest.approx(then, rel=1e-9)
+    assert simulated.isdisjoint(finished_runs(folder))  # a run that failed is tried again
+
+
+@pytest.mark.parametrize("name", ["event", "several_at_sites"])
+def test_a_finished_adaptive_study_is_topped_up(name, resume, simulated):
+    assert resume(name, "finished", "budget=120", release=2).result["cost"] == 120
+    assert simulated == set(range(91, 121))
+
+
+def test_an_offline_study_goes_on_from_the_batch_that_it_awaited(command, frozen, tmp_path):
+    workbench.lay_out(tmp_path)
+    ledger = shutil.copytree(frozen[2] / "offline", tmp_path / "ledger")
+    before = finished_runs(ledger)
+    for _ in range(2):
+        result = command(*cases.offline_words("ledger"), f"runs={workbench.filled_in(ledger)}").result
+    assert before.items() < finished_runs(ledger).items()
+    assert_like_answers(result, drstrat.load_result(frozen[2] / cases.OFFLINE / "finished"))

@@ -1,5 +1,6 @@
 """The folder and the server that the frozen studies need."""
 
+import runpy
 import shutil
 import socket
 import subprocess
@@ -7,12 +8,26 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import pandas as pd
+
 HERE = Path(__file__).parent
-ARCHIVE = HERE / "format_1.tar.xz"
+
+
+def archive(release):
+    return HERE / f"format_{release}.tar.xz"
 
 
 def lay_out(folder):
     shutil.copytree(HERE / "workspace", folder, dirs_exist_ok=True)
+
+
+def filled_in(folder):
+    """Make the runs that the offline study in `folder` awaits, and return the file with their outputs."""
+    total = runpy.run_path(HERE / "workspace/loads.py")["total"]
+    design = pd.read_csv(Path(folder, "design.csv"), float_precision="round_trip")
+    design["output"] = list(map(total, design.a, design.b, design.seed))
+    design.to_csv("back.csv", index=False)
+    return "back.csv"
 
 
 @contextmanager
