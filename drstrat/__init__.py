@@ -5,7 +5,7 @@ __init__.pyi lists the public API. Each name loads on first use, so that the com
 
 import lazy_loader
 
-from drstrat import aliases
+from drstrat.compat import aliases
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 

@@ -1,15 +1,16 @@
 """The protocol that one loop drives for every backend."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.problems.base import Problem
+from drstrat.problems.output import Output
 from drstrat.result import Allocation, Outcome
 from drstrat.runs import MOST_RUNS, Runs
 from drstrat.simulators.outputs import NotNumbers, as_numbers, fail_infinite
@@ -30,12 +31,12 @@ class Sampler:
 
     Args:
         steps: a generator that yields each batch of runs, is sent its outputs, and returns the outcome.
+        quantities: the problem's, if it has several. The steps are then sent a column for each.
     """
 
-    _quantities = 0
-
-    def __init__(self, steps: Steps) -> None:
+    def __init__(self, steps: Steps, quantities: Mapping[str, Output] | None = None) -> None:
         self._steps = steps
+        self._output_names = [each.of for each in (quantities or {}).values()]
         self._outcome: Outcome | None = None
         self._pending: Runs | None = None
         self._advance(None)
@@ -49,31 +50,50 @@ class Sampler:
         return self._pending
 
     def expect(self, quantities: int) -> None:
-        """Take a column of outputs for each of a problem's `quantities` from now on.
+        """Take a column of outputs for each of a problem's `quantities`. A plan that names them needs no such call.
 
         Args:
             quantities: how many it has. With 0, each run has one output.
         """
-        self._quantities = quantities
+        if quantities != len(self._output_names):
+            self._output_names = [None] * quantities
 
-    def tell(self, outputs: Array) -> None:
+    def tell(self, outputs: Array | Mapping[str, Array]) -> None:
         """Hand over the outputs of the batch that `ask` gave.
 
         Args:
             outputs: Y for each run, in order. NaN marks a run that failed, and so do infinity, None,
-                pandas' NA and a masked value.
+                pandas' NA and a masked value. If the problem's quantities read several outputs, give those by
+                name, or a column for each quantity.
         """
+        names = self._output_names
+        if isinstance(outputs, Mapping):
+            if not names or not set(names) <= set(outputs):
+                wanted = ", ".join(dict.fromkeys(filter(None, names))) or "one array, with no name"
+                raise DrstratError(
+                    f"The outputs are named {', '.join(outputs)}, and the study reads {wanted}."
+                )
+            columns = [self._as_column(outputs[str(name)]) for name in names]
+            self._advance(np.column_stack(columns))
+        elif len(set(names)) > 1 or (len(names) > 1 and np.shape(outputs)[1:] == (len(names),)):
+            self._advance(self._as_numbers(outputs, (len(names),)))
+        else:
+            column = self._as_column(outputs)
+            self._advance(np.column_stack([column] * len(names)) if names else column)
+
+    def _as_column(self, outputs: Array) -> Array:
+        return self._as_numbers(outputs, (), (1,)).ravel()
+
+    def _as_numbers(self, outputs: Array, *shapes_of_a_run: tuple[int, ...]) -> Array:
         try:
             outputs = fail_infinite(as_numbers(outputs))
         except NotNumbers:
             raise DrstratError("The outputs must be real numbers, with NaN for a run that failed.") from None
         asked = 0 if self._pending is None else len(self._pending)
-        shapes = [(asked, self._quantities)] if self._quantities else [(asked,), (asked, 1)]
-        if not asked or outputs.shape not in shapes:
-            raise DrstratError(
-                f"{asked} runs await an output each, but the outputs have shape {outputs.shape}."
-            )
-        self._advance(outputs if self._quantities else outputs.ravel())
+        if not asked or outputs.shape not in [(asked, *shape) for shape in shapes_of_a_run]:
+            each = f"{shapes_of_a_run[0][0]} outputs" if shapes_of_a_run[0] else "an output"
+            raise DrstratError(f"{asked} runs await {each} each, but the outputs have shape {outputs.shape}.")
+        return outputs
 
     @property
     def outcome(self) -> Outcome:
@@ -103,6 +123,8 @@ class Plan:
             Otherwise that is taken for an outage, and stops the study.
         steps_after: like `steps`, for a top-up that learns from the stages before it. It is given their outcome,
             and returns that of the whole study. None makes the stages independent, and averages them.
+        quantities: the problem's, if it has several.
+        is_plain_mean: whether there is one batch, whose runs all weigh alike. They can then answer any question.
     """
 
     steps: Callable[[np.random.Generator], Steps]
@@ -112,6 +134,8 @@ class Plan:
     lists_runs: bool = True
     expects_failures: bool = False
     steps_after: Callable[[Outcome, np.random.Generator], Steps] | None = None
+    quantities: Mapping[str, Output] = field(default_factory=dict)
+    is_plain_mean: bool = False
 
     @property
     def offline_notes(self) -> list[str]:
@@ -127,7 +151,7 @@ class Plan:
         Returns:
             A sampler, with its first batch ready.
         """
-        return Sampler(self.steps(rng))
+        return Sampler(self.steps(rng), self.quantities)
 
 
 class Backend(ABC, Generic[Served]):

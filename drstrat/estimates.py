@@ -1,6 +1,7 @@
 """An estimate with its error, and the 95% intervals that the backends share.
 
-Every constant that shapes an interval is here. docs/methods/intervals.md explains them together.
+The constants here shape the intervals of the stratified and multilevel backends. Those of `dr_adaptive`, and of reused
+weighted runs, come from `drstrat/estimation/interval.py`. docs/methods/intervals.md explains both.
 """
 
 import math
@@ -40,14 +41,8 @@ PRIOR_RUNS = 2
 # allows that this share of the unseen events falls where the forecast expects none.
 DOUBT = 0.1
 
-# An adaptive study's variance is this share of what its forecasts predict, and the rest of its runs' scatter.
-# That prediction is first scaled to the errors seen, against this many runs' belief in it.
-FORECAST_SHARE = 0.7
-FORECAST_RUNS = 10
-CELL_FORECAST_SHARE = 0.9  # for one cell, whose few runs show less
-
-# Its interval allows for events that no run met, up to this many times the mass that the forecast leaves in doubt.
-# Without that limit, a model under which the event is very rare would get an interval of no use.
+# With no event in a stratum, the interval trusts its stated chance to within this factor. Without that limit, a model
+# under which the event is very rare would get an interval of no use.
 MISJUDGED = 10
 
 # A pool's own error is measured from the scatter of this many blocks, each a Sobol net. That scatter has

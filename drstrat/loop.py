@@ -10,16 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drstrat.backend import Backend, Progress
-from drstrat.conductor import PLANNING, Conductor, stream
 from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.dr_strat.classical import Given
+from drstrat.driver.conductor import Conductor
+from drstrat.driver.former_defaults import as_begun
+from drstrat.driver.request import Place, Request, check_serves, checked_place
+from drstrat.driver.streams import PLANNING, stream
 from drstrat.errors import DrstratError
+from drstrat.ledger.offline import MadeElsewhere
+from drstrat.ledger.placement import AutomaticFolder
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
-from drstrat.request import Place, Request, check_serves, checked_place
 from drstrat.result import Result
-from drstrat.results.ledger.offline import MadeElsewhere
-from drstrat.results.ledger.placement import AutomaticFolder
 from drstrat.simulators.base import Simulator
 from drstrat.strata_search.search import StrataSearch
 
@@ -77,7 +79,7 @@ def run(
         )
     if isinstance(place, AutomaticFolder) and not simulator.external:  # its runs are cheap
         return Conductor(request, simulator, None).result()
-    request = request.as_begun(simulator, place, simulates=True)
+    request = as_begun(request, simulator, place, simulates=True)
     with request.ledger(simulator, place, simulates=True, vouch=vouch) as ledger:
         conductor = Conductor(request, simulator.keeping_in(ledger.store.folder, ledger.lineage), ledger)
         result = conductor.result()
@@ -132,7 +134,7 @@ def allocate(
     request = Request.checked(problem, backend, budget, seed, 1, progress)
     place = checked_place(study_dir, vouch)
     simulator = _served(problem, simulator) if problem.pilot_runs else None
-    request = request.as_begun(simulator, place, simulates=False)
+    request = as_begun(request, simulator, place, simulates=False)
     if outputs is not None and not isinstance(outputs, MadeElsewhere):
         outputs = MadeElsewhere(source=outputs)
     if isinstance(place, AutomaticFolder) and outputs is None and not (simulator and simulator.external):

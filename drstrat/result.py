@@ -187,6 +187,7 @@ class Result:
         awaits_outputs: whether `runs` is one batch of several, whose outputs `allocate` needs to go on.
         study_dir: the folder of the ledger, if one was kept.
         named_outputs: every output of `runs`, if the simulator gives several by name.
+        is_plain_mean: whether `runs` are one design, and all weigh alike.
 
     Examples:
         >>> import drstrat
@@ -210,6 +211,7 @@ class Result:
     awaits_outputs: bool = False
     study_dir: Path | None = None
     named_outputs: Mapping[str, Array] = field(default_factory=dict)
+    is_plain_mean: bool = False
 
     @property
     def estimates(self) -> Sequence[Estimate]:

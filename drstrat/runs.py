@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from drstrat.input_types import REAL, InputTypes
+from drstrat.helpers.input_types import REAL, InputTypes
 from inner_solvers.arrays import Array, IntArray
 
 MOST_SEED = 2**31 - 1  # many simulators hold their seed in a signed 32-bit integer

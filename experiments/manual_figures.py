@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 
 import drstrat
 from drstrat import DiscreteProblem
+from drstrat.report.blocks import BLUE, INK, ORANGE, PALE, Chart
 from drstrat.result import Allocation
-from drstrat.results.report.blocks import BLUE, INK, ORANGE, PALE, Chart
 from experiments.dr_strat import figures, paper
 
 HEIGHT = 3.3  # inches

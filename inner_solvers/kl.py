@@ -1,7 +1,6 @@
 """The ball of the Kullback-Leibler divergence.
 
-Newton's method is written out here, because scipy's `find_root` in its place changes the runs that some seeds
-ask for, so their ledgers would not resume. `python -m experiments.inner_solvers.libraries` compares them.
+Newton's method is written out here, because with scipy's `find_root` in its place a min-max takes four times as long.
 """
 
 import numpy as np

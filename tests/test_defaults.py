@@ -3,7 +3,7 @@
 import pytest
 
 import drstrat
-from drstrat.defaults import ContinuousDefault
+from drstrat.driver.defaults import ContinuousDefault
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,6 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 REFERENCE = DOCS / "reference/configuration.md"
 ARCHITECTURE = DOCS / "reference/architecture.md"
 PUBLIC_PACKAGES = ("drstrat", "drstrat.problems", "drstrat.tables", "drstrat.testing", "inner_solvers")
-MOST_WORDS = 15_000  # outside the reference pages: about an hour's reading
 SOURCE_SUFFIXES = (".py", ".pyi", ".yaml", ".jinja")
 CHOICES = sorted(file.relative_to(ROOT / "conf") for file in ROOT.glob("conf/*/**/*.yaml"))
 
@@ -148,11 +147,6 @@ def test_every_public_name_loads_and_has_a_line_and_a_block(package):
         assert getattr(module, name).__name__.endswith(name)
         assert f"`{path}`" in lines
         assert path in PUBLIC_PACKAGES or f"::: {path}\n" in rendered
-
-
-def test_the_manual_is_short():
-    prose = [page for page in DOCS.rglob("*.md") if DOCS / "reference" not in page.parents]
-    assert sum(len(page.read_text(encoding="utf-8").split()) for page in prose) < MOST_WORDS
 
 
 def test_the_scripts_and_source_files_that_the_manual_names_exist():

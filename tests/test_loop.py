@@ -3,7 +3,7 @@ import pytest
 
 import drstrat
 from drstrat import problems
-from drstrat.conductor import SAMPLING, stream
+from drstrat.driver.streams import SAMPLING, stream
 from drstrat.loop import quietly
 from tests.problems.cases import random_problem
 

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from drstrat.errors import PluginError
-from drstrat.plugins import imported
+from drstrat.helpers.plugins import imported
 
 
 def test_a_name_or_a_callable_gives_the_callable():

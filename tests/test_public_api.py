@@ -10,7 +10,7 @@ import sys
 import pytest
 
 import drstrat
-from drstrat import aliases
+from drstrat.compat import aliases
 from tests.paths import ROOT
 from tests.released.surface import public_paths
 

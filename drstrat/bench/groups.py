@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from drstrat.bench.records import Sweep, flat_result
-from drstrat.results.report.blocks import (
+from drstrat.report.blocks import (
     BLUE,
     INK,
     MARKERS,
@@ -21,7 +21,7 @@ from drstrat.results.report.blocks import (
     number,
     shortened,
 )
-from drstrat.results.report.panels import MOST_PANELS, legend_above, panel_height, panels
+from drstrat.report.panels import MOST_PANELS, legend_above, panel_height, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from urllib.parse import quote
 
 from drstrat.bench.records import Job, Sweep
-from drstrat.notes import Kind, Note
+from drstrat.helpers.notes import Kind, Note
+from drstrat.report.blocks import Section, Table, Tile, number, plural
 from drstrat.results.files.loading import notes_of
-from drstrat.results.report.blocks import Section, Table, Tile, number, plural
 
 MOST_NAMED = 8  # jobs that a bullet lists by number
 MOST_UNFOLDED = 24  # a longer table of jobs is folded away

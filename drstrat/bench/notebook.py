@@ -4,14 +4,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from drstrat import checks
 from drstrat.bench import records
 from drstrat.bench.verdict import plots
 from drstrat.bench.verdict.verdict import Verdict, verdicts_of
 from drstrat.errors import DrstratError, FileError
+from drstrat.helpers import checks
+from drstrat.report import allocation, convergence, general
+from drstrat.report.blocks import label_logarithms
 from drstrat.result import Result
-from drstrat.results.report import allocation, convergence, general
-from drstrat.results.report.blocks import label_logarithms
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,9 +11,9 @@ from drstrat.bench.experiments import EXPERIMENTS
 from drstrat.bench.groups import over_seeds
 from drstrat.bench.records import FIGURES, TABLES, Sweep, load_sweep, summary_columns
 from drstrat.bench.verdict.verdict import verdict
-from drstrat.results.report.blocks import Section, render_page
-from drstrat.results.report.paper import COLUMN_WIDTHS, CREATOR, render_latex, render_pdf
-from drstrat.results.report.terminal import print_sections
+from drstrat.report.blocks import Section, render_page
+from drstrat.report.paper import COLUMN_WIDTHS, CREATOR, render_latex, render_pdf
+from drstrat.report.terminal import print_sections
 from drstrat.tables import atomic_write, write_csv
 
 LONGEST_NAME = 60  # characters of a section's title that name its files

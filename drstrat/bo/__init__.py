@@ -1,5 +1,5 @@
 """What every use of BoTorch shares: Gaussian processes, acquisitions, their maximizer, and seeding.
 
 `models` builds every kernel and every BoTorch model. Where another module here does by hand what a library
-could, its docstring says why, and `python -m experiments.bo.libraries` measures the two side by side.
+could, its docstring says why.
 """

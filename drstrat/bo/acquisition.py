@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from drstrat.plugins import imported
+from drstrat.helpers.plugins import imported
 
 
 class Acquisition:

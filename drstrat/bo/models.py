@@ -124,13 +124,6 @@ def fit_gp(model: SingleTaskGP, iterations: int, *, retry: bool) -> SingleTaskGP
     return model.eval()
 
 
-def log_evidence(model: SingleTaskGP) -> float:
-    """What `fit_gp` maximizes. It leaves the model in training mode."""
-    evidence = ExactMarginalLogLikelihood(model.likelihood, model.train())
-    with _exact_algebra(), torch.no_grad():
-        return float(evidence(model(*model.train_inputs), model.train_targets))
-
-
 def fit_cube_gp(points: Tensor, outcomes: Tensor, noise: Tensor | None, shape: str) -> SingleTaskGP:
     """A Gaussian process on the unit cube, for `outcomes` (count, 1) in any units. None fits their `noise`."""
     spread = float(outcomes.std()) if outcomes.unique().numel() > 1 else 1.0

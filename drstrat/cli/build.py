@@ -7,7 +7,7 @@ from typing import Any
 
 from drstrat.bo.acquisition import Acquisition
 from drstrat.errors import DrstratError, PluginError
-from drstrat.plugins import imported
+from drstrat.helpers.plugins import imported
 
 
 def build(key: str, node: Any) -> Any:

@@ -9,13 +9,13 @@ from hydra.core.hydra_config import HydraConfig
 
 from drstrat.cli.choices import top_key
 from drstrat.errors import DrstratError, FileError
+from drstrat.ledger.store import LEDGER_FILE
 from drstrat.problems.base import Problem
 from drstrat.problems.output import Output
 from drstrat.result import Result
 from drstrat.results.files.design import DESIGN_FILE
 from drstrat.results.files.loading import RESULT_FILE, load_result
-from drstrat.results.ledger.store import LEDGER_FILE
-from drstrat.results.reuse.estimate import estimate
+from drstrat.reuse.estimate import estimate
 
 # The keys that a stored plan has already settled.
 PLANNED = ("backend", "ambiguity", "outer", "strata", "budget", "seed", "reference", "estimator")

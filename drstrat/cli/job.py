@@ -20,15 +20,15 @@ from drstrat.cli.mistakes import describe
 from drstrat.cli.tasks import Settings, bench, perform
 from drstrat.cli.threads import one_thread
 from drstrat.errors import DrstratError
+from drstrat.ledger.offline import EXPORT_FILE, export
 from drstrat.problems.base import Problem
+from drstrat.report.blocks import printable, render_page
+from drstrat.report.inspection import inspection
+from drstrat.report.output import save, show
+from drstrat.report.progress import progress_line
+from drstrat.report.terminal import print_sections
 from drstrat.result import Result
 from drstrat.results.files.results import write_result
-from drstrat.results.ledger.offline import EXPORT_FILE, export
-from drstrat.results.report.blocks import printable, render_page
-from drstrat.results.report.inspection import inspection
-from drstrat.results.report.output import save, show
-from drstrat.results.report.progress import progress_line
-from drstrat.results.report.terminal import print_sections
 from drstrat.tables import atomic_write
 from drstrat.tables.reading import noting_tables
 

@@ -5,18 +5,19 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from drstrat import checks, loop
+from drstrat import loop
 from drstrat.backend import Backend, Progress
 from drstrat.cli.build import build, build_a
 from drstrat.cli.choices import EVALUATION_KEYS, backends_for
 from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
+from drstrat.ledger.offline import MadeElsewhere
+from drstrat.ledger.placement import AutomaticFolder, folder_name
 from drstrat.mlmc.optimize.base import Optimizer
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Result
-from drstrat.results.ledger.offline import MadeElsewhere
-from drstrat.results.ledger.placement import AutomaticFolder, folder_name
 from drstrat.simulators.base import Simulator
 
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from drstrat.backend import Backend
-from drstrat.digests import is_ours
 from drstrat.dr_strat.ambiguity.base import Ambiguity, guarded_sets
 from drstrat.dr_strat.ambiguity.guard import TOLERANCE, find_fault
 from drstrat.dr_strat.ambiguity.rebuilt import rebuild_sets
 from drstrat.dr_strat.estimator import UNSTRATIFIED, as_allocated, as_planned
 from drstrat.dr_strat.outer.space import find_allocation_fault
 from drstrat.errors import PluginError
+from drstrat.helpers.digests import is_ours
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation

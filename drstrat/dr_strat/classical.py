@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.backend import Plan, Progress
 from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.dr_strat.estimator import UNSTRATIFIED, as_allocated
@@ -17,6 +16,7 @@ from drstrat.dr_strat.rounding import best_against_cuts
 from drstrat.dr_strat.setting import Setting
 from drstrat.dr_strat.stratified import StratifiedBackend
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation

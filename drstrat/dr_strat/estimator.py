@@ -11,6 +11,7 @@ from drstrat.backend import Steps
 from drstrat.dr_strat.settled import centers_of
 from drstrat.errors import DrstratError
 from drstrat.estimates import MISJUDGED, ROUND_OFF, ROUND_OFF_OF_RUNS, Estimate, Z
+from drstrat.estimation.failures import nothing_finished, with_account
 from drstrat.memory import settle
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation, Outcome
@@ -23,7 +24,6 @@ from drstrat.sampling.estimator import (
     summarize_runs,
     summarize_with_failures,
 )
-from drstrat.sampling.failures import nothing_finished, with_account
 from inner_solvers.arrays import Array, IntArray
 
 FALSE_ALARMS = 1e-3  # the chance of saying that the runs contradict moments that are right

@@ -5,11 +5,11 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from drstrat import checks
 from drstrat.dr_strat.ambiguity.base import Ambiguity, guarded_sets
 from drstrat.dr_strat.outer.objective import Objective
 from drstrat.dr_strat.setting import Setting
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.result import Allocation, Faced
 
 MOST_SCALES = 100  # each costs a thorough search of every set

@@ -1,6 +1,5 @@
 """Distributionally robust stratified sampling: min over n of the worst-case variance (equation 4.5)."""
 
-from drstrat import checks
 from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.dr_strat.classical import best_for
 from drstrat.dr_strat.face import Face
@@ -11,6 +10,7 @@ from drstrat.dr_strat.outer.strategies import Strategy
 from drstrat.dr_strat.rounding import round_to_whole_runs
 from drstrat.dr_strat.setting import Setting
 from drstrat.dr_strat.stratified import StratifiedBackend
+from drstrat.helpers import checks
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation, SearchSummary
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from drstrat import checks, memory
+from drstrat import memory
 from drstrat.backend import Backend, Plan, Progress, run_budget
 from drstrat.dr_strat.ambiguity.base import Ambiguity, guarded_sets
 from drstrat.dr_strat.ambiguity.standard import L2
@@ -19,7 +19,8 @@ from drstrat.dr_strat.reference import Allocate, covering_reference, optimize_re
 from drstrat.dr_strat.setting import Setting
 from drstrat.dr_strat.settled import SettledPlan, compact, with_centers
 from drstrat.errors import DrstratError
-from drstrat.notes import Kind, Note
+from drstrat.helpers import checks
+from drstrat.helpers.notes import Kind, Note
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.study.pilot import WAYS

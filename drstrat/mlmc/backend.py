@@ -8,9 +8,10 @@ from typing import Self
 
 import numpy as np
 
-from drstrat import checks, memory
+from drstrat import memory
 from drstrat.backend import Backend, Plan, Progress, Steps
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.mlmc.allocation import ALLOCATIONS, Aim, whole_counts
 from drstrat.mlmc.diagnosis import term_costs
 from drstrat.mlmc.estimators import COVARIANCES, plain_model

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from drstrat.estimates import SHORT_PILOT, STOPPING_ALLOWANCE, Estimate
+from drstrat.helpers.notes import Kind, Note
 from drstrat.mlmc.diagnosis import level_notes, term_costs
 from drstrat.mlmc.estimators import VarianceModel, estimates, sizes
 from drstrat.mlmc.findings import Level, Levels
@@ -12,7 +13,6 @@ from drstrat.mlmc.jumps import has_varied
 from drstrat.mlmc.rounds import Allocator, Round
 from drstrat.mlmc.samples import NoEstimate, Samples
 from drstrat.mlmc.terms import FEWEST_PAIRS, Term
-from drstrat.notes import Kind, Note
 from drstrat.problems.multilevel import STATISTICS
 from drstrat.result import FailedRuns, Finding, Outcome
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from drstrat.errors import PluginError
+from drstrat.estimation.failures import describe_cluster
+from drstrat.helpers.notes import Kind, Note
 from drstrat.mlmc.diagnosis import term_costs
 from drstrat.mlmc.terms import LARGEST_OUTPUT, Term, extend_terms
-from drstrat.notes import Kind, Note
 from drstrat.problems.multilevel import MultilevelProblem
 from drstrat.runs import Runs
-from drstrat.sampling.failures import describe_cluster
 from inner_solvers.arrays import Array, BoolArray
 
 

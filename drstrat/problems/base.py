@@ -1,14 +1,17 @@
 """What every problem has, whatever its inputs look like."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from drstrat.input_types import InputType, InputTypes, unless_all_real
+from drstrat.helpers.input_types import InputType, InputTypes, unless_all_real
 from drstrat.problems.output import Output, as_output, as_quantities
 from drstrat.problems.provenance import Provenance
+from drstrat.problems.spaces.kinds import InputSpace
+from drstrat.problems.task import GIVES_THE_EVENT, UNNAMED, Task
 from drstrat.runs import Runs
 from drstrat.simulators.base import Simulator
 from inner_solvers.arrays import Array, IntArray
@@ -96,6 +99,44 @@ class Problem:
     def stated_output(self) -> Output | None:
         """`output`, or None if the problem speaks of an event without saying which."""
         return self.output
+
+    def task(self) -> Task:
+        """Describe the problem in the terms that every kind of problem shares.
+
+        Returns:
+            Its input models, its quantities, and what is known of them before any run.
+        """
+        finite = self.finite_inputs
+        return Task(
+            models={UNNAMED: np.ones(1)} if finite is None else finite.models,
+            outputs=self.quantities or {UNNAMED: self.stated_output or GIVES_THE_EVENT},
+            input_names=self.input_names,
+            deterministic=self.deterministic,
+            returns_the_event=not self.quantities and self.stated_output is None,
+            sample_size=self.sample_size,
+        )
+
+    def asking(self, outputs: Mapping[str, Output]) -> Self:
+        """Ask the same inputs another question.
+
+        Args:
+            outputs: the quantities, by name. A lone one has the empty name.
+
+        Returns:
+            A copy with those quantities.
+        """
+        other = copy.copy(self)
+        other.output = next(iter(outputs.values()))
+        other.quantities = {} if UNNAMED in outputs else outputs
+        return other
+
+    def input_space(self) -> InputSpace:
+        """Say where the simulator may be run.
+
+        Returns:
+            The rows or the laws that a backend draws its pools from.
+        """
+        raise NotImplementedError
 
     def pilot(self, rng: np.random.Generator) -> Runs:
         """Choose the pilot's runs. This is called only if there are `pilot_runs`.

@@ -3,16 +3,24 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from drstrat.errors import DrstratError
 from drstrat.problems.base import Problem
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.dependence import Dependent, joint_law
+from drstrat.problems.laws.guard import check_inputs, draw_pool
 from drstrat.problems.laws.kinds import Chain, Independent, has_formulas
 from drstrat.problems.laws.marginals import is_a_law, is_openturns
 from drstrat.problems.laws.observed import Observed
 from drstrat.problems.output import Output
+from drstrat.problems.spaces.kinds import InputSpace, Laws, Rows
+from drstrat.problems.spaces.pool import USUAL_POOL, Pool
 from drstrat.simulators.base import Simulator
 from drstrat.tables.frames import is_source
+from inner_solvers.arrays import Array
+
+MOST_OBSERVED = 2**16  # rows that are all forecast before each batch; of more, a batch takes a random part
 
 
 class ContinuousProblem(Problem):
@@ -66,6 +74,24 @@ class ContinuousProblem(Problem):
         self.notes += self.law.notes
         self._set_types(self.law.types)
         self._set_quantities(quantities)
+
+    def input_space(self) -> InputSpace:
+        """Integers and categories alone may have so few combinations that a pool would repeat them."""
+        law = self.law
+        if law.is_finite:
+            rows = draw_pool(law, np.random.default_rng(0), USUAL_POOL)
+            return Rows(_one_cell(rows, np.full(len(rows), 1 / len(rows))), most=MOST_OBSERVED)
+        if isinstance(law, Independent) and (atoms := law.atoms(USUAL_POOL)):
+            return Rows(_one_cell(*atoms))
+        return Laws(
+            at=lambda cells, unit: check_inputs(law, law.from_unit(unit), len(unit)),
+            dimensions=law.dimensions,
+            quantiles=law._marginal_quantiles if isinstance(law, Independent | Dependent) else None,
+        )
+
+
+def _one_cell(inputs: Array, shares: Array) -> Pool:
+    return Pool(inputs=inputs, cells=np.zeros(len(inputs), dtype=np.int64), shares=shares)
 
 
 def input_law(inputs: Any, correlation: Any = None, copula: Any = None) -> InputLaw:

@@ -2,19 +2,22 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.problems.base import FiniteInputs, Problem, default_input_names
-from drstrat.problems.candidates import Candidates
 from drstrat.problems.output import Output
 from drstrat.problems.provenance import Provenance
+from drstrat.problems.spaces.kinds import InputSpace, Rows
+from drstrat.problems.spaces.pool import Pool
 from drstrat.problems.support_rows import SupportRows, unresolved_variance_notes
+from drstrat.problems.task import Task
 from drstrat.runs import MOST_RUNS
 from drstrat.simulators.base import Simulator
 from inner_solvers.arrays import Array, IntArray
@@ -34,8 +37,8 @@ class OtherInputs(Protocol):
         """All the inputs of one run in each of `cells`."""
         ...
 
-    def candidates(self, rng: np.random.Generator) -> Candidates:
-        """The whole law of all inputs, or a fresh pool that stands for it."""
+    def input_space(self) -> InputSpace:
+        """The rows or the laws of all the inputs."""
         ...
 
 
@@ -237,6 +240,28 @@ class DiscreteProblem(Problem):
     def stated_output(self) -> Output | None:
         """`output`, or None if `mean` holds probabilities and no threshold says of what."""
         return None if self.is_indicator and not self.output.is_event else self.output
+
+    def task(self) -> Task:
+        """Moments of Y say little of its tail, and those of one quantity nothing of the others."""
+        has_moments = self.has_moments and not self.quantities and not self.output.tail
+        return replace(
+            super().task(),
+            stated=(self.mean, np.sqrt(self.variance)) if has_moments else None,
+            pilot=self.pilot_results if self.other_inputs else None,
+        )
+
+    def asking(self, outputs: Mapping[str, Output]) -> Self:
+        """The pilot's fit is left out of its record, since that was of the old g."""
+        other = super().asking(outputs)
+        other.is_indicator = other.output.is_event
+        other.findings = replace(self.findings, pilot=None)
+        return other
+
+    def input_space(self) -> InputSpace:
+        if self.other_inputs is not None:
+            return self.other_inputs.input_space()
+        points, uncertain = self.support.shape
+        return Rows(Pool(inputs=self.support, cells=np.arange(points), shares=np.ones(points)), uncertain)
 
     def form(self, allocation: ArrayLike, reference: Array | None = None) -> VarianceForm:
         """Build the estimator's variance as a function of the input pmf (equation 4.3, for g − `baseline`).

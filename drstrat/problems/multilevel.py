@@ -9,10 +9,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drstrat import checks
 from drstrat.errors import DrstratError
-from drstrat.input_types import REAL
-from drstrat.plugins import imported
+from drstrat.helpers import checks
+from drstrat.helpers.input_types import REAL
+from drstrat.helpers.plugins import imported
 from drstrat.problems.base import Problem, default_input_names
 from drstrat.problems.continuous import input_law
 from drstrat.problems.laws.base import InputLaw

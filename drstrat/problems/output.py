@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from inner_solvers.arrays import Array
 
 LEAST_TAIL = 1e-12

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drstrat.errors import DrstratError
-from drstrat.notes import Kind, Note
+from drstrat.helpers.notes import Kind, Note
 from drstrat.problems.output import Output
 from inner_solvers.arrays import Array, BoolArray, as_points
 

@@ -8,8 +8,9 @@ import numpy as np
 from drstrat.dr_strat.estimator import as_planned
 from drstrat.errors import DrstratError
 from drstrat.estimates import BoundedEstimate, Estimate
+from drstrat.estimation.sample import Sample
+from drstrat.helpers.notes import Note, kind_of
 from drstrat.mlmc.optimize.findings import SearchedDesign
-from drstrat.notes import Note, kind_of
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation, FailedRuns, Finding, Outcome, Result
 from drstrat.runs import Runs
@@ -100,6 +101,9 @@ def averaged_outcome(outcomes: Sequence[Outcome], weights: Array, *, shared: boo
         for weight, outcome in zip(weights, outcomes, strict=True)
     ]
     findings: list[Finding] = [AveragedStages(stages=rows)]
+    samples = [sample for outcome in outcomes if (sample := outcome.found(Sample)) is not None]
+    if len(samples) == len(outcomes):
+        findings.append(_joined_sample(samples, weights))
     failures = [outcome.found(FailedRuns) for outcome in outcomes]
     if failed := sum(each.failed_runs for each in failures if each):
         findings.append(FailedRuns(failed_runs=failed))
@@ -112,6 +116,14 @@ def averaged_outcome(outcomes: Sequence[Outcome], weights: Array, *, shared: boo
         notes=notes,
         findings=findings,
     )
+
+
+def _joined_sample(samples: Sequence[Sample], weights: Array) -> Sample:
+    """The weighted runs of stages that have no forecasts, as those of one study."""
+    runs = Runs.joined([batch.runs for sample in samples for batch in sample.batches])
+    shares = [weight * sample.joined("shares") for weight, sample in zip(weights, samples, strict=True)]
+    strata = [number * len(runs) + sample.joined("strata") for number, sample in enumerate(samples)]
+    return Sample.of_weights(runs, np.concatenate(shares), np.concatenate(strata))
 
 
 def _averaged(estimates: Sequence[Estimate], weights: Array, shared: bool) -> Estimate:

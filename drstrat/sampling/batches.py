@@ -5,13 +5,15 @@ unbiased, however the strata were learnt. Pilot runs, and runs drawn for older s
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from drstrat.estimates import Estimate, satterthwaite_freedom
+from drstrat.estimation.failures import nothing_finished
+from drstrat.estimation.history import BatchHistory, RunningEstimate
 from drstrat.problems.base import Problem
 from drstrat.result import Finding, Outcome
 from drstrat.sampling.estimator import (
@@ -24,8 +26,6 @@ from drstrat.sampling.estimator import (
     summarize_runs,
     summarize_with_failures,
 )
-from drstrat.sampling.failures import nothing_finished
-from drstrat.sampling.findings import BatchHistory, RunningEstimate
 from inner_solvers.arrays import Array, IntArray
 
 TINY = 1e-300  # keeps a divisor above 0, and changes no other number
@@ -74,7 +74,7 @@ def _finished_batch(cells: Partition, counts: IntArray, risk: Array | None, g: A
     )
     if not scatter.variances.any():  # no scatter says which cells matter, so all count alike
         batch = replace(batch, freedom=satterthwaite_freedom(used.astype(np.float64), scatter.freedoms))
-    return replace(batch, input_variance=between + within)
+    return replace(batch, strata=cell, input_variance=between + within)
 
 
 def outcome(
@@ -98,8 +98,9 @@ def outcome(
         notes: for the user.
         findings: the backend's own.
     """
-    batches = _fill_lost_batches(batches)
     weights = np.ones(len(batches)) if weights is None else weights
+    run_weights = _run_weights(batches, weights / weights.sum(), len(pilot))
+    batches = _fill_lost_batches(batches)
     spent = len(pilot)
     history = []
     for count, batch in enumerate(batches, 1):
@@ -116,8 +117,28 @@ def outcome(
         estimates=[estimate],
         cost=spent,
         notes=[*notes, *_unvaried_notes(problem, average, pilot)],
-        findings=[BatchHistory(pilot=len(pilot), batches=history), *findings],
+        findings=[BatchHistory(pilot=len(pilot), batches=history), run_weights, *findings],
     )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RunWeights(Finding):
+    """What each run counts for in the estimate, and the stratum of its batch that it was drawn from."""
+
+    weights: Array
+    strata: IntArray  # numbered through all the batches
+
+    def as_details(self) -> dict[str, Any]:
+        return {}
+
+
+def _run_weights(batches: Sequence[Batch], shares: Array, pilot: int) -> RunWeights:
+    weights, strata = [np.zeros(pilot)], [np.zeros(pilot, dtype=np.int64)]
+    for share, batch in zip(shares, batches, strict=True):
+        own = np.zeros(batch.runs, dtype=np.int64) if batch.strata is None else batch.strata
+        weights.append(share * batch.weights)
+        strata.append(own + strata[-1].max(initial=0) + 1)
+    return RunWeights(weights=np.concatenate(weights), strata=np.concatenate(strata))
 
 
 def _fill_lost_batches(batches: Sequence[Batch]) -> list[Batch]:

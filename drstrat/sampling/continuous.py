@@ -2,18 +2,21 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Generator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from drstrat.backend import Backend, Plan, Progress, Steps, run_budget
 from drstrat.errors import DrstratError
+from drstrat.estimation.failures import with_account
+from drstrat.estimation.sample import Sample
 from drstrat.memory import offer_interim
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.guard import check_inputs, rehearse_law
 from drstrat.result import Outcome
 from drstrat.runs import Runs
-from drstrat.sampling.failures import with_account
+from drstrat.sampling.batches import RunWeights
 from inner_solvers.arrays import Array
 
 
@@ -22,6 +25,8 @@ class ContinuousBackend(Backend[ContinuousProblem]):
 
     serves = ContinuousProblem
     adaptive = True
+    is_plain_mean = False
+    fixes_weights = True  # whether each run's weight is settled before its output is seen
 
     @abstractmethod
     def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
@@ -68,22 +73,28 @@ class ContinuousBackend(Backend[ContinuousProblem]):
             notes=self.check(problem, runs),
             steps=partial(self._steps_with_account, problem, runs),
             adaptive=self.adaptive,
+            is_plain_mean=self.is_plain_mean,
         )
 
     def _steps_with_account(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
-        """`steps`, with an account of the runs that failed."""
+        """`steps`, with an account of the runs that failed, and the weighted runs for other questions."""
         steps = self.steps(problem, budget, rng)
-        inputs, outputs = [], []
+        batches, outputs = [], []
         runs = next(steps)
         while True:
-            inputs.append(runs.inputs)
+            batches.append(runs)
             outputs.append((yield runs))
             try:
                 runs = steps.send(outputs[-1])
             except StopIteration as end:
                 outcome = end.value
                 break
-        return with_account(outcome, problem.input_names, np.vstack(inputs), np.concatenate(outputs))
+        inputs = np.vstack([each.inputs for each in batches])
+        if (found := outcome.found(RunWeights)) and self.fixes_weights and not self.is_plain_mean:
+            runs = Runs(inputs, np.concatenate([each.seeds for each in batches]))
+            sample = Sample.of_weights(runs, found.weights, found.strata)
+            outcome = replace(outcome, findings=[*outcome.findings, sample])
+        return with_account(outcome, problem.input_names, inputs, np.concatenate(outputs))
 
 
 class RunLog:

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from drstrat.estimation.failures import fill_failures
 from drstrat.memory import storable
 from drstrat.problems.laws.cells import Cells
 from drstrat.runs import Runs, draw_seeds
 from drstrat.sampling.estimator import stratum_means, stratum_of_runs
-from drstrat.sampling.failures import fill_failures
 from inner_solvers.arrays import Array, IntArray
 
 PILOT = 0  # the pilot's number in the batch column of design.csv

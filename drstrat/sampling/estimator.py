@@ -20,7 +20,7 @@ from drstrat.estimates import (
     satterthwaite_freedom,
     unvaried_estimate,
 )
-from drstrat.sampling.failures import bound_estimate, fill_failures
+from drstrat.estimation.failures import bound_estimate, fill_failures
 from drstrat.sampling.jumps import measure_jumps
 from inner_solvers.arrays import Array, IntArray
 
@@ -38,6 +38,7 @@ class Batch:
     heaviest: float  # the largest weight of a run that saw the rarer outcome
     g: Array  # of each run,
     weights: Array  # and what it counts for in `value`
+    strata: IntArray | None = None  # of each run, if there are several
     input_variance: float = 0.0  # Var E[g | x], or a bound on it, for the error of observed inputs
     failed: int = 0
     recount: Callable[[float], "Batch"] | None = None  # set if any run failed; see `with_failures_as`

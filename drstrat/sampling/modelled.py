@@ -6,13 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.backend import Steps
 from drstrat.errors import DrstratError, PluginError
+from drstrat.estimation.history import ImportantInputs
+from drstrat.helpers import checks
 from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.designs import latin_hypercube
+from drstrat.regression.metamodels.base import Metamodel
+from drstrat.regression.metamodels.splines import Splines
 from drstrat.result import Finding, Outcome
 from drstrat.runs import Runs
 from drstrat.sampling.allocation import MOST_BATCHES, MOST_PILOT, batch_sizes
@@ -20,9 +23,6 @@ from drstrat.sampling.batches import outcome
 from drstrat.sampling.continuous import ContinuousBackend, RunLog
 from drstrat.sampling.drawn import PILOT, StratifiedRuns, make_runs
 from drstrat.sampling.estimator import summarize_with_failures
-from drstrat.sampling.findings import ImportantInputs
-from drstrat.sampling.metamodels.base import Metamodel
-from drstrat.sampling.metamodels.splines import Splines
 from drstrat.sampling.pool import ModelledBatch, Pool, Strata, forecast_batch, pool_variance
 from drstrat.sampling.refits import Refitter, rehearse
 from inner_solvers.arrays import Array

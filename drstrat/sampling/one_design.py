@@ -21,6 +21,7 @@ class OneDesign(ContinuousBackend):
     """One batch of equally weighted runs, with the error that they have if they are independent."""
 
     adaptive = False
+    is_plain_mean = True
 
     @abstractmethod
     def design(self, law: InputLaw, count: int, rng: np.random.Generator) -> Array:

@@ -10,10 +10,10 @@ from drstrat.memory import storable
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.cells import Cells
 from drstrat.problems.laws.guard import draw_pool
+from drstrat.regression.metamodels.forecast import Forecast
 from drstrat.sampling.batches import stratified_batch
 from drstrat.sampling.drawn import StratifiedRuns
 from drstrat.sampling.estimator import Batch
-from drstrat.sampling.forecast import Forecast
 from inner_solvers.arrays import Array, IntArray
 
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from drstrat.errors import PluginError
+from drstrat.estimation.failures import learnable_runs
 from drstrat.problems.continuous import ContinuousProblem
+from drstrat.regression.metamodels.base import Metamodel
+from drstrat.regression.metamodels.forecast import Forecast
 from drstrat.sampling.continuous import RunLog
-from drstrat.sampling.failures import learnable_runs
-from drstrat.sampling.forecast import Forecast
-from drstrat.sampling.metamodels.base import Metamodel
 from drstrat.sampling.pool import Pool
 
 REHEARSAL_RUNS = 40  # enough for a metamodel to fit, and quick

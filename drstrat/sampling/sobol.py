@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.backend import Steps
 from drstrat.errors import DrstratError
 from drstrat.estimates import UPPER_LEVEL, Z
+from drstrat.helpers import checks
 from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import HALF_SOBOL_STEP, InputLaw
@@ -48,6 +48,7 @@ class Sobol(ContinuousBackend):
 
     name = "sobol"
     adaptive = False
+    is_plain_mean = True
 
     def __init__(self, scrambles: int = 8) -> None:
         self.scrambles = checks.whole("backend.scrambles", scrambles, least=2, most=MOST_SCRAMBLES)
@@ -69,8 +70,7 @@ class Sobol(ContinuousBackend):
         counts = np.diff(np.arange(self.scrambles + 1) * budget // self.scrambles)
         runs = settle("batch", partial(_draw, problem.law, counts, rng), rng)
         g = problem.output((yield from RunLog(problem).simulate(runs)))
-        summarize = partial(_summarize, counts, problem.output.is_event)
-        return outcome(problem, [summarize_with_failures(summarize, g, np.zeros(budget, dtype=np.int64))])
+        return outcome(problem, [replicated_batch(g, runs.tags["stratum"], is_event=problem.output.is_event)])
 
 
 def _draw(law: InputLaw, counts: IntArray, rng: np.random.Generator) -> Runs:
@@ -81,6 +81,12 @@ def _draw(law: InputLaw, counts: IntArray, rng: np.random.Generator) -> Runs:
         warnings.filterwarnings("ignore", "The balance properties")  # `check` has a note for it
         unit = np.vstack([qmc.Sobol(law.dimensions, rng=rng).random(count) for count in counts])
     return make_runs(law.from_unit(unit + HALF_SOBOL_STEP), rng, 1, stratum_of_runs(counts))
+
+
+def replicated_batch(g: Array, scrambles: IntArray, *, is_event: bool) -> Batch:
+    """The estimate from independent sets of runs, which follow each other. `scrambles` numbers each run's set."""
+    summarize = partial(_summarize, np.unique(scrambles, return_counts=True)[1], is_event)
+    return summarize_with_failures(summarize, g, np.zeros(len(g), dtype=np.int64))
 
 
 def _summarize(counts: IntArray, is_event: bool, g: Array) -> Batch:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from drstrat.errors import DrstratError
-from drstrat.input_types import REAL, InputTypes
+from drstrat.helpers.input_types import REAL, InputTypes
 from drstrat.runs import Runs
 from drstrat.simulators.base import ServedProblem
 

@@ -8,8 +8,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Unpack
 
-from drstrat.digests import file_digests
 from drstrat.errors import DrstratError
+from drstrat.helpers.digests import file_digests
 from drstrat.simulators.arguments import ArgumentNames
 from drstrat.simulators.command_task import CommandTask
 from drstrat.simulators.execution.attempts import Task

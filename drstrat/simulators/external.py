@@ -13,8 +13,8 @@ from typing import Any, Self, TypedDict
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.runs import Runs
 from drstrat.simulators.arguments import ArgumentNames
 from drstrat.simulators.base import Finished, Outputs, ServedProblem, Simulator

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drstrat import checks
 from drstrat.errors import DrstratError
-from drstrat.extras import import_extra
+from drstrat.helpers import checks
+from drstrat.helpers.extras import import_extra
 
 
 def equivalent_load(series: ArrayLike, wohler: float, cycles: float) -> float:

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError, FileError
-from drstrat.extras import import_extra
+from drstrat.helpers import checks
+from drstrat.helpers.extras import import_extra
 from drstrat.simulators.execution.attempts import RunFailed
 from drstrat.simulators.fatigue import equivalent_load
 from drstrat.tables import Table, column_key, read_table

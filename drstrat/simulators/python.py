@@ -11,10 +11,10 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from drstrat import checks
-from drstrat.digests import file_digests, function_digest
 from drstrat.errors import DrstratError, PluginError
-from drstrat.plugins import imported
+from drstrat.helpers import checks
+from drstrat.helpers.digests import file_digests, function_digest
+from drstrat.helpers.plugins import imported
 from drstrat.runs import Runs
 from drstrat.simulators.arguments import ArgumentNames
 from drstrat.simulators.base import Finished, Outputs

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError, FileError
-from drstrat.input_types import INTEGER, REAL, InputType, InputTypes
+from drstrat.helpers import checks
+from drstrat.helpers.input_types import INTEGER, REAL, InputType, InputTypes
 from drstrat.tables import Table, read_table
 from drstrat.tables.frames import as_source, source_name
 from inner_solvers.arrays import Array

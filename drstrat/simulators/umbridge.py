@@ -8,8 +8,8 @@ from functools import partial
 from itertools import islice
 from typing import Any, Unpack
 
-from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.simulators.arguments import ArgumentNames
 from drstrat.simulators.execution.attempts import Given, Run, RunFailed, Task
 from drstrat.simulators.execution.pools import DaemonThreads

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.backend import Backend, Progress
 from drstrat.bo.acquisition import Acquisition, log_ei
 from drstrat.bo.candidates import Record, rehearse_choice
@@ -16,8 +15,9 @@ from drstrat.dr_strat.outer.surrogates import GaussianProcess, Surrogate
 from drstrat.dr_strat.setting import Setting
 from drstrat.dr_strat.stratified import StratifiedBackend
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
+from drstrat.helpers.notes import Kind, Note
 from drstrat.memory import settle
-from drstrat.notes import Kind, Note
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from drstrat.errors import DrstratError, FileError
-from drstrat.extras import import_extra
+from drstrat.helpers.extras import import_extra
 from drstrat.tables import files
 from drstrat.tables.cells import column_key, listed
 from drstrat.tables.decoding import MAX_ROWS

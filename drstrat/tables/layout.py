@@ -1,4 +1,4 @@
-"""Find the delimiter, the header and the first row of data, from the top of a file."""
+"""Choose among the ways to split a file: by how well each gives a header over columns of values."""
 
 import re
 from collections import Counter
@@ -7,21 +7,24 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from drstrat.tables.cells import (
-    COMMENT_SIGNS,
     JOIN,
     SUMMARY,
     column_key,
     is_missing,
-    is_unit,
     is_value,
-    plain,
+)
+from drstrat.tables.header import (
+    TYPICAL_ROWS,
+    count_hits,
+    filled_width,
+    header_names,
+    header_row,
+    is_clean,
+    rows_under_header,
 )
 from drstrat.tables.splitting import ALIGNED, SPACES, Row, Splitter
 
-MAX_ROWS_UNDER_HEADER = 3
 NAMESAKE = re.compile(r":\d+$")  # as in speed:2
-WHOLE = re.compile(r"[-+]?\d+")
-TYPICAL_ROWS = 30  # from the end of the sample: they show what the data look like
 WIDTH_VOTES = 5  # the last of those, whose commonest count of cells is the table's width
 DELIMITER_HEAD_START = 0.25  # spaces also occur inside cells, so a true delimiter wins a close call
 
@@ -75,7 +78,7 @@ def _headless(splitter: Splitter) -> Layout | None:
     shares = [_share_of_values(column) for column in zip(*typical, strict=True)]
     value_columns = [j for j, share in enumerate(shares) if share > 0.5]
     width = len(shares)
-    first = next((i for i, row in enumerate(rows) if _is_clean(row, width, value_columns)), None)
+    first = next((i for i, row in enumerate(rows) if is_clean(row, width, value_columns)), None)
     if first is None:
         return None
     # A row of the data's shape above the first clean one may be damaged data, and is left to be refused.
@@ -89,7 +92,7 @@ def _headless(splitter: Splitter) -> Layout | None:
         header=Row(start - 1, start, [""] * width, commented=False),
         under=[],
         data=rows[first:],
-        names=[str(number) for number in range(1, max(map(_filled_width, typical)) + 1)],
+        names=[str(number) for number in range(1, max(map(filled_width, typical)) + 1)],
         width=width,
         value_columns=value_columns,
         score=Score(0, True, 0, round(sum(shares) / width + head_start, 2)),
@@ -108,20 +111,20 @@ def _layout(splitter: Splitter, keys: set[str], header_line: int | None) -> Layo
     if not rows or (header_line and rows[0].start != header_line - 1):
         return None
     spaced = splitter.delimiter in (SPACES, ALIGNED)
-    names = [_names(row, spaced) for row in rows]
+    names = [header_names(row, spaced) for row in rows]
     typical = _typical_rows(rows[1:])
     width = len(typical[0]) if typical else len(names[0])
     shares = [_share_of_values(column) for column in zip(*typical, strict=True)]
     value_columns = [j for j, share in enumerate(shares) if share > 0.5]
-    filled = max((_filled_width(cells) for cells in typical), default=0)
+    filled = max((filled_width(cells) for cells in typical), default=0)
 
-    fits = [len(row) >= filled and _filled_width(row) <= width for row in names]  # as the header
-    at = 0 if header_line else _header_row(rows, names, keys, fits, width, value_columns)
+    fits = [len(row) >= filled and filled_width(row) <= width for row in names]  # as the header
+    at = 0 if header_line else header_row(rows, names, keys, fits, width, value_columns)
     if at is None:
         return None
 
-    under = _rows_under_header(rows[at + 1 :], names[at], value_columns, at)
-    hits = _hits(names[at], keys)
+    under = rows_under_header(rows[at + 1 :], names[at], value_columns, at)
+    hits = count_hits(names[at], keys)
     share = sum(shares) / width
     if not spaced and width > 1:
         share += DELIMITER_HEAD_START
@@ -136,7 +139,7 @@ def _layout(splitter: Splitter, keys: set[str], header_line: int | None) -> Layo
         header=rows[at],
         under=under,
         data=rows[at + 1 + len(under) :],
-        names=names[at][: max(_filled_width(names[at]), filled)],
+        names=names[at][: max(filled_width(names[at]), filled)],
         width=width if fits[at] else len(names[at]),
         value_columns=value_columns,
         score=Score(hits if hits > 1 else 0, is_sound, hits, round(share, 2)),
@@ -152,57 +155,6 @@ def _suits_delimiter(splitter: Splitter, header: Row, has_values: bool, hits: in
         other_delimiters = r"[,;|\t]" if has_values else r"[,;|\s]"
         return line.startswith('"') or not re.search(other_delimiters, line)
     return True
-
-
-def _names(row: Row, spaced: bool) -> list[str]:
-    """The row as a header. A leading # or % marks a comment, unless it is a column's whole name."""
-    first, *rest = row.cells
-    if row.commented and (spaced or first.strip(COMMENT_SIGNS)):
-        first = first.lstrip(COMMENT_SIGNS + " ")
-        if spaced and not first and rest:
-            first, *rest = rest
-    return [plain(cell) for cell in (first, *rest)]
-
-
-def _hits(names: list[str], keys: set[str]) -> int:
-    """How many of the expected names are there."""
-    return len(keys.intersection(map(column_key, names))) if keys else 0
-
-
-def _header_row(
-    rows: list[Row],
-    names: list[list[str]],
-    keys: set[str],
-    fits: list[bool],
-    width: int,
-    value_columns: list[int],
-) -> int | None:
-    if not value_columns:
-        # Text alone: any row may hold an expected name, so the header is the first row that fills the width.
-        fewest_names = width // 2 + 1 if width > 2 else 1
-        full = (i for i, row in enumerate(names) if fits[i] and sum(map(bool, row)) >= fewest_names)
-        first_full = next(full, 0)
-        return next((i for i in range(first_full) if _hits(names[i], keys) > 1), first_full)
-    clean = [_is_clean(row, width, value_columns) for row in rows]
-    first = clean.index(True) if any(clean) else len(rows)
-    if 0 < first < len(rows) and _is_numbered_header(rows[first:], names[first], keys, value_columns):
-        return first
-    hits = [0 if clean[i] and i else _hits(row, keys) for i, row in enumerate(names)]
-
-    def merit(i: int) -> tuple[bool, int, int, int]:
-        words = sum(not (is_missing(name) or is_value(name) or is_unit(name)) for name in names[i])
-        nearness = i if i < first else -i  # to the data, from above
-        return fits[i], hits[i], words, nearness
-
-    if any(hits):
-        return max((i for i, count in enumerate(hits) if count), key=merit)
-    return _likeliest_header(rows[:first], names, fits, value_columns)
-
-
-def _is_numbered_header(rows: list[Row], names: list[str], keys: set[str], value_columns: list[int]) -> bool:
-    """Whether the first of `rows` names its columns by numbers, such as channels, that were asked for."""
-    is_asked_for = bool(keys) and _hits(names, keys) == len(keys)
-    return is_asked_for and _is_whole_over_decimals(rows[0], rows[1:], value_columns, len(value_columns))
 
 
 def _typical_rows(rows: list[Row]) -> list[list[str]]:
@@ -221,92 +173,3 @@ def _typical_rows(rows: list[Row]) -> list[list[str]]:
 def _share_of_values(column: Sequence[str]) -> float:
     present = [cell for cell in column if not is_missing(cell) and not SUMMARY.fullmatch(cell)]
     return sum(map(is_value, present)) / len(present) if present else 0.0
-
-
-def _filled_width(cells: list[str]) -> int:
-    """The count of cells, without the empty ones at the end."""
-    return next((j for j in range(len(cells), 0, -1) if cells[j - 1]), 0)
-
-
-def _is_clean(row: Row, width: int, value_columns: list[int]) -> bool:
-    """Whether the row is data beyond doubt."""
-    if len(row.cells) != width or row.commented:
-        return False
-    present = [row.cells[j] for j in value_columns if not is_missing(row.cells[j])]
-    return bool(present) and all(map(is_value, present))
-
-
-def _likeliest_header(
-    rows: list[Row], names: list[list[str]], fits: list[bool], value_columns: list[int]
-) -> int | None:
-    """Of the rows just above the data: no row of units, then the most distinct names.
-
-    A tie goes to the lowest row, or to the top one of rows that start with #.
-    """
-
-    def merit(i: int) -> tuple[bool, bool, int, int]:
-        words = [name for name in names[i] if name and not is_value(name)]
-        over_values = {names[i][j] for j in value_columns if j < len(names[i])}.intersection(words)
-        named = any(not (is_missing(name) or is_unit(name) or name[0].isdigit()) for name in over_values)
-        place = -i if rows[i].commented else i
-        mostly_units = 2 * sum(map(is_unit, words)) > len(words)
-        return fits[i], named and not mostly_units, len(set(words)), place
-
-    # A header cannot lie above a line of another shape, comments aside.
-    near: list[int] = []
-    for i in reversed(range(len(rows))):
-        if near and not rows[i].commented and fits[i] != fits[near[0]] and any(merit(k)[1] for k in near):
-            break
-        near.append(i)
-    return max(near, key=merit, default=None)
-
-
-def _rows_under_header(rows: list[Row], names: list[str], value_columns: list[int], titles: int) -> list[Row]:
-    """Units and the like. A row that could be damaged data is left among the data, to be refused there."""
-    under: list[Row] = []
-    for i, row in enumerate(rows[: min(MAX_ROWS_UNDER_HEADER, len(rows) - 1)]):
-        cells = [row.cells[j] for j in value_columns if j < len(row.cells)]
-        words = [cell for cell in cells if not is_missing(cell)]
-        if any(map(is_value, words)):
-            # A wind resource file (.srw) has two titles, names, units and heights.
-            follows_units = len(under) == 1 and _are_heights(
-                row, rows[i + 1 :], names, value_columns, titles == 2
-            )
-            belongs = follows_units or _tells_twins_apart(row, names, value_columns)
-        elif len(value_columns) == 1 and words:
-            belongs = is_unit(words[0]) or row.commented
-        else:
-            belongs = bool(words) or (bool(cells) and all(is_unit(cell) for cell in row.cells if cell))
-        if not belongs:
-            break
-        under.append(row)
-    return under
-
-
-def _tells_twins_apart(row: Row, names: list[str], value_columns: list[int]) -> bool:
-    """A second header row of numbers, such as heights, under names that occur more than once."""
-    label = row.cells[0]
-    titled = 0 in value_columns and not is_missing(label) and not re.search(r"\d", label)
-    return titled and len(set(names)) < len(set(zip(names, row.cells, strict=False)))
-
-
-def _are_heights(
-    row: Row, below: list[Row], names: list[str], value_columns: list[int], is_like_srw: bool
-) -> bool:
-    """Whole numbers that repeat or tell namesakes apart, over columns that are written with decimals."""
-    if not _is_whole_over_decimals(row, below, value_columns, len(value_columns) // 2):
-        return False
-    cells = [row.cells[j] for j in value_columns]
-    tells_apart = len(set(names)) < len(set(zip(names, row.cells, strict=False)))
-    return all(int(cell) > 0 for cell in cells) and (
-        tells_apart or (is_like_srw and len(set(cells)) < len(cells))
-    )
-
-
-def _is_whole_over_decimals(row: Row, below: list[Row], value_columns: list[int], least: int) -> bool:
-    """Whether its values are all whole numbers, while at least `least` columns never have one below it."""
-    width = len(row.cells)
-    if not below or not all(j < width and WHOLE.fullmatch(row.cells[j]) for j in value_columns):
-        return False
-    rows = [one.cells for one in below[:TYPICAL_ROWS] if len(one.cells) == width]
-    return sum(not any(WHOLE.fullmatch(cells[j]) for cells in rows) for j in value_columns) >= max(least, 1)

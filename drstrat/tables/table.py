@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +10,6 @@ import numpy as np
 
 from drstrat.errors import FileError
 from drstrat.tables.cells import (
-    COMMENT_SIGNS,
     column_key,
     is_date,
     is_missing,
@@ -21,6 +19,7 @@ from drstrat.tables.cells import (
     plain,
     shown,
 )
+from drstrat.tables.column_names import ColumnNames
 from drstrat.tables.dates import (
     COMPACT,
     Dates,
@@ -91,9 +90,7 @@ class Table:
         self.subheaders = subheaders
         self.gaps: dict[int, np.ndarray] = {}  # for each column that was read as numbers, which rows lack one
         self._spelling = spelling
-        self._positions: dict[str, list[int]] = {}
-        for j, name in enumerate(columns):
-            self._positions.setdefault(column_key(name), []).append(j)
+        self._names = ColumnNames(columns, subheaders)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -110,7 +107,7 @@ class Table:
         Returns:
             Whether one column or more goes by it.
         """
-        return bool(self._matches(name))
+        return bool(self._names.matches(name))
 
     def namesakes(self, name: str) -> list[str]:
         """Tell apart the columns that share a name.
@@ -121,7 +118,7 @@ class Table:
         Returns:
             For each, a name that it alone goes by.
         """
-        return [self._unique_name(j) for j in self._matches(name)]
+        return [self._names.unique_name(j) for j in self._names.matches(name)]
 
     def labels(self, name: str) -> list[str]:
         """Read a column as text.
@@ -200,9 +197,9 @@ class Table:
         """A name to pass to `dates`: the first column of dates, or else a year beside a month."""
         for j in range(len(self.columns)):
             if self._holds_dates(j):
-                return self._unique_name(j)
+                return self._names.unique_name(j)
         parts = part_columns(self.columns)
-        return self._unique_name(parts["year"]) if parts else None
+        return self._names.unique_name(parts["year"]) if parts else None
 
     def to_frame(self, *, missing: Sequence[float | str] = (), text: Sequence[str] = ()) -> "pd.DataFrame":
         """Hand the whole table to pandas.
@@ -223,7 +220,7 @@ class Table:
         as_text = {self.position(name) for name in ([text] if isinstance(text, str) else text)}
         columns: dict[str, Any] = {}
         for j in range(len(self.columns)):
-            name = self._unique_name(j)
+            name = self._names.unique_name(j)
             if j not in as_text and self._holds_dates(j):
                 columns[name] = self.dates(name, allow_missing=True)
             elif j not in as_text and self._holds_numbers(j):
@@ -289,10 +286,10 @@ class Table:
 
     def _at(self, j: int) -> Callable[[int], str]:
         unit = "line" if self._body.rows else "row"
-        return lambda row: f"{self.path}, {unit} {self.lines[row]}, column {self._unique_name(j)}"
+        return lambda row: f"{self.path}, {unit} {self.lines[row]}, column {self._names.unique_name(j)}"
 
     def _note(self, j: int, text: str) -> None:
-        if (note := f"{self.path}, column {self._unique_name(j)}: {text}.") not in self.notes:
+        if (note := f"{self.path}, column {self._names.unique_name(j)}: {text}.") not in self.notes:
             self.notes.append(note)
 
     def _refuse_missing(self, j: int, absent: np.ndarray) -> None:
@@ -308,27 +305,6 @@ class Table:
                 f"{self._at(j)(row)}: the value is missing ({what}).{others} Fill it in, or delete the row."
             )
 
-    def _longer_names(self, j: int) -> list[str]:
-        """The name with a cell under it, or with its place among its namesakes: `speed 80`, `speed:2`."""
-        name = self.columns[j]
-        under = [f"{name} {row[j]}".strip() for row in self.subheaders if j < len(row) and row[j]]
-        return [*under, f"{name}:{self._positions[column_key(name)].index(j) + 1}"]
-
-    def _matches(self, name: str) -> list[int]:
-        name = str(name)
-        key = column_key(name)
-        found = self._positions.get(key) or self._positions.get(key.lstrip(COMMENT_SIGNS + "_") or key)
-        if found:
-            # MM and mm can be told apart by writing them exactly.
-            return [j for j in found if self.columns[j] == name.strip()] or found
-        found = [j for j in range(len(self.columns)) if key in map(column_key, self._longer_names(j))]
-        is_a_place = key.isdecimal() and 1 <= int(key) <= len(self.columns)
-        return found or ([int(key) - 1] if is_a_place else [])
-
-    def _unique_name(self, j: int) -> str:
-        names = [self.columns[j], *self._longer_names(j)]
-        return next((name for name in names if name and self._matches(name) == [j]), names[-1])
-
     def position(self, name: str) -> int:
         """Find a column. A name that none has, or several, is refused.
 
@@ -338,21 +314,16 @@ class Table:
         Returns:
             Its place in `columns`.
         """
-        found = self._matches(name)
+        found = self._names.matches(name)
         if len(found) == 1:
             return found[0]
         where = f"{self.path}, line {self.header_line}" if self.header_line else self.path
         if found:
-            choices = " or ".join(repr(self._unique_name(j)) for j in found)
+            choices = " or ".join(repr(self._names.unique_name(j)) for j in found)
             raise FileError(
                 f"{where} has {len(found)} columns named {name}. Ask for {choices}, or rename one."
             )
-        key = column_key(name)
-        close = [
-            *(one for one in self._positions if key and one.startswith(key)),
-            *get_close_matches(key, self._positions, 1),
-        ]
-        guess = f" Did you mean {self.columns[self._positions[close[0]][0]]!r}?" if close else ""
+        guess = f" Did you mean {close!r}?" if (close := self._names.closest(name)) else ""
         way_out = f" If that is not the header, {option('header_line', 'NUMBER')}." if self._body.rows else ""
         raise FileError(
             f"{where} has no column {name}; it has {listed([*map(shown, self.columns)], 30)}.{guess}{way_out}"

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.backend import Steps
 from drstrat.errors import DrstratError
+from drstrat.estimation.failures import learnable_runs
+from drstrat.helpers import checks
 from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.designs import latin_hypercube, orthogonal_hypercube
@@ -26,7 +27,6 @@ from drstrat.sampling.allocation import (
 from drstrat.sampling.batches import outcome, stratified_batch
 from drstrat.sampling.continuous import ContinuousBackend, RunLog
 from drstrat.sampling.drawn import PILOT, StratifiedRuns, make_runs
-from drstrat.sampling.failures import learnable_runs
 from drstrat.tree_strata.findings import record_tree
 from drstrat.tree_strata.strata.from_runs import Sample, deviations, grow_from_runs, prune
 from drstrat.tree_strata.strata.grid import Grid

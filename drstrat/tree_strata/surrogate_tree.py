@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from drstrat import checks
+from drstrat.helpers import checks
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
 from drstrat.problems.laws.guard import cut_cells
+from drstrat.regression.metamodels.base import Metamodel
 from drstrat.result import Finding
 from drstrat.sampling.allocation import LEAST_PER_STRATUM, allocate_runs
-from drstrat.sampling.metamodels.base import Metamodel
 from drstrat.sampling.modelled import ModelledBackend
 from drstrat.sampling.pool import ModelledBatch, Pool, Strata, run_density
 from drstrat.tree_strata.findings import record_tree

@@ -5,16 +5,15 @@ is far less noisy than the scatter of as many estimates.
 """
 
 from collections.abc import Callable
-from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from drstrat import AdaptiveDRStrat
-from drstrat.dr_strat.adaptive.drawing import Design, pool_offsets
-from drstrat.dr_strat.adaptive.records import DrawnBatch
-from drstrat.dr_strat.adaptive.weights import average_weights
+from drstrat.dr_strat.adaptive.drawing import Design
+from drstrat.estimation.sample import DrawnBatch
+from drstrat.estimation.weights import batch_weights
 from inner_solvers.arrays import Array
 
 Moments = Callable[[Array], tuple[Array, Array]]  # from inputs to the true mean and variance of g
@@ -29,30 +28,29 @@ class Watched(AdaptiveDRStrat):
         self._batches: list[DrawnBatch] = []
         self._covariances: list[Array] = []
 
-    def _draw(self, design: Design, weight: float, rng: np.random.Generator) -> DrawnBatch:
-        inputs = design.candidates.inputs
-        means, variances = self._moments(design.to_inputs(inputs) if design.to_inputs else inputs)
+    def _draw(self, design: Design, rng: np.random.Generator) -> DrawnBatch:
+        means, variances = self._moments(design.pool.inputs)
         self._covariances.append(_covariance(design, means, variances) + _pool_covariance(design, means))
-        return super()._draw(design, weight, rng)
-
-    def _next_batch(self, *arguments: Any) -> DrawnBatch:
-        self._batches.append(super()._next_batch(*arguments))
+        self._batches.append(super()._draw(design, rng))
         return self._batches[-1]
+
+    def weights(self) -> Array:
+        """Those of the batches that count."""
+        each = [(len(batch.runs), batch.experience, batch.forecasts[0].pace) for batch in self._batches]
+        return batch_weights(*zip(*each, strict=True))
 
     def covariance(self) -> Array:
         """Of the cells' estimated means. Under a pmf q, the estimate's variance is qᵀ C q."""
-        counts = [batch.weight > 0 for batch in self._batches]
-        weights = average_weights(list(compress(self._batches, counts)))
-        return np.tensordot(weights**2, list(compress(self._covariances, counts)), 1)
+        return np.tensordot(self.weights() ** 2, self._covariances, 1)
 
 
 def _covariance(design: Design, means: Array, variances: Array) -> Array:
     """Each slice adds E[t tᵀ] − E[t] E[t]ᵀ, where t holds its run's term in its run's cell."""
-    slices, candidates = design.slices, design.candidates
+    slices, pool = design.slices, design.pool
     rows = slices.rows
-    cells, count = candidates.cells[rows], candidates.cells.max() + 1
-    factors = candidates.shares[rows] / slices.expected[rows]
-    errors = (means - design.posterior.mean)[rows]
+    cells, count = pool.cells[rows], pool.cells.max() + 1
+    factors = pool.shares[rows] / slices.expected[rows]
+    errors = (means - design.control_variate(design.expectations[0].aim.posterior))[rows]
     squares = np.bincount(cells, slices.chances * factors**2 * (errors**2 + variances[rows]), count)
     shape = (slices.numbers.max(initial=0) + 1, count)
     firsts = sparse.coo_array((slices.chances * factors * errors, (slices.numbers, cells)), shape).toarray()
@@ -61,5 +59,5 @@ def _covariance(design: Design, means: Array, variances: Array) -> Array:
 
 def _pool_covariance(design: Design, means: Array) -> Array | float:
     """That of a random pool's own sums, estimated from its blocks."""
-    blocks = pool_offsets(design.candidates, means)
-    return 0.0 if blocks is None else np.atleast_2d(np.cov(blocks.T)) / len(blocks)
+    blocks = design.pool.block_means(means)
+    return 0.0 if design.pool.is_whole_law else np.atleast_2d(np.cov(blocks.T)) / len(blocks)

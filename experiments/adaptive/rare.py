@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 
 import drstrat
 from drstrat.cli.threads import cores, one_thread
-from drstrat.dr_strat.adaptive.outcome import UnseenRegion
+from drstrat.estimation.answers import UnseenRegion
 from experiments.adaptive.exact import Watched
 from experiments.adaptive.reliability import PROBLEMS
 

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from drstrat import Ambiguity, DiscreteProblem
+from drstrat.report.blocks import BLUE, INK, ORANGE, PALE, Chart
+from drstrat.report.panels import legend_above, panel_height, panels
 from drstrat.result import Allocation
-from drstrat.results.report.blocks import BLUE, INK, ORANGE, PALE, Chart
-from drstrat.results.report.panels import legend_above, panel_height, panels
 from inner_solvers import AmbiguitySet
 from inner_solvers.arrays import Array
 from inner_solvers.convex import ConvexSet

@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 import drstrat
 from drstrat import L2, DiscreteProblem, Moment, Parametric, Wasserstein
 from drstrat.problems.builtin.turbine import STAND_IN
-from drstrat.results.report.blocks import PLOT_STYLE, WIDTH, Chart, Section, Table, render_page, scientific
-from drstrat.results.report.terminal import print_sections
+from drstrat.report.blocks import PLOT_STYLE, WIDTH, Chart, Section, Table, render_page, scientific
+from drstrat.report.terminal import print_sections
 from drstrat.tables import atomic_write, write_csv
 from experiments.dr_strat import figures
 from experiments.dr_strat.figures import Solved

@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from drstrat import problems
-from drstrat.conductor import SAMPLING, stream
+from drstrat.driver.streams import SAMPLING, stream
 from drstrat.mlmc.backend import MLMC
 from drstrat.mlmc.estimators import COVARIANCES, fit_model, sizes
 from drstrat.mlmc.findings import Levels

@@ -2,7 +2,7 @@ from drstrat.bench import jobs as sweep_jobs
 from drstrat.bench.groups import over_seeds
 from drstrat.bench.records import Job, Sweep, flat_result
 from drstrat.bench.summary import _save_figures
-from drstrat.results.report.blocks import render_page, render_svg
+from drstrat.report.blocks import render_page, render_svg
 
 
 def sweep_of(folder, key, values):

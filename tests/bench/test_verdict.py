@@ -11,8 +11,8 @@ import drstrat
 from drstrat.bench.suite.contenders import RANDOM, Bayesian
 from drstrat.bench.suite.problems import SUITE, suite_task
 from drstrat.bench.verdict.ranking import compare_pairs, holm, tiers
-from drstrat.results.report.blocks import Chart, Table, render_svg
-from drstrat.results.report.paper import render_latex
+from drstrat.report.blocks import Chart, Table, render_svg
+from drstrat.report.paper import render_latex
 
 WORST = """
 from botorch.acquisition import PosteriorMean

@@ -10,7 +10,7 @@ from scipy.optimize import approx_fprime
 from drstrat.bo import latent, models
 from drstrat.bo.closed_form import ClosedFormGP, SquaredExponential, negative_log_likelihood
 from drstrat.bo.pinned import SITE_NOISE, PinnedGP
-from experiments.bo import substitutes
+from tests.bo import substitutes
 
 RNG = np.random.default_rng(0)
 POINTS = RNG.random((15, 2))

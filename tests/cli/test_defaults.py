@@ -9,10 +9,10 @@ from omegaconf import OmegaConf
 import drstrat
 from drstrat.cli.build import build, target
 from drstrat.cli.choices import PACKAGED
-from drstrat.defaults import default_backend
+from drstrat.driver.defaults import default_backend
+from drstrat.ledger.identity import identity
+from drstrat.ledger.offline import MadeElsewhere
 from drstrat.mlmc.optimize.backend import Optimization
-from drstrat.results.ledger.identity import identity
-from drstrat.results.ledger.offline import MadeElsewhere
 from tests.cli.test_every_config import CHOICES, WITH_CHOICE
 
 # A choice that is a named variant of a class, with the keys that make it one. None stands for all.

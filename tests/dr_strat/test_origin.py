@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 import drstrat
 from drstrat import memory, problems
-from drstrat.notes import Kind, kind_of
+from drstrat.helpers.notes import Kind, kind_of
 from tests.problems.cases import random_columns, robust
 
 BALL = drstrat.L2(0.05)

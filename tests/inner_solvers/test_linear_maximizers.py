@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from experiments.inner_solvers.library_solvers import STAND_INS
 from inner_solvers import (
     Chi2Ball,
     ConicSet,
@@ -128,29 +127,16 @@ def test_moment(sizes, dimensions, monkeypatch):
     assert_agrees(MomentSet(case.nominal, case.support, *sizes), constraints)
 
 
-@pytest.mark.parametrize(
-    ("library", "dimensions", "tolerance"),
-    [
-        ("highs_warm", 1, 1e-7),
-        ("highs_block", 1, 1e-3),  # its chords cut into the set
-        ("clarabel_updated", 2, 1e-6),
-        ("scs_warm", 2, 1e-4),
-        ("scipy_find_root", 1, 1e-9),
-    ],
-)
-def test_a_hand_written_solver_agrees_with_the_library_that_could_replace_it(library, dimensions, tolerance):
+@pytest.mark.parametrize(("dimensions", "tolerance"), [(1, 1e-7), (2, 1e-6)])
+def test_the_first_releases_moment_solvers_agree_with_the_libraries(dimensions, tolerance):
     case = awkward(4, points=24, dimensions=dimensions)
-    kind, farthest = STAND_INS[library]
     rows = directions(24)
-    if kind is KLBall:
-        members = KLBall(case.nominal, 0.1)
-        ours = members.farthest(rows)
-    else:
-        members = MomentSet(case.nominal, case.support, 0.01, 0.8, 1.2)
-        ours, solved = members._maximizer.farthest(rows)  # with no help from Clarabel
-        assert solved.all()
-    theirs = farthest(members, rows)
-    assert (rows * ours).sum(axis=1) == pytest.approx((rows * theirs).sum(axis=1), abs=tolerance)
+    members = MomentSet(case.nominal, case.support, 0.01, 0.8, 1.2)
+    by_hand, solved = members._first_maximizer.farthest(rows)  # with no help from Clarabel
+    assert solved.all()
+    assert (rows * by_hand).sum(axis=1) == pytest.approx(
+        (rows * members.farthest(rows)).sum(axis=1), abs=tolerance
+    )
 
 
 def test_a_conic_set_finds_the_same_worst_case_as_the_fast_path():

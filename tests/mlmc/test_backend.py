@@ -6,7 +6,7 @@ import pytest
 import drstrat
 from drstrat import MLMC, DrstratError, MultilevelProblem, problems
 from drstrat.problems.multilevel import STATISTICS
-from drstrat.results.report.output import report_page
+from drstrat.report.output import report_page
 from experiments.mlmc import paper as mlmc_paper
 from experiments.mlmc.accuracy import replicate, truths
 

@@ -8,6 +8,7 @@ import pytest
 
 import drstrat
 from drstrat import MLMC, ConstrainedBO, Optimization, Snowpac, problems
+from drstrat.ledger.codec import decode
 from drstrat.mlmc import allocation
 from drstrat.mlmc.optimize.base import Answer, Observation, Optimizer, Trial
 from drstrat.mlmc.optimize.bayesian import state
@@ -15,7 +16,6 @@ from drstrat.mlmc.optimize.bayesian.region import Region
 from drstrat.mlmc.optimize.findings import SearchedDesign
 from drstrat.mlmc.optimize.snowpac import iteration
 from drstrat.problems import multilevel
-from drstrat.results.ledger.codec import decode
 
 LAST_BIT = 1 + 2**-52
 

@@ -6,10 +6,10 @@ import pytest
 
 import drstrat
 from drstrat.errors import FileError
-from drstrat.notes import Kind, kind_of
+from drstrat.helpers.notes import Kind, kind_of
 from drstrat.problems.provenance import Provenance
+from drstrat.report import pilot, sources
 from drstrat.results.files.results import write_result
-from drstrat.results.report import pilot, sources
 from drstrat.tables import write_csv
 
 

@@ -31,7 +31,7 @@ def command(*words):
 
 
 def interrupted_after(count):
-    from drstrat.results.ledger.store import Store  # the release's own path
+    from drstrat.ledger.store import Store  # the release's own path
 
     add, kept = Store.add, []
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import drstrat
-from drstrat.results.ledger import folder as folders
+from drstrat.ledger import folder as folders
 from drstrat.tables import read_table
 from tests.released import cases, workbench
 

@@ -5,11 +5,11 @@ from scipy import stats
 import drstrat
 from drstrat import problems
 from drstrat.dr_strat.estimator import StratifiedEstimator
+from drstrat.estimation.failures import with_account
+from drstrat.estimation.history import BatchHistory
 from drstrat.result import FailedRuns
 from drstrat.sampling.batches import outcome, stratified_batch
 from drstrat.sampling.cube import CubeCells, plain_batch
-from drstrat.sampling.failures import with_account
-from drstrat.sampling.findings import BatchHistory
 
 MEAN = problems.tree_example3(threshold=None)
 HALVES = CubeCells(np.array([[0.0], [0.5]]), np.array([[0.5], [1.0]]))

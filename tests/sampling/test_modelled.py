@@ -6,7 +6,7 @@ from scipy import stats
 
 import drstrat
 from drstrat import ContinuousProblem, DrstratError, Fit, Metamodel, Observed, ScoreStrata, SurrogateTree
-from drstrat.sampling.findings import ImportantInputs
+from drstrat.estimation.history import ImportantInputs
 from drstrat.simulators.formula import Formula, NormalResponse
 from drstrat.testing import check_backend
 

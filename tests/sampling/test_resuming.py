@@ -6,8 +6,8 @@ from scipy import stats
 
 import drstrat
 from drstrat.problems.laws import base, cells, kinds
+from drstrat.regression.metamodels.forecast import Forecast
 from drstrat.results.files.results import record
-from drstrat.sampling.forecast import Forecast
 from drstrat.simulators.base import Finished, Simulator
 from drstrat.tree_strata import opti_tree
 from drstrat.tree_strata.baselines import adaptive, equal_width, wamk

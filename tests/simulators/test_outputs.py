@@ -8,8 +8,8 @@ import pytest
 import drstrat
 from drstrat import DrstratError, Formula, PythonSimulator, Runs, Simulator
 from drstrat.backend import Sampler
-from drstrat.results.ledger.recorder import Recorder
-from drstrat.results.ledger.store import Store
+from drstrat.ledger.recorder import Recorder
+from drstrat.ledger.store import Store
 from drstrat.simulators.base import Finished
 from drstrat.simulators.levels import Levels
 from tests.simulators.cases import ended, problem, runs

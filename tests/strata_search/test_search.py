@@ -13,8 +13,8 @@ from drstrat.strata_search.layout import Layout, tree_of
 from drstrat.strata_search.objective import StrataObjective
 from drstrat.tree_strata.strata.restratify import neyman_tree, ranks_of
 from tests.dr_strat.test_resume import Stopping
+from tests.ledger.test_offline import piloted
 from tests.problems.cases import robust
-from tests.results.ledger.test_offline import piloted
 
 
 def small(seed=0):

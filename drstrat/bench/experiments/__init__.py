@@ -7,7 +7,7 @@ from drstrat.bench.experiments.adaptive import adaptive_ablation
 from drstrat.bench.experiments.benchmark import benchmark
 from drstrat.bench.experiments.misspecification import misspecification
 from drstrat.bench.records import Sweep
-from drstrat.results.report.blocks import Section
+from drstrat.report.blocks import Section
 
 # Each gives its sections of the summary, or none for a sweep that it has nothing to say about.
 # A chart is also saved as figures/TITLE.pdf, by its section's title.

@@ -10,8 +10,8 @@ import numpy as np
 from drstrat.bench.experiments import shared
 from drstrat.bench.experiments.shared import Row, factor, group_by, median, ratio, title_for
 from drstrat.bench.records import Job, Sweep
-from drstrat.results.report.blocks import INK, Chart, Section, Table, label_logarithmic, scientific
-from drstrat.results.report.panels import legend_above, panels
+from drstrat.report.blocks import INK, Chart, Section, Table, label_logarithmic, scientific
+from drstrat.report.panels import legend_above, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

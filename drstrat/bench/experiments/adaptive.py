@@ -10,7 +10,7 @@ import numpy as np
 from drstrat.bench.experiments import shared
 from drstrat.bench.experiments.shared import Row, factor, group_by, ratio, title_for
 from drstrat.bench.records import Job, Sweep
-from drstrat.results.report.blocks import (
+from drstrat.report.blocks import (
     BLUE,
     INK,
     ORANGE,

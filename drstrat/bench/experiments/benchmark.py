@@ -12,7 +12,7 @@ from drstrat.bench.experiments.regret import Curve, Optimum, quartiles
 from drstrat.bench.experiments.shared import COLOURS, Row, config_group, median
 from drstrat.bench.records import Job, Sweep
 from drstrat.errors import DrstratError
-from drstrat.results.report.blocks import (
+from drstrat.report.blocks import (
     MUTED,
     Chart,
     Section,
@@ -23,7 +23,7 @@ from drstrat.results.report.blocks import (
     percent,
     scientific,
 )
-from drstrat.results.report.panels import legend_above, panels
+from drstrat.report.panels import legend_above, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from drstrat.bench.experiments import shared
 from drstrat.bench.experiments.shared import Row, factor, group_by, ratio
 from drstrat.bench.records import Job, Sweep
-from drstrat.results.report.blocks import MUTED, Chart, Section, Table, label_logarithmic
-from drstrat.results.report.panels import legend_above, panel_height, panels
+from drstrat.report.blocks import MUTED, Chart, Section, Table, label_logarithmic
+from drstrat.report.panels import legend_above, panel_height, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from drstrat.bench.records import Job, Sweep
-from drstrat.results.report.blocks import INK, MARKERS, PALETTE, number
+from drstrat.report.blocks import INK, MARKERS, PALETTE, number
 from drstrat.tables import write_csv
 
 if TYPE_CHECKING:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from drstrat import checks
 from drstrat.bench.suite.base import CubeTask, Task
 from drstrat.bench.suite.contenders import OWN, Bayesian, Contender, Evaluation
 from drstrat.bench.suite.problems import suite_task
 from drstrat.bo.candidates import rehearse_choice
 from drstrat.dr_strat.outer.surrogates import Surrogate
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.results.files.loading import RESULT_FILE
 from drstrat.results.files.versions import FORMAT_VERSION, versions
 from drstrat.tables import atomic_write, write_csv

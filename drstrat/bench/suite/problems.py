@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
-from drstrat import checks
 from drstrat.bench.suite.allocations import AllocationTask
 from drstrat.bench.suite.base import Task
 from drstrat.bench.suite.designs import DesignTask, problem18_at, rosenbrock_at
 from drstrat.bench.suite.strata import StrataTask
+from drstrat.helpers import checks
 from drstrat.problems.builtin.multilevel_examples import problem18_objective, rosenbrock_objective
 
 # A problem's place here fixes its random numbers, so new ones go at the end.

@@ -7,7 +7,7 @@ import numpy as np
 
 from drstrat.bench.experiments.shared import COLOURS, group_by
 from drstrat.bench.verdict.searches import Searched
-from drstrat.results.report.blocks import shortened
+from drstrat.report.blocks import shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

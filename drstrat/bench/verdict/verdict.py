@@ -13,8 +13,8 @@ from drstrat.bench.suite.contenders import CONTROLS, CUTTING_PLANE
 from drstrat.bench.verdict import plots
 from drstrat.bench.verdict.ranking import LEVEL, Pair, compare_pairs, tiers
 from drstrat.bench.verdict.searches import TARGETS, Searched, is_compared, read_searches
-from drstrat.results.report.blocks import Chart, Section, Table, number, plural
-from drstrat.results.report.panels import legend_above, panel_height, panels
+from drstrat.report.blocks import Chart, Section, Table, number, plural
+from drstrat.report.panels import legend_above, panel_height, panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from drstrat.digests import file_digest, package_files, with_imports
+from drstrat.helpers.digests import file_digest, package_files, with_imports
 from drstrat.results.files.versions import versions
 
 WITHOUT_EFFECT = ("report", "sweep_dir")

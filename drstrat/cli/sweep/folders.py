@@ -20,8 +20,8 @@ from drstrat.bench.records import (
 )
 from drstrat.cli.sweep.plan import EARLIER, PlannedJob, SweepPlan
 from drstrat.errors import DrstratError, FileError
+from drstrat.ledger.locks import MOUNT_WITH_LOCKS, WITHOUT_LOCKS
 from drstrat.results.files.loading import load_result
-from drstrat.results.ledger.locks import MOUNT_WITH_LOCKS, WITHOUT_LOCKS
 
 
 def arrange(plan: SweepPlan, in_use: Collection[Path] = ()) -> list[PlannedJob]:

@@ -16,7 +16,7 @@ from drstrat.cli.sweep.folders import arrange, sole_use
 from drstrat.cli.sweep.launch import launch, make_launcher, taking_over
 from drstrat.cli.sweep.plan import plan_sweep
 from drstrat.errors import DrstratError
-from drstrat.results.report.blocks import plural
+from drstrat.report.blocks import plural
 
 
 def run_sweep(

@@ -12,9 +12,9 @@ from hydra.core.singleton import Singleton
 from hydra.plugins.launcher import Launcher
 from omegaconf import DictConfig, OmegaConf
 
-from drstrat import checks
 from drstrat.bench.records import read_record
 from drstrat.cli.sweep.plan import PlannedJob, SweepPlan
+from drstrat.helpers import checks
 from drstrat.simulators.execution.slurm.jobs import Jobs, withdraw_all
 from drstrat.simulators.execution.slurm.options import Options
 from drstrat.simulators.execution.slurm.schedulers import SlurmScheduler

@@ -1,24 +1,21 @@
 """Adaptive DR-strat: before each batch, learn from all runs so far and solve the min-max again."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from drstrat import checks
-from drstrat.backend import Backend, Plan, Progress, Steps, run_budget
-from drstrat.dr_strat.adaptive.assembly import Assembly, Served, event_or_mean
+from drstrat.backend import Backend, Plan, Progress, run_budget
+from drstrat.dr_strat.adaptive.chooser import Chooser
 from drstrat.dr_strat.adaptive.densities import Density, OptimalDensity
-from drstrat.dr_strat.adaptive.design import Designer, for_each_quantity
-from drstrat.dr_strat.adaptive.drawing import Design, batch_of, draw_batch
-from drstrat.dr_strat.adaptive.joint_outcome import JointReporter
-from drstrat.dr_strat.adaptive.outcome import Reporter, models_of
-from drstrat.dr_strat.adaptive.records import DrawnBatch, DrawnBatches, of_quantity
+from drstrat.dr_strat.adaptive.design import Aiming
+from drstrat.dr_strat.adaptive.drawing import Design
+from drstrat.dr_strat.adaptive.learning import Learner
 from drstrat.dr_strat.adaptive.rehearsal import rehearse
-from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET, batch_sizes
+from drstrat.dr_strat.adaptive.report import Adversary
+from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET
 from drstrat.dr_strat.adaptive.shares import MinMax
-from drstrat.dr_strat.adaptive.weights import batch_weight, learning_pace
+from drstrat.dr_strat.adaptive.study import Study
 from drstrat.dr_strat.ambiguity.base import Ambiguity, guarded_sets
 from drstrat.dr_strat.ambiguity.guard import blamed_on
 from drstrat.dr_strat.ambiguity.standard import L2
@@ -27,20 +24,27 @@ from drstrat.dr_strat.outer.history import MOST_EVALUATIONS
 from drstrat.dr_strat.outer.strategies import Strategy
 from drstrat.dr_strat.stratified import MOST_EFFORT
 from drstrat.errors import DrstratError
-from drstrat.memory import offer_interim, settle
+from drstrat.estimation.quantities import quantity_of
+from drstrat.estimation.sample import DrawnBatch
+from drstrat.helpers import checks
+from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.laws.guard import rehearse_law
-from drstrat.result import Outcome
-from drstrat.sampling.forecaster import Forecaster, GPForecaster
-from inner_solvers import AmbiguitySet, NominalSet
-from inner_solvers.arrays import Array
+from drstrat.problems.spaces.kinds import InputSpace
+from drstrat.problems.task import Task
+from drstrat.regression.forecaster import Forecaster, GPForecaster, regressor_of
+from inner_solvers import NominalSet
+
+Served = DiscreteProblem | ContinuousProblem
 
 EVEN_SHARE = 0.1  # of the defensive runs: spread over all cells alike, so that any new model can be answered
-STATED_RUNS = 200  # what moments that were known beforehand count for in a batch's weight
 LEARN_FROM = ("all", "uncertain", "nothing")
 MOST_BATCHES = 200
 MOST_BUDGET = 200_000
+NO_UNCERTAIN_INPUTS = (
+    "learn_from=uncertain has no effect: continuous inputs have no uncertain part, so all are learnt from."
+)
 
 
 class AdaptiveDRStrat(Backend[Served]):
@@ -115,119 +119,76 @@ class AdaptiveDRStrat(Backend[Served]):
 
     def check_ahead(self, problem: Served, budget: int) -> None:
         self._check(problem, budget)
-        self._sets(problem)
+        self._adversary(problem)
 
     def plan(
         self, problem: Served, budget: float | None, rng: np.random.Generator, progress: Progress
     ) -> Plan:
         runs = run_budget(problem, budget)
         self._check(problem, runs)
-        sets = self._sets(problem)
-        assembly = Assembly(self.forecaster, self.learn_from)
-        learner = assembly.learner(problem)
-        inputs = learner.inputs
-        against = sets if self.robust and sets else [NominalSet(pmf) for pmf in models_of(problem).values()]
+        task, space, adversary = problem.task(), problem.input_space(), self._adversary(problem)
+        if self.deterministic is not None:
+            task = replace(task, deterministic=self.deterministic)
+        chooser = Chooser(
+            space=space,
+            learner=self._learner(task, space),
+            aiming=self._aiming(task, adversary, rng),
+            head_start=runs if task.stated else len(task.pilot[1]) if task.pilot else 0,
+            draw=self._draw,
+        )
+        study = Study(task, chooser, adversary, problem.cell_tags, runs, self.batches, progress)
+        notes = list(self.ambiguity.notes(adversary.problem)) if adversary else []
+        if self.learn_from == "uncertain" and not task.has_cells:
+            notes.append(NO_UNCERTAIN_INPUTS)
+        return Plan(
+            steps=partial(study.steps, None),
+            steps_after=study.steps,
+            notes=notes,
+            adaptive=True,
+            quantities=problem.quantities,
+        )
+
+    def _learner(self, task: Task, space: InputSpace) -> Learner:
+        regressor = regressor_of(self.forecaster, try_smooth=not task.has_cells)
+        has_threshold = not all(output.is_mean for output in task.outputs.values())
+        return Learner(
+            task=task,
+            quantities=[quantity_of(output) for output in task.outputs.values()],
+            regressor=None if self.learn_from == "nothing" else regressor,
+            name=type(self.forecaster).__name__,
+            features=space.features(stretches_ends=has_threshold),
+            inputs_seen=space.uncertain if self.learn_from == "uncertain" and task.has_cells else None,
+        )
+
+    def _aiming(self, task: Task, adversary: Adversary | None, rng: np.random.Generator) -> Aiming:
+        """The plain design is the min-max's own, for a g that varies alike in every cell."""
+        nominal = [NominalSet(pmf) for pmf in task.models.values()]
         min_max = MinMax(
-            strata=inputs.strata,
-            sets=against,
+            strata=adversary.problem.strata if adversary else np.zeros(1, dtype=np.int64),
+            sets=list(adversary.sets.values()) if adversary and self.robust else nominal,
             outer=self.outer,
             gap=self.batch_gap,
             max_evaluations=self.max_evaluations,
         )
-        cells = len(inputs.strata)
+        cells = len(min_max.strata)
         plain, pmfs = settle("plain shares", lambda: min_max.shares(np.ones(cells), rng)[:2], rng)
-        designer = Designer(
-            learner=learner,
+        return Aiming(
             density=self.density,
             min_max=replace(min_max, known=pmfs),
             plain_shares=(1 - EVEN_SHARE) * plain + EVEN_SHARE / cells,
             defensive=self.defensive,
-            deterministic=problem.deterministic if self.deterministic is None else self.deterministic,
-        )
-        if not any(each.is_mean for each in problem.quantities.values() or [learner.output]):
-            designer = assembly.for_rare_events(designer, problem)
-        reporting = JointReporter if problem.quantities else Reporter
-        reporter = reporting(problem=problem, ambiguity=self.ambiguity, sets=sets, effort=self.effort)
-        steps = partial(self._steps, designer, reporter, runs, progress)
-        return Plan(
-            steps=partial(steps, None),
-            steps_after=steps,
-            notes=self.ambiguity.notes(problem) if isinstance(problem, DiscreteProblem) else (),
-            adaptive=True,
         )
 
-    def _steps(
-        self,
-        designer: Designer,
-        reporter: Reporter,
-        budget: int,
-        progress: Progress,
-        earlier: Outcome | None,
-        rng: np.random.Generator,
-    ) -> Steps:
-        """One whole study, or the further stage of one whose outcome so far is `earlier`."""
-        so_far = earlier.found(DrawnBatches) if earlier else None
-        batches: list[DrawnBatch] = list(so_far.batches) if so_far else []
-        problem = reporter.problem
-        outputs = np.empty((0, len(problem.quantities)) if problem.quantities else 0)
-        if so_far:
-            outputs = so_far.outputs if so_far.every_output is None else so_far.every_output
-        sizes = batch_sizes(budget, len(problem.input_names), self.batches, len(outputs))
-        last = len(batches) + len(sizes)
-        for size in sizes:
-            progress(f"Choosing batch {len(batches) + 1} of {last}, after {len(outputs):,} runs")
-            batch = settle(
-                "batch", partial(self._next_batch, designer, reporter, batches, outputs, size, rng), rng
-            )
-            if len(batch.runs):
-                outputs = np.concatenate([outputs, reporter.checked_outputs(batch.runs, (yield batch.runs))])
-            batches.append(batch)
-            offer_interim(partial(reporter.estimates, batches[:], outputs))
-            if len(batch.runs) < size:  # a deterministic simulator has run every input
-                break
-        progress("Finding the worst case")
-        return reporter.outcome(batches, outputs, rng)
+    def _adversary(self, problem: Served) -> Adversary | None:
+        """Continuous inputs have no ambiguity sets, and so none."""
+        if not isinstance(problem, DiscreteProblem):
+            return None
+        sets = dict(zip(problem.models, guarded_sets(self.ambiguity, problem), strict=True))
+        return Adversary(problem=problem, ambiguity=self.ambiguity, sets=sets, effort=self.effort)
 
-    def _next_batch(
-        self,
-        designer: Designer,
-        reporter: Reporter,
-        batches: Sequence[DrawnBatch],
-        outputs: Array,
-        size: int,
-        rng: np.random.Generator,
-    ) -> DrawnBatch:
-        learner = designer.learner
-        before = len(outputs) + (STATED_RUNS if learner.inputs.stated is not None else 0)
-        design = designer.learnt(batches, outputs, size, rng) if before else designer.exploring(size, rng)
-        knowledge = before if learner.forecaster else min(before, 1)
-        is_continuous = reporter.problem.finite_inputs is None
-        weight = batch_weight(size, knowledge, is_continuous=is_continuous)
-        first, *others = for_each_quantity(design, len(reporter.problem.quantities))
-        batch = self._draw(first, weight, rng)
-        tags = {
-            "batch": np.full(len(batch.runs), len(batches) + 1),
-            **reporter.problem.cell_tags(batch.cells),
-        }
-        runs = replace(batch.runs, tags=tags)
-        each = [
-            replace(batch, runs=runs),
-            *(batch_of(replace(own, state=None), weight, batch.rows, runs) for own in others),
-        ]
-        if is_continuous or design.focus:
-            paces = [
-                learning_pace(of_quantity(batches, place), is_continuous=is_continuous)
-                for place in range(len(each))
-            ]
-            each = [replace(own, pace=pace) for own, pace in zip(each, paces, strict=True)]
-        return replace(each[0], others=each[1:])
-
-    def _draw(self, design: Design, weight: float, rng: np.random.Generator) -> DrawnBatch:
+    def _draw(self, design: Design, rng: np.random.Generator) -> DrawnBatch:
         """The benchmarks override this, to work out each design's exact variance."""
-        return draw_batch(design, weight, rng)
-
-    def _sets(self, problem: Served) -> list[AmbiguitySet]:
-        return guarded_sets(self.ambiguity, problem) if isinstance(problem, DiscreteProblem) else []
+        return design.draw(rng)
 
     def _check(self, problem: Served, budget: int) -> None:
         """Refuse, before any run, a budget or a plug-in that cannot work."""
@@ -236,14 +197,13 @@ class AdaptiveDRStrat(Backend[Served]):
                 f"backend=dr_adaptive takes from {LEAST_BUDGET} to {MOST_BUDGET:,} runs, beside any pilot, and has "
                 f"{budget:,}. Change the budget, or use backend=crude."
             )
-        is_event = not event_or_mean(problem).is_mean and not problem.quantities
-        if getattr(self.density, "needs_an_event", False) and not is_event:
-            asked = "there are several quantities" if problem.quantities else "the mean is asked for"
+        has_mean = any(output.is_mean for output in problem.task().outputs.values())
+        if getattr(self.density, "needs_an_event", False) and has_mean:
             raise DrstratError(
-                f"The density {type(self.density).__name__} needs a threshold, and {asked}. "
+                f"The density {type(self.density).__name__} needs a threshold, and a mean is asked for. "
                 "Use density=optimal."
             )
-        rehearse(self.density, self.forecaster, len(problem.input_names), is_event=is_event)
+        rehearse(self.density, self.forecaster, len(problem.input_names), is_event=not has_mean)
         if isinstance(problem, ContinuousProblem):
             rehearse_law(problem.law)
         else:

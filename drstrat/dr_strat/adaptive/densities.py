@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError
-from drstrat.sampling.forecaster import Posterior
+from drstrat.helpers import checks
+from drstrat.regression.base import Posterior
 from inner_solvers.arrays import Array
 
 

@@ -1,17 +1,20 @@
-"""Drawing a batch from its design, and keeping what its estimate will need."""
+"""Drawing a batch from its design, and keeping what its estimates will need."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from drstrat.dr_strat.adaptive.pools import Focus
-from drstrat.dr_strat.adaptive.records import DrawnBatch
-from drstrat.problems.candidates import Candidates
+from drstrat.dr_strat.adaptive.focusing import Focuses
+from drstrat.dr_strat.adaptive.learning import Beliefs, Expectation
+from drstrat.estimation.sample import Control, DrawnBatch, Forecast
+from drstrat.estimation.weights import learning_pace
+from drstrat.problems.spaces.kinds import Explored
+from drstrat.problems.spaces.pool import Pool
+from drstrat.problems.spaces.slices import Slices
+from drstrat.regression.base import Posterior
 from drstrat.runs import Runs, draw_seeds
-from drstrat.sampling.forecaster import Posterior
-from drstrat.sampling.slices import Slices
 from inner_solvers.arrays import Array, IntArray
 
 
@@ -19,69 +22,105 @@ from inner_solvers.arrays import Array, IntArray
 class Design:
     """All that is fixed before a batch is drawn."""
 
-    candidates: Candidates
-    posterior: Posterior
+    beliefs: Beliefs
+    pool: Pool
+    expectations: Sequence[Expectation]
     slices: Slices
-    deterministic: bool
-    known: IntArray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
-    state: Any = None
-    notes: tuple[str, ...] = ()
-    focus: Focus | None = None
-    to_inputs: Callable[[Array], Array] | None = None  # if the candidates are normal scores
+    known: IntArray  # the earlier runs that count exactly
+    experience: float
+    next_focuses: Focuses
+
+    def draw(self, rng: np.random.Generator) -> DrawnBatch:
+        pool, expected = self.pool, self.slices.expected
+        rows = self.slices.draw(rng)
+        is_focused = any(focus is not None for focus in self.next_focuses)
+        return DrawnBatch(
+            runs=Runs(pool.inputs[rows], draw_seeds(rng, len(rows))),
+            experience=self.experience,
+            forecasts=[self._forecast(place, rows) for place in range(len(self.expectations))],
+            rows=rows,
+            cells=pool.cells[rows],
+            shares=pool.shares[rows],
+            expected=expected[rows],
+            unsure=self._unsure[rows],
+            leverages=pool.cell_sums(self._leverages),
+            cell_runs=np.bincount(pool.cells, expected).astype(np.float64),
+            known=self.known,
+            least_rate=1 / float(self._leverages.max()) if is_focused else 0.0,
+            notes=tuple(dict.fromkeys(self.beliefs.notes)),
+        )
+
+    def control_variate(self, posterior: Posterior) -> Array:
+        """π at each input. One that cannot be drawn is known, and counts by its own output."""
+        return posterior.mean * (self.slices.expected > 0)
+
+    @cached_property
+    def _unsure(self) -> Array:
+        """A noiseless input that is sure to be run adds no error. In a random pool it stands for others, and does."""
+        is_finite = self.beliefs.learner.task.deterministic and self.pool.is_whole_law
+        return np.maximum(1 - self.slices.expected, 0) if is_finite else np.ones(len(self.pool))
+
+    @cached_property
+    def _leverages(self) -> Array:
+        """f u / e."""
+        expected = self.slices.expected
+        return self._unsure * np.divide(
+            self.pool.shares, expected, out=np.zeros(len(expected)), where=expected > 0
+        )
+
+    def _forecast(self, place: int, rows: IntArray) -> Forecast:
+        aim, of_y = self.expectations[place]
+        controls = [
+            self._control(each, threshold, rows) for threshold, each in [(None, aim.posterior), *aim.further]
+        ]
+        return Forecast(
+            controls=controls,
+            of_y=None if of_y is None else np.array([each[rows] for each in of_y]),
+            pace=self._pace(place, controls[0]),
+            focus=self.next_focuses[place],
+            state=self.beliefs.state(place),
+        )
+
+    def _control(self, posterior: Posterior, threshold: float | None, rows: IntArray) -> Control:
+        return Control(
+            means=posterior.mean[rows],
+            offsets=self.pool.block_means(self.control_variate(posterior)),
+            variances=self.pool.cell_sums(self._leverages * posterior.deviation**2),
+            threshold=threshold,
+        )
+
+    def _pace(self, place: int, control: Control) -> float:
+        """From the variance that each batch, this one too, was forecast to have under the mean of the input models."""
+        pmf = np.mean(list(self.beliefs.learner.task.models.values()), axis=0)
+
+        def for_one_run(control: Control) -> float:
+            of_runs = 0.0 if control.variances is None else pmf**2 @ control.variances
+            return float(
+                len(control.means) * (of_runs + np.var(control.offsets @ pmf) / len(control.offsets))
+            )
+
+        batches = self.beliefs.sample.batches
+        controls = [*(each.forecasts[place].controls[0] for each in batches), control]
+        return learning_pace(
+            [*(each.experience for each in batches), self.experience], list(map(for_one_run, controls))
+        )
 
 
-def draw_batch(design: Design, weight: float, rng: np.random.Generator) -> DrawnBatch:
-    rows = design.slices.draw(rng)
-    drawn = design.candidates.inputs[rows]
-    runs = Runs(design.to_inputs(drawn) if design.to_inputs else drawn, draw_seeds(rng, len(rows)))
-    return batch_of(design, weight, rows, runs)
-
-
-def batch_of(design: Design, weight: float, rows: IntArray, runs: Runs) -> DrawnBatch:
-    candidates, expected = design.candidates, design.slices.expected
-    mean, deviation = design.posterior.mean, design.posterior.deviation
-    # A noiseless input that is sure to be run adds no error. In a random pool it stands for others, and does.
-    is_census = design.deterministic and candidates.blocks is None
-    unsure = np.maximum(1 - expected, 0) if is_census else np.ones(len(expected))
-    leverage = unsure * np.divide(
-        candidates.shares, expected, out=np.zeros(len(expected)), where=expected > 0
-    )
-    center = float(np.average(mean, weights=candidates.shares))
+def training_batch(
+    explored: Explored, cell_shares: Array, quantities: int, rng: np.random.Generator
+) -> DrawnBatch:
+    """A batch with no forecast would add next to nothing to the estimate, so it gets no weight."""
+    inputs, cells, rows, shares = explored
+    count, ones = len(rows), np.ones(len(rows))
     return DrawnBatch(
-        runs=runs,
-        scores=candidates.inputs[rows] if design.to_inputs else None,
-        focus=design.focus,
-        least_rate=_least_rate(design),
-        weight=weight,
-        known=design.known,
+        runs=Runs(inputs, draw_seeds(rng, count)),
+        experience=0.0,
+        forecasts=[Forecast.none(count, len(cell_shares))] * quantities,
         rows=rows,
-        cells=candidates.cells[rows],
-        shares=candidates.shares[rows],
-        expected=expected[rows],
-        unsure=unsure[rows],
-        forecasts=mean[rows],
-        deviations=deviation[rows],
-        offsets=candidates.cell_sums(mean),
-        variances=candidates.cell_sums(leverage * deviation**2),
-        doubts=candidates.cell_sums(deviation**2),
-        leverages=candidates.cell_sums(leverage),
-        cell_runs=np.bincount(candidates.cells, expected).astype(np.float64),
-        pool_offsets=pool_offsets(candidates, mean),
-        input_variance=float(np.average((mean - center) ** 2, weights=candidates.shares)),
-        state=design.state,
-        notes=design.notes,
+        cells=cells,
+        shares=shares,
+        expected=ones,
+        unsure=ones,
+        leverages=np.ones(len(cell_shares)),
+        cell_runs=count * cell_shares,
     )
-
-
-def _least_rate(design: Design) -> float:
-    if design.candidates.scores is None:
-        return 0.0
-    return 1 / float(np.max(design.candidates.shares / design.slices.expected))
-
-
-def pool_offsets(candidates: Candidates, mean: Array) -> Array | None:
-    if candidates.blocks is None:
-        return None
-    blocks, cells = candidates.blocks.max() + 1, candidates.cells.max() + 1
-    sums = np.bincount(candidates.blocks * cells + candidates.cells, candidates.shares * mean, blocks * cells)
-    return blocks * sums.reshape(blocks, cells)

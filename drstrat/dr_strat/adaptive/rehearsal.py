@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from drstrat.digests import is_ours
 from drstrat.dr_strat.adaptive.densities import Density, checked_scores
-from drstrat.dr_strat.adaptive.learner import checked_posterior
+from drstrat.dr_strat.adaptive.schedule import FIRST_BATCH
 from drstrat.errors import PluginError, describe_failure
+from drstrat.helpers.digests import is_ours
 from drstrat.problems.output import Output
-from drstrat.sampling.forecaster import Forecaster
-
-RUNS, CANDIDATES = 24, 50
+from drstrat.regression.forecaster import Forecaster, regressor_of
 
 
 def rehearse(density: Density, forecaster: Forecaster, inputs: int, *, is_event: bool) -> None:
@@ -18,13 +16,13 @@ def rehearse(density: Density, forecaster: Forecaster, inputs: int, *, is_event:
     if is_ours(type(density).__module__) and is_ours(type(forecaster).__module__):
         return
     rng = np.random.default_rng(0)
-    scores, candidates = rng.normal(size=(RUNS, inputs)), rng.normal(size=(CANDIDATES, inputs))
-    outputs = scores[:, 0] + rng.normal(size=RUNS) / 2
+    scores, candidates = rng.normal(size=(FIRST_BATCH, inputs)), rng.normal(size=(2 * FIRST_BATCH, inputs))
+    outputs = scores[:, 0] + rng.normal(size=FIRST_BATCH) / 2
     output = Output(above=1.0 if is_event else None)
     who = f"The forecaster {type(forecaster).__name__}"
     try:
-        learnt = forecaster.learn(scores, outputs, output, candidates, None, rng)
-        posterior = checked_posterior(learnt.posterior, CANDIDATES, (0, 1) if is_event else (-np.inf, np.inf))
+        belief = regressor_of(forecaster, try_smooth=False).fit(scores, outputs, None, rng)
+        posterior = belief.at(candidates).posterior(output)
         who = f"The density {type(density).__name__}"
         checked_scores(density, posterior)
     except Exception as error:

@@ -1,16 +1,39 @@
 """How a budget is cut into batches. No output has a say in it."""
 
 import math
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-LEAST_BUDGET = 12
+from drstrat.estimation.sample import Sample
+
 LEAST_BATCH = 4
+LEAST_BUDGET = 3 * LEAST_BATCH  # the first batch takes at most a third
 FIRST_BATCH = 30
 FIRST_PER_INPUT = 5
 FIRST_SHARE = 0.02  # of a large budget
 BATCHES_PER_DOUBLING = 2.0  # of the budget over the first batch
 MOST_BATCHES = 12  # by default; each costs a fit and a min-max
+
+
+class Schedule(Protocol):
+    def next_size(self, sample: Sample) -> int | None:
+        """The runs of the next batch, or None once the study is over."""
+        ...
+
+
+@dataclass(frozen=True)
+class FixedBudget:
+    """Batches of the given `sizes`, after the `earlier` batches of a study that is being topped up."""
+
+    sizes: list[int]
+    earlier: int
+
+    def next_size(self, sample: Sample) -> int | None:
+        place = len(sample.batches) - self.earlier
+        is_exact = bool(sample.batches) and sample.batches[-1].is_census
+        return None if is_exact or place == len(self.sizes) else self.sizes[place]
 
 
 def batch_sizes(budget: int, inputs: int, count: int | None, before: int = 0) -> list[int]:

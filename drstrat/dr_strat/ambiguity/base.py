@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.dr_strat.ambiguity.guard import blamed_on, guard_set
 from drstrat.errors import DrstratError, PluginError
+from drstrat.helpers import checks
 from drstrat.problems.discrete import DiscreteProblem
 from inner_solvers import AmbiguitySet
 from inner_solvers.arrays import Array

@@ -6,7 +6,7 @@ from typing import Any
 
 from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.errors import DrstratError, PluginError
-from drstrat.plugins import imported
+from drstrat.helpers.plugins import imported
 from inner_solvers import AmbiguitySet, ConicSet
 from inner_solvers.arrays import Array
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.dr_strat.ambiguity.base import Ambiguity, Size, for_each_model
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.problems.discrete import DiscreteProblem
 from inner_solvers import AmbiguitySet, ParametricSet, ScipyFamily
 from inner_solvers.arrays import Array

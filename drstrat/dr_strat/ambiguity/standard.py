@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.dr_strat.ambiguity.base import Ambiguity, Size
+from drstrat.helpers import checks
 from inner_solvers import (
     AmbiguitySet,
     Chi2Ball,

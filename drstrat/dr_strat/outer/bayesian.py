@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.bo.acquisition import Acquisition, log_ei
 from drstrat.dr_strat.outer.history import MOST_EVALUATIONS, History
 from drstrat.dr_strat.outer.space import Space
 from drstrat.dr_strat.outer.strategies import Proposal, Strategy
 from drstrat.dr_strat.outer.surrogates import CutGP, CutSurrogate, GaussianProcess, Surrogate
 from drstrat.errors import DrstratError, PluginError, describe_failure
+from drstrat.helpers import checks
 
 STALLED_GAP = 0.75  # steps that leave more than this share of the gap have stalled
 MOST_BATCH = 64

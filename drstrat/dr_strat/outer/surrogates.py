@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from drstrat import checks
 from drstrat.dr_strat.outer.history import History
+from drstrat.helpers import checks
 
 if TYPE_CHECKING:
     from botorch.models.model import Model

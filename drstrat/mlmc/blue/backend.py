@@ -7,16 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.backend import Backend, Plan, Progress, Steps
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
+from drstrat.helpers.notes import Kind, Note
 from drstrat.memory import offer_interim, settle, storable
 from drstrat.mlmc.allocation import Aim
 from drstrat.mlmc.backend import DEFAULT_LIMIT, default_aim
 from drstrat.mlmc.blue.allocation import allocate_groups, best_coefficients, candidate_groups, whole_samples
 from drstrat.mlmc.blue.estimator import FOLDS, Pilot, estimate_mean
 from drstrat.mlmc.terms import LARGEST_OUTPUT
-from drstrat.notes import Kind, Note
 from drstrat.problems.multilevel import MultilevelProblem
 from drstrat.result import FailedRuns, Finding, Outcome
 from drstrat.runs import MOST_RUNS

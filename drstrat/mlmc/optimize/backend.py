@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.backend import Backend, Plan, Progress, Steps
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.memory import offer_interim
 from drstrat.mlmc.backend import MLMC
 from drstrat.mlmc.optimize.base import MOST_EVALUATIONS, Optimizer, Trial

@@ -9,11 +9,11 @@ import numpy as np
 
 from drstrat.errors import describe_failure
 from drstrat.estimates import Estimate
+from drstrat.helpers.plugins import imported
 from drstrat.memory import settle
 from drstrat.mlmc.backend import MLMC
 from drstrat.mlmc.findings import Levels
 from drstrat.mlmc.samples import NoEstimate
-from drstrat.plugins import imported
 from drstrat.problems.multilevel import MultilevelProblem
 from drstrat.result import Outcome
 from drstrat.runs import Runs

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from drstrat.errors import PluginError
+from drstrat.estimation.failures import describe_cluster
+from drstrat.helpers.notes import Kind, Note
 from drstrat.mlmc.optimize.base import Answer, Trial
 from drstrat.mlmc.optimize.evaluation import Evaluated, best_evaluated
 from drstrat.mlmc.optimize.findings import Evaluation, FailedDesigns, SearchedDesign
-from drstrat.notes import Kind, Note
 from drstrat.problems.multilevel import MultilevelProblem
 from drstrat.result import FailedRuns, Finding, Outcome
-from drstrat.sampling.failures import describe_cluster
 
 # The final design breaks a constraint only if its estimate is clearly above 0.
 CLEAR_ERRORS = 4  # standard errors

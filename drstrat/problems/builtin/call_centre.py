@@ -1,6 +1,6 @@
 """A call centre whose rate of calls is uncertain. Its simulator is Ciw's, in `ciw_queue`."""
 
-from drstrat.extras import import_extra
+from drstrat.helpers.extras import import_extra
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.output import Output
 from drstrat.problems.study import study

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from drstrat import checks
+from drstrat.helpers import checks
 from drstrat.problems.multilevel import Goal, MultilevelProblem
 from drstrat.simulators.formula import uniforms
 from inner_solvers.arrays import Array, IntArray

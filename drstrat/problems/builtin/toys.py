@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from drstrat import checks
+from drstrat.helpers import checks
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.output import Output
 from drstrat.simulators.formula import NormalResponse

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from drstrat import checks
-from drstrat.notes import Kind, Note
+from drstrat.helpers import checks
+from drstrat.helpers.notes import Kind, Note
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.output import Output
 from drstrat.simulators.formula import NormalResponse

@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from drstrat.errors import DrstratError
-from drstrat.input_types import InputTypes
+from drstrat.helpers.input_types import InputTypes
 from drstrat.problems.laws.cells import Cells, PoolCells
 from inner_solvers.arrays import Array
 
 MOST_INPUTS = 200
 WIDEST_SCORE = 5.0  # pilots and surrogates reach this many standard deviations, in normal scores
 CELL_POOL = 2**15  # points that stand for the law where a cell's probability has no formula
-HALF_SOBOL_STEP = 2.0**-31  # scipy's Sobol points are multiples of 2⁻³⁰, and may be 0
+SOBOL_BITS = 30  # scipy's Sobol points are multiples of 2⁻³⁰, and may be 0
+HALF_SOBOL_STEP = 2.0 ** -(SOBOL_BITS + 1)
 SCORE_GRID = np.linspace(-WIDEST_SCORE, WIDEST_SCORE, 201)
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError
-from drstrat.extras import import_extra
-from drstrat.input_types import InputTypes
+from drstrat.helpers import checks
+from drstrat.helpers.extras import import_extra
+from drstrat.helpers.input_types import InputTypes
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.cells import EDGE
 from drstrat.problems.laws.kinds import Independent

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.problems.laws.formulas import evaluate_formula
 from drstrat.problems.laws.marginals import (
     Choices,

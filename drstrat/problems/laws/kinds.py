@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from drstrat.errors import DrstratError, PluginError
-from drstrat.input_types import REAL, InputType, InputTypes, unless_all_real
+from drstrat.helpers.input_types import REAL, InputType, InputTypes, unless_all_real
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
 from drstrat.problems.laws.cells import EDGE, BoxCells, Cells
 from drstrat.problems.laws.families import distribution

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError
-from drstrat.input_types import INTEGER, REAL, InputType, encoded
+from drstrat.helpers import checks
+from drstrat.helpers.input_types import INTEGER, REAL, InputType, encoded
 from inner_solvers.arrays import Array
 
 MEAN_POINTS = 2**14

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drstrat import checks
 from drstrat.errors import DrstratError
-from drstrat.input_types import InputTypes, unless_all_real
+from drstrat.helpers import checks
+from drstrat.helpers.input_types import InputTypes, unless_all_real
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.cells import Cells, PoolCells
 from drstrat.simulators.stored import typed_columns

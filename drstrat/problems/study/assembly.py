@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError
-from drstrat.input_types import REAL
+from drstrat.helpers import checks
+from drstrat.helpers.input_types import REAL
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.output import Output, as_output, as_quantities
 from drstrat.problems.provenance import BinnedInput, Provenance

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError
-from drstrat.notes import Kind, Note
+from drstrat.helpers import checks
+from drstrat.helpers.notes import Kind, Note
 from drstrat.problems.study.bootstrap import Record
 from drstrat.problems.study.settings import section
 from drstrat.problems.study.sizes import SETS, measured_sizes

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError, FileError
+from drstrat.helpers import checks
 from drstrat.problems.study.grid import Axis, Grid
 from drstrat.problems.study.matrix import MATRIX, matrix_rows
 from drstrat.problems.study.series import described, read_columns, scales_of

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.problems.study.settings import is_list, section
 from drstrat.problems.support_rows import MOST_POINTS
 from inner_solvers.arrays import Array, IntArray

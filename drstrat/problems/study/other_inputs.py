@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError
-from drstrat.estimates import POOL_BLOCKS
-from drstrat.input_types import InputTypes
-from drstrat.plugins import imported
-from drstrat.problems.candidates import USUAL_POOL, Candidates
-from drstrat.problems.laws.base import HALF_SOBOL_STEP
+from drstrat.helpers import checks
+from drstrat.helpers.input_types import InputTypes
+from drstrat.helpers.plugins import imported
 from drstrat.problems.laws.cells import EDGE
 from drstrat.problems.laws.families import distribution
 from drstrat.problems.laws.marginals import is_a_law, type_of
+from drstrat.problems.spaces.kinds import InputSpace, Laws, Rows
+from drstrat.problems.spaces.pool import Pool
 from drstrat.problems.study.grid import Grid
 from drstrat.simulators.stored import read_columns
 from drstrat.tables.frames import is_source
@@ -26,7 +25,6 @@ KEY = "problem.other_inputs"
 TABLE_KEYS = ("path", "input", "columns", "scale", "missing", "read", "integers")
 MOST_INPUTS = 30
 MOST_ROWS = 200_000  # each is forecast before every batch
-LEAST_IN_A_CELL = POOL_BLOCKS  # of a pool
 AT_THE_CENTERS = "with each input at the center of its bin"
 WAYS = (
     "{path: runs.csv, input: COLUMN, columns: [a, b]}, or a law for each: {shear: {family: norm, scale: 0.1}}"
@@ -47,7 +45,7 @@ class OtherInputsOfAStudy(ABC):
     def draw(self, cells: IntArray, rng: np.random.Generator) -> Array: ...
 
     @abstractmethod
-    def candidates(self, rng: np.random.Generator) -> Candidates: ...
+    def input_space(self) -> InputSpace: ...
 
 
 def read_other_inputs(settings: Any, grid: Grid) -> OtherInputsOfAStudy | None:
@@ -99,9 +97,10 @@ class TableRows(OtherInputsOfAStudy):
         starts = np.cumsum(self._counts) - self._counts
         return self.rows[starts[cells] + rng.integers(self._counts[cells])]
 
-    def candidates(self, rng: np.random.Generator) -> Candidates:
+    def input_space(self) -> InputSpace:
         cells = np.repeat(np.arange(len(self._counts)), self._counts)
-        return Candidates(inputs=self.rows, cells=cells, shares=1 / self._counts[cells])
+        uncertain = self.rows.shape[1] - len(self.names)
+        return Rows(Pool(inputs=self.rows, cells=cells, shares=1 / self._counts[cells]), uncertain)
 
 
 class ConditionalLaws(OtherInputsOfAStudy):
@@ -125,19 +124,9 @@ class ConditionalLaws(OtherInputsOfAStudy):
     def draw(self, cells: IntArray, rng: np.random.Generator) -> Array:
         return self.at(cells, rng.random((len(cells), len(self.names))))
 
-    def candidates(self, rng: np.random.Generator) -> Candidates:
-        """One Sobol sequence runs through the cells, so that each cell, and each block of it, gets a net."""
-        from scipy.stats import qmc
-
-        count = len(self._support)
-        in_a_cell = max(2 ** int(np.log2(USUAL_POOL / count)), LEAST_IN_A_CELL)
-        cells = np.repeat(np.arange(count), in_a_cell)
-        points = qmc.Sobol(len(self.names), rng=rng).random_base2(int(np.ceil(np.log2(len(cells)))))
-        blocks = np.tile(np.arange(in_a_cell) * POOL_BLOCKS // in_a_cell, count)
-        inputs = self.at(cells, points[: len(cells)] + HALF_SOBOL_STEP)
-        return Candidates(
-            inputs=inputs, cells=cells, shares=np.full(len(cells), 1 / in_a_cell), blocks=blocks
-        )
+    def input_space(self) -> InputSpace:
+        cells, uncertain = self._support.shape
+        return Laws(at=self.at, dimensions=len(self.names), cells=cells, uncertain=uncertain)
 
     def at(self, cells: IntArray, unit: Array) -> Array:
         """All the inputs, with each other one at the chance `unit` of its law."""

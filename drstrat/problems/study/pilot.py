@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.memory import settle
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.provenance import PilotFit

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError, FileError
+from drstrat.helpers import checks
 from drstrat.problems.discrete import MOST_MODELS
 from drstrat.problems.provenance import SeriesRows
 from drstrat.problems.study.bootstrap import Record

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from drstrat.dr_strat.adaptive.quantiles import Tails
 from drstrat.dr_strat.outer.history import relative_gap
+from drstrat.estimation.exceedance import Tails
 from drstrat.mlmc.optimize.findings import Evaluation, SearchedDesign
 from drstrat.result import Result, Step, estimate_columns
 from drstrat.results.files.design import input_columns, output_columns
@@ -78,20 +78,23 @@ def step_gap(step: Step) -> float:
 
 
 def exceedance_columns(result: Result) -> dict[str, Any]:
-    """A row for each input model and threshold. The return period is in years if a year's runs are known."""
+    """A row for each quantile, input model and threshold. A return period is in years if a year's runs are known."""
     tails = result.found(Tails)
     if tails is None:
         return {}
-    curves = tails.exceedance
+    curves, outputs = tails.exceedance, result.problem.task().outputs
+    labels = {
+        "quantity": [curve.quantity for curve in curves for _ in curve.thresholds],
+        "model": [curve.model for curve in curves for _ in curve.thresholds],
+    }
     chances = np.concatenate([curve.chances for curve in curves])
-    per_year = result.problem.output.runs_per_year
+    per_year = [outputs[name].runs_per_year for name in labels["quantity"]]
     with np.errstate(divide="ignore"):
-        periods = 1 / (chances * (per_year or 1))
-    models = [curve.model for curve in curves for _ in curve.thresholds]
-    return ({"model": models} if any(models) else {}) | {
+        periods = 1 / (chances * (np.array(per_year) if all(per_year) else 1))
+    return {name: column for name, column in labels.items() if any(column)} | {
         "threshold": np.concatenate([curve.thresholds for curve in curves]),
         "probability": chances,
         "lower": np.concatenate([curve.lowers for curve in curves]),
         "upper": np.concatenate([curve.uppers for curve in curves]),
-        "return_period_years" if per_year else "return_period_runs": periods,
+        "return_period_years" if all(per_year) else "return_period_runs": periods,
     }

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from drstrat.errors import FileError
-from drstrat.notes import Kind, Note
+from drstrat.helpers.notes import Kind, Note
 from drstrat.results.files.versions import FORMAT_VERSION
 
 RESULT_FILE = "result.json"

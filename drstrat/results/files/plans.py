@@ -9,45 +9,37 @@ from typing import Any
 
 import numpy as np
 
-from drstrat.dr_strat.adaptive.records import DrawnBatches
 from drstrat.dr_strat.settled import centers_of, with_centers
 from drstrat.errors import DrstratError, FileError
-from drstrat.input_types import InputType
-from drstrat.notes import Kind, kind_of
+from drstrat.estimation.sample import Sample
+from drstrat.helpers.input_types import InputType
+from drstrat.helpers.notes import Kind, kind_of
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.output import Output
 from drstrat.problems.provenance import Provenance
 from drstrat.result import Allocation, Result
 from drstrat.results.files.loading import notes_of
+from drstrat.results.files.samples import read_sample, sample_entries
 from drstrat.results.stages import lasting_notes
 from drstrat.runs import Runs
 from inner_solvers import WorstCase
 
-# The backends for continuous inputs that draw all runs at once, and weigh them alike.
-ONE_DESIGN = ("crude", "lhs", "lhsd", "oa_lhs", "rank_lhs")
-
 
 def is_reusable(result: Result) -> bool:
     """Whether the weight of every run was fixed before its output was seen, and is known."""
-    if result.found(DrawnBatches):
-        return result.runs is not None
-    return (
-        result.runs is not None
-        and not result.awaits_outputs
-        and all(
-            stage.allocation is not None or stage.backend in ONE_DESIGN for stage in result.stages or [result]
-        )
-    )
+    if result.runs is None or result.awaits_outputs:
+        return False
+    is_fixed = all(stage.allocation is not None or stage.is_plain_mean for stage in result.stages or [result])
+    return is_fixed or result.found(Sample) is not None
 
 
 def not_reusable(backend: str, where: object) -> DrstratError:
     return DrstratError(
-        f"{where} holds no plan to estimate from. That takes the runs of task=allocate or task=run, from a "
-        f"backend that fixes them all at once: any for a discrete problem, or "
-        f"{', '.join(ONE_DESIGN)}; or a finished study of dr_adaptive. "
-        f"If backend={backend} chooses runs from earlier outputs, "
-        "repeat its command with task=allocate runs=FILE, which reads a batch back and writes the next."
+        f"{where} holds no plan to estimate from. That takes the runs of task=allocate or task=run, each with a known "
+        f"weight. If backend={backend} chooses runs from earlier outputs, the study must be finished: repeat its "
+        "command with task=allocate runs=FILE, which reads a batch back and writes the next. The runs of "
+        "adaptive_ss and of the multilevel backends have no such weights."
     )
 
 
@@ -63,14 +55,14 @@ def stages_of(result: Result) -> list[Result]:
 def plan_record(result: Result) -> dict[str, Any]:
     """The problem as it was planned for, and the runs. Each stage's allocation is added by the caller."""
     stages = stages_of(result)
-    drawn = result.found(DrawnBatches)
+    sample = result.found(Sample)
     runs = result.runs
     assert runs is not None
     return stages[0].problem.plan_entries() | {
         "inputs": runs.inputs,
         "seeds": runs.seeds,
         "tags": runs.tags,
-        **({"batches": drawn.as_entries()} if drawn else {}),
+        **({} if sample is None else {"batches": sample_entries(sample)}),
         "stages": [
             {
                 "runs": len(stage.runs or ()),
@@ -102,12 +94,12 @@ def _refusing_damage(file: Path) -> Iterator[None]:
         ) from error
 
 
-def drawn_batches(content: Mapping[str, Any], runs: Runs, file: Path) -> DrawnBatches | None:
-    """Those of an adaptive study."""
+def stored_sample(content: Mapping[str, Any], runs: Runs, file: Path) -> Sample | None:
+    """That of a study which chose its runs batch by batch."""
     if "batches" not in content["plan"]:
         return None
     with _refusing_damage(file):
-        return DrawnBatches.from_entries(content["plan"]["batches"], runs)
+        return read_sample(content["plan"]["batches"], runs)
 
 
 def _stages(content: Mapping[str, Any]) -> tuple[list[Result], Runs]:
@@ -139,6 +131,7 @@ def _stages(content: Mapping[str, Any]) -> tuple[list[Result], Runs]:
             allocation=allocation,
             runs=part,
             notes=notes_of(content, entry["notes"]),
+            is_plain_mean=allocation is None and "batches" not in plan,
         )
         for entry, allocation, part in zip(plan["stages"], allocations, parts, strict=True)
     ]

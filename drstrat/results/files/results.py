@@ -13,8 +13,8 @@ import numpy as np
 
 from drstrat.errors import FileError
 from drstrat.estimates import Estimate
+from drstrat.helpers.notes import Kind, kind_of
 from drstrat.mlmc.optimize.findings import SearchedDesign
-from drstrat.notes import Kind, kind_of
 from drstrat.result import Allocation, Outcome, Result
 from drstrat.results.files.columns import design_columns, exceedance_columns, replicate_columns, trace_columns
 from drstrat.results.files.design import DESIGN_FILE, fingerprint, holds

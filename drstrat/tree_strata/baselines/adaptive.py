@@ -7,9 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.backend import Steps
 from drstrat.errors import DrstratError
+from drstrat.estimation.failures import learnable_runs
+from drstrat.helpers import checks
 from drstrat.memory import settle, storable
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.result import Outcome
@@ -20,7 +21,6 @@ from drstrat.sampling.continuous import ContinuousBackend, RunLog
 from drstrat.sampling.cube import CubeCells
 from drstrat.sampling.drawn import make_runs
 from drstrat.sampling.estimator import stratum_means, stratum_of_runs
-from drstrat.sampling.failures import learnable_runs
 from inner_solvers.arrays import Array, BoolArray, IntArray
 
 LEAST = 5  # runs that each half of a cell must already hold
@@ -96,6 +96,7 @@ class AdaptiveSS(ContinuousBackend):
     """
 
     name = "adaptive_ss"
+    fixes_weights = False  # a cell is halved, and its runs reweighted, by what they gave
 
     def __init__(self, *, alpha: float = 0.0, rounds: int = 20) -> None:
         self.alpha = checks.number("backend.alpha", alpha, least=0, most=0.99)

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.backend import Steps
 from drstrat.errors import DrstratError
+from drstrat.estimation.failures import learnable_runs
+from drstrat.helpers import checks
 from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
@@ -16,7 +17,6 @@ from drstrat.sampling.batches import outcome, stratified_batch
 from drstrat.sampling.continuous import ContinuousBackend, RunLog
 from drstrat.sampling.drawn import PILOT, StratifiedRuns
 from drstrat.sampling.estimator import stratum_means
-from drstrat.sampling.failures import learnable_runs
 from inner_solvers.arrays import Array, IntArray
 
 LEAST = 2  # runs in each cell, both in the pilot and after it

@@ -7,9 +7,10 @@ from itertools import combinations
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.backend import Steps
 from drstrat.errors import DrstratError
+from drstrat.estimation.failures import learnable_runs
+from drstrat.helpers import checks
 from drstrat.memory import settle, storable
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
@@ -24,7 +25,6 @@ from drstrat.sampling.continuous import ContinuousBackend, RunLog
 from drstrat.sampling.cube import plain_batch
 from drstrat.sampling.drawn import PILOT, make_runs
 from drstrat.sampling.estimator import Batch, summarize_with_failures
-from drstrat.sampling.failures import learnable_runs
 from inner_solvers.arrays import Array, IntArray
 
 BINS = 40  # for each input, over its normal scores

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.problems.discrete import MOST_STRATA, DiscreteProblem
 from drstrat.tree_strata.strata.from_moments import grow_from_moments
 from drstrat.tree_strata.strata.tree import Tree

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.tree_strata.strata.growth import centered_terms, spread
 from inner_solvers.arrays import Array, IntArray
 

@@ -8,7 +8,7 @@ import pytest
 
 import drstrat
 from drstrat.bench.records import load_sweep
-from drstrat.results.report.blocks import render_svg
+from drstrat.report.blocks import render_svg
 
 # The toy's continuous optimum under the parametric set, and its best whole allocations, from separate prototypes.
 OPTIMUM = 1.676216e-3
@@ -26,7 +26,7 @@ class Greedy(UpperConfidenceBound):
 def fewer_drawings(monkeypatch):
     """Drawing is most of the time, so draw only the experiments' charts, and only on the page."""
     monkeypatch.setattr(
-        "drstrat.results.report.blocks.render_svg",
+        "drstrat.report.blocks.render_svg",
         lambda chart: render_svg(chart) if ".experiments." in _home(chart) else "",
     )
     monkeypatch.setattr("drstrat.bench.summary._save_figures", lambda *_: None)

@@ -35,7 +35,7 @@ def toy(trouble):
 @pytest.fixture(autouse=True)
 def undrawn(monkeypatch):
     """Drawing takes longer than these jobs. The tests of the launchers and of the reports do draw."""
-    monkeypatch.setattr("drstrat.results.report.blocks.render_svg", lambda chart: "")
+    monkeypatch.setattr("drstrat.report.blocks.render_svg", lambda chart: "")
     monkeypatch.setattr(summary, "render_pdf", lambda chart, width: b"")
 
 

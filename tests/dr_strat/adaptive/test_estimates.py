@@ -9,7 +9,6 @@ from scipy.special import ndtr
 
 import drstrat
 from drstrat.dr_strat.adaptive.densities import FeasibilityDensity
-from drstrat.dr_strat.adaptive.records import DrawnBatches
 from drstrat.dr_strat.adaptive.schedule import batch_sizes
 from experiments.adaptive.exact import Watched
 from tests.dr_strat.adaptive.cases import (
@@ -78,13 +77,13 @@ def test_a_wrong_forecast_loses_no_more_than_the_defensive_bound(deterministic):
     pmf = one_model(problem).nominal[0]
     wrong = {"forecaster": Plane(-1), "density": Spiteful(), "deterministic": deterministic}
     backend = Watched(rows_moments(problem), drstrat.Nominal(), **QUICK | wrong)
-    batches = drstrat.run(problem, backend, budget=120).found(DrawnBatches).batches
-    weights, sizes = np.array([(batch.weight, len(batch.runs)) for batch in batches]).T
+    drstrat.run(problem, backend, budget=120)
+    weights, sizes = backend.weights(), np.array(batch_sizes(120, 2, 3)[1:])
     plain = 0.9 * pmf + 0.1 / len(pmf)
     bound = (1 + deterministic) / backend.defensive * np.sum(pmf**2 / plain) * (weights**2 @ (1 / sizes))
     right = Watched(rows_moments(problem), drstrat.Nominal(), **QUICK)
     drstrat.run(problem, right, budget=120)
-    assert 10 * pmf @ right.covariance() @ pmf < pmf @ backend.covariance() @ pmf < bound / weights.sum() ** 2
+    assert 10 * pmf @ right.covariance() @ pmf < pmf @ backend.covariance() @ pmf < bound
 
 
 @pytest.mark.parametrize("above", [THRESHOLD, None])
@@ -96,6 +95,40 @@ def test_the_gaussian_process_beats_crude_sampling(above):
     assert errors_in_standard_errors(result, truths).max() < 3
     crude = truths * (1 - truths) if above else np.ones(2)
     assert np.all(figures(result)[:, 1] ** 2 < crude / 200 / 2)
+
+
+@pytest.mark.parametrize(
+    "quantities", [{"rare": {"above": 9}}, {"rare": {"above": 9}, "mean": {}, "top": {"quantile": 0.999}}]
+)
+@pytest.mark.parametrize("has_sites", [False, True])
+def test_no_input_is_drawn_less_than_the_defensive_share_allows(has_sites, quantities):
+    """On a focused pool too, where the rare event takes all the runs that it can."""
+    rates = []
+
+    class Checked(drstrat.AdaptiveDRStrat):
+        def _draw(self, design, rng):
+            pool, expected = design.pool, design.slices.expected
+            plain = pool.shares / np.bincount(pool.cells, pool.shares)[pool.cells] * least_share[pool.cells]
+            rates.append(np.min(expected / (expected.sum() * plain)))
+            return super()._draw(design, rng)
+
+    if has_sites:
+        problem = one_model(site(None, quantities=quantities))
+        least_share = 0.9 * problem.nominal[0] + 0.1 / 6
+    else:
+        problem = drstrat.ContinuousProblem(
+            inputs={"a": stats.norm(3), "b": stats.norm()}, quantities=quantities
+        )
+        least_share = np.ones(1)
+    drstrat.run(problem, Checked(drstrat.Nominal(), batches=3), budget=120, simulator=drstrat.Formula(load))
+    assert 0.15 / 2 <= min(rates) < 0.3  # half of δ, since no point of a pool is drawn twice
+
+
+def test_a_smooth_mean_beats_sobol_points():
+    inputs = {name: stats.uniform(1, 1) for name in "abcdef"}
+    problem = drstrat.ContinuousProblem(inputs=inputs, simulator=drstrat.Formula(lambda x, u: x.prod(axis=1)))
+    (ours,), (sobol,) = (drstrat.run(problem, each, budget=128).estimates for each in (None, drstrat.Sobol()))
+    assert abs(ours.value - 1.5**6) < 3 * ours.standard_error < sobol.standard_error
 
 
 def test_the_intervals_cover():

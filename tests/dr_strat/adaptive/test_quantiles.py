@@ -5,14 +5,26 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
-import drstrat
-from drstrat import DrstratError, Output
-from drstrat.dr_strat.adaptive.outcome import Ranges
-from drstrat.dr_strat.adaptive.quantiles import Tails
-from experiments.adaptive import rare_models
-from experiments.adaptive.quantiles import lognormal_problem, truths
+from drstrat.dr_strat.adaptive.report import OverSets
+from drstrat.estimation.exceedance import Tails
+
+
+def lognormal_problem(quantile, noise):
+    return drstrat.ContinuousProblem(
+        inputs={"x1": stats.norm(), "x2": stats.norm()},
+        simulator=drstrat.Formula(lambda x, u: np.exp(x @ [0.3, 0.2] + noise * stats.norm.ppf(u))),
+        output={"quantile": quantile},
+    )
+
+
+def truths(quantile, noise):
+    """The quantile, and the mean beyond it."""
+    sigma, z = np.sqrt(0.13 + noise**2), stats.norm.ppf(quantile)
+    sign = 1 if quantile >= 0.5 else -1
+    return np.exp(sigma * z), np.exp(sigma**2 / 2) * stats.norm.cdf(sign * (sigma - z)) / stats.norm.cdf(
+        -sign * z
+    )
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +82,7 @@ def test_a_census_gives_the_exact_quantile_and_its_range():
     quantile, cvar = result.estimates
     assert quantile.interval == (17, 17) and cvar.value == pytest.approx(17 + 0.15 / 0.12)
     # Moving 0.12 - 0.1 of mass up to 18 costs 0.02; filling 19 to 0.12 costs 0.05 + 0.04; both are within 0.25.
-    assert result.found(Ranges).ranges["quantile"][1] == 19
+    assert result.found(OverSets).ranges["quantile"][1] == 19
 
 
 def test_several_models_in_the_command(command, tmp_path):
@@ -100,13 +112,17 @@ def test_several_models_in_the_command(command, tmp_path):
         assert chance == pytest.approx(1e-4, rel=0.35) and low < found["value"] < high
 
 
-def test_a_rare_event_under_two_models():
-    problem = rare_models.problem_of({"above": 6.5})
-    backend = drstrat.AdaptiveDRStrat(robust=False)
-    result = drstrat.run(problem, backend, simulator=rare_models.SIMULATOR, budget=300)
-    for found, pmf in zip(result.estimates, problem.nominal, strict=True):
-        truth = rare_models.chance(problem, pmf, 6.5)
-        assert truth < 1e-6 and abs(found.value - truth) < 3 * found.standard_error < truth
+def test_a_load_that_the_noise_puts_out_of_reach_has_an_interval_that_is_open_above(tmp_path):
+    problem = drstrat.ContinuousProblem(
+        inputs={"a": stats.uniform()},
+        simulator=drstrat.Formula(lambda x, u: 100 + 40 * x[:, 0] + 5 * stats.gumbel_r.ppf(u)),
+        output={"return_period": 50, "runs_per_year": 52_596},
+    )
+    result = drstrat.run(problem, budget=150)
+    assert [each.interval[1] for each in result.estimates] == [np.inf, np.inf]
+    assert any("too few runs lie beyond" in note for note in result.notes)
+    drstrat.save(result, tmp_path)
+    assert drstrat.load_result(tmp_path)["estimates"][0]["interval"][1] is None
 
 
 @pytest.mark.parametrize(
@@ -126,6 +142,6 @@ def test_a_senseless_tail_is_refused(settings, words):
 def test_other_backends_name_the_one_that_can():
     with pytest.raises(DrstratError, match="backend=dr_adaptive"):
         drstrat.run(lognormal_problem(0.99, 0.1), drstrat.Crude(), budget=100)
-    plain = drstrat.run(drstrat.problems.tree_example1(), drstrat.Crude(), budget=20)
+    fixed = drstrat.run(drstrat.problems.toy(), drstrat.Crude(), budget=20)
     with pytest.raises(DrstratError, match="backend=dr_adaptive"):
-        drstrat.estimate(plain, output=Output(quantile=0.9))
+        drstrat.estimate(fixed, output=Output(quantile=0.9))

@@ -10,7 +10,7 @@ from scipy.special import gamma
 
 import drstrat
 from drstrat import DrstratError, Output
-from drstrat.dr_strat.adaptive.joint_learner import pooled_deviation
+from drstrat.dr_strat.adaptive.design import serve_all
 
 INPUTS = {"a": stats.norm(), "b": stats.norm()}
 QUANTITIES = {
@@ -62,11 +62,9 @@ def test_runs_that_are_made_elsewhere_give_the_same():
     assert result.estimates == joint(60).estimates
 
 
-def test_the_min_max_evens_out_quantities_whatever_their_units():
-    masses = np.full(3, 1 / 3)
-    deviations = np.array([[1e6, 0, 0], [2e6, 0, 0], [0, 0, 1e-6]])
-    pooled = pooled_deviation(deviations, masses)
-    assert pooled[0] == pytest.approx(pooled[2], rel=0.03) and pooled[1] == 0
+def test_the_min_max_gives_two_like_quantities_no_more_than_one():
+    served = serve_all(np.array([[1.0, 0, 0], [1, 0, 0], [0, 0, 1]]), 0.01)
+    assert served == pytest.approx([0.5, 0, 0.5], abs=0.01)
 
 
 def test_a_run_without_a_needed_output_fails_and_keeps_the_rest():

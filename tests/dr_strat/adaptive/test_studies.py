@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 import drstrat
-from drstrat.dr_strat.adaptive.records import DrawnBatches
-from drstrat.sampling import forecaster
 from tests.dr_strat.adaptive.cases import (
     cell_truths,
     errors_in_standard_errors,
@@ -36,7 +34,7 @@ def test_a_stopped_study_resumes_under_other_arithmetic(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         drstrat.run(problem, backend, **settings)
     nudge(monkeypatch, LAST_BIT)
-    monkeypatch.setattr(forecaster, "TAIL_FREEDOM", 9)
+    monkeypatch.setattr(calibration, "LOGISTIC_SHARE", 0.5)
     resumed = drstrat.run(problem, backend, **settings)
     assert sorted(stopping.made) == list(range(1, 101))
     assert figures(resumed) == pytest.approx(figures(whole), rel=1e-12)
@@ -64,7 +62,7 @@ def test_batches_made_elsewhere_give_the_same_study():
 def test_a_top_up_keeps_its_runs_and_goes_on_learning():
     first, both = (drstrat.run(site(None), quick(), budget=budget, study_dir="study") for budget in (60, 240))
     assert np.array_equal(both.runs.inputs[:60], first.runs.inputs) and both.replicates[0].cost == 240
-    assert [batch.weight == 0 for batch in both.found(DrawnBatches).batches] == [True] + [False] * 5
+    assert [batch.experience == 0 for batch in both.found(Sample).batches] == [True] + [False] * 5
     assert np.all(figures(both)[:, 1] < figures(first)[:, 1] / 1.5)
     assert errors_in_standard_errors(both, site().nominal @ cell_truths(None)).max() < 3
     assert figures(drstrat.estimate("study")) == pytest.approx(figures(both))
@@ -90,7 +88,7 @@ def test_a_saved_study_answers_for_a_new_site_and_a_new_threshold():
 def test_a_pilot_takes_the_place_of_the_first_batch(pilot):
     problem, cells = table_site(pilot=pilot)
     result = drstrat.run(problem, quick(), budget=120)
-    assert all(batch.weight > 0 for batch in result.found(DrawnBatches).batches)
+    assert all(batch.experience > 0 for batch in result.found(Sample).batches)
     assert result.replicates[0].cost == 120
     assert errors_in_standard_errors(result, problem.nominal @ cells).max() < 3
 

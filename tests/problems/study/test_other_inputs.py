@@ -27,7 +27,7 @@ def test_a_law_may_depend_on_the_uncertain_input_and_on_earlier_ones(law):
     assert set(speed) == {2.5}
     assert stats.kstest(a, stats.norm(2 * np.sqrt(2.5) - 1, 0.25).cdf).pvalue > 0.01
     assert stats.kstest(b - a, "uniform").pvalue > 0.01
-    pool = others.candidates(np.random.default_rng(0))
+    pool = others.input_space().pool([None], 2**14, np.random.default_rng(0))
     assert pool.cell_sums(pool.inputs[:, 2]) == pytest.approx(2 * np.sqrt(np.arange(0.5, 6)) - 0.5, abs=2e-3)
 
 

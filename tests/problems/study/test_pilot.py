@@ -7,8 +7,8 @@ from scipy.special import ndtr
 
 import drstrat
 from drstrat import DrstratError
-from drstrat.results.report import pilot as report
-from drstrat.results.report.blocks import render_svg
+from drstrat.report import pilot as report
+from drstrat.report.blocks import render_svg
 from drstrat.tables import write_csv
 
 X = np.arange(0.5, 10)

@@ -5,10 +5,10 @@ import pytest
 
 import drstrat
 from drstrat.errors import FileError
-from drstrat.notes import Kind, Note, kind_of
+from drstrat.helpers.notes import Kind, Note, kind_of
+from drstrat.report import general
 from drstrat.results.files.loading import notes_of
 from drstrat.results.files.results import record, write_result
-from drstrat.results.report import general
 from drstrat.results.stages import combined
 
 LABEL = "Only a rough imitation."

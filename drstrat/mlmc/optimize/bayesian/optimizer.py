@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.bo.acquisition import Acquisition, log_ei
 from drstrat.errors import PluginError, describe_failure
+from drstrat.helpers import checks
 from drstrat.mlmc.optimize.base import MOST_EVALUATIONS, Answer, Observation, Optimizer, Search, Trial
 from inner_solvers.arrays import Array
 

@@ -4,8 +4,8 @@ from dataclasses import fields
 
 import numpy as np
 
-from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.mlmc.optimize.base import Optimizer, Search
 from drstrat.mlmc.optimize.snowpac.settings import Settings
 from inner_solvers.arrays import Array

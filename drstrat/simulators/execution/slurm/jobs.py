@@ -10,8 +10,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from drstrat.digests import digest
 from drstrat.errors import DrstratError
+from drstrat.helpers.digests import digest
 from drstrat.simulators.execution.slurm.refusals import Refusals, is_about_the_request, is_lost_reply
 from drstrat.simulators.execution.slurm.schedulers import CommandFailed, Scheduler, Status
 from drstrat.simulators.execution.slurm.submissions import ArrayTask, Submission, submissions_in

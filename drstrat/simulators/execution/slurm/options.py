@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
 
-from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.simulators.execution.slurm import worker
 from drstrat.simulators.execution.slurm.submissions import Submission
 

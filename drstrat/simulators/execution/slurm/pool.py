@@ -13,8 +13,8 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, Self
 
-from drstrat import checks
 from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.simulators.execution.attempts import Attempt, Run
 from drstrat.simulators.execution.pools import Pool, Try
 from drstrat.simulators.execution.processes import with_stderr

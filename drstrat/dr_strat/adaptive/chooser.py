@@ -1,0 +1,77 @@
+"""Choosing the next batch, from parts that know nothing of each other."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from drstrat.dr_strat.adaptive.design import Aiming
+from drstrat.dr_strat.adaptive.drawing import Design, training_batch
+from drstrat.dr_strat.adaptive.focusing import next_focuses, scouted_focuses
+from drstrat.dr_strat.adaptive.learning import Learner
+from drstrat.estimation.sample import DrawnBatch, Sample
+from drstrat.problems.spaces.kinds import InputSpace
+from drstrat.problems.spaces.pool import USUAL_POOL, Pool
+from drstrat.problems.spaces.slices import cut_slices
+from inner_solvers.arrays import Array, IntArray
+
+POOL_PER_RUN = 16  # at least, so that a random pool adds little to its runs' own error
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Chooser:
+    space: InputSpace
+    learner: Learner
+    aiming: Aiming
+    head_start: int  # the runs that what is known beforehand counts for, in the batches' weights
+    draw: Callable[[Design, np.random.Generator], DrawnBatch]
+
+    def next_batch(self, sample: Sample, size: int, rng: np.random.Generator) -> DrawnBatch:
+        experience = len(sample) + self.head_start
+        if not experience:
+            return self._explore(size, rng)
+        task, quantities = self.learner.task, self.learner.quantities
+
+        beliefs = self.learner.fit(sample, rng)
+        pool = self.space.pool(
+            scouted_focuses(self.space, beliefs, rng), max(USUAL_POOL, POOL_PER_RUN * size), rng
+        )
+        expectations = beliefs.expectations(pool)
+        known, is_open = self._known_runs(sample, pool)
+        densities = []
+        for quantity, (aim, _) in zip(quantities, expectations, strict=True):
+            best = self.aiming.best_density(pool, aim.posterior, is_open, beliefs.notes, rng)
+            densities.append(quantity.spread(best, aim, pool.masses(task.models)))
+        density = self.aiming.defend(pool, densities, is_open)
+
+        order = np.argsort(expectations[0].aim.ranks, kind="stable")
+        design = Design(
+            beliefs=beliefs,
+            pool=pool,
+            expectations=expectations,
+            slices=cut_slices(density, order, size, distinct=task.deterministic or not pool.is_whole_law),
+            known=known,
+            experience=experience if self.learner.regressor else 1,
+            next_focuses=next_focuses(beliefs, pool, expectations, rng),
+        )
+        return self.draw(design, rng)
+
+    def _explore(self, size: int, rng: np.random.Generator) -> DrawnBatch:
+        """Half of the first batch follows the plain design's shares, and half is spread over all cells alike."""
+        plain, quantities = self.aiming.plain_shares, self.learner.quantities
+        shares = (plain + 1 / len(plain)) / 2
+        is_wide = any(each.lies_in_a_tail for each in quantities)
+        explored = self.space.explore(
+            shares, size, rng, is_wide=is_wide, distinct=self.learner.task.deterministic
+        )
+        return training_batch(explored, shares, len(quantities), rng)
+
+    def _known_runs(self, sample: Sample, pool: Pool) -> tuple[IntArray, Array]:
+        """The runs that a deterministic simulator need not repeat, and 1 for each input that is still to be run."""
+        is_open = np.ones(len(pool))
+        if not (self.learner.task.deterministic and pool.is_whole_law and sample.batches):
+            return np.empty(0, dtype=np.int64), is_open
+        finished = np.flatnonzero(sample.is_finished)
+        rows, firsts = np.unique(sample.joined("rows")[finished], return_index=True)
+        is_open[rows] = 0
+        return finished[firsts], is_open

@@ -1,0 +1,122 @@
+"""Predictions from what is known beside a regression. Each can stand in for one, or wrap it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drstrat.problems.output import Output
+from drstrat.regression.base import LawOfY, Posterior, Prediction
+from inner_solvers.arrays import Array, IntArray
+
+REACH = 2.0  # a mean is forecast no further beyond the outputs seen than this many times their range
+
+
+@dataclass(frozen=True, eq=False)
+class FlatPrediction:
+    """The same at every input: the law of the `outputs` seen so far."""
+
+    outputs: Array
+    count: int
+
+    def posterior(self, output: Output) -> Posterior:
+        g = output(self.outputs)
+        mean, deviation = (float(g.mean()), float(g.std())) if len(g) else (0.0, 0.0)
+        if output.is_event:
+            chance = (g.sum() + 0.5) / (
+                len(g) + 1
+            )  # Jeffreys's, so that no event seen is not no event possible
+            deviation = np.sqrt(chance * (1 - chance))
+        return Posterior(mean=np.full(self.count, mean), deviation=np.full(self.count, deviation))
+
+    def left_out(self, output: Output) -> None:
+        return None
+
+    def law_of_y(self) -> None:
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class _Wrapped:
+    """A prediction that differs from `inner` in its posterior alone."""
+
+    inner: Prediction
+
+    def left_out(self, output: Output) -> Posterior | None:
+        return self.inner.left_out(output)
+
+    def law_of_y(self) -> LawOfY | None:
+        return self.inner.law_of_y()
+
+
+@dataclass(frozen=True, eq=False)
+class WithinReach(_Wrapped):
+    """Keeps a forecast among the values that g could plausibly take. A wild control variate adds variance."""
+
+    outputs: Array
+
+    def posterior(self, output: Output) -> Posterior:
+        posterior = self.inner.posterior(output)
+        limits = (0.0, 1.0)
+        if not output.is_event:
+            reach = REACH * np.ptp(self.outputs)
+            g = output(np.linspace(self.outputs.min() - reach, self.outputs.max() + reach, len(self.outputs)))
+            seen = output(self.outputs)
+            limits = (min(g.min(), seen.min()), g.max())
+        return replace(posterior, mean=np.clip(posterior.mean, *limits))
+
+
+@dataclass(frozen=True, eq=False)
+class SeenRows(_Wrapped):
+    """A deterministic simulator gives these `rows` of the pool the same `outputs` again."""
+
+    rows: IntArray
+    outputs: Array
+
+    def posterior(self, output: Output) -> Posterior:
+        posterior = self.inner.posterior(output)
+        mean, deviation = posterior.mean.copy(), posterior.deviation.copy()
+        mean[self.rows], deviation[self.rows] = output(self.outputs), 0.0
+        return replace(posterior, mean=mean, deviation=deviation)
+
+
+@dataclass(frozen=True, eq=False)
+class StatedPrediction:
+    """The problem's own moments of g in each cell, mixed with a `fitted` prediction by how well each foretold the runs."""
+
+    stated: tuple[Array, Array]
+    cells: IntArray  # of the pool
+    fitted: Prediction | None
+    run_cells: IntArray
+    outputs: Array
+
+    def posterior(self, output: Output) -> Posterior:
+        means, deviations = (each[self.cells] for each in self.stated)
+        if self.fitted is None:
+            return Posterior(mean=means, deviation=deviations)
+        fitted = self.fitted.posterior(output)
+        trust = self._trust(output, self.fitted.left_out(output))
+        gap = means - fitted.mean
+        variance = trust * deviations**2 + (1 - trust) * fitted.deviation**2 + trust * (1 - trust) * gap**2
+        return replace(fitted, mean=fitted.mean + trust * gap, deviation=np.sqrt(variance))
+
+    def _trust(self, output: Output, left_out: Posterior | None) -> float:
+        """The posterior probability of the stated means, if errors are normal with an unknown variance.
+
+        The fit has tuned itself to these runs, and so pays Schwarz's penalty for one parameter.
+        """
+        from scipy.special import expit
+
+        if left_out is None:
+            return 0.0
+        g = output(self.outputs)
+        of_fit, of_stated = (
+            np.sum((g - means) ** 2) + np.finfo(float).tiny
+            for means in (left_out.mean, self.stated[0][self.run_cells])
+        )
+        return float(expit(len(g) / 2 * (np.log(of_fit) - np.log(of_stated)) + np.log(len(g)) / 2))
+
+    def left_out(self, output: Output) -> None:
+        return None
+
+    def law_of_y(self) -> LawOfY | None:
+        return self.fitted.law_of_y() if self.fitted else None

@@ -1,0 +1,133 @@
+"""Before a study's own runs: its pilot, its strata, and a plan for each stage of its budget."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from drstrat.backend import Plan, run_budget
+from drstrat.dr_strat.audit import audit_allocation
+from drstrat.driver.request import Request
+from drstrat.driver.streams import (
+    PILOT,
+    PLANNING,
+    SAMPLING,
+    budget_label,
+    sampling_scope,
+    stream,
+    unless_first,
+)
+from drstrat.errors import DrstratError
+from drstrat.ledger.recorder import Recorder
+from drstrat.ledger.store import PILOT_SCOPE
+from drstrat.memory import Memory, settle, using
+from drstrat.problems.base import Problem
+from drstrat.strata_search.design import with_designed_strata
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """The first part of a budget, or one that a top-up added."""
+
+    number: int
+    total: float | None  # the study's budget, up to and with this stage
+    budget: float | None  # its own share
+    plan: Plan
+    memory: Memory  # of the plan
+
+
+class Planner:
+    """`problem` is the request's own until `prepare` has run its pilot and designed its strata."""
+
+    def __init__(self, request: Request, recorder: Recorder, *, deterministic: bool) -> None:
+        self._request = request
+        self._recorder = recorder
+        self._unpiloted = request.problem
+        if deterministic:
+            self._unpiloted = copy.copy(request.problem)
+            self._unpiloted.deterministic = True
+        self.problem = self._unpiloted
+
+    def prepare(self, first_budget: float | None) -> None:
+        self.problem = self._run_pilot(0)
+        self.problem = self._design_strata(self.problem, first_budget, 0)
+
+    def _run_pilot(self, replication: int) -> Problem:
+        """Run the pilot, if there is one, and return the problem with what it showed."""
+        problem = self._unpiloted
+        if not problem.pilot_runs:
+            return problem
+        self._request.progress("Simulating the pilot")
+        scope = f"{PILOT_SCOPE} {replication}" if replication else PILOT_SCOPE
+        memory = self._recorder.follow(self._recorder.memory(scope))
+        rng = stream(self._request.seed, PILOT, *unless_first(replication))
+        with using(memory):
+            runs = settle("pilot", lambda: problem.pilot(rng))
+        outputs = self._recorder.outputs(runs)
+        self._request.progress("Fitting the pilot")
+        return problem.informed(runs, outputs)
+
+    def _design_strata(self, problem: Problem, total: float | None, replication: int) -> Problem:
+        """Design the strata, if the problem asks for that. A top-up keeps those of the first stage."""
+        request = self._request
+        if getattr(problem, "strata_design", None) is None:
+            return problem
+        budget = run_budget(problem, total) - request.problem.pilot_runs
+        planning = partial(stream, request.seed, PLANNING, *((0, replication) if replication else ()))
+        with using(
+            self._recorder.follow(self._recorder.memory(f"strata {budget_label(total)} {replication}"))
+        ):
+            return with_designed_strata(problem, request.backend, budget, planning, request.progress)
+
+    def for_replication(self, stage: Stage, replication: int) -> Stage:
+        """Repeat the pilot and the plan for a later replication. A fixed allocation of one input is shared instead."""
+        request = self._request
+        if not request.problem.pilot_runs or not (request.problem.has_other_inputs or stage.plan.steps_after):
+            return stage
+        problem = self._design_strata(self._run_pilot(replication), stage.total, replication)
+        memory = self._recorder.follow(
+            self._recorder.memory(f"plan 0 {budget_label(stage.total)} {replication}")
+        )
+        rng = stream(request.seed, PLANNING, 0, replication)
+        return replace(stage, plan=self._audited_plan(problem, stage.budget, memory, rng))
+
+    def _audited_plan(
+        self, problem: Problem, budget: float | None, memory: Memory, rng: np.random.Generator
+    ) -> Plan:
+        request = self._request
+        with using(memory):
+            plan = request.backend.plan(problem, budget, rng, request.progress)
+        if plan.allocation is not None:
+            audit_allocation(request.backend, problem, plan.allocation, budget)
+        return replace(plan, quantities=problem.quantities)
+
+    def plan_stages(self, totals: Sequence[float | None]) -> list[Stage]:
+        """Every stage is planned before any of their runs."""
+        request = self._request
+        stages: list[Stage] = []
+        for number, (spent, total) in enumerate(pairwise([request.problem.pilot_runs, *totals])):
+            if number and (request.replications > 1 or not stages[0].plan.lists_runs):
+                raise DrstratError(
+                    "An optimization, or a study with replications, cannot be topped up. "
+                    f"Give budget={spent} to go on with it, or another study_dir."
+                )
+            added = total - spent if total and spent else total
+            memory = self._recorder.memory(f"plan {number} {budget_label(total)}")
+            try:
+                rng = stream(request.seed, PLANNING, *unless_first(number))
+                plan = self._audited_plan(self.problem, added, memory, rng)
+                if number and not plan.steps_after:  # some backends judge their budget only as they start
+                    with using(self._recorder.memory(sampling_scope(number, total, 0))):
+                        plan.start(stream(request.seed, SAMPLING, 0, number))
+            except DrstratError as error:
+                if not number:
+                    raise
+                raise DrstratError(
+                    f"With {spent} spent already, budget={total} leaves {added} for a further stage, "
+                    f"which cannot be planned. {error} That is on top of the {spent}."
+                ) from error
+            stages.append(Stage(number=number, total=total, budget=added, plan=plan, memory=memory))
+        return stages

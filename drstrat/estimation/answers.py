@@ -1,0 +1,123 @@
+"""What a sample says of each quantity of a task, under each input model. Any backend's weighted runs can be read so."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from drstrat.estimates import UPPER_LEVEL
+from drstrat.estimation.estimator import WeightedRuns
+from drstrat.estimation.failures import with_account
+from drstrat.estimation.names import estimate_name
+from drstrat.estimation.quantities import quantity_of
+from drstrat.estimation.quantities.base import Quantity, Reading
+from drstrat.estimation.sample import Sample
+from drstrat.helpers.notes import Kind, Note
+from drstrat.problems.task import Task
+from drstrat.result import Finding, Outcome
+
+FAILED_RULE = "its forecast"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class UnseenRegion(Finding):
+    """The most probability that a failure region which no run met could hold, with 95% confidence."""
+
+    unseen_bound: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class WideIntervals(Finding):
+    """Why the interval is wide or open, for each estimate whose runs could not narrow it."""
+
+    wide_intervals: Mapping[str, str]
+
+
+class Answer(NamedTuple):
+    """One quantity, with its statistics under each input model. Their estimates have their full names."""
+
+    name: str
+    quantity: Quantity
+    runs: WeightedRuns
+    readings: Mapping[str, list[Reading]]
+
+    def in_order(self) -> Iterator[Reading]:
+        """Each statistic under every model, and then the next statistic."""
+        for same_statistic in zip(*self.readings.values(), strict=True):
+            yield from same_statistic
+
+
+def answer(task: Task, name: str, runs: WeightedRuns) -> Answer:
+    quantity = quantity_of(task.outputs[name])
+    readings = {}
+    for model, pmf in task.models.items():
+        found = quantity.read(runs, pmf)
+        names = estimate_name(name, [each.estimate.name for each in found], model, task.models)
+        readings[model] = [
+            each._replace(estimate=replace(each.estimate, name=full))
+            for each, full in zip(found, names, strict=True)
+        ]
+    return Answer(name, quantity, runs, readings)
+
+
+def planned_answers(task: Task, sample: Sample) -> list[Answer]:
+    """For a sample that was drawn for this very task."""
+    return [
+        answer(task, name, WeightedRuns(sample.of_quantity(place), task.sample_size))
+        for place, name in enumerate(task.outputs)
+    ]
+
+
+def outcome_of(task: Task, answers: Sequence[Answer]) -> Outcome:
+    """The estimates, with each quantity's own findings and all that the user should know of them."""
+    sample = answers[0].runs.sample
+    readings = [reading for each in answers for reading in each.in_order()]
+    caveats = {each.estimate.name: each.caveat for each in readings if each.caveat}
+    notes = [
+        *_caveat_notes(caveats),
+        *dict.fromkeys(note for each in answers for note in each.quantity.notes),
+    ]
+    findings = _merged(
+        [one for each in answers for one in each.quantity.findings(each.runs, task.models, each.name)]
+    )
+    if caveats:
+        findings.append(WideIntervals(wide_intervals=caveats))
+    if any(not output.is_mean for output in task.outputs.values()) and (bound := _unseen_bound(sample)):
+        findings.append(UnseenRegion(unseen_bound=bound))
+        notes.append(
+            "The interval is for the failure regions that the runs met. One that they all missed could hold a "
+            f"probability of up to {bound:.2g}, wherever it lies. To lower that, raise backend.defensive or the budget."
+        )
+    outcome = Outcome(
+        estimates=[each.estimate for each in readings], cost=len(sample), notes=notes, findings=findings
+    )
+    rule = FAILED_RULE if answers[0].runs.is_planned else "a typical value"
+    return with_account(outcome, task.input_names, sample.inputs, sample.outputs[:, 0], rule=rule)
+
+
+def _caveat_notes(caveats: Mapping[str, str]) -> list[str]:
+    """One warning for each reason, which names the estimates that it holds for."""
+    notes: list[str] = []
+    for reason in dict.fromkeys(caveats.values()):
+        names = ", ".join(name for name, own in caveats.items() if own == reason)
+        notes.append(Note(f"The interval is wide for {names}: {reason}.", Kind.WARNING))
+    return notes
+
+
+def _merged(findings: Sequence[Finding]) -> list[Finding]:
+    """One finding of each class. The quantities' findings hold only lists, which are put end to end."""
+    merged = []
+    for kind in dict.fromkeys(map(type, findings)):
+        same = [each for each in findings if type(each) is kind]
+        merged.append(
+            kind(**{one.name: [x for each in same for x in getattr(each, one.name)] for one in fields(kind)})
+        )
+    return merged
+
+
+def _unseen_bound(sample: Sample) -> float | None:
+    """A region of probability p is missed by every run with a chance of at most exp(−p Σ least rates)."""
+    rate = np.sum([batch.least_rate for batch in sample.batches])
+    return min(-math.log(2 * (1 - UPPER_LEVEL)) / float(rate), 1.0) if rate else None

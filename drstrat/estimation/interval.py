@@ -1,0 +1,222 @@
+"""The one recipe for the variance and the interval of a weighted mean. docs/methods/intervals.md derives it.
+
+The estimate's error is a sum of terms t = weight × (g − π), one for each run, each with a mean of 0 given the runs
+before. The variance is the average of what those terms showed and what was predicted of them. The standard error,
+the interval and the worst case all come from it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from drstrat.estimates import (
+    UPPER_LEVEL,
+    BoundedEstimate,
+    Estimate,
+    mean_estimate,
+    probability_estimate,
+    unvaried_estimate,
+)
+from drstrat.estimation.estimator import WeightedRuns
+from drstrat.estimation.failures import bound_estimate
+from drstrat.estimation.sample import Control
+from inner_solvers.arrays import Array, IntArray
+
+WIDE = 10  # an interval gets a note if it is this many times the error of an ordinary study; 4 is usual
+
+EVENT, POSITIVE, ANY = (0.0, 1.0), (0.0, math.inf), (-math.inf, math.inf)  # the values that g can take
+NO_EVENT = "no run saw the event, so the upper end says most. Raise the budget"
+NO_VARIATION = "every run gave the same value, so the runs cannot tell how large a rare exception may be"
+ONE_RUN = "one run with a large weight went against its forecast, and makes most of the error. Raise backend.defensive or the budget"
+UNSEEN = "it allows for outcomes that the runs with large weights could have met, and did not. Raise backend.defensive or the budget"
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """The estimate of E[g] under any pmf on the cells, with its variance."""
+
+    runs: WeightedRuns
+    function: Callable[[Array], Array]  # from Y to g. NaN, the mark of a failed run, stays NaN.
+    controls: Sequence[Control]  # one for each batch
+    limits: tuple[float, float]
+
+    @cached_property
+    def cell_means(self) -> Array:
+        return self.runs.cell_means(self._g, self.controls)
+
+    def variance(self, pmf: Array) -> float:
+        if self.limits == EVENT and self._is_unvaried:  # what half an event would bring
+            return max(self._blind_weight(pmf) ** 2 / 2, self._of_the_runs(pmf))
+        return self._of_the_runs(pmf) + self._of_the_inputs(pmf)
+
+    @cached_property
+    def cell_variances(self) -> Array:
+        """The same recipe for each cell by itself, with its runs' terms taken as independent."""
+        weights = self.runs.error_weights
+        shown = self.runs.cell_sums((weights * self._errors) ** 2)
+        predictions = [] if self._forecast_variances is None else [self._forecast_variances]
+        if self._redealt_moments is not None:
+            errors, variances = self._redealt_moments
+            predictions.append(self.runs.cell_sums(weights**2 * (errors**2 + variances)))
+        return (shown + np.max(predictions, axis=0)) / 2 if predictions else shown
+
+    def reaches(self, pmf: Array) -> tuple[float, float]:
+        """How far below and above the estimate the truth may lie, if the variance would be the same there."""
+        from scipy.special import stdtrit
+
+        estimate, _ = self.estimate("", pmf)
+        least, most = (
+            estimate.bounds if isinstance(estimate, BoundedEstimate) else (estimate.value, estimate.value)
+        )
+        reach = stdtrit(self._freedom(pmf), UPPER_LEVEL) * estimate.standard_error
+        return estimate.value - least + reach, most - estimate.value + reach
+
+    def estimate(self, name: str, pmf: Array) -> tuple[Estimate, str | None]:
+        """The estimate, and why its interval is wide, if it is. A failed run might or might not have been an event."""
+        if self.limits != EVENT or not np.isnan(self._g[self.runs.weights > 0]).any():
+            return self._estimate(name, pmf)
+        (safe, caveat), (unsafe, _) = (self._with_failures_as(g)._estimate(name, pmf) for g in EVENT)
+        return bound_estimate(float(pmf @ self.cell_means), safe, unsafe), caveat
+
+    def _with_failures_as(self, g: float) -> "Average":
+        return replace(self, function=lambda outputs: np.nan_to_num(self.function(outputs), nan=g))
+
+    def _estimate(self, name: str, pmf: Array) -> tuple[Estimate, str | None]:
+        value, variance, blind = float(pmf @ self.cell_means), self.variance(pmf), self._blind_weight(pmf)
+        if not blind and not variance:  # every input was run
+            return Estimate(name=name, value=value, standard_error=0.0, interval=(value, value)), None
+        if self._is_unvaried and self.limits == EVENT:
+            estimate = probability_estimate(name, value, variance, event_weight=blind)
+            return estimate, NO_VARIATION if np.nanmax(self._g) else NO_EVENT
+        if self._is_unvaried:
+            return unvaried_estimate(name, value, event_weight=blind), NO_VARIATION
+        skewness = self._skewness(value, variance)
+        estimate = mean_estimate(name, value, variance, freedom=self._freedom(pmf), skewness=skewness)
+        lower, upper = np.clip(estimate.interval, *self.limits).tolist()
+        estimate = replace(estimate, interval=(min(lower, value), max(upper, value)))
+        return estimate, self._caveat(pmf, upper - lower, variance)
+
+    def _of_the_runs(self, pmf: Array) -> float:
+        """The runs' own scatter misses what they did not meet, and a prediction what it did not foresee."""
+        shown, predictions = self._scatter(self._terms(pmf)), self._predictions(pmf)
+        if predictions:
+            return (shown + max(predictions)) / 2
+        # Nothing else speaks for a cell with no run, so its errors are taken to be like the others'.
+        is_bare = self.runs.cell_sums(self.runs.weights) == 0
+        usual = self.runs.weights @ self._errors**2 / (self.runs.weights.sum() or 1.0)
+        return shown + float(usual * pmf**2 @ (is_bare * self.runs.leverages))
+
+    def _predictions(self, pmf: Array) -> list[float]:
+        """By the forecasts, over every input that could have been drawn; and by dealing the runs' noise again."""
+        found = []
+        if self._forecast_variances is not None:
+            found.append(float(pmf**2 @ self._forecast_variances))
+        if self._redealt_moments is not None:
+            errors, variances = self._redealt_moments
+            weights = pmf[self.runs.cells] * self.runs.error_weights
+            found.append(float(weights**2 @ variances) + self._scatter(weights * errors))
+        return found
+
+    def _of_the_inputs(self, pmf: Array) -> float:
+        """The variance that random pools add, and that of observed inputs which are themselves a sample."""
+        pools = [
+            (weight, each.offsets @ pmf)
+            for weight, each in zip(self.runs.batch_weights, self.controls, strict=True)
+        ]
+        variance = sum(
+            weight**2 * blocks.var(ddof=1) / len(blocks) for weight, blocks in pools if len(blocks) > 1
+        )
+        if self.runs.sample_size:
+            squares = np.nan_to_num(self._g - pmf @ self.cell_means) ** 2
+            variance += (
+                pmf @ self.runs.cell_means(squares, self.runs.constant_controls(0.0)) / self.runs.sample_size
+            )
+        return float(variance)
+
+    def _skewness(self, value: float, variance: float) -> float:
+        """As in Wilson's interval, the variance grows with the truth's distance from a limit of g.
+
+        An estimate that is too near that limit thus understates its own error.
+        """
+        error = math.sqrt(variance)
+        above_least, below_most = value - self.limits[0], self.limits[1] - value
+        return error / max(above_least, error) - error / max(below_most, error) if error else 0.0
+
+    def _freedom(self, pmf: Array) -> float:
+        """The variance's degrees of freedom. If it rests on the scatter alone they are Satterthwaite's, 2 V² / Var V."""
+        terms, most = self._terms(pmf), max(np.count_nonzero(self.runs.weights) - 1, 1)
+        if self._predictions(pmf) or not terms.any():
+            return most
+        squares = (terms / np.abs(terms).max()) ** 2
+        return min(2 * squares.sum() ** 2 / (squares @ squares), most)
+
+    def _caveat(self, pmf: Array, width: float, variance: float) -> str | None:
+        """It compares the interval with the error of an ordinary study: one with no surprise, and no allowance."""
+        terms = self._terms(pmf)
+        shown = self._scatter(terms)
+        terms[np.abs(terms).argmax()] = np.median(terms)
+        but_one = min(self._scatter(terms), shown)
+        ordinary = (
+            but_one if self._forecast_variances is None else (but_one + pmf**2 @ self._forecast_variances) / 2
+        )
+        if width <= WIDE * math.sqrt(ordinary + self._of_the_inputs(pmf)):
+            return None
+        return ONE_RUN if shown - but_one > variance else UNSEEN
+
+    def _terms(self, pmf: Array) -> Array:
+        return pmf[self.runs.cells] * self.runs.error_weights * self._errors
+
+    def _scatter(self, terms: Array) -> float:
+        return neighbour_scatter(terms, self.runs.groups)
+
+    def _blind_weight(self, pmf: Array) -> float:
+        """What a run at a random input counts for."""
+        return float(pmf**2 @ self.runs.leverages)
+
+    @cached_property
+    def _g(self) -> Array:
+        return self.function(self.runs.outputs)
+
+    @cached_property
+    def _control_means(self) -> Array:
+        return np.concatenate([each.means for each in self.controls])
+
+    @cached_property
+    def _errors(self) -> Array:
+        return np.nan_to_num(self._g - self._control_means)
+
+    @cached_property
+    def _is_unvaried(self) -> bool:
+        return bool(np.nanmax(self._g) == np.nanmin(self._g))
+
+    @cached_property
+    def _forecast_variances(self) -> Array | None:
+        pairs = zip(self.runs.batch_weights, self.controls, strict=True)
+        parts = [
+            weight**2 * each.variances for weight, each in pairs if weight and each.variances is not None
+        ]
+        return np.sum(parts, axis=0) if parts else None
+
+    @cached_property
+    def _redealt_moments(self) -> tuple[Array, Array] | None:
+        """The mean and the variance of each run's error, over the deals."""
+        if self.runs.redealt is None:
+            return None
+        outputs, chances = self.runs.redealt
+        errors = np.nan_to_num(self.function(outputs) - self._control_means[:, None])
+        means = errors @ chances
+        return means, (errors - means[:, None]) ** 2 @ chances
+
+
+def neighbour_scatter(terms: Array, groups: IntArray) -> float:
+    """The variance of a sum that has one term from each slice. The terms of a group lie next to each other.
+
+    A lone run cannot show its slice's variance, so it is compared with its neighbours in the group. That errs upwards,
+    by how much the slices' means differ.
+    """
+    counts = np.bincount(groups)[groups]
+    factors = (groups[1:] == groups[:-1]) * counts[1:] / np.maximum(2 * (counts[1:] - 1), 1)
+    return float(np.diff(terms) ** 2 @ factors + np.sum(terms[counts == 1] ** 2))

@@ -1,0 +1,18 @@
+"""The mean of the output."""
+
+from drstrat.estimation.estimator import WeightedRuns
+from drstrat.estimation.interval import ANY
+from drstrat.estimation.quantities.base import Quantity, Reading
+from drstrat.problems.output import Output
+from inner_solvers.arrays import Array
+
+
+class Mean(Quantity):
+    @staticmethod
+    def answers(output: Output) -> bool:
+        return output.is_mean
+
+    def read(self, runs: WeightedRuns, pmf: Array) -> list[Reading]:
+        average = self.average(runs, ANY)
+        estimate, caveat = average.estimate("mean", pmf)
+        return [Reading(estimate, average, caveat)]

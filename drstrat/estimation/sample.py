@@ -1,0 +1,156 @@
+"""A study's runs with all that their estimates need: each run's weight, and each quantity's forecast of it.
+
+A run's input has the share u of its cell, and is drawn e times on average. The forecast of its g is π ± σ.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from drstrat.memory import storable
+from drstrat.problems.spaces.focus import Focus
+from drstrat.result import Finding
+from drstrat.runs import Runs
+from inner_solvers.arrays import Array, BoolArray, IntArray
+
+
+@storable("control variate")
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Control:
+    """A forecast π ± σ of some g, whose sums over the pool are known."""
+
+    means: Array  # π at each run
+    offsets: Array  # Σ u π in each cell, from each block of the pool alone: (blocks, cells). A whole law is one block.
+    variances: Array | None  # Σ f u² σ² / e in each cell
+    threshold: float | None = None  # that of its g, if the forecast chose it
+
+
+@storable("batch forecast")
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Forecast:
+    """What was expected of one quantity before a batch was run."""
+
+    controls: Sequence[Control]  # the first is of the g that the batch was designed for
+    of_y: Array | None = None  # the rows of the runs' `LawOfY`, if the regression gives one
+    pace: float = 0.0  # of the learning, which sets the batch's weight: see `weights`
+    # For the next batch:
+    focus: Focus | None = None
+    state: Any = None  # the regression's
+
+    @classmethod
+    def none(cls, runs: int, cells: int) -> Self:
+        return cls(controls=[Control(means=np.zeros(runs), offsets=np.zeros((1, cells)), variances=None)])
+
+
+@storable("drawn batch")
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DrawnBatch:
+    """One batch, as it was fixed before any of its runs was made."""
+
+    runs: Runs
+    experience: float  # the runs that its forecasts had learnt from; 0 for a batch that only trains
+    forecasts: Sequence[Forecast]  # one for each quantity
+    # One entry for each run:
+    rows: IntArray  # in its pool
+    cells: IntArray
+    shares: Array  # u
+    expected: Array  # e
+    unsure: Array  # f: 1, or the finite-population correction 1 − e for a row of a deterministic simulator
+    strata: IntArray | None = None  # if the runs were drawn stratum by stratum, and not one from each slice
+    # One entry for each cell, summed over the inputs that could be drawn:
+    leverages: Array  # Σ f u² / e
+    cell_runs: Array  # Σ e
+    # The earlier runs of a deterministic simulator, which count exactly and could not be drawn again:
+    known: IntArray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    least_rate: float = (
+        0.0  # min e / u of a focused pool: any region is due this many runs, times its probability
+    )
+    notes: Sequence[str] = ()
+
+    @property
+    def is_census(self) -> bool:
+        """Whether it ran every input of a deterministic simulator that was left."""
+        return not self.leverages.any()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Sample(Finding):
+    """The whole study so far. A top-up goes on from it, and result.json's `plan` stores its batches."""
+
+    batches: Sequence[DrawnBatch]
+    outputs: Array  # (runs, quantities), with NaN for a run that failed
+
+    @classmethod
+    def of_weights(cls, runs: Runs, weights: Array, strata: IntArray | None = None) -> "Sample":
+        """Runs of continuous inputs, with no forecasts and no outputs yet. A pilot comes first, with weights of 0."""
+        pilot = int(np.argmax(weights > 0))
+        batches = [
+            DrawnBatch(
+                runs=runs.take(rows),
+                experience=float(weights[rows].any()),
+                forecasts=[Forecast.none(len(rows), 1)],
+                rows=rows,
+                cells=np.zeros_like(rows),
+                shares=weights[rows],
+                expected=np.ones(len(rows)),
+                unsure=np.ones(len(rows)),
+                strata=None if strata is None else strata[rows],
+                leverages=np.array([weights @ weights]),
+                cell_runs=np.array([float(len(rows))]),
+            )
+            for rows in np.split(np.arange(len(runs)), [pilot])
+            if len(rows)
+        ]
+        return cls(batches=batches, outputs=np.full((len(runs), 1), np.nan))
+
+    def __len__(self) -> int:
+        return len(self.outputs)
+
+    def as_details(self) -> dict[str, Any]:
+        return {}
+
+    def add(self, batch: DrawnBatch, outputs: Array) -> "Sample":
+        return Sample(batches=[*self.batches, batch], outputs=np.vstack([self.outputs, outputs]))
+
+    def first(self, count: int) -> "Sample":
+        """The study as it stood after `count` batches."""
+        batches = self.batches[:count]
+        return Sample(batches=batches, outputs=self.outputs[: sum(len(batch.runs) for batch in batches)])
+
+    def of_quantity(self, place: int) -> "Sample":
+        batches = [replace(batch, forecasts=[batch.forecasts[place]]) for batch in self.batches]
+        return Sample(batches=batches, outputs=self.outputs[:, [place]])
+
+    def without_forecasts_of_y(self) -> "Sample":
+        """For outputs that are not those which were forecast."""
+        batches = [
+            replace(batch, forecasts=[replace(each, of_y=None) for each in batch.forecasts])
+            for batch in self.batches
+        ]
+        return replace(self, batches=batches)
+
+    @property
+    def has_forecasts(self) -> bool:
+        """False for the runs of a backend that weights them, and uses no control variate."""
+        return any(batch.forecasts[0].controls[0].variances is not None for batch in self.batches)
+
+    def joined(self, name: str) -> np.ndarray:
+        """A field of the batches that has an entry for each run."""
+        return np.concatenate([getattr(batch, name) for batch in self.batches])
+
+    @property
+    def inputs(self) -> Array:
+        return np.vstack([batch.runs.inputs for batch in self.batches])
+
+    @property
+    def is_finished(self) -> BoolArray:
+        """Which runs have their outputs. A run that failed for one quantity failed for all."""
+        return ~np.isnan(self.outputs).any(axis=1)
+
+    @property
+    def is_counted(self) -> BoolArray:
+        """Which runs are part of the estimate. The others only trained."""
+        sizes = [len(batch.runs) for batch in self.batches]
+        return np.repeat([batch.experience > 0 for batch in self.batches], sizes)

@@ -1,0 +1,104 @@
+"""Which parts of a problem, a backend and a simulator are traced for a study's identity."""
+
+import inspect
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from drstrat.errors import DrstratError
+from drstrat.helpers.digests import is_ours
+from drstrat.ledger.tracing.data import IN_CODE, Record
+from drstrat.ledger.tracing.libraries import attributes_of
+from drstrat.ledger.tracing.scripts import script_digests
+from drstrat.ledger.tracing.walk import trace
+from drstrat.problems.study.pilot import PilotedProblem
+from drstrat.simulators.base import Simulator
+from drstrat.simulators.command import CommandSimulator
+from drstrat.simulators.python import PythonSimulator
+from drstrat.simulators.stored import read_runs
+from inner_solvers.families import NamedFamily
+
+# By the name of one of drstrat's classes, attributes that decide neither which runs are made nor what they give.
+WITHOUT_EFFECT = {
+    "Problem": {"name", "budget", "notes", "findings", "pilot_table"},
+    "Backend": {"face", "certify", "certify_seconds"},
+    "InputLaw": {"notes"},
+    "Evidence": {"_found"},  # a cache
+}
+
+
+def traced(parts: Mapping[str, Any], simulator: Simulator | None) -> Record:
+    """`parts` are the problem, the backend and plain settings, under their keys."""
+
+    def view(thing: Any) -> Mapping[str, Any] | None:
+        attributes = _view(thing)
+        if attributes is not None and thing is parts["problem"]:  # the study's own simulator stands for it
+            attributes.pop("simulator", None)
+        return attributes
+
+    record = trace({key: part for key, part in parts.items() if key != "backend"}, view)
+    record |= trace({"backend": parts["backend"]}, view, plug_ins=True)
+    if simulator is not None:
+        for key, entry in trace({"simulator": simulator}, _view, homes=_homes(simulator)).items():
+            if key != "simulator":  # its `kind` says that; and each key of a simulator has a dot
+                record[key.replace(f"simulator{IN_CODE}", f"simulator.class{IN_CODE}", 1)] = entry
+    return record
+
+
+def _view(thing: Any) -> dict[str, Any] | None:
+    if isinstance(thing, Simulator):
+        return _of_simulator(thing)
+    if isinstance(thing, NamedFamily):  # its name serves only the proofs
+        return {"weights": thing.weights}
+    ours = [base.__name__ for base in type(thing).__mro__ if is_ours(str(base.__module__))]
+    if not ours:
+        return None
+    left_out = {name for base in ours for name in WITHOUT_EFFECT.get(base, ())}
+    attributes = {name: value for name, value in attributes_of(thing).items() if name not in left_out}
+    if isinstance(thing, PilotedProblem) and thing.pilot_table:
+        # A fit ends at another point on another CPU, so the moments count through what they were fitted to.
+        del attributes["mean"], attributes["second_moment"]
+        attributes |= _pilot_table(thing)
+    if is_ours(str(type(thing).__module__)):
+        return {name.lstrip("_"): value for name, value in attributes.items()}
+    return attributes
+
+
+def _pilot_table(problem: PilotedProblem) -> dict[str, Any]:
+    fit = problem.findings.pilot
+    content: dict[str, Any] = {"pilot_cells": fit and [fit.cell_runs, fit.cell_sums]}
+    with suppress(DrstratError):  # the file is gone, and the sums in each cell must do
+        stored = read_runs("problem.pilot", problem.pilot_table, problem.input_names)
+        content["pilot_table"] = [stored.inputs, stored.outputs]
+    return content
+
+
+def _of_simulator(simulator: Simulator) -> dict[str, Any]:
+    """What it declares, and all its attributes if it declares nothing of its own."""
+    kind = type(simulator)
+    parts = dict(simulator.identity())
+    attributes = {name: value for name, value in attributes_of(simulator).items() if name != "stand_in"}
+    if kind.identity is Simulator.identity:
+        is_built_in = is_ours(kind.__module__)
+        return {name: one for name, one in attributes.items() if not (is_built_in and name[0] == "_")} | parts
+    if isinstance(simulator, PythonSimulator):
+        parts.pop("source", None)  # format 1's digest of the same function
+        parts["code"] = simulator.resolved_function()
+    if isinstance(simulator, CommandSimulator):
+        parts["files"] = script_digests(simulator)
+    if is_ours(kind.identity.__module__):  # a subclass of a built-in one may have added settings
+        parts |= {name: attributes[name] for name in _assigned_by_user(kind) & attributes.keys()}
+    return parts
+
+
+def _assigned_by_user(kind: type) -> set[str]:
+    constructors = [vars(base).get("__init__") for base in kind.__mro__ if not is_ours(base.__module__)]
+    return {name for one in constructors if inspect.isfunction(one) for name in one.__code__.co_names}
+
+
+def _homes(simulator: Simulator) -> set[str]:
+    """The module that a simulator is written in counts as the user's, even if it is installed."""
+    written = simulator.resolved_function() if isinstance(simulator, PythonSimulator) else simulator
+    if not inspect.isfunction(written) and not isinstance(written, Simulator):
+        return set()
+    return {name for name in [str(written.__module__)] if not is_ours(name)}

@@ -1,0 +1,31 @@
+"""A problem as a backend reads it, whatever its class."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from drstrat.problems.output import Output
+from inner_solvers.arrays import Array
+
+GIVES_THE_EVENT = Output(above=0.5)  # of a simulator that returns 0 or 1
+UNNAMED = ""  # the name of a problem's only quantity, and of the only law of continuous inputs
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Task:
+    """What is to be estimated, and what is known before any run. `Problem.task` makes it, and nothing changes it."""
+
+    models: Mapping[str, Array]  # a pmf on the cells for each input model; continuous inputs are one cell
+    outputs: Mapping[str, Output]  # one for each quantity, by name
+    input_names: tuple[str, ...]
+    deterministic: bool
+    returns_the_event: bool  # whether the simulator gives g itself, as 0 or 1
+    sample_size: int | None  # of observed inputs, whose own sampling error enters the intervals
+    stated: tuple[Array, Array] | None = (
+        None  # the mean and the deviation of g in each cell, if they are known
+    )
+    pilot: tuple[Array, Array] | None = None  # the inputs, and the first quantity's outputs, of earlier runs
+
+    @property
+    def has_cells(self) -> bool:
+        """Whether the uncertain inputs are binned."""
+        return UNNAMED not in self.models

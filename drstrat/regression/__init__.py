@@ -1,0 +1,1 @@
+"""Regressions of a simulator's output Y on its inputs. They guide where runs go, and never bias an estimate."""

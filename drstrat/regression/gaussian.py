@@ -1,0 +1,69 @@
+"""The default regression: a Gaussian process of the warped output, with noise that varies."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from drstrat.regression.calibration import CalibratedPrediction, Calibration
+from drstrat.regression.warp import Warp
+from inner_solvers.arrays import Array
+
+if TYPE_CHECKING:
+    from drstrat.regression.varying_noise import VaryingNoiseGP
+
+MOST_POINTS = 1500  # that the process is conditioned on; its cost grows with their square
+
+
+@dataclass(frozen=True, kw_only=True)
+class GPRegressor:
+    try_smooth: bool  # also fit a process for very smooth outputs, and keep that with the smaller residuals
+
+    def fit(self, features: Array, outputs: Array, state: Any, rng: np.random.Generator) -> "GPBelief":
+        from drstrat.bo.seeding import seeded
+        from drstrat.regression.varying_noise import OF_OUTPUTS, OF_SMOOTH_OUTPUTS, VaryingNoiseGP
+
+        rows = rng.permutation(len(outputs))[:MOST_POINTS]
+        warp = Warp.of(outputs)
+        warped = warp(outputs[rows])
+        unit = float(warped.std()) or 1.0
+        priors = [OF_OUTPUTS, OF_SMOOTH_OUTPUTS] if self.try_smooth else [OF_OUTPUTS]
+        starts = state or [None] * len(priors)
+        with seeded(rng):
+            tried = [
+                VaryingNoiseGP(features[rows], warped / unit, start, prior)
+                for prior, start in zip(priors, starts, strict=True)
+            ]
+            best = min(tried, key=lambda each: np.abs(each.residuals).mean())
+            model = best.process.as_botorch()
+        in_order = np.argsort(rows)
+        calibration = Calibration(
+            warp,
+            outputs,
+            levels=(warped - unit * best.residuals)[in_order],
+            deviations=unit * best.deviations[in_order],
+            errors=(best.residuals / best.deviations)[in_order],
+        )
+        return GPBelief(best, unit, calibration, model, state=[each.fits for each in tried])
+
+
+@dataclass(frozen=True, eq=False)
+class GPBelief:
+    process: "VaryingNoiseGP"
+    unit: float  # of the process's targets, in the warp's units
+    calibration: Calibration
+    model: Any
+    state: Any
+
+    def at(self, features: Array) -> CalibratedPrediction:
+        from drstrat.bo.seeding import one_thread
+
+        with one_thread():
+            means, variances, noises = self.process.predict(features)
+        return CalibratedPrediction(
+            self.calibration,
+            levels=self.unit * means,
+            deviations=self.unit * np.sqrt(variances + noises),
+            noises=self.unit * np.sqrt(noises),
+            extras={"doubt": np.sqrt(variances), "model": self.model, "scores": features},
+        )

@@ -1,0 +1,177 @@
+"""The sections of an adaptive study: what the sets can do to it, where its runs went, and how it learnt each quantity."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from drstrat.dr_strat.adaptive.report import Learning, OverSets
+from drstrat.estimates import Estimate
+from drstrat.estimation.sample import Sample
+from drstrat.problems.output import Output
+from drstrat.problems.task import UNNAMED
+from drstrat.report import tails
+from drstrat.report.blocks import (
+    BLUE,
+    ORANGE,
+    PALE,
+    PALETTE,
+    Chart,
+    Section,
+    Table,
+    number,
+    shortened,
+    to_error,
+)
+from drstrat.report.panels import MOST_PANELS, MOST_VECTOR_POINTS, legend_above, panel_height, panels
+from drstrat.result import Result
+from inner_solvers.arrays import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FORECAST_GROUPS = 8  # of runs with like chances, whose share of events is drawn
+LEAST_IN_A_GROUP = 10
+RANGES_TITLE = "If the input models are wrong"
+RANGES_TEXT = (
+    "The interval above takes each input model as exact. The range is how far the estimate moves as the model "
+    "moves within its ambiguity set. It has no allowance for sampling error, which tends to widen it."
+)
+
+
+def ranges(result: Result) -> list[Section]:
+    found = result.found(OverSets)
+    if found is None or (result.allocation and result.allocation.ambiguity == "none"):
+        return []
+    rows = []
+    for estimate in result.estimates:
+        ends = [to_error(end, estimate.standard_error) for end in found.ranges.get(estimate.name, ())]
+        rows.append(
+            [
+                estimate.name,
+                " to ".join(ends) or "unknown",
+                number(found.worst_standard_errors[estimate.name], 2),
+            ]
+        )
+    table = Table(["Name", "Range of the estimate", "Worst standard error"], rows)
+    return [Section(RANGES_TITLE, text=[RANGES_TEXT], tables=[table])]
+
+
+def runs(result: Result) -> list[Section]:
+    sample = result.found(Sample)
+    if sample is None or not sample.has_forecasts or result.runs is None or result.outputs is None:
+        return []
+    others = min(max(len(result.problem.input_names) - 1, 1), MOST_PANELS)
+    is_event = result.problem.output.is_event and others < len(result.problem.input_names)
+    caption = "Each run. Grey ones, of the first batch, only trained the forecast, if there was none before."
+    chart = Chart(
+        partial(_paint_runs, result, sample),
+        caption + " Crosses saw the event." * is_event,
+        panel_height(others, 3.0),
+    )
+    return [Section("Where the runs went", figures=[chart])]
+
+
+def quantities(result: Result) -> list[Section]:
+    """A section for each quantity, with its exceedance curve if it has one, and how its forecast was learnt."""
+    sample, history = result.found(Sample), result.found(Learning)
+    caption = (
+        "Left: what each run gave, against the forecast made before it. Right: the standard errors after each batch; "
+        "the dashed line falls as 1/√runs, which is all that more runs would do without learning."
+    )
+    sections = []
+    for place, (name, output) in enumerate(result.problem.task().outputs.items()):
+        own = [
+            at for at, each in enumerate(result.estimates) if name in (UNNAMED, each.name.partition(":")[0])
+        ]
+        estimates = [result.estimates[at] for at in own]
+        curve = tails.charts(result, name, output, estimates)
+        learnt = []
+        if sample is not None and history is not None:
+            paint = partial(_paint_learning, sample.of_quantity(place), output, estimates, history, own)
+            learnt.append(Chart(paint, caption, 3.2))
+        if name != UNNAMED:
+            sections.append(Section(f"{name}: {output}", figures=[*curve, *learnt]))
+        else:
+            sections += [Section("Exceedance curve", figures=curve), Section("Learning", figures=learnt)]
+    return [each for each in sections if each.figures]
+
+
+def _paint_runs(result: Result, sample: Sample, figure: "Figure") -> None:
+    assert result.runs is not None and result.outputs is not None
+    names = result.problem.input_names
+    inputs = [
+        [shortened(str(one)) for one in own] if own.dtype == object else own for own in result.runs.columns()
+    ]
+    first, *others = map(np.asarray, inputs)
+    heights = dict(zip(names[1 : MOST_PANELS + 1], others, strict=False)) or {"output": result.outputs}
+    counted = sample.is_counted
+    output = result.problem.output
+    events = output(result.outputs) == 1 if output.is_event else np.zeros(len(first), dtype=bool)
+    kinds = {
+        "training run": (~counted & ~events, PALE, "o"),
+        "run": (counted & ~events, BLUE, "."),
+        "run with the event": (events, ORANGE, "x"),
+    }
+    for axes, (name, values) in zip(panels(figure, len(heights)), heights.items(), strict=True):
+        for label, (rows, color, marker) in kinds.items():
+            if rows.any():
+                as_pixels = len(first) > MOST_VECTOR_POINTS
+                axes.plot(
+                    first[rows],
+                    values[rows],
+                    marker,
+                    color=color,
+                    ms=4,
+                    label=label,
+                    rasterized=as_pixels,
+                )
+        axes.set(xlabel=shortened(names[0]), ylabel=shortened(name))
+    legend_above(figure)
+
+
+def _paint_learning(
+    sample: Sample,
+    output: Output,
+    estimates: list[Estimate],
+    history: Learning,
+    places: list[int],
+    figure: "Figure",
+) -> None:
+    """`places` are those of `estimates` among all the study's."""
+    left, right = figure.subplots(1, 2)
+    counted = sample.is_counted
+    if tail := output.tail:
+        output = tail.beyond(tail.sign * np.median([each.value for each in estimates[: len(estimates) // 2]]))
+    g = output(sample.outputs[:, 0])
+    rows = counted & ~np.isnan(g)
+    forecasts = np.concatenate([batch.forecasts[0].controls[0].means for batch in sample.batches])[rows]
+    if output.is_event:
+        _paint_chances(left, forecasts, g[rows])
+    elif rows.any():
+        left.plot(forecasts, g[rows], ".", color=BLUE, ms=3, rasterized=len(g) > MOST_VECTOR_POINTS)
+        left.axline((forecasts[0], forecasts[0]), slope=1, color=PALE, zorder=0)
+        left.set(xlabel="forecast", ylabel="damage" if output.wohler else "output")
+    spent = np.array([each.runs for each in history.after_batches])
+    errors = np.array([each.standard_errors for each in history.after_batches])[:, places]
+    for estimate, column, color in zip(estimates, errors.T, PALETTE, strict=False):
+        right.plot(spent, column, "o-", color=color, ms=4, label=shortened(estimate.name))
+    useful = spent - (~counted).sum()
+    right.plot(spent, errors[0, 0] * np.sqrt(useful[0] / useful), "--", color="0.5", linewidth=1)
+    right.set(xlabel="runs", ylabel="standard error", ylim=(0, None))
+    right.legend()
+
+
+def _paint_chances(axes: "Axes", chances: Array, events: Array) -> None:
+    count = min(FORECAST_GROUPS, max(len(chances) // LEAST_IN_A_GROUP, 1))
+    groups = [rows for rows in np.array_split(np.argsort(chances), count) if len(rows)]
+    forecast = np.array([chances[rows].mean() for rows in groups])
+    seen = np.array([events[rows].mean() for rows in groups])
+    spread = np.sqrt(forecast * (1 - forecast) / [len(rows) for rows in groups])
+    axes.vlines(
+        forecast, np.maximum(forecast - 2 * spread, 0), np.minimum(forecast + 2 * spread, 1), color=PALE, lw=5
+    )
+    axes.plot(forecast, seen, "o", color=BLUE)
+    axes.axline((0, 0), slope=1, color=PALE, zorder=0, linewidth=1)
+    axes.set(xlabel="forecast chance, in groups of runs", ylabel="share with the event")

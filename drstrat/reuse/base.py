@@ -1,0 +1,76 @@
+"""What reuse needs from each kind of problem, and what it adds to an outcome."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from drstrat.problems.base import Problem
+from drstrat.problems.output import Output
+from drstrat.problems.task import UNNAMED
+from drstrat.result import Finding, Outcome, Result
+from inner_solvers.arrays import Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class EffectiveSampleSize(Finding):
+    """For each estimate, how many runs of equal weight its runs are worth: Kish's (Σ w)² / Σ w²."""
+
+    effective_sample_size: Mapping[str, float]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Question:
+    """What is asked of the runs."""
+
+    outputs: Mapping[str, Output]  # by the quantities' names, as in a `Task`
+    models: Mapping[str, ArrayLike] | None  # None takes those of `problem`, or else the planned ones
+    problem: Problem | None  # the one that the user gave, if any
+
+    @property
+    def output(self) -> Output:
+        return next(iter(self.outputs.values()))
+
+    def is_of(self, problem: Problem) -> bool:
+        """Whether it asks for that problem's own quantities."""
+        return self.outputs == (problem.quantities or {UNNAMED: problem.output})
+
+
+class Reuse(Protocol):
+    """A finished study's runs, turned to a question. There is one kind for each kind of problem."""
+
+    @property
+    def problem(self) -> Problem:
+        """What is estimated. It is the planned problem itself if the question changes nothing."""
+        ...
+
+    @property
+    def notes(self) -> list[str]:
+        """How far the runs can answer the question."""
+        ...
+
+    def estimate_stage(self, stage: Result, outputs: Array) -> tuple[Outcome, Array]:
+        """One stage's estimates, and the weight of each finished run in each: (estimates, runs)."""
+        ...
+
+
+def effective_size(weights: Array) -> float:
+    """Kish's (Σ w)² / Σ w². It is 0 for an input model that no run bears on."""
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+
+
+def new_output_notes(stage: Result, output: Output, outputs: Array) -> list[str]:
+    """What to say if `output` is not the one that `stage` was planned for."""
+    planned = stage.problem.output
+    if output == planned:
+        return []
+    notes = [
+        f"The runs were planned for {planned}, and are reused for {output}. The errors rest on the runs alone."
+    ]
+    if stage.allocation and stage.allocation.estimator == "control_variate":
+        notes.append("The control variate belongs to the planned output, so it is not used here.")
+    if np.isin(outputs[~np.isnan(outputs)], (0, 1)).all():
+        notes.append("Warning: every output is 0 or 1. A new threshold needs the simulator's Y, not g.")
+    return notes

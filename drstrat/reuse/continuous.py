@@ -1,0 +1,53 @@
+"""Reuse of runs that all weigh alike: only the threshold can change."""
+
+import numpy as np
+
+from drstrat.errors import DrstratError
+from drstrat.estimation.failures import with_account
+from drstrat.problems.base import Problem
+from drstrat.result import Outcome, Result
+from drstrat.reuse.base import Question, new_output_notes
+from drstrat.sampling import batches
+from drstrat.sampling.cube import plain_batch
+from drstrat.sampling.sobol import replicated_batch
+from inner_solvers.arrays import Array
+
+
+class ContinuousReuse:
+    """A `Reuse` for continuous inputs."""
+
+    def __init__(self, first_stage: Result, outputs: Array, question: Question) -> None:
+        planned = first_stage.problem
+        self.notes = [
+            *new_output_notes(first_stage, question.output, outputs),
+            *continuous_notes(planned, question),
+        ]
+        self.problem = planned if question.is_of(planned) else planned.asking(question.outputs)
+
+    def estimate_stage(self, stage: Result, outputs: Array) -> tuple[Outcome, Array]:
+        return estimate_plain_mean(self.problem, stage, outputs)
+
+
+def continuous_notes(planned: Problem, question: Question) -> list[str]:
+    """It refuses a new input model, which such runs cannot be weighted for."""
+    given = question.problem
+    if question.models is not None or (given and given.finite_inputs):
+        raise DrstratError(
+            f"A new input model needs a study on a finite support, and {planned.name} has continuous "
+            "inputs. Only its threshold can change."
+        )
+    return (
+        ["The inputs are continuous, so the estimate is for the input law that was planned."] if given else []
+    )
+
+
+def estimate_plain_mean(problem: Problem, stage: Result, outputs: Array) -> tuple[Outcome, Array]:
+    """The mean of g over a stage's runs, and the weight of each finished run: (1, runs)."""
+    assert stage.runs is not None
+    g, sets = problem.output(outputs), stage.runs.tags.get("stratum", np.zeros(1))
+    is_in_sets = stage.is_plain_mean and problem.finite_inputs is None and len(np.unique(sets)) > 1
+    batch = replicated_batch(g, sets, is_event=problem.output.is_event) if is_in_sets else plain_batch(g)
+    outcome = batches.outcome(problem, [batch])
+    finished = np.count_nonzero(~np.isnan(outputs))
+    weights = np.full((1, finished), 1 / len(outputs))
+    return with_account(outcome, problem.input_names, stage.runs.inputs, outputs), weights

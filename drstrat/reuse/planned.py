@@ -1,0 +1,66 @@
+"""A study as it was planned, from its result or its files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from drstrat.estimation.sample import Sample
+from drstrat.problems.base import Problem
+from drstrat.problems.output import Output
+from drstrat.result import Result
+from drstrat.results.files.design import DESIGN_FILE
+from drstrat.results.files.loading import RESULT_FILE, load_result
+from drstrat.results.files.plans import is_reusable, not_reusable, planned_stages, stages_of, stored_sample
+from drstrat.runs import Runs
+from inner_solvers.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    """A study as it was planned."""
+
+    stages: list[Result]
+    runs: Runs  # of all stages
+    stored: Path | Array | None  # its own outputs, or the file that should hold them
+    origin: str  # a sentence on where the plan is from
+    sample: Sample | None  # of a study that chose its runs batch by batch
+    named: Mapping[str, Array] = field(default_factory=dict)
+
+    @property
+    def problem(self) -> Problem:
+        return self.stages[0].problem
+
+    @property
+    def outputs(self) -> list[Output]:
+        """Those of its quantities."""
+        return list(self.problem.quantities.values()) or [self.problem.output]
+
+    def completed(self, output: Output) -> Output:
+        """A question that names no output is of the planned one."""
+        return output if output.of else replace(output, of=self.problem.output.of)
+
+    def own_outputs(self, output: Output) -> Any:
+        return self.named if output.of and self.named else self.stored
+
+    def needed_for(self, output: Output) -> list[str]:
+        """The named outputs without which a run counts as failed."""
+        is_planned = output in self.problem.quantities.values()
+        return [name for name in (output.of, *(self.problem.output_names if is_planned else ())) if name]
+
+
+def open_planned(study: Result | str | Path) -> Planned:
+    if isinstance(study, Result):
+        if study.runs is None or not is_reusable(study):
+            raise not_reusable(study.backend, f"The result for {study.problem.name}")
+        origin = f"The plan is for {study.problem.name}, backend={study.backend}, seed={study.seed}."
+        return Planned(
+            stages_of(study), study.runs, study.outputs, origin, study.found(Sample), study.named_outputs
+        )
+    file = Path(study).expanduser()
+    file = file / RESULT_FILE if file.is_dir() else file
+    content = load_result(file)
+    stages, runs = planned_stages(content, file)
+    return Planned(
+        stages, runs, file.with_name(DESIGN_FILE), f"The plan is {file}.", stored_sample(content, runs, file)
+    )

@@ -1,0 +1,146 @@
+"""What a study that stopped, and will not be resumed, can still estimate."""
+
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drstrat.errors import DrstratError, FileError
+from drstrat.estimates import BoundedEstimate, Estimate
+from drstrat.helpers.notes import Kind, Note
+from drstrat.ledger.folder import is_as_written
+from drstrat.ledger.recorder import SO_FAR
+from drstrat.ledger.rows import named_columns, named_of, outputs_of
+from drstrat.ledger.store import LEDGER_FILE, Row, Store
+from drstrat.problems.base import Problem
+from drstrat.result import Outcome, Result
+from drstrat.results.files.design import DESIGN_FILE, first_run
+from drstrat.results.files.loading import RESULT_FILE, load_result, notes_of
+from drstrat.results.files.plans import planned_stages
+from inner_solvers.arrays import BoolArray
+
+LEAST_PER_STRATUM = 2  # with fewer finished runs, a stratum cannot show its own scatter
+
+
+def is_stopped(folder: Path) -> bool:
+    """Whether its ledger is all there is: no finished result, and no design that the user has filled in."""
+    if not (folder / LEDGER_FILE).is_file():
+        return False
+    design = folder / DESIGN_FILE
+    is_filled_in = design.exists() and not is_as_written(design)
+    return not (folder / RESULT_FILE).exists() or not (is_filled_in or "estimates" in load_result(folder))
+
+
+def unused_runs(folder: Path, cost: float) -> list[str]:
+    """A note if a top-up of a finished study was stopped."""
+    if (folder / LEDGER_FILE).is_file():
+        with suppress(FileError), closing(Store(folder)) as store:
+            stages = store.fact("stages", [])
+            if stages and stages[-1]["first_run"] > cost and store.has_outputs(after=int(cost)):
+                return [
+                    f"The ledger also holds runs after run {cost:,.0f}, of a top-up that was stopped. They are "
+                    "not used: finish it, or write them out with task=export."
+                ]
+    return []
+
+
+def stopped_study(folder: Path) -> Result:
+    """With estimates, if the backend offered any. Otherwise its one batch, cut down to the runs that ended."""
+    with closing(Store(folder)) as store:
+        stored = store.choice(SO_FAR, 0)
+        rows = store.rows(1, store.last_run())
+    if stored is None or not rows:
+        raise DrstratError(
+            f"The study in {folder} has nothing to estimate from: it stopped in its pilot or its first batch, "
+            "or its ledger has format 1 and so holds no plan. For the last, repeat its command once with "
+            "task=allocate, which stores the plan and makes no run. task=export writes out the runs as they are."
+        )
+    content = stored[1]
+    if "estimates" in content or "plan" not in content:
+        return _from_whole_batches(content, len(rows))
+    [stage], _ = planned_stages(content, folder / LEDGER_FILE)
+    return _cut_down(stage, rows)
+
+
+def _from_whole_batches(content: Mapping[str, Any], tried: int) -> Result:
+    if "estimates" not in content:
+        raise DrstratError(
+            f"backend={content['backend']} estimates nothing midway. task=export writes its runs."
+        )
+    warning = (
+        f"The study was stopped after {tried:,} runs. The estimates use only its whole batches, which cost "
+        f"{content['cost']:,.10g}. If it was stopped because of what they showed, they are biased."
+    )
+    outcome = Outcome(
+        estimates=[_estimate(**entries) for entries in content["estimates"]],
+        cost=content["cost"],
+        details=content.get("details", {}) | ({"design": content["design"]} if "design" in content else {}),
+    )
+    problem = Problem(
+        name=content["problem"], input_names=content["input_names"], output=None, simulator=None, budget=None
+    )
+    return Result(
+        problem=problem,
+        backend=content["backend"],
+        seed=content["seed"],
+        budget=content.get("budget"),
+        replicates=[outcome],
+        notes=[Note(warning, Kind.WARNING), *notes_of(content)],
+    )
+
+
+def _estimate(name: str, **stored: Any) -> Estimate:
+    """result.json has null for NaN."""
+    entries: dict[str, Any] = {
+        key: np.array(value, dtype=np.float64).tolist() for key, value in stored.items()
+    }
+    entries |= {key: tuple(value) for key, value in entries.items() if isinstance(value, list)}
+    return (BoundedEstimate if "bounds" in entries else Estimate)(name=name, **entries)
+
+
+def _cut_down(stage: Result, rows: list[Row]) -> Result:
+    """Runs are started in an order that ignores their outputs, so those that ended are a smaller such design."""
+    assert stage.runs is not None
+    first, planned = first_run(stage.runs), len(stage.runs)
+    rows = [row for row in rows if first <= row.run < first + planned]
+    places = np.array([row.run - first for row in rows], dtype=np.int64)
+    outputs = np.full(planned, np.nan)
+    outputs[places] = outputs_of(rows)
+    kept = np.isin(np.arange(planned), places)
+    if np.isfinite(outputs).sum() < LEAST_PER_STRATUM:
+        raise DrstratError(
+            f"Only {len(rows)} of the {planned:,} planned runs have ended: too few to estimate from."
+        )
+    warning = (
+        f"The study was stopped with {len(rows):,} of its {planned:,} planned runs ended. The estimates treat "
+        "those as a smaller design. They are biased if slow runs, which were cut off, have other outputs."
+    )
+    allocation = stage.allocation
+    if allocation is not None:
+        strata = np.repeat(np.arange(len(allocation.runs)), allocation.runs)
+        if bare := _with_bare_strata(kept, strata, stage.problem):
+            warning += f" In {bare} strata no run had ended. Their runs count as failed, and so are bounded."
+        allocation = replace(allocation, runs=np.bincount(strata[kept], minlength=len(allocation.runs)))
+    return replace(
+        stage,
+        allocation=allocation,
+        runs=stage.runs.take(np.flatnonzero(kept)),
+        outputs=outputs[kept],
+        named_outputs=named_columns(named_of(rows), (first + np.flatnonzero(kept)).tolist()),
+        notes=[Note(warning, Kind.WARNING), *stage.notes],
+    )
+
+
+def _with_bare_strata(kept: BoolArray, strata: np.ndarray, problem: Problem) -> int:
+    """Keep the runs of each stratum in which none has ended, and return how many such strata there are."""
+    bare = np.bincount(strata, kept) == 0
+    if bare.any() and not problem.output.is_event and problem.stated_output is not None:
+        raise DrstratError(
+            f"No run has ended in {bare.sum()} of the {len(bare)} strata, and nothing bounds a mean there. "
+            "Resume the study, or write its runs out with task=export."
+        )
+    kept |= bare[strata]
+    return int(bare.sum())
