@@ -12,8 +12,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from inner_solvers.compat import uses_first_solvers
-
 Answer = TypeVar("Answer")
 Kind = TypeVar("Kind", bound=type)
 
@@ -38,11 +36,9 @@ _in_use: ContextVar[Memory | None] = ContextVar("memory", default=None)
 @contextmanager
 def using(memory: Memory) -> Iterator[None]:
     token = _in_use.set(memory)
-    solvers = uses_first_solvers.set(memory.began_in_format_1)
     try:
         yield
     finally:
-        uses_first_solvers.reset(solvers)
         _in_use.reset(token)
 
 

@@ -61,7 +61,8 @@ class Average:
         if self._redealt_moments is not None:
             errors, variances = self._redealt_moments
             predictions.append(self.runs.cell_sums(weights**2 * (errors**2 + variances)))
-        return (shown + np.max(predictions, axis=0)) / 2 if predictions else shown
+        of_the_runs = (shown + np.max(predictions, axis=0)) / 2 if predictions else shown
+        return of_the_runs + self._of_the_pools(lambda offsets: offsets)
 
     def reaches(self, pmf: Array) -> tuple[float, float]:
         """How far below and above the estimate the truth may lie, if the variance would be the same there."""
@@ -122,19 +123,21 @@ class Average:
 
     def _of_the_inputs(self, pmf: Array) -> float:
         """The variance that random pools add, and that of observed inputs which are themselves a sample."""
-        pools = [
-            (weight, each.offsets @ pmf)
-            for weight, each in zip(self.runs.batch_weights, self.controls, strict=True)
-        ]
-        variance = sum(
-            weight**2 * blocks.var(ddof=1) / len(blocks) for weight, blocks in pools if len(blocks) > 1
-        )
+        variance = float(self._of_the_pools(lambda offsets: offsets @ pmf))
         if self.runs.sample_size:
             squares = np.nan_to_num(self._g - pmf @ self.cell_means) ** 2
             variance += (
                 pmf @ self.runs.cell_means(squares, self.runs.constant_controls(0.0)) / self.runs.sample_size
             )
         return float(variance)
+
+    def _of_the_pools(self, combine: Callable[[Array], Array]) -> Array:
+        """From the scatter of each pool's independent blocks. `combine` makes estimates of a block's offsets."""
+        pools = zip(self.runs.batch_weights, self.controls, strict=True)
+        random = [(weight, combine(each.offsets)) for weight, each in pools if len(each.offsets) > 1]
+        return np.sum(
+            [weight**2 * blocks.var(axis=0, ddof=1) / len(blocks) for weight, blocks in random], axis=0
+        )
 
     def _skewness(self, value: float, variance: float) -> float:
         """As in Wilson's interval, the variance grows with the truth's distance from a limit of g.

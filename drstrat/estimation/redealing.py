@@ -3,6 +3,7 @@
 A run with a large weight may by luck have met no large noise. The light runs have met some, and show its law.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +26,7 @@ def redeal_noise(outputs: Array, centers: Array, spreads: Array, noises: Array) 
     if count < 2:
         return None
     ordered = np.sort(residuals[is_known] / spreads[is_known])
-    largest = np.abs(ordered).max()
-    ordered[[0, -1]] = -largest, largest  # a long tail that has shown itself on one side may lie on both
+    ordered[[0, -1]] = -_extreme(-ordered[::-1]), _extreme(ordered)
     inner_edges = np.geomspace(1, count / 2, RANKS).astype(int)
     edges = np.unique(np.r_[0, inner_edges, count - inner_edges, count])
     deals = ordered[(edges[:-1] + edges[1:] - 1) // 2]
@@ -36,3 +36,16 @@ def redeal_noise(outputs: Array, centers: Array, spreads: Array, noises: Array) 
     return Redealt(
         without_noise[:, None] + np.outer(np.where(is_known, noises, 0.0), deals), np.diff(edges) / count
     )
+
+
+def _extreme(ordered: Array) -> float:
+    """The largest of these rising residuals, or what the other side's most extreme one suggests for this side.
+
+    A long tail shows itself on one side first. So that side's extreme is carried over, scaled down by how much
+    shorter this tail is than that one among their √n next most extreme residuals.
+    """
+    count = math.isqrt(len(ordered))
+    own, other = ordered[-count - 1 :], -ordered[count::-1]
+    own_length, other_length = (float(np.sum(tail[:-1] - tail[0])) for tail in (own, other))
+    scale = own_length / other_length if own_length < other_length else 1.0
+    return float(max(own[-1], own[0] + scale * (other[-1] - other[0])))

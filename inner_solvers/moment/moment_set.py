@@ -8,14 +8,12 @@ import numpy as np
 
 from inner_solvers.arrays import Array, BoolArray, unit_rows
 from inner_solvers.base import SetError, WorstCase, check_size, check_support, is_pmf
-from inner_solvers.compat import uses_first_solvers
-from inner_solvers.compat.interior_point import SpaceMoments
-from inner_solvers.compat.simplex import LineMoments
 from inner_solvers.conic import ConicSet
 from inner_solvers.convex import ConvexSet
 from inner_solvers.form import VarianceForm
-from inner_solvers.moment.line import LineProgram
+from inner_solvers.moment.line import LineMoments
 from inner_solvers.moment.region import Region
+from inner_solvers.moment.space import SpaceMoments
 from inner_solvers.moment.triples import MOST_NODES, TripleSearch
 
 if TYPE_CHECKING:
@@ -90,15 +88,12 @@ class MomentSet(ConvexSet):
             return unit_rows(best, len(self.center))
         pmfs = np.zeros_like(directions)
         solved = np.zeros(len(directions), dtype=bool)
-        if maximizer := self._maximizer():
-            with contextlib.suppress(np.linalg.LinAlgError):
-                pmfs[:, self._allowed], solved = maximizer.farthest(directions[:, self._allowed])
-        # Clarabel solves the rest: all rows in several dimensions, and those of a degenerate set that stalled.
+        with contextlib.suppress(np.linalg.LinAlgError):
+            pmfs[:, self._allowed], solved = self._maximizer.farthest(directions[:, self._allowed])
+        # The fast methods can stall on a degenerate set. Clarabel solves those rows, or raises.
         solved[solved] = self._excess(pmfs[solved]) <= MOST_EXCESS
         if not solved.all():
-            pmfs[~solved] = self._conic.farthest(directions[~solved])
-            if (outside := ~solved & (self._excess(pmfs) > MOST_EXCESS)).any():
-                pmfs[outside] = self._conic.repaired(pmfs[outside])
+            pmfs[~solved] = self._conic.repaired(self._conic.farthest(directions[~solved]))
         return pmfs
 
     def contains(self, pmf: Array, tolerance: float = 1e-7) -> bool:
@@ -148,17 +143,8 @@ class MomentSet(ConvexSet):
         ]
         return np.max(excesses, axis=0)
 
-    def _maximizer(self) -> LineProgram | LineMoments | SpaceMoments | None:
-        """A program is built for each call, so that no answer depends on the calls before it."""
-        if uses_first_solvers.get():
-            return self._first_maximizer
-        if self.whitened.shape[1] > 1:
-            return None
-        region = Region.from_sizes(self.mean_radius, self.variance_low, self.variance_high)
-        return LineProgram(self.whitened[self._allowed, 0], region)
-
     @cached_property
-    def _first_maximizer(self) -> LineMoments | SpaceMoments:
+    def _maximizer(self) -> LineMoments | SpaceMoments:
         z = self.whitened[self._allowed]
         sizes = (self.mean_radius, self.variance_low, self.variance_high)
         if z.shape[1] == 1 and len(np.unique(z)) >= 3:

@@ -20,8 +20,15 @@ def test_only_noise_is_dealt_again():
     zeros, ones = np.zeros(400), np.ones(400)
     assert np.all(redeal_noise(outputs, zeros, ones, noises=zeros).outputs == outputs[:, None])
     deals, chances = redeal_noise(outputs, zeros, ones, noises=ones)
-    assert deals[7, -1] == -deals[7, 0] == np.abs(outputs).max() and chances[-1] == 1 / 400
+    assert deals[7, -1] >= outputs.max() and chances[-1] == 1 / 400
     assert chances @ (deals[7] > 1.5) == pytest.approx(np.mean(outputs > 1.5), abs=0.02)
+
+
+def test_an_extreme_is_carried_to_the_other_side_only_if_that_tail_is_as_long():
+    chances = (np.arange(400) + 0.5) / 400
+    for law, least, most in ((stats.t(3), 25, 35), (stats.weibull_max(1), 0, 1)):
+        outputs = np.r_[-30, law.ppf(chances)[1:]]
+        assert least < redeal_noise(outputs, 0 * outputs, *np.ones((2, 400))).outputs.max() < most
 
 
 def test_the_default_process_covers_and_would_not_with_a_third_less():

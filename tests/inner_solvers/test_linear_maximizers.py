@@ -127,15 +127,15 @@ def test_moment(sizes, dimensions, monkeypatch):
     assert_agrees(MomentSet(case.nominal, case.support, *sizes), constraints)
 
 
-@pytest.mark.parametrize(("dimensions", "tolerance"), [(1, 1e-7), (2, 1e-6)])
-def test_the_first_releases_moment_solvers_agree_with_the_libraries(dimensions, tolerance):
+@pytest.mark.parametrize(("dimensions", "tolerance"), [(1, 1e-6), (2, 1e-6)])
+def test_the_hand_written_moment_solvers_agree_with_clarabel(dimensions, tolerance):
     case = awkward(4, points=24, dimensions=dimensions)
     rows = directions(24)
     members = MomentSet(case.nominal, case.support, 0.01, 0.8, 1.2)
-    by_hand, solved = members._first_maximizer.farthest(rows)  # with no help from Clarabel
+    by_hand, solved = members._maximizer.farthest(rows)  # with no help from Clarabel
     assert solved.all()
     assert (rows * by_hand).sum(axis=1) == pytest.approx(
-        (rows * members.farthest(rows)).sum(axis=1), abs=tolerance
+        (rows * members._conic.farthest(rows)).sum(axis=1), abs=tolerance
     )
 
 

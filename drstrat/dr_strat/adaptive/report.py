@@ -85,7 +85,7 @@ class Adversary:
                     cases[estimate.name] = case = worst_case(average, members, rng, self.effort)
                     nominal = average.variance(self.problem.models[model])
                     errors[estimate.name] = estimate.standard_error * (
-                        np.sqrt(case.variance / nominal) if nominal else 1
+                        np.sqrt(max(case.variance / nominal, 1)) if nominal else 1
                     )
         findings = [*outcome.findings, OverSets(ranges=ranges, worst_standard_errors=errors)]
         return replace(outcome, findings=findings, allocation=self._allocation(answers[0], cases, ranges))

@@ -62,7 +62,7 @@ def test_a_familys_answer_is_what_its_simulator_gives(name):
     first, *_ = values = list(answers.values())
     pairs = [(problem.output(y), first ** (problem.output.wohler or 1))]
     if tail := problem.output.tail:
-        cvar = values[len(values) // 2]
+        cvar = values[1]
         pairs = [(y > first, tail.chance), (np.maximum(y - first, 0), (cvar - first) * tail.chance)]
     for g, right in pairs:
         assert abs(g.mean() - right) < 4 * stats.sem(g)

@@ -82,7 +82,8 @@ def test_any_quantities_combine(kinds, has_sites):
         own = [each for each in result.estimates if each.name.partition(":")[0] == kind]
         truths = np.transpose([right_answers(kind, pmf, shifts) for pmf in pmfs]).ravel()
         for found, truth in zip(own, truths, strict=True):
-            assert abs(found.value - truth) < 3.5 * found.standard_error, found
+            below, above = np.subtract(found.interval, found.value)
+            assert 1.8 * below < truth - found.value < 1.8 * above, found  # 3.5 standard errors
             assert np.ptp(found.interval) < WIDEST[kind] * truth, found
             if has_sites:
                 low, high = details["ranges"][found.name]

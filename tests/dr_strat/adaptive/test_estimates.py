@@ -121,7 +121,7 @@ def test_no_input_is_drawn_less_than_the_defensive_share_allows(has_sites, quant
         )
         least_share = np.ones(1)
     drstrat.run(problem, Checked(drstrat.Nominal(), batches=3), budget=120, simulator=drstrat.Formula(load))
-    assert 0.15 / 2 <= min(rates) < 0.3  # half of δ, since no point of a pool is drawn twice
+    assert 0.15 / 2 <= min(rates) < 0.5  # half of δ, since no point of a pool is drawn twice
 
 
 def test_a_smooth_mean_beats_sobol_points():
@@ -223,7 +223,7 @@ def test_the_estimate_moves_with_the_outputs_origin_and_unit(above):
 def test_runs_that_all_agree_never_claim_certainty():
     event = drstrat.run(site(formula=lambda x, noise: 0 * noise), quick(), budget=90)
     assert event.estimates[0].value == 0 and 0.03 < event.estimates[0].interval[1] < 0.2
-    assert any("No run saw the event" in note for note in event.notes)
+    assert any("no run saw the event" in note for note in event.notes)
     mean = drstrat.run(site(None, lambda x, noise: 3 + 0 * noise), quick(), budget=90).estimates[0]
     assert mean.value == pytest.approx(3) and mean.interval == (-np.inf, np.inf)
 

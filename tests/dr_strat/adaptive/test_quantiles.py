@@ -5,7 +5,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
+import drstrat
+from drstrat import DrstratError, Output
 from drstrat.dr_strat.adaptive.report import OverSets
 from drstrat.estimation.exceedance import Tails
 

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import drstrat
+from drstrat.estimation.sample import Sample
+from drstrat.regression import calibration
 from tests.dr_strat.adaptive.cases import (
     cell_truths,
     errors_in_standard_errors,

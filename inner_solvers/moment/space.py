@@ -1,4 +1,7 @@
-"""The moment set's linear maximizer in several dimensions: a batched interior-point method."""
+"""The moment set's linear maximizer in several dimensions: a batched interior-point method.
+
+With Clarabel in its place, a min-max takes twice as long on a small support, and far longer on a large one.
+"""
 
 from typing import NamedTuple
 
