@@ -149,7 +149,7 @@ class Conductor:
         )
 
     def _listing(self, awaited: Runs) -> Result:
-        """The result of a pass that ended at runs with no outputs."""
+        """Build the result of a pass that stopped at the `awaited` runs, which are to be made elsewhere."""
         request, stage = self._request, self._stage
         first_batch = request.problem.pilot_runs + 1 + np.arange(len(awaited))
         is_whole = np.array_equal(awaited.tags["run"], first_batch) and self.recorder.asked == first_batch[-1]

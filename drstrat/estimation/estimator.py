@@ -83,7 +83,9 @@ class WeightedRuns:
         """For a g that nothing forecast. The known rows, which count by themselves, are left out of its offsets."""
         controls = []
         for size, batch in zip(self._sizes, self.sample.batches, strict=True):
-            known = np.bincount(self.cells[batch.known], self._shares[batch.known], self.cell_count)
+            known = np.bincount(self.cells[batch.known], self._shares[batch.known], self.cell_count).astype(
+                float
+            )
             controls.append(
                 Control(means=np.full(size, center), offsets=center * (1 - known)[None], variances=None)
             )

@@ -74,10 +74,10 @@ class Exceedance:
         self._controls = [
             self._suited(forecast, zero) if runs.is_planned else (zero, zero) for forecast, zero in pairs
         ]
-        self._cell_chances = cache(lambda step: self.chance_beyond(self._steps[step]).cell_means)
+        self._cell_chances = cache(lambda step: self.chance_beyond(float(self._steps[step])).cell_means)
 
     def _suited(self, forecast: Forecast, zero: Control) -> tuple[Control, Control]:
-        """The controls of the chance and of the excess, at the threshold whose forecast chance is nearest the tail's."""
+        """Pick the controls of the chance and the excess whose forecast chance is nearest the tail's."""
         designed_for, *further = forecast.controls
         pairs = list(zip(further[::2], further[1::2], strict=True)) or [(designed_for, zero)]
         return min(pairs, key=lambda pair: abs(pair[0].offsets.mean(axis=0) @ self._pmf - self._tail.chance))

@@ -30,8 +30,9 @@ WIDE = 10  # an interval gets a note if it is this many times the error of an or
 EVENT, POSITIVE, ANY = (0.0, 1.0), (0.0, math.inf), (-math.inf, math.inf)  # the values that g can take
 NO_EVENT = "no run saw the event, so the upper end says most. Raise the budget"
 NO_VARIATION = "every run gave the same value, so the runs cannot tell how large a rare exception may be"
-ONE_RUN = "one run with a large weight went against its forecast, and makes most of the error. Raise backend.defensive or the budget"
-UNSEEN = "it allows for outcomes that the runs with large weights could have met, and did not. Raise backend.defensive or the budget"
+WAY_OUT = "Raise backend.defensive or the budget"
+ONE_RUN = f"one run with a large weight went against its forecast, and makes most of the error. {WAY_OUT}"
+UNSEEN = f"it allows for outcomes that the runs with large weights could have met, and did not. {WAY_OUT}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,10 +127,9 @@ class Average:
         variance = float(self._of_the_pools(lambda offsets: offsets @ pmf))
         if self.runs.sample_size:
             squares = np.nan_to_num(self._g - pmf @ self.cell_means) ** 2
-            variance += (
-                pmf @ self.runs.cell_means(squares, self.runs.constant_controls(0.0)) / self.runs.sample_size
-            )
-        return float(variance)
+            of_one_input = float(pmf @ self.runs.cell_means(squares, self.runs.constant_controls(0.0)))
+            variance += of_one_input / self.runs.sample_size
+        return variance
 
     def _of_the_pools(self, combine: Callable[[Array], Array]) -> Array:
         """From the scatter of each pool's independent blocks. `combine` makes estimates of a block's offsets."""
@@ -149,12 +149,12 @@ class Average:
         return error / max(above_least, error) - error / max(below_most, error) if error else 0.0
 
     def _freedom(self, pmf: Array) -> float:
-        """The variance's degrees of freedom. If it rests on the scatter alone they are Satterthwaite's, 2 V² / Var V."""
-        terms, most = self._terms(pmf), max(np.count_nonzero(self.runs.weights) - 1, 1)
+        """The variance's degrees of freedom. For the scatter alone they are Satterthwaite's, 2 V² / Var V."""
+        terms, most = self._terms(pmf), max(int(np.count_nonzero(self.runs.weights)) - 1, 1)
         if self._predictions(pmf) or not terms.any():
             return most
         squares = (terms / np.abs(terms).max()) ** 2
-        return min(2 * squares.sum() ** 2 / (squares @ squares), most)
+        return min(float(2 * squares.sum() ** 2 / (squares @ squares)), most)
 
     def _caveat(self, pmf: Array, width: float, variance: float) -> str | None:
         """It compares the interval with the error of an ordinary study: one with no surprise, and no allowance."""

@@ -147,7 +147,7 @@ class Sample(Finding):
     @property
     def is_finished(self) -> BoolArray:
         """Which runs have their outputs. A run that failed for one quantity failed for all."""
-        return ~np.isnan(self.outputs).any(axis=1)
+        return ~np.isnan(self.outputs.sum(axis=1))
 
     @property
     def is_counted(self) -> BoolArray:

@@ -10,6 +10,9 @@ import numpy as np
 from inner_solvers.arrays import Array
 
 USUAL_PACE = 1.5  # until the study shows its own; it counts for as much as one batch
+TABLE_PACE = (
+    0.5  # on fixed rows, where runs cannot close in on an edge, and early forecasts overstate the pace
+)
 
 
 def learning_pace(experiences: Sequence[float], run_variances: Sequence[float]) -> float:
@@ -36,7 +39,7 @@ def batch_weights(sizes: Sequence[int], experiences: Sequence[float], paces: Seq
     counts, experience = np.array(sizes), np.array(experiences)
     left = 1.0
     weights = np.zeros(len(counts))
-    for place in np.flatnonzero(experience * counts):
+    for place in np.flatnonzero(experience * counts).tolist():
         precisions = counts[place:] * (experience[place:] / experience.max()) ** paces[place]
         weights[place] = left * precisions[0] / precisions.sum()
         left -= weights[place]

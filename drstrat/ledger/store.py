@@ -14,7 +14,7 @@ from drstrat.ledger.codec import decode, encode
 from drstrat.ledger.locks import sqlite_address
 from drstrat.runs import Runs
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # it has the tables of format 2, and stores an adaptive batch in another form
 APPLICATION_ID = int.from_bytes(b"DRst")
 LEDGER_FILE, RESERVE_FILE = "ledger.sqlite", "ledger.reserve"
 RESERVE_BYTES = 2**14
@@ -34,7 +34,6 @@ TO_FORMAT_2 = (
     "CREATE TABLE batches (first_run INTEGER PRIMARY KEY, last_run INTEGER NOT NULL, runs BLOB NOT NULL)",
     "CREATE TABLE choices (scope TEXT, place INTEGER, name TEXT NOT NULL, answer BLOB NOT NULL, "
     "PRIMARY KEY (scope, place))",
-    "PRAGMA user_version = 2",
 )
 PILOT_SCOPE = "pilot"
 
@@ -130,13 +129,15 @@ class Store:
             self._db.execute("DELETE FROM choices WHERE scope != ? OR ? = 0", (PILOT_SCOPE, after))
 
     def upgrade(self, **facts: Any) -> None:
-        """Take format 1 to format 2, whole or not at all. No stored row changes."""
+        """Take it to today's format, whole or not at all. No stored row changes. `facts` are for one of format 1."""
         with self._explained(), self._db:
             self._db.execute("BEGIN")
-            for statement in TO_FORMAT_2:
-                self._db.execute(statement)
-            self._db.executemany("REPLACE INTO facts VALUES (?, ?)", _as_rows(facts))
-        self.format = FORMAT_VERSION
+            if self.format == 1:
+                for statement in TO_FORMAT_2:
+                    self._db.execute(statement)
+                self._db.executemany("REPLACE INTO facts VALUES (?, ?)", _as_rows(facts))
+            self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        self.format: int = FORMAT_VERSION
 
     def batch(self, first_run: int) -> Runs | None:
         found = self._ask("SELECT runs FROM batches WHERE first_run = ?", first_run)
@@ -144,7 +145,7 @@ class Store:
 
     def choice(self, scope: str, place: int) -> tuple[str, Any] | None:
         """Its name and its answer."""
-        if self.format < FORMAT_VERSION:
+        if self.format == 1:
             return None
         found = self._ask("SELECT name, answer FROM choices WHERE scope = ? AND place = ?", scope, place)
         return (found[0][0], self._decoded(found[0][1], f"a choice of {scope}")) if found else None

@@ -76,7 +76,7 @@ class ContinuousProblem(Problem):
         self._set_quantities(quantities)
 
     def input_space(self) -> InputSpace:
-        """Integers and categories alone may have so few combinations that a pool would repeat them."""
+        """Observed inputs are rows. So are integers and categories with few combinations, which a pool would repeat."""
         law = self.law
         if law.is_finite:
             rows = draw_pool(law, np.random.default_rng(0), USUAL_POOL)

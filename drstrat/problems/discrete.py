@@ -242,7 +242,7 @@ class DiscreteProblem(Problem):
         return None if self.is_indicator and not self.output.is_event else self.output
 
     def task(self) -> Task:
-        """Moments of Y say little of its tail, and those of one quantity nothing of the others."""
+        """The stated moments are left out for a quantile, which they say little of, and for several quantities."""
         has_moments = self.has_moments and not self.quantities and not self.output.tail
         return replace(
             super().task(),

@@ -1,4 +1,4 @@
-"""The sections of an adaptive study: what the sets can do to it, where its runs went, and how it learnt each quantity."""
+"""The sections of an adaptive study: what the sets can do to it, where its runs went, and each quantity."""
 
 from functools import partial
 from typing import TYPE_CHECKING

@@ -67,7 +67,7 @@ def combined(results: Sequence[Result]) -> Result:
 
 
 def stage_weights(stages: Sequence[Result]) -> Array:
-    """By budget, less any pilot that came before the allocation. Equal if a stage had no budget."""
+    """Weigh each stage by its budget, less any pilot before its allocation. All weigh alike if one has no budget."""
     sizes = [stage.allocation.runs.sum() if stage.allocation else stage.budget for stage in stages]
     weights = np.ones(len(sizes)) if None in sizes else np.array(sizes, dtype=np.float64)
     return weights / weights.sum()

@@ -37,7 +37,7 @@ class Planned:
         return list(self.problem.quantities.values()) or [self.problem.output]
 
     def completed(self, output: Output) -> Output:
-        """A question that names no output is of the planned one."""
+        """Fill in the planned output's name, if the question gives none."""
         return output if output.of else replace(output, of=self.problem.output.of)
 
     def own_outputs(self, output: Output) -> Any:

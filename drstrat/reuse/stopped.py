@@ -48,7 +48,7 @@ def unused_runs(folder: Path, cost: float) -> list[str]:
 
 
 def stopped_study(folder: Path) -> Result:
-    """With estimates, if the backend offered any. Otherwise its one batch, cut down to the runs that ended."""
+    """Read a stopped study's last estimates. If its backend offered none, cut its one batch to the runs that ended."""
     with closing(Store(folder)) as store:
         stored = store.choice(SO_FAR, 0)
         rows = store.rows(1, store.last_run())
@@ -93,11 +93,14 @@ def _from_whole_batches(content: Mapping[str, Any], tried: int) -> Result:
 
 
 def _estimate(name: str, **stored: Any) -> Estimate:
-    """result.json has null for NaN."""
+    """Rebuild an estimate from result.json, which has null for an open end and for an unknown error."""
     entries: dict[str, Any] = {
         key: np.array(value, dtype=np.float64).tolist() for key, value in stored.items()
     }
     entries |= {key: tuple(value) for key, value in entries.items() if isinstance(value, list)}
+    entries["interval"] = tuple(
+        np.where(np.isnan(entries["interval"]), [-np.inf, np.inf], entries["interval"]).tolist()
+    )
     return (BoundedEstimate if "bounds" in entries else Estimate)(name=name, **entries)
 
 

@@ -8,23 +8,25 @@ A gain is crude sampling's variance over the mean square error, for an event und
 
 import argparse
 import time
-from functools import cache
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
 import drstrat
-from drstrat.bench.sampling.families import HALVES, known_problem
+from drstrat.bench.sampling.families import HALVES, KnownProblem, known_problem
 from drstrat.cli.threads import cores, one_thread
 
 WIDE = 12  # RMSEs, beyond which an interval needs a note that says why
 
-cached_problem = cache(known_problem)
+
+def studies(family: str, number: int, count: int) -> list[dict[str, object]]:
+    known = known_problem(family, number)
+    return [row for seed in range(count) for row in study(known, seed)]
 
 
-def study(family: str, number: int, seed: int) -> list[dict[str, object]]:
-    problem, budget, answers, is_well_behaved = cached_problem(family, number)
+def study(known: KnownProblem, seed: int) -> list[dict[str, object]]:
+    problem, budget, answers, is_well_behaved = known
     with one_thread():
         started = time.process_time()
         result = drstrat.run(problem, budget=budget, seed=seed)
@@ -61,14 +63,14 @@ def show(table: pd.DataFrame) -> None:
         **firsts, coverage=("covers", "mean"), width=("width", "median"), noted=("is_noted", "mean")
     )
     print(by_estimate.to_string(float_format="{:.3g}".format, na_rep=""))
-    studies = table.drop_duplicates(["problem", "seed"])
+    each = table.drop_duplicates(["problem", "seed"])
     print(
-        f"{table.problem.nunique()} problems, {len(studies):,} studies, {len(table):,} intervals\n"
+        f"{table.problem.nunique()} problems, {len(each):,} studies, {len(table):,} intervals\n"
         f"coverage {table.covers.mean():.1%}; least for a problem {table.groupby('problem').covers.mean().min():.1%}\n"
         f"median width {table.width.median():.2f}; over {WIDE}: {(table.width > WIDE).mean():.1%}, "
         f"and with no note {((table.width > WIDE) & ~table.is_noted).mean():.1%}\n"
-        f"studies with a note: {studies[studies.is_well_behaved].has_note.mean():.1%} on well-behaved problems, "
-        f"{studies[~studies.is_well_behaved].has_note.mean():.1%} on the others"
+        f"studies with a note: {each[each.is_well_behaved].has_note.mean():.1%} on well-behaved problems, "
+        f"{each[~each.is_well_behaved].has_note.mean():.1%} on the others"
     )
 
 
@@ -81,12 +83,11 @@ def main() -> None:
     parser.add_argument("--csv", help="a file for every interval")
     options = parser.parse_args()
     jobs = [
-        delayed(study)(family, number, seed)
+        delayed(studies)(family, number, options.studies)
         for family in options.families or HALVES[options.half]
         for number in range(options.problems)
-        for seed in range(options.studies)
     ]
-    table = scored(pd.DataFrame([row for rows in Parallel(cores())(jobs) for row in rows]))
+    table = scored(pd.DataFrame([row for rows in Parallel(cores(), batch_size=1)(jobs) for row in rows]))
     if options.csv:
         table.to_csv(options.csv, index=False)
     show(table)

@@ -78,7 +78,8 @@ TOTAL, GUSTY, NAMED, NAMED_AT_A_SITE = (
     for name in ("total", "gusty", "named", "named_at_a_site")
 )
 SMALL_DESIGN = "task=optimize problem=rosenbrock backend.target_variance=0.1 max_evaluations=10"
-SEVERAL = "'problem.quantities={high: {of: flap, above: 2}, top: {of: flap, quantile: 0.95}, wear: {of: cycles, wohler: 4}}'"
+SEVERAL = "'problem.quantities={high: {of: flap, above: 2}, top: {of: flap, quantile: 0.95}, "
+SEVERAL += "wear: {of: cycles, wohler: 4}}'"
 
 _ADAPTIVE = {
     "event": f"{NORMALS} {TOTAL} problem.output.above=2",
@@ -94,8 +95,9 @@ _ADAPTIVE = {
     "quantile_at_sites": f"{SITES} {GUSTY} problem.output.quantile=0.999",
     "several_at_sites": f"{SITES} {NAMED_AT_A_SITE} {SEVERAL}",
     "paid_pilot_at_sites": f"{SITES} {GUSTY} problem.output.above=2.5 'problem.pilot={{runs: 20}}'",
-    "replayed_rows": f"{SITES} problem.output.above=2.5 '~problem.other_inputs.gust' +problem.other_inputs.path=rows.csv "
-    "+problem.other_inputs.input=speed '+problem.other_inputs.columns=[gust]' simulator=replay simulator.output=load",
+    "replayed_rows": f"{SITES} problem.output.above=2.5 '~problem.other_inputs.gust' "
+    "+problem.other_inputs.path=rows.csv +problem.other_inputs.input=speed '+problem.other_inputs.columns=[gust]' "
+    "simulator=replay simulator.output=load",
     "stated_moments": f"backend=dr_adaptive backend.batches=3 budget=90 {QUICK}",
 }
 _NEW_IN_RELEASE_2 = {
@@ -109,7 +111,8 @@ _NEW_IN_RELEASE_2 = {
 }
 _IN_BOTH = """
     dr_strat bo_plain str_m neyman proportional crude topped_up replications tree tree_published surrogate_tree
-    score_strata adaptive_ss equal_width lhs lhsd oa_lhs rank_lhs wamk_sis continuous_crude monte_carlo paid_pilot command
+    score_strata adaptive_ss equal_width lhs lhsd oa_lhs rank_lhs wamk_sis continuous_crude
+    monte_carlo paid_pilot command
 """.split()  # noqa: SIM905
 
 ADAPTIVE = list(_ADAPTIVE)

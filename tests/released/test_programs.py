@@ -14,7 +14,8 @@ PROMISED = {each: json.loads((workbench.HERE / f"surface_{each}.json").read_text
 PAGES = {
     1: "README architecture continuous inner-solvers multilevel optimization problems results reuse "
     "simulators surrogate-strata tables tree",
-    2: "README.md docs/guides/extending.md docs/guides/resume.md docs/guides/simulators.md docs/methods/inner-solvers.md "
+    2: "README.md docs/guides/extending.md docs/guides/resume.md docs/guides/simulators.md "
+    "docs/methods/inner-solvers.md "
     "docs/methods/tree-strata.md docs/reference/architecture.md docs/reference/files.md docs/reference/problems.md "
     "docs/reference/tables.md",
 }

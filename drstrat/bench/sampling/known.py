@@ -68,7 +68,7 @@ class Simulated:
 
     def answers(self, outputs: Mapping[str, Output]) -> dict[str, float]:
         """The right value of each estimate of these quantities, by its name."""
-        found = {}
+        found: dict[str, float] = {}
         for quantity, output in outputs.items():
             for model, law in self.output_laws.items():
                 statistics = law.statistics(output)

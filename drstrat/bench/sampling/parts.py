@@ -109,10 +109,10 @@ LINKS = {
     "linear": Link(lambda t, level: 10 + t),
     "exponential": Link(lambda t, level: np.exp(0.3 * t)),
     "stepped": Link(
-        lambda t, level: 10 + t / 2 + np.floor(t - level), lambda level: level + np.arange(-20, 21)
+        lambda t, level: 10 + t / 2 + np.floor(t - level), lambda level: level + np.linspace(-20, 20, 41)
     ),
     "clipped": Link(lambda t, level: np.clip(t, min(level - 1.5, 0), level + 1)),
-    "pass_fail": Link(lambda t, level: 1.0 * (t > level), lambda level: np.array([level])),
+    "pass_fail": Link(lambda t, level: np.where(t > level, 1.0, 0.0), lambda level: np.array([level])),
 }
 NOISES: dict[str, Any] = {
     "none": None,

@@ -1,4 +1,4 @@
-"""The density of one batch: scores within the cells, the min-max across them, and a defence against both being wrong."""
+"""The density of one batch: scores within the cells, the min-max across them, and a defensive share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -41,8 +41,10 @@ class Aiming:
         return _normalized(shares[pool.cells] * within)
 
     def defend(self, pool: Pool, densities: Sequence[Array], is_open: Array) -> Array:
-        """δ · plain + (1 − δ) · what serves all the quantities. So no input is drawn less than δ times as often as
-        in the plain design, whatever the forecasts, the pool and the quantities."""
+        """δ · the plain design + (1 − δ) · what serves all the quantities.
+
+        So no input is drawn less than δ times as often as in the plain design, whatever the forecasts and the pool.
+        """
         plain = self.plain_shares[pool.cells] * _within_cells(pool, is_open * pool.shares)
         aimed = is_open * serve_all(np.array(densities), self.defensive)
         return self.defensive * _normalized(plain) + (1 - self.defensive) * _normalized(aimed)

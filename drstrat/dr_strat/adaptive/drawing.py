@@ -9,7 +9,7 @@ import numpy as np
 from drstrat.dr_strat.adaptive.focusing import Focuses
 from drstrat.dr_strat.adaptive.learning import Beliefs, Expectation
 from drstrat.estimation.sample import Control, DrawnBatch, Forecast
-from drstrat.estimation.weights import learning_pace
+from drstrat.estimation.weights import TABLE_PACE, learning_pace
 from drstrat.problems.spaces.kinds import Explored
 from drstrat.problems.spaces.pool import Pool
 from drstrat.problems.spaces.slices import Slices
@@ -91,6 +91,8 @@ class Design:
 
     def _pace(self, place: int, control: Control) -> float:
         """From the variance that each batch, this one too, was forecast to have under the mean of the input models."""
+        if self.pool.is_whole_law and self.beliefs.learner.task.has_cells:
+            return TABLE_PACE
         pmf = np.mean(list(self.beliefs.learner.task.models.values()), axis=0)
 
         def for_one_run(control: Control) -> float:

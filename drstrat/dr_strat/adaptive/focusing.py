@@ -35,7 +35,7 @@ def scouted_focuses(space: InputSpace, beliefs: Beliefs, rng: np.random.Generato
 def next_focuses(
     beliefs: Beliefs, pool: Pool, expectations: Sequence[Expectation], rng: np.random.Generator
 ) -> Focuses:
-    """Where each quantity's mean comes from. Every input model has an equal say, however small that mean is under it."""
+    """Find where each quantity's mean comes from. Every input model has an equal say, however small its mean."""
     focuses: Focuses = []
     masses = pool.masses(beliefs.learner.task.models)
     for quantity, (aim, _) in zip(beliefs.learner.quantities, expectations, strict=True):

@@ -81,7 +81,7 @@ class SeenRows(_Wrapped):
 
 @dataclass(frozen=True, eq=False)
 class StatedPrediction:
-    """The problem's own moments of g in each cell, mixed with a `fitted` prediction by how well each foretold the runs."""
+    """The problem's own moments of g, mixed with a `fitted` prediction by how well each foretold the runs."""
 
     stated: tuple[Array, Array]
     cells: IntArray  # of the pool

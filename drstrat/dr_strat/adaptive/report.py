@@ -130,8 +130,10 @@ class Adversary:
 
 
 def worst_case(average: Average, members: AmbiguitySet, rng: np.random.Generator, effort: int) -> WorstCase:
-    """The search takes the cells' errors as independent. Each pmf that it finds, and the set's center, is then given
-    the very variance that its standard error would come from."""
+    """Search the set as if the cells' errors were independent, and keep the worst pmf by its full variance.
+
+    That is the variance which its standard error would come from. The set's center is tried too.
+    """
     found = members.worst_case(diagonal_form(average.cell_variances), rng, effort=effort)
     pmfs = np.vstack([found.maxima, members.center])
     variances = np.array([average.variance(pmf) for pmf in pmfs])

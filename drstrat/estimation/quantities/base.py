@@ -59,7 +59,7 @@ class Quantity(ABC):
         """Its statistics under one input model."""
 
     def aim(self, prediction: Prediction, masses: Array, outputs: Array) -> Aim:
-        """`masses` are the inputs' chances under each input model, (models, inputs). `outputs` are those seen so far."""
+        """`masses` are the inputs' chances under each input model, (models, inputs). `outputs` are those seen."""
         posterior = prediction.posterior(self.output)
         # A margin also tells apart the inputs whose chance rounds to 0 or 1.
         return Aim(posterior, posterior.mean if posterior.margin is None else posterior.margin)

@@ -14,7 +14,7 @@ from drstrat.problems.spaces.pool import spread_over_ranks
 from drstrat.regression.base import LawOfY, Posterior, Prediction
 from drstrat.regression.warp import Warp
 from drstrat.result import Finding
-from inner_solvers.arrays import Array
+from inner_solvers.arrays import TINY, Array
 
 CURVE_DEPTH = 10  # for the mean beyond the quantile, runs reach to chances this many times below its own
 SEARCH_REACH = 12.0  # how far beyond the outputs seen the forecast's own quantile is sought, in warped units
@@ -73,8 +73,9 @@ class Quantile(Quantity):
         warp = Warp.of(values)
 
         def log_ratio(level: float) -> float:
-            chance = masses @ prediction.posterior(self.tail.beyond(warp.outputs_at(np.asarray(level)))).mean
-            return float(np.log(max(chance, np.finfo(float).tiny) / self.tail.chance))
+            event = self.tail.beyond(float(warp.outputs_at(np.asarray(level))))
+            chance = float(masses @ prediction.posterior(event).mean)
+            return float(np.log(max(chance, TINY) / self.tail.chance))
 
         low, high = float(warp(values.min())) - SEARCH_REACH, float(warp(values.max())) + SEARCH_REACH
         if log_ratio(low) <= 0 or log_ratio(high) >= 0:  # the forecast has no such chance anywhere

@@ -51,7 +51,7 @@ class Pool:
         places = self.blocks * cells + self.cells
 
         def sums(terms: Array) -> Array:
-            return np.bincount(places, terms, blocks * cells).reshape(blocks, cells)
+            return np.bincount(places, terms, blocks * cells).astype(np.float64).reshape(blocks, cells)
 
         moments, squares = sums(self.shares**2 * values), sums(self.shares**2)
         others = 1 - np.eye(blocks)
