@@ -64,19 +64,8 @@ MOVED = {
     "sampling.metamodels": "regression.metamodels",
     "sampling.slices": "problems.spaces.slices",
 }
-GONE = (
-    "ambiguity",
-    "backends",
-    "backends.baselines",
-    "files",
-    "inputs",
-    "metamodels",
-    "optimize",
-    "optimize.snowpac",
-    "reports",
-    "search",
-    "strata",
-)  # packages that now hold only old paths
+# The packages that now hold nothing but old paths.
+GONE = {old.rpartition(".")[0] for old in MOVED} - {"", "problems", "results", "sampling"}
 
 
 def _new_path(name: str) -> str | None:

@@ -33,9 +33,8 @@ def redeal_noise(outputs: Array, centers: Array, spreads: Array, noises: Array) 
     # The noise's part of a residual is its share of the variance. The rest is the forecast's error, and stays.
     noise_shares = np.divide(noises, spreads, out=np.zeros(len(outputs)), where=is_known) ** 2
     without_noise = outputs - np.where(is_known, noise_shares * residuals, 0.0)
-    return Redealt(
-        without_noise[:, None] + np.outer(np.where(is_known, noises, 0.0), deals), np.diff(edges) / count
-    )
+    dealt_noise = np.outer(np.where(is_known, noises, 0.0), deals)
+    return Redealt(without_noise[:, None] + dealt_noise, np.diff(edges) / count)
 
 
 def _extreme(ordered: Array) -> float:

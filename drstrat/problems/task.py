@@ -20,9 +20,7 @@ class Task:
     deterministic: bool
     returns_the_event: bool  # whether the simulator gives g itself, as 0 or 1
     sample_size: int | None  # of observed inputs, whose own sampling error enters the intervals
-    stated: tuple[Array, Array] | None = (
-        None  # the mean and the deviation of g in each cell, if they are known
-    )
+    stated: tuple[Array, Array] | None = None  # the mean and the deviation of g in each cell
     pilot: tuple[Array, Array] | None = None  # the inputs, and the first quantity's outputs, of earlier runs
 
     @property

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from drstrat.problems.base import Problem
 from drstrat.problems.output import Output
 from drstrat.problems.task import UNNAMED
-from drstrat.result import Finding, Outcome, Result
+from drstrat.result import Finding, Result
 from inner_solvers.arrays import Array
 
 
@@ -36,24 +35,6 @@ class Question:
     def is_of(self, problem: Problem) -> bool:
         """Whether it asks for that problem's own quantities."""
         return self.outputs == (problem.quantities or {UNNAMED: problem.output})
-
-
-class Reuse(Protocol):
-    """A finished study's runs, turned to a question. There is one kind for each kind of problem."""
-
-    @property
-    def problem(self) -> Problem:
-        """What is estimated. It is the planned problem itself if the question changes nothing."""
-        ...
-
-    @property
-    def notes(self) -> list[str]:
-        """How far the runs can answer the question."""
-        ...
-
-    def estimate_stage(self, stage: Result, outputs: Array) -> tuple[Outcome, Array]:
-        """One stage's estimates, and the weight of each finished run in each: (estimates, runs)."""
-        ...
 
 
 def effective_size(weights: Array) -> float:

@@ -1,4 +1,4 @@
-"""Reuse of runs that all weigh alike: only the threshold can change."""
+"""Reuse of runs that all weigh alike: only the quantity can change."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from inner_solvers.arrays import Array
 
 
 class ContinuousReuse:
-    """A `Reuse` for continuous inputs."""
+    """It has the members of a `DiscreteReuse`."""
 
     def __init__(self, first_stage: Result, outputs: Array, question: Question) -> None:
         planned = first_stage.problem

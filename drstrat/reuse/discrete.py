@@ -20,7 +20,7 @@ from inner_solvers.arrays import Array
 
 
 class DiscreteReuse:
-    """A `Reuse` for a finite support."""
+    """`problem` is what is now estimated, and `notes` say how far the runs can answer it."""
 
     def __init__(
         self,
@@ -38,6 +38,7 @@ class DiscreteReuse:
         self.notes = notes
 
     def estimate_stage(self, stage: Result, outputs: Array) -> tuple[Outcome, Array]:
+        """One stage's estimates, and the weight of each finished run in each: (estimates, runs)."""
         allocation = stage.allocation
         if allocation is None:
             return estimate_plain_mean(self.problem, stage, outputs)

@@ -21,13 +21,15 @@ from drstrat.results.fatigue import with_equivalent_loads
 from drstrat.results.files.design import Returned, first_run, returned_outputs
 from drstrat.results.files.plans import not_reusable
 from drstrat.results.stages import averaged_outcome, combined, stage_weights
-from drstrat.reuse.base import EffectiveSampleSize, Question, Reuse, effective_size
+from drstrat.reuse.base import EffectiveSampleSize, Question, effective_size
 from drstrat.reuse.continuous import ContinuousReuse
 from drstrat.reuse.discrete import DiscreteReuse
 from drstrat.reuse.planned import Planned, open_planned
 from drstrat.reuse.stopped import is_stopped, stopped_study, unused_runs
 from drstrat.reuse.weighted import reuse_sample
 from inner_solvers.arrays import Array
+
+Reuse = DiscreteReuse | ContinuousReuse  # a fixed design's runs, turned to a question by its own estimator
 
 
 def estimate(

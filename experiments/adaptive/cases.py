@@ -1,6 +1,5 @@
 """Studies whose right answers are known: tables that are replayed, and the built-in formulas."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
@@ -65,17 +64,14 @@ def tail_of_loads(channel: str, share: float, data: Path) -> Case:
     return loads(channel, output, data)
 
 
-def built_in(make: Callable[[], drstrat.DiscreteProblem], _: Path, *, blind: bool = False) -> Case:
-    """`blind` hides the problem's own E[g | x], which the method otherwise starts from."""
+def built_in(make: Callable[[], drstrat.DiscreteProblem], _: Path) -> Case:
     truth = make()
-    problem = copy.copy(truth)
-    problem.has_moments = not blind
 
     def moments(inputs: Array) -> tuple[Array, Array]:
         points = truth.points_at(inputs)
         return truth.mean[points], truth.variance[points]
 
-    return Case(problem, None, int(truth.budget or BUDGET), drstrat.L2(), moments)
+    return Case(truth, None, int(truth.budget or BUDGET), drstrat.L2(), moments)
 
 
 CASES: dict[str, Callable[[Path], Case]] = {
@@ -87,9 +83,7 @@ CASES: dict[str, Callable[[Path], Case]] = {
     "yaw": partial(tail_of_loads, "YawBrMzn_[kN-m] min", 0.05),
     "tower_fatigue": partial(loads, "TwrBsMxt_[kN-m] ST_DEL", None),
     "toy": partial(built_in, drstrat.problems.toy),
-    "toy_blind": partial(built_in, drstrat.problems.toy, blind=True),
     "wind": partial(built_in, drstrat.problems.wind),
-    "wind_blind": partial(built_in, drstrat.problems.wind, blind=True),
 }
 
 

@@ -1,6 +1,6 @@
-"""The coverage and the width of dr_adaptive's intervals, on the suite of problems with known answers.
+"""The coverage and the width of a backend's intervals, on the suite of problems with known answers.
 
-    python -m experiments.adaptive.coverage judging [--problems 2] [--studies 40] [--families NAME ...]
+    python -m experiments.adaptive.coverage judging [--problems 2] [--studies 40] [--families ...] [--backend Crude]
 
 Each family gives `--problems` problems. A width is the interval's length over that estimate's true RMSE: 3.9 is ideal.
 A gain is crude sampling's variance over the mean square error, for an event under one input model.
@@ -20,16 +20,16 @@ from drstrat.cli.threads import cores, one_thread
 WIDE = 12  # RMSEs, beyond which an interval needs a note that says why
 
 
-def studies(family: str, number: int, count: int) -> list[dict[str, object]]:
+def studies(family: str, number: int, count: int, backend: str) -> list[dict[str, object]]:
     known = known_problem(family, number)
-    return [row for seed in range(count) for row in study(known, seed)]
+    return [row for seed in range(count) for row in study(known, seed, backend)]
 
 
-def study(known: KnownProblem, seed: int) -> list[dict[str, object]]:
+def study(known: KnownProblem, seed: int, backend: str) -> list[dict[str, object]]:
     problem, budget, answers, is_well_behaved = known
     with one_thread():
         started = time.process_time()
-        result = drstrat.run(problem, budget=budget, seed=seed)
+        result = drstrat.run(problem, getattr(drstrat, backend)(), budget=budget, seed=seed)
     shared = {"problem": problem.name, "inputs": len(problem.input_names), "budget": budget, "seed": seed}
     wide = result.replicates[0].details.get("wide_intervals", {})
     shared |= {
@@ -80,10 +80,11 @@ def main() -> None:
     parser.add_argument("--families", nargs="+")
     parser.add_argument("--problems", type=int, default=2)
     parser.add_argument("--studies", type=int, default=40)
+    parser.add_argument("--backend", default="AdaptiveDRStrat", help="the name of its class")
     parser.add_argument("--csv", help="a file for every interval")
     options = parser.parse_args()
     jobs = [
-        delayed(studies)(family, number, options.studies)
+        delayed(studies)(family, number, options.studies, options.backend)
         for family in options.families or HALVES[options.half]
         for number in range(options.problems)
     ]

@@ -27,6 +27,7 @@ from experiments.adaptive.cases import (
     loads,
     study,
 )
+from experiments.adaptive.studies import crude_variances
 from inner_solvers.arrays import Array
 
 TOWER = "TwrBsMyt_[kN-m] max"
@@ -52,12 +53,7 @@ def one_study(data: Path, asked: dict[str, dict[str, Any]], seed: int) -> list[l
 def exact(data: Path, output: dict[str, Any]) -> tuple[Array, Array]:
     """E[g] under each model, and the variance of crude sampling from the mean of the models."""
     case = loads(output["of"], {key: value for key, value in output.items() if key != "of"}, data)
-    means, variances = case.cell_moments()
-    pmfs = case.problem.nominal
-    truths = pmfs @ means
-    centers = truths[:, None] * ("wohler" in output)  # a mean is measured from its true value
-    squares = (pmfs**2 / pmfs.mean(axis=0) * (variances + (means - centers) ** 2)).sum(axis=1)
-    return truths, (squares - (truths - centers[:, 0]) ** 2) / BUDGET
+    return case.problem.nominal @ case.cell_moments()[0], crude_variances(case)
 
 
 def show(label: str, found: Array, output: dict[str, Any], truths: Array, crude: Array) -> None:

@@ -64,18 +64,6 @@ def crude_variances(case: Case) -> Array:
     return ((pmfs**2 / pmfs.mean(axis=0) * squares).sum(axis=1) - (truths - centers) ** 2) / case.budget
 
 
-def proportional_variances(case: Case) -> Array:
-    """Strata with runs in proportion to the mean of the models, and the same true centers."""
-    means, variances = case.cell_moments()
-    problem = case.problem
-    pmfs, reference = problem.nominal, problem.nominal.mean(axis=0)
-    masses = np.bincount(problem.strata, reference)
-    if not problem.is_indicator:
-        means = means - (np.bincount(problem.strata, reference * means) / masses)[problem.strata]
-    sums = np.array([np.bincount(problem.strata, pmf * means) for pmf in pmfs])
-    return (pmfs**2 / reference @ (variances + means**2) - sums**2 @ (1 / masses)) / case.budget
-
-
 def summary(case: Case, studies: Sequence[Study]) -> dict[str, Any]:
     """Each array has an entry for each input model."""
     truths = case.problem.nominal @ case.cell_moments()[0]
@@ -93,7 +81,6 @@ def summary(case: Case, studies: Sequence[Study]) -> dict[str, Any]:
         "truth": truths,
         "crude ÷ ours": crude / variances,
         "the same, by the estimates' scatter": crude / np.mean((values - truths) ** 2, axis=0),
-        "ours ÷ proportional": variances / proportional_variances(case),
         "true worst case": worst,
         "reported within a factor of 2 of it, and of the study's own": np.mean(
             (ratios > 0.5) & (ratios < 2), axis=0

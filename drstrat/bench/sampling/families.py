@@ -70,9 +70,9 @@ class Family:
         if self.kind == "event":
             *_, law = simulated.output_laws.values()
             return Output(above=0.5 if self.link == "pass_fail" else law.quantile(chance))
-        return {"mean": Output(), "quantile": Output(quantile=1 - chance), "damage": Output(wohler=wohler)}[
-            self.kind
-        ]
+        if self.kind == "quantile":
+            return Output(quantile=1 - chance)
+        return Output(wohler=wohler if self.kind == "damage" else None)
 
 
 TUNING = {

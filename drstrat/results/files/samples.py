@@ -10,14 +10,8 @@ from drstrat.compat.format_2 import read_adaptive_batch
 from drstrat.estimation.sample import Control, DrawnBatch, Forecast, Sample
 from drstrat.runs import Runs
 
-LEFT_OUT = (
-    "runs",
-    "forecasts",
-    "controls",
-    "notes",
-    "focus",
-    "state",
-)  # stored elsewhere, or needed only for a next batch
+# These are stored elsewhere, or needed only to choose a next batch.
+LEFT_OUT = ("runs", "forecasts", "controls", "notes", "focus", "state")
 WHOLE_NUMBERS = ("known", "rows", "cells", "strata")
 
 

@@ -14,7 +14,7 @@ from scipy import stats
 import drstrat
 from drstrat import DrstratError
 from drstrat.problems.laws.families import distribution
-from experiments.inputs.closed_forms import cases
+from tests.problems.laws.closed_forms import cases
 
 MIXED = {
     "n": {"family": "randint", "low": 1, "high": 5},

@@ -1,15 +1,9 @@
-"""Correlated, lognormal, integer and categorical inputs, against closed forms.
-
-python -m experiments.inputs.closed_forms [--backends Crude,Sobol,ScoreStrata] [--replications 400] [--budget 256]
-"""
-
-import argparse
+"""Correlated, lognormal, integer and categorical inputs, against closed forms."""
 
 import numpy as np
 from scipy import stats
 
 import drstrat
-from drstrat.cli.threads import one_thread
 
 STRENGTHS = np.array([1.0, 2.0, 4.0])  # of steel, wood and rope, which a formula gets by their numbers
 SHARES = np.array([0.5, 0.3, 0.2])
@@ -46,31 +40,3 @@ def cases() -> dict[str, tuple[drstrat.ContinuousProblem, float]]:
         "lognormal": (lognormal, stats.norm.sf((np.log(1.5) + log_variance / 2) / np.sqrt(log_variance))),
         "mixed": (mixed, stats.norm.sf((12 - np.outer(range(1, 5), STRENGTHS)) / 2.5).mean(axis=0) @ SHARES),
     }
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--backends", default="Crude,Sobol,ScoreStrata,AdaptiveDRStrat")
-    parser.add_argument("--replications", type=int, default=400)
-    parser.add_argument("--budget", type=int, default=256)
-    options = parser.parse_args()
-    for backend in options.backends.split(","):
-        for name, (problem, truth) in cases().items():
-            with one_thread():
-                found = drstrat.run(
-                    problem,
-                    getattr(drstrat, backend)(),
-                    budget=options.budget,
-                    replications=options.replications,
-                ).to_frame()
-            errors = found.value / truth - 1
-            print(
-                f"{backend}, {name}: relative RMSE {np.sqrt(np.mean(errors**2)):.2g}; "
-                f"bias {errors.mean() / errors.sem():+.1f} SE; "
-                f"coverage {np.mean((found.lower <= truth) & (truth <= found.upper)):.1%}",
-                flush=True,
-            )
-
-
-if __name__ == "__main__":
-    main()

@@ -1,1 +1,0 @@
-"""Inputs as engineers state them."""
