@@ -58,12 +58,12 @@ class Average:
         """The same recipe for each cell by itself, with its runs' terms taken as independent."""
         weights = self.runs.error_weights
         shown = self.runs.cell_sums((weights * self._errors) ** 2)
-        predictions = [] if self._forecast_variances is None else [self._forecast_variances]
+        redealt = shown  # with no law of Y, no noise is dealt again
         if self._redealt_moments is not None:
             errors, variances = self._redealt_moments
-            predictions.append(self.runs.cell_sums(weights**2 * (errors**2 + variances)))
-        of_the_runs = (shown + np.max(predictions, axis=0)) / 2 if predictions else shown
-        return of_the_runs + self._of_the_pools(lambda offsets: offsets)
+            redealt = self.runs.cell_sums(weights**2 * (errors**2 + variances))
+        forecast = 0.0 if self._forecast_variances is None else self._forecast_variances
+        return (shown + np.maximum(forecast, redealt)) / 2 + self._of_the_pools(lambda offsets: offsets)
 
     def reaches(self, pmf: Array) -> tuple[float, float]:
         """How far below and above the estimate the truth may lie, if the variance would be the same there."""
@@ -105,7 +105,7 @@ class Average:
         """The runs' own scatter misses what they did not meet, and a prediction what it did not foresee."""
         shown, predictions = self._scatter(self._terms(pmf)), self._predictions(pmf)
         if predictions:
-            return (shown + max(predictions)) / 2
+            return (shown + max(*predictions, shown if self.runs.redealt is None else 0.0)) / 2
         # Nothing else speaks for a cell with no run, so its errors are taken to be like the others'.
         is_bare = self.runs.cell_sums(self.runs.weights) == 0
         usual = self.runs.weights @ self._errors**2 / (self.runs.weights.sum() or 1.0)

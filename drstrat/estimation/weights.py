@@ -10,9 +10,7 @@ import numpy as np
 from inner_solvers.arrays import Array
 
 USUAL_PACE = 1.5  # until the study shows its own; it counts for as much as one batch
-TABLE_PACE = (
-    0.5  # on fixed rows, where runs cannot close in on an edge, and early forecasts overstate the pace
-)
+TABLE_PACE = 0.5  # on fixed rows runs cannot close in on an edge, and early forecasts overstate the pace
 
 
 def learning_pace(experiences: Sequence[float], run_variances: Sequence[float]) -> float:

@@ -1,5 +1,7 @@
 """The variance recipe and its interval, against simulation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,6 +9,7 @@ from scipy import stats
 import drstrat
 from drstrat.estimation.interval import neighbour_scatter
 from drstrat.estimation.redealing import redeal_noise
+from tests.dr_strat.adaptive.cases import Plane, quick, site
 
 
 def test_the_scatter_of_neighbours_is_unbiased_whatever_the_groups_means():
@@ -55,6 +58,17 @@ def test_the_default_process_covers_and_would_not_with_a_third_less():
         )
 
     assert coverage(2 / 3) < 0.91 <= coverage(1)
+
+
+def test_an_overconfident_forecaster_does_not_shrink_the_error():
+    class Sure(Plane):
+        def learn(self, *arguments):
+            posterior = super().learn(*arguments).posterior
+            return drstrat.Learnt(posterior=replace(posterior, deviation=1e-6 * posterior.deviation))
+
+    problem = site(None)
+    honest, sure = (drstrat.run(problem, quick(forecaster=each), budget=300) for each in (Plane(), Sure()))
+    assert sure.estimates[0].standard_error == pytest.approx(honest.estimates[0].standard_error, rel=0.15)
 
 
 def test_long_tailed_noise_widens_the_interval_and_says_so():

@@ -33,9 +33,8 @@ class Chooser:
         task, quantities = self.learner.task, self.learner.quantities
 
         beliefs = self.learner.fit(sample, rng)
-        pool = self.space.pool(
-            scouted_focuses(self.space, beliefs, rng), max(USUAL_POOL, POOL_PER_RUN * size), rng
-        )
+        focuses = scouted_focuses(self.space, beliefs, rng)
+        pool = self.space.pool(focuses, max(USUAL_POOL, POOL_PER_RUN * size), rng)
         expectations = beliefs.expectations(pool)
         known, is_open = self._known_runs(sample, pool)
         densities = []

@@ -9,9 +9,7 @@ from drstrat.problems.spaces.focus import NOT_FOUND, Focus, find_focus
 from drstrat.problems.spaces.kinds import InputSpace
 from drstrat.problems.spaces.pool import USUAL_POOL, Pool
 
-SCOUTS = (
-    4  # pools that only move the focus; a pool that was chosen for its own points would bias the estimate
-)
+SCOUTS = 4  # pools that only move the focus; one chosen for its own points would bias the estimate
 SURE_FOCUS = 100  # effective points, with which no more scouts are drawn
 
 Focuses = list[Focus | None]  # one for each quantity; None takes the input law itself

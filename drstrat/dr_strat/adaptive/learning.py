@@ -99,22 +99,18 @@ class Beliefs:
         task, sample = self.learner.task, self.sample
         _, outputs = self.learner.training_runs(sample, place)
         own_outputs = sample.outputs[sample.is_finished, place]
-        prediction: Prediction = (
-            WithinReach(fitted, outputs) if fitted else FlatPrediction(outputs, len(pool))
-        )
-        if task.stated is not None and not (
-            fitted and task.pilot
-        ):  # a fit has seen the pilot's runs themselves
-            prediction = StatedPrediction(
-                task.stated, pool.cells, fitted and prediction, self._cells(), own_outputs
-            )
+        fitted = fitted and WithinReach(fitted, outputs)
+        prediction = fitted or FlatPrediction(outputs, len(pool))
+        is_fitted_to_the_pilot = fitted and task.pilot  # the stated moments then add nothing
+        if task.stated is not None and not is_fitted_to_the_pilot:
+            prediction = StatedPrediction(task.stated, pool.cells, fitted, self._run_cells(), own_outputs)
         if pool.is_whole_law and sample.batches:
             rows = sample.joined("rows")[sample.is_finished]
             if task.deterministic or _repeats_agree(rows, own_outputs):
                 prediction = SeenRows(prediction, rows, own_outputs)
         return Expectation(quantity.aim(prediction, pool.masses(task.models), outputs), prediction.law_of_y())
 
-    def _cells(self) -> IntArray:
+    def _run_cells(self) -> IntArray:
         sample = self.sample
         return sample.joined("cells")[sample.is_finished] if sample.batches else np.empty(0, dtype=np.int64)
 

@@ -68,8 +68,8 @@ class Quantile(Quantity):
     def _forecast_quantile(self, prediction: Prediction, masses: Array, values: Array) -> float:
         from scipy.optimize import brentq
 
-        if not np.ptp(values):
-            return float(values[0])
+        if len(np.unique(values)) < 2:
+            return float(values[0]) if len(values) else 0.0
         warp = Warp.of(values)
 
         def log_ratio(level: float) -> float:

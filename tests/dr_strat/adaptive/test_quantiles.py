@@ -115,6 +115,15 @@ def test_several_models_in_the_command(command, tmp_path):
         assert chance == pytest.approx(1e-4, rel=0.35) and low < found["value"] < high
 
 
+def test_a_first_batch_that_fails_whole_does_not_end_the_study():
+    rng = np.random.default_rng(0)
+    sampler = drstrat.AdaptiveDRStrat(batches=3).plan(lognormal_problem(0.9, 0), 120, rng, print).start(rng)
+    sampler.tell(np.full(len(sampler.ask()), np.nan))
+    while (runs := sampler.ask()) is not None:
+        sampler.tell(np.exp(runs.inputs @ [0.3, 0.2]))
+    assert sampler.outcome.estimates[0].value == pytest.approx(truths(0.9, 0)[0], rel=0.1)
+
+
 def test_a_load_that_the_noise_puts_out_of_reach_has_an_interval_that_is_open_above(tmp_path):
     problem = drstrat.ContinuousProblem(
         inputs={"a": stats.uniform()},
