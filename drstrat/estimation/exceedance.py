@@ -116,10 +116,9 @@ class Exceedance:
         least, most = self._tail.chance - above, self._tail.chance + below
         low = self._first_step(self._pmf.dot, most) - 1  # the truth may lie anywhere between two outputs
         high = self._first_step(self._pmf.dot, least)
-        is_bounded = least > 0 and high < len(self._steps) - 1
-        return float(self._steps[low]) if low >= 0 else -np.inf, float(
-            self._steps[high]
-        ) if is_bounded else np.inf
+        lower = self._steps[low] if low >= 0 else -np.inf
+        upper = self._steps[high] if least > 0 and high < len(self._steps) - 1 else np.inf
+        return float(lower), float(upper)
 
     def _first_step(self, chance_of: Callable[[Array], float], chance: float) -> int:
         """That of the first output with at most `chance` beyond it, or else of the last."""

@@ -64,7 +64,7 @@ class DrawnBatch:
     cell_runs: Array  # Σ e
     # The earlier runs of a deterministic simulator, which count exactly and could not be drawn again:
     known: IntArray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
-    least_rate: float = 0.0  # min e / u: a region is due this many runs, times its probability
+    least_rate: float = 0.0  # min e / (q u): a region is due this many runs, times its probability
     notes: Sequence[str] = ()
 
     @property

@@ -9,6 +9,7 @@ import numpy as np
 from drstrat.dr_strat.ambiguity.base import describe_sizes
 from drstrat.estimates import BoundedEstimate, Estimate
 from drstrat.helpers.notes import Kind, kind_of
+from drstrat.problems.output import Output
 from drstrat.report.blocks import (
     BLUE,
     ORANGE,
@@ -75,7 +76,7 @@ def estimates(result: Result) -> list[Section]:
     comparable = by_model and len(found) <= MOST_ON_ONE_AXIS and not quantities
     first_of = f" (replication 1 of {len(result.replicates):,})" if len(result.replicates) > 1 else ""
     output = result.problem.output
-    is_titled = output.tail or output.wohler or output.of or ((by_model or sizes) and output.is_event)
+    is_titled = (by_model or sizes or output.of) if output.is_event else output != Output()
     quantity = f" of {output}" if is_titled and not quantities else ""
     return [
         Section(

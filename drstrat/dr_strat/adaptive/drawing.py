@@ -33,6 +33,7 @@ class Design:
     def draw(self, rng: np.random.Generator) -> DrawnBatch:
         pool, expected = self.pool, self.slices.expected
         rows = self.slices.draw(rng)
+        most_mass = np.max(list(self.beliefs.learner.task.models.values()), axis=0)
         is_focused = any(focus is not None for focus in self.next_focuses)
         return DrawnBatch(
             runs=Runs(pool.inputs[rows], draw_seeds(rng, len(rows))),
@@ -46,7 +47,7 @@ class Design:
             leverages=pool.cell_sums(self._leverages),
             cell_runs=np.bincount(pool.cells, expected).astype(np.float64),
             known=self.known,
-            least_rate=1 / float(self._leverages.max()) if is_focused else 0.0,
+            least_rate=1 / float(np.max(most_mass[pool.cells] * self._leverages)) if is_focused else 0.0,
             notes=tuple(dict.fromkeys(self.beliefs.notes)),
         )
 

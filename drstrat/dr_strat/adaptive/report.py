@@ -88,7 +88,11 @@ class Adversary:
                         np.sqrt(max(case.variance / nominal, 1)) if nominal else 1
                     )
         findings = [*outcome.findings, OverSets(ranges=ranges, worst_standard_errors=errors)]
-        return replace(outcome, findings=findings, allocation=self._allocation(answers[0], cases, ranges))
+        notes = [f"The worst-case variance and pmfs shown are those of {answers[0].name}."] * (
+            len(answers) > 1
+        )
+        allocation = self._allocation(answers[0], cases, ranges)
+        return replace(outcome, notes=[*outcome.notes, *notes], findings=findings, allocation=allocation)
 
     def _ranges(self, answer: Answer, model: str) -> dict[str, Span]:
         members, readings = self.sets[model], answer.readings[model]

@@ -8,6 +8,7 @@ import numpy as np
 from drstrat.estimates import Estimate, Z
 from drstrat.estimation.estimator import WeightedRuns
 from drstrat.estimation.exceedance import Curve, Exceedance, Tails
+from drstrat.estimation.interval import WIDE
 from drstrat.estimation.quantities.base import RANKED_SHARE, Aim, Quantity, Reading, Span, SpanOverSet
 from drstrat.problems.output import Output, Tail
 from drstrat.problems.spaces.pool import spread_over_ranks
@@ -18,6 +19,7 @@ from inner_solvers.arrays import TINY, Array
 
 CURVE_DEPTH = 10  # for the mean beyond the quantile, runs reach to chances this many times below its own
 SEARCH_REACH = 12.0  # how far beyond the outputs seen the forecast's own quantile is sought, in warped units
+FEW_RUNS_NEAR = "its ends are outputs of runs, and few lie near the quantile. Raise the budget"
 BEYOND_THE_RUNS = (
     "too few runs lie beyond the quantile to bound it, so the truth may be well beyond the most extreme output seen. "
     "Raise the budget, or ask for a milder quantile"
@@ -108,7 +110,13 @@ class Quantile(Quantity):
             name="quantile", value=z, standard_error=(high - low) / (2 * Z), interval=(low, high)
         )
         average = exceedance.chance_beyond(z)
-        caveat = BEYOND_THE_RUNS if np.isinf(high - low) else average.estimate("", pmf)[1]
+        there, caveat = average.estimate("", pmf)
+        # If the tail is about exponential, the curve's slope is chance² over the mean excess.
+        slope_error = (
+            there.standard_error * (pmf @ exceedance.excess_over(z).cell_means) / self.tail.chance**2
+        )
+        if high - low > WIDE * abs(slope_error):
+            caveat = BEYOND_THE_RUNS if np.isinf(high - low) else caveat or FEW_RUNS_NEAR
         return Reading(estimate, average, caveat)
 
     def _read_cvar(self, exceedance: Exceedance, quantile: Reading, pmf: Array) -> Reading:
