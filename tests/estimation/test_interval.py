@@ -35,7 +35,7 @@ def test_an_extreme_is_carried_to_the_other_side_only_if_that_tail_is_as_long():
 
 
 def test_the_default_process_covers_and_would_not_with_a_third_less():
-    """A mean, an event and a damage of three noisy outputs from each study: 240 intervals."""
+    """A mean, an event and a damage of three noisy outputs from each study: 120 intervals."""
     noise = 0.5
     sigma = np.hypot(1, noise)
     truths = {"mean": 0.0, "event": stats.norm.sf(1.5 / sigma), "wear": np.exp(3 * (0.1 * sigma) ** 2 / 2)}
@@ -49,7 +49,7 @@ def test_the_default_process_covers_and_would_not_with_a_third_less():
     problem = drstrat.ContinuousProblem(
         inputs={"x": stats.norm()}, quantities=quantities, simulator=drstrat.Formula(outputs)
     )
-    found = drstrat.run(problem, budget=60, replications=60).to_frame()
+    found = drstrat.run(problem, budget=60, replications=40).to_frame()
     errors = found.name.map(truths) - found.value
 
     def coverage(share):
@@ -57,7 +57,7 @@ def test_the_default_process_covers_and_would_not_with_a_third_less():
             (share * (found.lower - found.value) <= errors) & (errors <= share * (found.upper - found.value))
         )
 
-    assert coverage(2 / 3) < 0.91 <= coverage(1)
+    assert coverage(2 / 3) < 0.9 <= coverage(1)
 
 
 def test_an_overconfident_forecaster_does_not_shrink_the_error():

@@ -107,7 +107,7 @@ class OutputLaw:
 
     def quantile(self, chance: float) -> float:
         """The y that is exceeded with this chance."""
-        return brentq(lambda y: self.chance_above(y) - chance, -1e4, 1e4, xtol=1e-10, maxiter=500)
+        return brentq(lambda y: self.chance_above(y) - chance, EDGES[0], 1e4, xtol=1e-10, maxiter=500)
 
     def mean_of(self, g: Any) -> float:
         noise, scale = self._simulated.noise, self._simulated.noise_scale
