@@ -56,9 +56,7 @@ STUDENT = 1.0875
 STOPPING_ALLOWANCE = 1.1
 SHORT_PILOT = 1.4
 
-_LEAST_EVENT_WEIGHT = (
-    1e-12  # as a share of p(1 − p); below it the exact limit is Wilson's, and ill-conditioned
-)
+_LEAST_EVENT_WEIGHT = 1e-12  # of p(1 − p); below it the exact limit is Wilson's, and ill-conditioned
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -40,7 +40,7 @@ class Chooser:
         densities = []
         for quantity, (aim, _) in zip(quantities, expectations, strict=True):
             best = self.aiming.best_density(pool, aim.posterior, is_open, beliefs.notes, rng)
-            densities.append(quantity.spread(best, aim, pool.masses(task.models)))
+            densities.append(quantity.spread(best, aim, pool.masses(task.models), size))
         density = self.aiming.defend(pool, densities, is_open)
 
         order = np.argsort(expectations[0].aim.ranks, kind="stable")

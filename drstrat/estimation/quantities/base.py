@@ -17,6 +17,7 @@ from drstrat.result import Finding
 from inner_solvers.arrays import Array
 
 RANKED_SHARE = 0.25  # of the runs that are aimed at a tail
+RANKED_RUNS = 40  # a few for each decade are enough, so a large batch gives less, down to half of that share
 
 Span = tuple[float, float]
 SpanOverSet = Callable[
@@ -64,8 +65,8 @@ class Quantity(ABC):
         # A margin also tells apart the inputs whose chance rounds to 0 or 1.
         return Aim(posterior, posterior.mean if posterior.margin is None else posterior.margin)
 
-    def spread(self, density: Array, aim: Aim, masses: Array) -> Array:
-        """`density`, which trusts the forecast, mixed with runs that trust only its ranking of the inputs.
+    def spread(self, density: Array, aim: Aim, masses: Array, size: int) -> Array:
+        """Mix `density`, which trusts the forecast, with some of the `size` runs that trust only its ranking.
 
         Those give each decade of the tail as many runs as the next, under each input model, down to the mass that the
         quantity comes from. They find the events that a forecast with too light a tail rules out.
@@ -73,7 +74,8 @@ class Quantity(ABC):
         if not self.lies_in_a_tail or not np.ptp(aim.ranks):
             return density
         by_rank = [spread_over_ranks(aim.ranks, own, self._tail_mass(aim.posterior, own)) for own in masses]
-        return (1 - RANKED_SHARE) * density + RANKED_SHARE * np.mean(by_rank, axis=0)
+        share = np.clip(RANKED_RUNS / size, RANKED_SHARE / 2, RANKED_SHARE)
+        return (1 - share) * density + share * np.mean(by_rank, axis=0)
 
     def _tail_mass(self, posterior: Posterior, masses: Array) -> float:
         """(E π)² / E π²: the probability of the inputs that the mean of g comes from."""

@@ -84,7 +84,7 @@ class Quantile(Quantity):
             return float(np.quantile(values, 1 - max(self.tail.chance, 1 / len(values))))
         return float(warp.outputs_at(np.asarray(brentq(log_ratio, low, high, xtol=1e-3))))
 
-    def spread(self, density: Array, aim: Aim, masses: Array) -> Array:
+    def spread(self, density: Array, aim: Aim, masses: Array, size: int) -> Array:
         """The mean beyond the quantile needs runs where the event is certain, which the quantile itself does not."""
         if np.ptp(aim.ranks):
             chance = self.tail.chance
@@ -93,7 +93,7 @@ class Quantile(Quantity):
                 for own in masses
             ]
             density = (1 - RANKED_SHARE) * density + RANKED_SHARE * np.mean(around, axis=0)
-        return super().spread(density, aim, masses)
+        return super().spread(density, aim, masses, size)
 
     def _tail_mass(self, posterior: Posterior, masses: Array) -> float:
         return self.tail.chance / CURVE_DEPTH
