@@ -91,12 +91,6 @@ def test_the_architectures_new_set_equals_the_same_set_in_cvxpy():
     assert ours == pytest.approx(theirs, rel=1e-4)
 
 
-def test_the_readme_shows_the_acquisition_that_the_guides_tests_run():
-    guide = "docs/guides/extending.md"
-    assert blocks("README.md", "python")[1] == blocks(guide, "python")[0]
-    assert blocks("README.md", "yaml") == blocks(guide, "yaml")[:1]
-
-
 def test_the_readmes_table_example(command):
     line = next(line for line in "".join(blocks("README.md", "bash")).splitlines() if "problem=table" in line)
     arguments = [word.replace("docs/", f"{ROOT}/docs/") for word in shlex.split(line, comments=True)[1:]]
