@@ -11,7 +11,7 @@ import pytest
 
 import drstrat
 from drstrat import DrstratError
-from drstrat.ledger.store import Store
+from drstrat.ledger.store import FORMAT_VERSION, Store
 from drstrat.problems import toy, tree_example1
 from drstrat.results.files.results import record
 from drstrat.simulators.base import Finished, Simulator
@@ -151,7 +151,7 @@ def test_a_backend_that_stores_no_choice_and_then_diverges_is_refused(tmp_path, 
     ("edit", "message"),
     [
         (lambda data: b"notes", "not a drstrat ledger"),
-        (lambda data: data[:63] + b"\3" + data[64:], "Upgrade"),
+        (lambda data: data[:63] + bytes([FORMAT_VERSION + 1]) + data[64:], "Upgrade"),
         (lambda data: data[:9000], "damaged"),
         (lambda data: data.replace(b'"stratum": "3"', b'"stratum": "4"'), "damaged"),
     ],
