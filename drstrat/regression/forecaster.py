@@ -63,7 +63,7 @@ class GPForecaster(Forecaster):
     """A Gaussian process with noise that varies, corrected by its own left-out residuals.
 
     Args:
-        light_tails: true asks for nearly normal tails, and false leaves the choice to drstrat, which takes them too.
+        light_tails: has no effect, since the tails are always nearly normal. It is accepted so that older programs run.
         try_smooth: fit a process for very smooth outputs too, and go by the one that predicts left-out runs better.
             For continuous inputs that is always done.
     """

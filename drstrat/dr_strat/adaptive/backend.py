@@ -161,7 +161,7 @@ class AdaptiveDRStrat(Backend[Served]):
         )
 
     def _aiming(self, task: Task, adversary: Adversary | None, rng: np.random.Generator) -> Aiming:
-        """The plain design is the min-max's own, for a g that varies alike in every cell."""
+        """Set up the min-max, and solve it once for the defensive shares, as if g varied alike in every cell."""
         nominal = [NominalSet(pmf) for pmf in task.models.values()]
         min_max = MinMax(
             strata=adversary.problem.strata if adversary else np.zeros(1, dtype=np.int64),
@@ -180,7 +180,7 @@ class AdaptiveDRStrat(Backend[Served]):
         )
 
     def _adversary(self, problem: Served) -> Adversary | None:
-        """Continuous inputs have no ambiguity sets, and so none."""
+        """Return the ambiguity sets to guard against, or None for continuous inputs, which have no sets."""
         if not isinstance(problem, DiscreteProblem):
             return None
         sets = dict(zip(problem.models, guarded_sets(self.ambiguity, problem), strict=True))

@@ -7,12 +7,8 @@ from drstrat.estimation.quantities.mean import Mean
 from drstrat.estimation.quantities.quantile import Quantile
 from drstrat.problems.output import Output
 
-KINDS: tuple[type[Quantity], ...] = (
-    Event,
-    Quantile,
-    Damage,
-    Mean,
-)  # the first that answers an output takes it
+# An output goes to the first kind that answers it.
+KINDS: tuple[type[Quantity], ...] = (Event, Quantile, Damage, Mean)
 
 
 def quantity_of(output: Output) -> Quantity:

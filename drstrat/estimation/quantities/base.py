@@ -20,9 +20,8 @@ RANKED_SHARE = 0.25  # of the runs that are aimed at a tail
 RANKED_RUNS = 40  # a few for each decade are enough, so a large batch gives less, down to half of that share
 
 Span = tuple[float, float]
-SpanOverSet = Callable[
-    [Array], Span
-]  # the least and the largest mean of these cell values over an ambiguity set
+# Takes a value for each cell, and returns their least and largest mean over an ambiguity set.
+SpanOverSet = Callable[[Array], Span]
 
 
 class Reading(NamedTuple):

@@ -125,7 +125,7 @@ class Quantile(Quantity):
         average = exceedance.excess_over(z)
         excess, caveat = average.estimate("cvar", pmf)
         value, low, high = (z + each / self.tail.chance for each in (max(excess.value, 0), *excess.interval))
-        if np.isinf(most - least):  # that order is then no longer small
+        if np.isinf(most - least):  # an unbounded quantile leaves the mean beyond it unbounded too
             estimate = Estimate(
                 name="cvar", value=value, standard_error=np.inf, interval=(least, max(high, most))
             )
