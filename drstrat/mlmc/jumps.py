@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drstrat.estimation.unseen import UNSEEN
 from drstrat.mlmc.terms import Term
 from inner_solvers.arrays import Array
 
-UNSEEN = 2.0
 TIE = 8 * np.finfo(float).eps  # of the largest output: differences this close are equal but for round-off
 # In units of the bulk, which is the upper quartile of the distances from the median.
 APART = 10  # a value this far out is a jump, if a gap parts it from the rest
