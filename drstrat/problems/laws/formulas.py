@@ -1,7 +1,8 @@
-"""A law's parameter as arithmetic on other inputs, such as `0.14 * (0.75 * wind_speed + 5.6)`."""
+"""Arithmetic on named arrays, row by row, such as `0.14 * (0.75 * wind_speed + 5.6)`."""
 
 import ast
 from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,18 +16,28 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
     ast.Div: np.divide,
+    ast.Mod: np.mod,
     ast.Pow: np.power,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
 }
-FUNCTIONS = {
+CONSTANTS = {"pi": np.pi}
+FUNCTIONS: dict[str, np.ufunc] = {
     "sqrt": np.sqrt,
     "exp": np.exp,
     "log": np.log,
     "abs": np.abs,
     "min": np.minimum,
     "max": np.maximum,
+    "hypot": np.hypot,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "arctan2": np.arctan2,
+    "degrees": np.degrees,
+    "radians": np.radians,
 }
+OF_SEVERAL = ("min", "max", "hypot")  # these take two arguments or more
 
 
 def evaluate_formula(what: str, text: str, inputs: Mapping[str, Array]) -> Array:
@@ -38,12 +49,15 @@ def evaluate_formula(what: str, text: str, inputs: Mapping[str, Array]) -> Array
                 return float(number)
             case ast.Name(id=name) if name in inputs:
                 return inputs[name]
+            case ast.Name(id=name) if name in CONSTANTS:
+                return CONSTANTS[name]
             case ast.BinOp(left=left, op=operator, right=right) if type(operator) in OPERATORS:
                 return OPERATORS[type(operator)](value(left), value(right))
             case ast.UnaryOp(op=operator, operand=operand) if type(operator) in OPERATORS:
                 return OPERATORS[type(operator)](value(operand))
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]) if _takes(name, arguments):
-                return FUNCTIONS[name](*map(value, arguments))
+                values = map(value, arguments)
+                return reduce(FUNCTIONS[name], values) if name in OF_SEVERAL else FUNCTIONS[name](*values)
         raise SyntaxError(ast.unparse(node))
 
     try:
@@ -54,9 +68,11 @@ def evaluate_formula(what: str, text: str, inputs: Mapping[str, Array]) -> Array
     except (SyntaxError, ValueError, OverflowError, RecursionError) as error:
         raise DrstratError(
             f"{what} is {text!r}, which cannot be worked out ({error.args[0]}). Write a number, or a formula of "
-            f"{', '.join(inputs)} with + - * / ** and {', '.join(FUNCTIONS)}."
+            f"{', '.join(inputs)} with + - * / % ** and {', '.join(FUNCTIONS)}."
         ) from error
 
 
 def _takes(name: str, arguments: Sequence[ast.AST]) -> bool:
+    if name in OF_SEVERAL:
+        return len(arguments) >= 2
     return name in FUNCTIONS and FUNCTIONS[name].nin == len(arguments)
