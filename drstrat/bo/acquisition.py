@@ -11,8 +11,8 @@ class Acquisition:
     """A BoTorch `AcquisitionFunction` class, or its dotted name, and the settings that it takes.
 
     The search passes whichever of `model`, `best_f`, `X_baseline`, `X_pending`, `bounds`, `candidate_set`,
-    `mc_points`, `optimal_inputs`, `optimal_outputs`, `iteration` and `history` the constructor names. The model's
-    outcome is larger where the point is better.
+    `mc_points`, `train_inputs`, `optimal_inputs`, `optimal_outputs`, `iteration` and `history` the constructor
+    names. The model's outcome is larger where the point is better.
 
     Args:
         factory: the class, or any callable that returns an acquisition function. A dotted name is imported
@@ -57,10 +57,14 @@ class Acquisition:
         Returns:
             What the factory returns: a function from (batch, q, dimensions) points to (batch,) scores.
         """
-        settings = dict(self.settings)
-        if self.takes("optimal_inputs") or self.takes("optimal_outputs"):
-            from drstrat.bo.supplies import OPTIMA, draw_optima
+        from drstrat.bo.supplies import OPTIMA, draw_optima
+        from drstrat.bo.view import model_for
 
+        settings = dict(self.settings)
+        if (baseline := supplies.get("X_baseline")) is not None and "model" in supplies:
+            model = model_for(self.factory, supplies["model"], baseline)
+            supplies = {"train_inputs": baseline, **supplies, "model": model}
+        if self.takes("optimal_inputs") or self.takes("optimal_outputs"):
             supplies = {**supplies, **draw_optima(supplies, settings.get("num_optima", OPTIMA))}
             if not self.takes("num_optima"):
                 settings.pop("num_optima", None)

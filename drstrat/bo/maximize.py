@@ -6,15 +6,18 @@ That changes some whole-run allocations, and a stored study could not resume.
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import torch
 from botorch.acquisition import OneShotAcquisitionFunction
+from botorch.exceptions.errors import OptimizationGradientError
 from botorch.optim import optimize_acqf
 from gpytorch.likelihoods import FixedNoiseGaussianLikelihood
 from torch import Tensor
 
 from drstrat.bo.acquisition import Acquisition
+from drstrat.bo.look_ahead import add_fantasy_optima
 from drstrat.bo.supplies import Arguments
 from drstrat.errors import PluginError
 
@@ -26,7 +29,7 @@ TRIALS_PER_ROUND = 96
 LEADERS = 12  # the best points so far, whose differences give a round its directions
 LEAST_STEP_EXPONENT = -1.5  # a step is such a difference times a power of 10, from this one
 STEP_DECADES = 2  # up to this many more
-LOOK_AHEAD_CANDIDATES = 32  # about so many are scored, since each needs its own fantasies
+LOOK_AHEAD_CHUNK = 64  # candidates scored at once, since each fantasy of each holds a kernel matrix
 
 
 def maximize(
@@ -39,12 +42,11 @@ def maximize(
 
     def next_point(known: Arguments) -> Tensor:
         function = acquisition.build(known)
-        candidates, scores = _score_candidates(function, known)
+        scored = partial(_score_candidates, function, known)
+        candidates, scores = scored(known["candidate_set"])
         if smooth:
             return _climb_by_gradient(function, candidates, scores, known["bounds"], iterations)
-        if isinstance(function, OneShotAcquisitionFunction):  # resampling cannot move the fantasies' optima
-            return _climb_by_gradient(function, candidates, scores, known["bounds"], iterations=0)
-        return _climb_by_resampling(function, candidates, scores, known["bounds"])
+        return _climb_by_resampling(scored, candidates[:, :1], scores, known["bounds"])
 
     return _in_turn(next_point, acquisition, arguments, count)
 
@@ -60,7 +62,7 @@ def best_candidates(acquisition: Acquisition, arguments: Arguments, count: int) 
 
     def next_point(known: Arguments) -> Tensor:
         nonlocal left
-        candidates, scores = _score_candidates(acquisition.build(known), {**known, "candidate_set": left})
+        candidates, scores = _score_candidates(acquisition.build(known), known, left)
         point = candidates[scores.argmax(), :1]
         left = left[(left != point).any(dim=-1)]
         return point
@@ -85,11 +87,13 @@ def _in_turn(
     return chosen
 
 
-def _score_candidates(function: Any, arguments: Arguments) -> tuple[Tensor, Tensor]:
-    candidates = arguments["candidate_set"].unsqueeze(-2)
-    if isinstance(function, OneShotAcquisitionFunction):
-        candidates = _add_fantasy_optima(function, candidates, arguments)
-    return candidates, _score(function, candidates)
+def _score_candidates(function: Any, arguments: Arguments, candidates: Tensor) -> tuple[Tensor, Tensor]:
+    """`candidates` (count, dimensions) as the acquisition takes them, and their scores."""
+    points = candidates.unsqueeze(-2)
+    if not isinstance(function, OneShotAcquisitionFunction):
+        return points, _score(function, points)
+    parts = [add_fantasy_optima(function, part, arguments) for part in points.split(LOOK_AHEAD_CHUNK)]
+    return torch.cat(parts), torch.cat([_score(function, part) for part in parts])
 
 
 def _climb_by_gradient(
@@ -99,61 +103,60 @@ def _climb_by_gradient(
     starts = candidates[scores.topk(min(RESTARTS, len(scores))).indices]
     if not _has_gradient(function, starts):
         return starts[0, :1]
-    with warnings.catch_warnings(record=True):  # a line search that ends at a kink warns, past any filter
-        climbed, _ = optimize_acqf(
-            function,
-            bounds,
-            q=1,
-            num_restarts=len(starts),
-            batch_initial_conditions=starts,
-            options={"maxiter": iterations},
-            return_best_only=False,
-            return_full_tree=True,
-            retry_on_optimization_warning=False,
-        )
+    try:
+        with warnings.catch_warnings(record=True):  # a line search that ends at a kink warns, past any filter
+            climbed, _ = optimize_acqf(
+                function,
+                bounds,
+                q=1,
+                num_restarts=len(starts),
+                batch_initial_conditions=starts,
+                options={"maxiter": iterations},
+                return_best_only=False,
+                return_full_tree=True,
+                retry_on_optimization_warning=False,
+            )
+    except OptimizationGradientError:  # as predictive entropy search has NaN for a slope at some points
+        return starts[0, :1]
     finalists = torch.cat([climbed.detach(), starts[:1]])
     return finalists[_score(function, finalists).argmax(), :1]
 
 
-def _climb_by_resampling(function: Any, points: Tensor, scores: Tensor, bounds: Tensor) -> Tensor:
+def _climb_by_resampling(
+    scored: Callable[[Tensor], tuple[Tensor, Tensor]], points: Tensor, scores: Tensor, bounds: Tensor
+) -> Tensor:
     """Climb without gradients: try points around the leader, along the differences of the next best."""
     for _ in range(RESAMPLING_ROUNDS):
         scores, leaders = scores.topk(min(LEADERS, len(scores)))
         points = points[leaders]
         first, second = torch.randint(len(points), (2, TRIALS_PER_ROUND))
-        exponents = STEP_DECADES * torch.rand(TRIALS_PER_ROUND, 1, 1).double() + LEAST_STEP_EXPONENT
+        shares = torch.rand(TRIALS_PER_ROUND, 1, 1, dtype=torch.float32)  # a seed's draws depend on the dtype
+        exponents = STEP_DECADES * shares.double() + LEAST_STEP_EXPONENT
         steps = (points[first] - points[second]) * 10**exponents
         trials = (points[0] + steps).clamp(bounds[0], bounds[1])
         points = torch.cat([points, trials])
-        scores = torch.cat([scores, _score(function, trials)])
+        scores = torch.cat([scores, scored(trials[:, 0])[1]])
     return points[scores.argmax()]
 
 
 def _believe_mean(arguments: Arguments, point: Tensor) -> Arguments:
-    """As if `point` had been evaluated, and had given the model's mean."""
+    """As if `point` had been evaluated, and had given the model's mean.
+
+    A model that learns more from an evaluation than its value, as that of the cuts does, has `as_if_evaluated`.
+    """
     model = arguments["model"]
     with torch.no_grad():
         outcome = model.posterior(point).mean
+    believe = getattr(model, "as_if_evaluated", model.condition_on_observations)
     noise = {}
     if isinstance(getattr(model, "likelihood", None), FixedNoiseGaussianLikelihood):
         noise["noise"] = model.likelihood.noise.mean(dim=-1).expand_as(outcome)
     return {
         **arguments,
-        "model": model.condition_on_observations(point, outcome, **noise),
+        "model": believe(point, outcome, **noise),
         "best_f": torch.maximum(arguments["best_f"], outcome[0, 0]),
         "X_baseline": torch.cat([arguments["X_baseline"], point]),
     }
-
-
-def _add_fantasy_optima(function: Any, candidates: Tensor, arguments: Arguments) -> Tensor:
-    """A look-ahead also optimizes a point for each fantasy. They start at the incumbent or the candidate."""
-    evaluated = arguments["X_baseline"]
-    with torch.no_grad():
-        means = arguments["model"].posterior(evaluated).mean[:, 0]
-    stride = max(len(candidates) // LOOK_AHEAD_CANDIDATES, 1)
-    points = candidates[::stride].repeat(1, function.get_augmented_q_batch_size(1), 1)
-    points[:, 1::2] = evaluated[means.argmax()]
-    return points
 
 
 def _has_gradient(function: Any, points: Tensor) -> bool:

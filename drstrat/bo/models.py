@@ -1,7 +1,8 @@
 """Where every kernel and every BoTorch Gaussian process is built and fitted. All are in float64."""
 
 import math
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,19 @@ import torch
 from botorch.cross_validation import efficient_loo_cv
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP
-from botorch.models.transforms.input import InputTransform
 from botorch.optim.fit import fit_gpytorch_mll_scipy
 from gpytorch import settings
 from gpytorch.constraints import GreaterThan, Positive
 from gpytorch.distributions import MultivariateNormal
 from gpytorch.kernels import Kernel, MaternKernel, RBFKernel, ScaleKernel
-from gpytorch.likelihoods import GaussianLikelihood
+from gpytorch.likelihoods import FixedNoiseGaussianLikelihood, GaussianLikelihood
 from gpytorch.means import Mean, ZeroMean
 from gpytorch.mlls import ExactMarginalLogLikelihood
 from gpytorch.priors import LogNormalPrior
 from scipy.optimize import minimize
 from torch import Tensor
 
+from drstrat.bo.seeding import default_dtype, one_thread
 from inner_solvers.arrays import Array
 
 SMOOTHNESS = {"matern32": 1.5, "matern52": 2.5}  # ν of each Matérn shape; the other shape is "rbf"
@@ -34,6 +35,22 @@ CHUNK = 1024  # points predicted at once, which bounds the memory
 BRIEF_FIT = {"maxfun": 12, "maxls": 6, "ftol": 1e-4}
 
 
+@contextmanager
+def _building() -> Iterator[None]:
+    """GPyTorch rounds each start, prior and limit to the default dtype, so the caller's would change a fit."""
+    with one_thread(), default_dtype(torch.float32):
+        yield
+
+
+class _KnownNoise(FixedNoiseGaussianLikelihood):
+    """GPyTorch raises every noise to 1e-6 in a fantasy, which would then disagree with the model that it came from."""
+
+    def get_fantasy_likelihood(self, **options: Any) -> FixedNoiseGaussianLikelihood:
+        with settings.min_fixed_noise(double_value=0.0):
+            return super().get_fantasy_likelihood(**options)
+
+
+@_building()
 def build_kernel(
     shape: str,
     dimensions: int,
@@ -62,6 +79,7 @@ def build_kernel(
     return ScaleKernel(correlation).double()
 
 
+@_building()
 def build_correlation(shape: str, length: float) -> Kernel:
     """A fixed kernel of amplitude 1, with one length for all dimensions."""
     correlation = _build_shape(shape).double().requires_grad_(False)
@@ -69,6 +87,7 @@ def build_correlation(shape: str, length: float) -> Kernel:
     return correlation
 
 
+@_building()
 def build_gp(
     points: Tensor,
     targets: Tensor,
@@ -77,9 +96,8 @@ def build_gp(
     noise: Tensor | None = None,
     zero_mean: bool = False,
     mean: Mean | None = None,
-    input_transform: InputTransform | None = None,
 ) -> SingleTaskGP:
-    """A Gaussian process, not yet fitted.
+    """A Gaussian process, not yet fitted. It has no transforms, which some of BoTorch's acquisitions misapply.
 
     Args:
         points: (count, dimensions).
@@ -89,25 +107,25 @@ def build_gp(
         noise: each target's known noise variance, however small. None fits one variance for all.
         zero_mean: false fits a constant mean.
         mean: a prior mean that takes the place of either.
-        input_transform: from the points to what the kernel sees.
     """
-    likelihood = None
+    # The data are copied, since a tensor that was made in inference mode cannot take part in a gradient.
     if noise is None:
         likelihood = GaussianLikelihood()
         likelihood.noise = FIRST_NOISE
-    with settings.min_fixed_noise(double_value=0.0):
-        return SingleTaskGP(
-            points,
-            targets.unsqueeze(-1),
-            None if noise is None else noise.unsqueeze(-1),
-            likelihood=likelihood,
-            covar_module=kernel,
-            mean_module=ZeroMean() if zero_mean else mean,
-            input_transform=input_transform,
-            outcome_transform=None,
-        )
+    else:
+        with settings.min_fixed_noise(double_value=0.0):
+            likelihood = _KnownNoise(noise.clone())
+    return SingleTaskGP(
+        points.clone(),
+        targets.unsqueeze(-1).clone(),
+        likelihood=likelihood,
+        covar_module=kernel,
+        mean_module=ZeroMean() if zero_mean else mean,
+        outcome_transform=None,
+    )
 
 
+@_building()
 def fit_gp(model: SingleTaskGP, iterations: int, *, retry: bool) -> SingleTaskGP:
     """`model`, after at most `iterations` of L-BFGS-B up its marginal likelihood and priors.
 
@@ -136,8 +154,9 @@ def fit_cube_gp(points: Tensor, outcomes: Tensor, noise: Tensor | None, shape: s
     return fit_gp(model, CUBE_FIT_STEPS, retry=False)
 
 
+@one_thread()
 def predict_means(model: SingleTaskGP, points: Array) -> Array:
-    """The posterior mean at many points, for a model with no input transform.
+    """The posterior mean at many points.
 
     It takes the model's own weights K⁻¹(y − m). `posterior` would also form the covariance of the points
     with each other, which for a pool of inputs is most of a job's time.
@@ -153,12 +172,14 @@ def predict_means(model: SingleTaskGP, points: Array) -> Array:
     return torch.cat(means).numpy()
 
 
+@one_thread()
 def predict_left_out(model: SingleTaskGP) -> Array:
     """The posterior mean at each of the model's own points, given only the others."""
     with torch.no_grad(), _exact_algebra():
         return efficient_loo_cv(model).posterior.mean.flatten().numpy()
 
 
+@_building()
 def refine_rbf(
     points: Array, targets: Array, noise: Array, logs: Array, limits: Array, nugget: float
 ) -> Array | None:
@@ -191,7 +212,7 @@ def refine_rbf(
         return value.item(), torch.cat([slope.flatten() for slope in slopes]).numpy()
 
     try:
-        with torch.enable_grad(), _exact_algebra():
+        with _exact_algebra():
             found = minimize(loss, logs, jac=True, method="L-BFGS-B", bounds=limits, options=BRIEF_FIT)
     except (RuntimeError, ValueError):  # what PyTorch raises for a matrix that is not positive definite
         return None

@@ -107,7 +107,7 @@ class BayesianSearch(Strategy):
         return Proposal(plain_choice, "fallback", note)
 
     def _surrogates(self) -> list[Surrogate]:
-        """The cut-informed model cannot fantasize, as look-aheads and entropy searches need."""
+        """The cut-informed model has no kernel or likelihood, which an acquisition may want to read."""
         surrogate = self.surrogate
         return [surrogate, CutGP(surrogate.kernel)] if type(surrogate) is CutSurrogate else [surrogate]
 

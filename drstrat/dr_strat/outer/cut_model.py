@@ -3,20 +3,19 @@
 import copy
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import torch
 from botorch.models import SingleTaskGP
-from botorch.models.model import Model
-from botorch.posteriors import GPyTorchPosterior
 from gpytorch.distributions import MultivariateNormal
 from gpytorch.means import Mean
 from linear_operator.operators import DenseLinearOperator
 from torch import Tensor
 
+from drstrat.bo.conditioned import ExactModel
 from drstrat.bo.models import build_correlation, build_gp, build_kernel
 from drstrat.bo.pinned import PinnedGP
+from drstrat.bo.seeding import one_thread
 from drstrat.dr_strat.outer.cube import from_cube, to_cube
 from drstrat.dr_strat.outer.history import History
 from inner_solvers.arrays import Array
@@ -33,7 +32,7 @@ GP_NOISE = 1e-5
 LEAST_VARIANCE = 2e-10  # of the outcome; GPyTorch warns below 1e-10
 
 
-class CutModel(Model):
+class CutModel(ExactModel):
     """log v(n) = log L(n) + z(n)², with z a zero-mean GP that is 0 at every evaluated point.
 
     The cuts touch v there and lie below it elsewhere, so only the excess z² is unknown. An excess beyond
@@ -43,9 +42,7 @@ class CutModel(Model):
     The outcome is (log best − log v) / G: 0 at the incumbent and 1 at the lower bound.
     """
 
-    num_outputs = 1
-    batch_shape = torch.Size()
-
+    @one_thread()
     def __init__(self, history: History, kernel: str) -> None:
         super().__init__()
         self._space = history.space
@@ -56,13 +53,7 @@ class CutModel(Model):
         excess = torch.as_tensor(_left_out_excess(history) / self._gap)
         self._z, self._amplitude = _fit_z(sites, excess, kernel)
 
-    def posterior(
-        self,
-        X: Tensor,
-        output_indices: list[int] | None = None,
-        observation_noise: bool | Tensor = False,
-        posterior_transform: Any = None,
-    ) -> GPyTorchPosterior:
+    def forward(self, X: Tensor) -> MultivariateNormal:
         allocations = from_cube(X, self._space)
         envelope = self._heights(allocations).amax(dim=-1).log() / self._gap
         features = self._features(allocations)
@@ -74,25 +65,21 @@ class CutModel(Model):
             squares = self._z.covariances(features).square()
             covariance = squares * scale.unsqueeze(-1) * scale.unsqueeze(-2) * CORRELATION_SHRINK
             covariance = covariance + torch.diag_embed(variance - covariance.diagonal(dim1=-2, dim2=-1))
-        posterior = GPyTorchPosterior(
-            MultivariateNormal(-(envelope + excess), DenseLinearOperator(covariance))
-        )
-        return posterior if posterior_transform is None else posterior_transform(posterior)
+        return MultivariateNormal(-(envelope + excess), DenseLinearOperator(covariance))
 
-    def forward(self, X: Tensor) -> MultivariateNormal:
-        return self.posterior(X).distribution
-
-    def condition_on_observations(self, X: Tensor, Y: Tensor, **_: Any) -> "CutModel":
-        """As if each of X had been evaluated: its highest cut is raised to meet Y, and z is 0 there."""
+    def as_if_evaluated(self, X: Tensor, Y: Tensor) -> "CutModel":
+        """An evaluation also gives a cut. So the highest at each of X is raised to meet Y, and z is 0 there."""
         allocations = from_cube(X, self._space)
         heights, highest = self._heights(allocations).max(dim=-1)
         values = torch.exp(-self._gap * Y[:, 0])
         raised = self._cuts[highest] * (values / heights).unsqueeze(-1)
         believed = copy.copy(self)
+        believed.train_inputs = (torch.cat([self.train_inputs[0], X]),)
         believed._cuts = torch.cat([self._cuts, raised])
         believed._z = PinnedGP(torch.cat([self._z.sites, self._features(allocations)]), self._z.correlation)
         return believed
 
+    @one_thread()
     def as_gaussian_process(self, kernel: str) -> SingleTaskGP:
         """It has the envelope for its mean, and so allows values below it too."""
         (points,) = self.train_inputs

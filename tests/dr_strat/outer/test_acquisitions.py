@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 import yaml
-from botorch.acquisition import AcquisitionFunction
+from botorch.acquisition import AcquisitionFunction, UpperConfidenceBound
 from scipy.spatial.distance import pdist
 
 import drstrat
@@ -21,7 +21,7 @@ SHIPPED = {
 SURROGATES = [drstrat.CutSurrogate(), drstrat.GaussianProcess()]
 
 
-@pytest.mark.parametrize("name", [name for name in SHIPPED if name != "knowledge_gradient"])
+@pytest.mark.parametrize("name", SHIPPED)
 def test_batches_reach_the_optimum(name):
     outer = drstrat.BayesianSearch(acquisition=SHIPPED[name], batch_size=2)
     allocation = solved(drstrat.Parametric(), outer=outer)
@@ -39,16 +39,22 @@ def test_a_batch_holds_distinct_points(name, surrogate):
     assert pdist(proposal.allocations).min() > 0.1
 
 
+def reading_the_kernel(model):
+    return UpperConfidenceBound(
+        model, beta=model.covar_module(model.train_inputs[0], diag=True).mean().item()
+    )
+
+
 def test_an_acquisition_that_the_surrogate_cannot_serve_is_refused():
     class OwnCuts(drstrat.CutSurrogate):
         name = "own_cuts"
 
     with pytest.raises(drstrat.DrstratError, match=r"own_cuts cannot serve .*Use surrogate=gp"):
-        solved(outer=drstrat.BayesianSearch(OwnCuts(), SHIPPED["knowledge_gradient"]))
+        solved(outer=drstrat.BayesianSearch(OwnCuts(), drstrat.Acquisition(reading_the_kernel)))
 
 
-def test_a_look_ahead_gets_a_gaussian_process_about_the_cuts_and_says_so():
-    search = drstrat.BayesianSearch(acquisition=SHIPPED["knowledge_gradient"])
+def test_one_that_needs_a_kernel_gets_a_gaussian_process_about_the_cuts_and_says_so():
+    search = drstrat.BayesianSearch(acquisition=drstrat.Acquisition(reading_the_kernel))
     result = drstrat.allocate(drstrat.problems.toy(), drstrat.DRStrat(outer=search, max_evaluations=3))
     assert "fallback" not in {step.source for step in result.allocation.search.trace}
     assert any("whose mean is the cuts' envelope" in note for note in result.notes)
@@ -74,6 +80,16 @@ class Scoring(AcquisitionFunction):
 def test_a_broken_plug_in_is_named(score, complaint):
     with pytest.raises(drstrat.DrstratError, match=f"Scoring.*{complaint}"):
         solved(outer=drstrat.BayesianSearch(acquisition=drstrat.Acquisition(Scoring, score=score)))
+
+
+def test_a_slope_of_nan_leaves_the_best_candidate_standing():
+    def score(X):
+        return X[:, 0, 0] + (0 * X[:, 0, 0]).sqrt()
+
+    acquisition = drstrat.Acquisition(Scoring, score=score)
+    search = drstrat.BayesianSearch(drstrat.GaussianProcess(), acquisition, initial_points=2)
+    proposal = search.propose(made_up_history(), np.random.default_rng(0))
+    assert proposal.source == "acquisition" and proposal.allocations.argmax() == 0
 
 
 def test_nan_midway_is_reported_and_the_search_goes_on():
