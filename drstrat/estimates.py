@@ -5,9 +5,11 @@ weighted runs, come from `drstrat/estimation/interval.py`. docs/methods/interval
 """
 
 import math
-from dataclasses import dataclass, replace
+import sys
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from drstrat.helpers.units import times_unit
 from inner_solvers.arrays import Array, IntArray
 
 UPPER_LEVEL = 0.975  # of a two-sided 95% interval
@@ -68,6 +70,9 @@ class Estimate:
         value: the estimate.
         standard_error: the estimated standard deviation of `value`.
         interval: the ends of a 95% confidence interval, which need not be symmetric about `value`.
+        interval_if_random: if `interval` allows for the worst that failed runs could have given, the interval that
+            holds if they failed by chance alone.
+        raw_value: the unbiased estimate of a probability, if it fell outside 0 to 1. `value` is then the nearer limit.
 
     Examples:
         >>> estimate = Estimate(name="mean", value=3.0, standard_error=0.5, interval=(2.0, 4.0))
@@ -80,6 +85,13 @@ class Estimate:
     value: float
     standard_error: float
     interval: tuple[float, float]
+    interval_if_random: tuple[float, float] | None = field(default=None, repr=False)
+    raw_value: float | None = field(default=None, repr=False)
+
+    @property
+    def unbiased_value(self) -> float:
+        """The value to average over replications: `raw_value` if there is one."""
+        return self.value if self.raw_value is None else self.raw_value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +115,18 @@ class Jumps(NamedTuple):
     step: float = 0.0
     up: float = 0.0  # `step`, times the share of the runs that could cross upward
     down: float = 0.0
+
+
+def out_of_unit(estimate: Estimate, unit: float, power: float = 1) -> Estimate:
+    """An estimate that was made from outputs divided by `unit`, in their own unit. It is of their `power`."""
+    if unit == 1:
+        return estimate
+    figures = [estimate.value, estimate.standard_error, *estimate.interval]
+    value, error, lower, upper = times_unit(figures, unit, power)
+    # An end that float64 cannot hold is rounded outward, so that the interval still holds the truth.
+    lower = min(lower, sys.float_info.max)
+    upper = math.ulp(0.0) if estimate.interval[1] > 0 and not upper else upper
+    return replace(estimate, value=value, standard_error=error, interval=(lower, upper))
 
 
 def satterthwaite_freedom(variances: Array, freedoms: Array | IntArray, known: float = 0.0) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from drstrat.estimates import UPPER_LEVEL
 from drstrat.estimation.estimator import WeightedRuns
+from drstrat.estimation.failing_region import find_failing_region
 from drstrat.estimation.failures import with_account
 from drstrat.estimation.names import estimate_name
 from drstrat.estimation.quantities import quantity_of
@@ -17,6 +18,7 @@ from drstrat.estimation.sample import Sample
 from drstrat.helpers.notes import Kind, Note
 from drstrat.problems.task import Task
 from drstrat.result import Finding, Outcome
+from inner_solvers.arrays import Array
 
 FAILED_RULE = "its forecast"
 
@@ -53,7 +55,7 @@ def answer(task: Task, name: str, runs: WeightedRuns) -> Answer:
     quantity = quantity_of(task.outputs[name])
     readings = {}
     for model, pmf in task.models.items():
-        found = quantity.read(runs, pmf)
+        found = _read(quantity, runs, pmf)
         names = estimate_name(name, [each.estimate.name for each in found], model, task.models)
         readings[model] = [
             each._replace(estimate=replace(each.estimate, name=full))
@@ -62,11 +64,24 @@ def answer(task: Task, name: str, runs: WeightedRuns) -> Answer:
     return Answer(name, quantity, runs, readings)
 
 
+def _read(quantity: Quantity, runs: WeightedRuns, pmf: Array) -> list[Reading]:
+    """The statistics, each with a second interval if its own allows for the worst that failed runs could hide."""
+    found = quantity.read(runs, pmf)
+    if quantity.output.is_mean or runs.if_random is None:
+        return found
+    readings = []
+    for reading, (hoped, _, _) in zip(found, quantity.read(runs.if_random, pmf), strict=True):
+        ends = [*hoped.interval, reading.estimate.value]
+        estimate = replace(reading.estimate, interval_if_random=(min(ends), max(ends)))
+        readings.append(reading._replace(estimate=estimate))
+    return readings
+
+
 def planned_answers(task: Task, sample: Sample) -> list[Answer]:
     """For a sample that was drawn for this very task."""
     return [
-        answer(task, name, WeightedRuns(sample.of_quantity(place), task.sample_size))
-        for place, name in enumerate(task.outputs)
+        answer(task, name, WeightedRuns(sample.of_quantity(place), task.sample_size, aimed_at=output))
+        for place, (name, output) in enumerate(task.outputs.items())
     ]
 
 
@@ -90,11 +105,23 @@ def outcome_of(task: Task, answers: Sequence[Answer]) -> Outcome:
             "The interval is for the failure regions that the runs met. One that they all missed could hold a "
             f"probability of up to {bound:.2g}, wherever it lies. To lower that, raise backend.defensive or the budget."
         )
+    if region := find_failing_region(answers[0].runs, task.models, _lost_shares(task, answers)):
+        findings.append(region)
+        notes.append(region.note)
     outcome = Outcome(
         estimates=[each.estimate for each in readings], cost=len(sample), notes=notes, findings=findings
     )
     rule = FAILED_RULE if answers[0].runs.is_planned else "a typical value"
     return with_account(outcome, task.input_names, sample.inputs, sample.outputs[:, 0], rule=rule)
+
+
+def _lost_shares(task: Task, answers: Sequence[Answer]) -> Iterator[tuple[str, float]]:
+    """For each estimate, the share of its mean of g that was forecast where runs fail."""
+    for each in answers:
+        for model, readings in each.readings.items():
+            for estimate, average, _ in readings:
+                whole = float(task.models[model] @ average.cell_means)
+                yield estimate.name, average.lost(task.models[model]) / whole if whole else 0.0
 
 
 def _caveat_notes(caveats: Mapping[str, str]) -> list[str]:

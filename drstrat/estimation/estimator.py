@@ -10,10 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
+from drstrat.estimation.collapse import find_collapse
 from drstrat.estimation.failures import nothing_finished
 from drstrat.estimation.redealing import Redealt, redeal_noise
 from drstrat.estimation.sample import Control, Sample
 from drstrat.estimation.weights import batch_weights
+from drstrat.problems.output import Output
 from inner_solvers.arrays import Array, IntArray
 
 
@@ -25,6 +27,7 @@ class WeightedRuns:
         sample_size: of observed inputs, whose own sampling error then enters the variance.
         is_planned: whether the sample's control variates are of the quantity that is now read from it.
         threshold: the one that the runs were planned for, if it is in this output's units.
+        aimed_at: the quantity that is read, which tells whether the size of a far output counts.
     """
 
     def __init__(
@@ -34,11 +37,13 @@ class WeightedRuns:
         *,
         is_planned: bool = True,
         threshold: float | None = None,
+        aimed_at: Output | None = None,
     ) -> None:
         self.sample = sample
         self.sample_size = sample_size
         self.is_planned = is_planned
         self._threshold = threshold
+        self._aimed_at = aimed_at
         self.outputs = sample.outputs[:, 0]
         self.forecasts = [batch.forecasts[0] for batch in sample.batches]
         self.cells = sample.joined("cells")
@@ -55,6 +60,19 @@ class WeightedRuns:
             self._exact_weights[batch.known] += weight * self._shares[batch.known]
         if np.isnan(self.outputs[self.weights + self._exact_weights > 0]).all():
             raise nothing_finished(int(sample.is_counted.sum()))
+
+    @cached_property
+    def if_random(self) -> "WeightedRuns | None":
+        """The finished runs alone, weighted as if the others had failed by chance. None if no run failed."""
+        if self.sample.is_finished.all():
+            return None
+        return WeightedRuns(
+            self.sample.without_failed_runs(),
+            self.sample_size,
+            is_planned=self.is_planned,
+            threshold=self._threshold,
+            aimed_at=self._aimed_at,
+        )
 
     def _batch_weights(self) -> Array:
         batches = self.sample.batches
@@ -122,4 +140,9 @@ class WeightedRuns:
             none if each.of_y is None else each.of_y
             for each, none in zip(self.forecasts, unknown, strict=True)
         ]
-        return redeal_noise(self.outputs, *np.hstack(laws))
+        centers, spreads, noises = np.hstack(laws)
+        outputs = self.outputs
+        if self._aimed_at is not None and (collapse := find_collapse(self._aimed_at, outputs)):
+            mended = collapse.mended(outputs, centers[list(collapse.runs)])  # a collapse is no noise
+            outputs = np.where(np.isnan(mended), outputs, mended)
+        return redeal_noise(outputs, centers, spreads, noises)

@@ -43,15 +43,16 @@ def learnable_runs(outputs: Array) -> tuple[BoolArray, Array]:
     return done, outputs[done]
 
 
-def bound_estimate(value: float, safe: Estimate, unsafe: Estimate) -> BoundedEstimate:
-    """From the estimates with every failed run counted safe, and counted as an exceedance."""
+def bound_estimate(filled: Estimate, safe: Estimate, unsafe: Estimate) -> BoundedEstimate:
+    """From the estimates with every failed run filled in, counted safe, and counted as an exceedance."""
     ends = [*safe.interval, *unsafe.interval]
     return BoundedEstimate(
         name=safe.name,
-        value=value,
+        value=filled.value,
         standard_error=max(safe.standard_error, unsafe.standard_error),
         interval=(min(ends), max(ends)),
         bounds=(safe.value, unsafe.value),
+        interval_if_random=filled.interval,
     )
 
 
@@ -81,6 +82,11 @@ def _describe_effect(outcome: Outcome, failed: BoolArray, rule: str) -> str:
         return (
             "The bounds count them all as safe and all as exceedances, and the interval spans both. "
             f"The estimate between them may be biased: it gives each {rule}."
+        )
+    if any(estimate.interval_if_random for estimate in outcome.estimates):
+        return (
+            "The intervals allow that they all lie short of the quantile, or all beyond it. "
+            f"The estimates may be biased: they give each {rule}."
         )
     history = outcome.found(BatchHistory)
     if history is not None and not failed[history.pilot :].any():

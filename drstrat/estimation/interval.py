@@ -14,7 +14,6 @@ import numpy as np
 
 from drstrat.estimates import (
     UPPER_LEVEL,
-    BoundedEstimate,
     Estimate,
     mean_estimate,
     probability_estimate,
@@ -69,22 +68,37 @@ class Average:
         """How far below and above the estimate the truth may lie, if the variance would be the same there."""
         from scipy.special import stdtrit
 
-        estimate, _ = self.estimate("", pmf)
-        least, most = (
-            estimate.bounds if isinstance(estimate, BoundedEstimate) else (estimate.value, estimate.value)
-        )
-        reach = stdtrit(self._freedom(pmf), UPPER_LEVEL) * estimate.standard_error
-        return estimate.value - least + reach, most - estimate.value + reach
+        value, t = float(pmf @ self.cell_means), stdtrit(self._freedom(pmf), UPPER_LEVEL)
+        least, most = (each._estimate("", pmf)[0] for each in self._bounds or (self, self))
+        return value - least.value + t * least.standard_error, most.value - value + t * most.standard_error
 
     def estimate(self, name: str, pmf: Array) -> tuple[Estimate, str | None]:
         """The estimate, and why its interval is wide, if it is. A failed run might or might not have been an event."""
-        if self.limits != EVENT or not np.isnan(self._g[self.runs.weights > 0]).any():
+        if self._bounds is None:
             return self._estimate(name, pmf)
-        (safe, caveat), (unsafe, _) = (self._with_failures_as(g)._estimate(name, pmf) for g in EVENT)
-        return bound_estimate(float(pmf @ self.cell_means), safe, unsafe), caveat
+        (safe, caveat), (unsafe, _) = (each._estimate(name, pmf) for each in self._bounds)
+        return bound_estimate(self._estimate(name, pmf)[0], safe, unsafe), caveat
+
+    def lost(self, pmf: Array) -> float:
+        """The part of the estimate that lies where runs fail, and so rests on the forecast alone."""
+        nothing = self.runs.constant_controls(0.0)
+        controls = [each.lost or zero for each, zero in zip(self.controls, nothing, strict=True)]
+        return float(pmf @ self.runs.cell_means(np.isnan(self._g) * self._control_means, controls))
+
+    @cached_property
+    def _bounds(self) -> "tuple[Average, Average] | None":
+        """For a probability with failed runs: the same with all of them counted safe, and all as events."""
+        if self.limits != EVENT or not np.isnan(self._g).any():
+            return None
+        return self._with_failures_as(0.0), self._with_failures_as(1.0)
 
     def _with_failures_as(self, g: float) -> "Average":
-        return replace(self, function=lambda outputs: np.nan_to_num(self.function(outputs), nan=g))
+        """With F for whether a run fails, its forecast is π − π F + g F."""
+        pairs = zip(self.controls, self.runs.sample.batches, strict=True)
+        controls = [
+            each.plus(each.lost, -1).plus(batch.failures, g) if each.lost else each for each, batch in pairs
+        ]
+        return replace(self, function=lambda y: np.nan_to_num(self.function(y), nan=g), controls=controls)
 
     def _estimate(self, name: str, pmf: Array) -> tuple[Estimate, str | None]:
         value, variance, blind = float(pmf @ self.cell_means), self.variance(pmf), self._blind_weight(pmf)

@@ -25,6 +25,17 @@ class Control:
     offsets: Array  # Σ u π in each cell, from each block of the pool alone: (blocks, cells). A whole law is one block.
     variances: Array | None  # Σ f u² σ² / e in each cell
     threshold: float | None = None  # that of its g, if the forecast chose it
+    lost: "Control | None" = None  # of π times whether the run fails, once any run has
+
+    def plus(self, other: "Control | None", factor: float = 1.0) -> "Control":
+        """The forecast of this g plus `factor` times the other's. Their variances are added."""
+        if other is None or self.variances is None or other.variances is None:
+            return self
+        return Control(
+            means=self.means + factor * other.means,
+            offsets=self.offsets + factor * other.offsets,
+            variances=self.variances + factor**2 * other.variances,
+        )
 
 
 @storable("batch forecast")
@@ -64,6 +75,7 @@ class DrawnBatch:
     cell_runs: Array  # Σ e
     # The earlier runs of a deterministic simulator, which count exactly and could not be drawn again:
     known: IntArray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    failures: Control | None = None  # of whether a run fails, once any has
     least_rate: float = 0.0  # min e / (q u): a region is due this many runs, times its probability
     notes: Sequence[str] = ()
 
@@ -71,6 +83,38 @@ class DrawnBatch:
     def is_census(self) -> bool:
         """Whether it ran every input of a deterministic simulator that was left."""
         return not self.leverages.any()
+
+    def thinned(self, kept: BoolArray) -> "DrawnBatch":
+        """With only the `kept` runs, as if chance alone had chosen them."""
+        if kept.all():
+            return self
+        share = max(kept.sum(), 1) / len(kept)
+
+        def thin(control: Control) -> Control:
+            variances = None if control.variances is None else control.variances / share
+            return replace(control, means=control.means[kept], variances=variances, lost=None)
+
+        forecasts = [
+            replace(
+                each,
+                controls=list(map(thin, each.controls)),
+                of_y=None if each.of_y is None else each.of_y[:, kept],
+            )
+            for each in self.forecasts
+        ]
+        return replace(
+            self,
+            runs=self.runs.take(np.flatnonzero(kept)),
+            forecasts=forecasts,
+            rows=self.rows[kept],
+            cells=self.cells[kept],
+            shares=self.shares[kept],
+            expected=share * self.expected[kept],
+            unsure=1 - share * (1 - self.unsure[kept]),
+            strata=None if self.strata is None else self.strata[kept],
+            leverages=self.leverages / share,
+            failures=None,
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -128,6 +172,17 @@ class Sample(Finding):
             for batch in self.batches
         ]
         return replace(self, batches=batches)
+
+    def without_failed_runs(self) -> "Sample":
+        """The study as if runs failed at random: each batch's finished runs are then a smaller batch of its design."""
+        finished = self.is_finished
+        new_places = np.cumsum(finished) - 1
+        ends = np.cumsum([len(batch.runs) for batch in self.batches])
+        batches = [
+            replace(batch.thinned(kept), known=new_places[batch.known[finished[batch.known]]])
+            for batch, kept in zip(self.batches, np.split(finished, ends[:-1]), strict=True)
+        ]
+        return Sample(batches=batches, outputs=self.outputs[finished])
 
     @property
     def has_forecasts(self) -> bool:

@@ -141,6 +141,14 @@ def _averaged(estimates: Sequence[Estimate], weights: Array, shared: bool) -> Es
         standard_error=combine(np.array([e.standard_error for e in estimates])),
         interval=(low - combine(below), high + combine(above)),
     )
+    if any(e.interval_if_random for e in estimates):
+        hoped = [
+            Estimate(
+                name=e.name, value=e.value, standard_error=0.0, interval=e.interval_if_random or e.interval
+            )
+            for e in estimates
+        ]
+        estimate = replace(estimate, interval_if_random=_averaged(hoped, weights, shared).interval)
     if any(isinstance(e, BoundedEstimate) for e in estimates):
         return BoundedEstimate(**vars(estimate), bounds=(low, high))
     return estimate

@@ -86,4 +86,5 @@ def _weighted_runs(problem: Problem, sample: Sample, output: Output, outputs: Ar
         problem.sample_size,
         is_planned=output in planned and own.has_forecasts,
         threshold=float(np.median(limits)) if limits else None,
+        aimed_at=output,
     )

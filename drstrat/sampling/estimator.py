@@ -151,7 +151,7 @@ def choose_estimate(
     if is_event and batch.failed:
         safe = _probability(name, batch.with_failures_as(0.0))
         unsafe = _probability(name, batch.with_failures_as(1.0))
-        return bound_estimate(batch.value, safe, unsafe)
+        return bound_estimate(_probability(name, batch), safe, unsafe)
     if is_event:
         return _probability(name, batch)
     if unvaried:

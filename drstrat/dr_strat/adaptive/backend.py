@@ -27,11 +27,13 @@ from drstrat.errors import DrstratError
 from drstrat.estimation.quantities import quantity_of
 from drstrat.estimation.sample import DrawnBatch
 from drstrat.helpers import checks
+from drstrat.helpers.input_types import InputTypes
 from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.laws.guard import rehearse_law
 from drstrat.problems.spaces.kinds import InputSpace
+from drstrat.problems.spaces.labels import Labels
 from drstrat.problems.task import Task
 from drstrat.regression.forecaster import Forecaster, GPForecaster, regressor_of
 from inner_solvers import NominalSet
@@ -131,7 +133,7 @@ class AdaptiveDRStrat(Backend[Served]):
             task = replace(task, deterministic=self.deterministic)
         chooser = Chooser(
             space=space,
-            learner=self._learner(task, space),
+            learner=self._learner(task, space, problem.input_types),
             aiming=self._aiming(task, adversary, rng),
             head_start=runs if task.stated else len(task.pilot[1]) if task.pilot else 0,
             draw=self._draw,
@@ -148,7 +150,7 @@ class AdaptiveDRStrat(Backend[Served]):
             quantities=problem.quantities,
         )
 
-    def _learner(self, task: Task, space: InputSpace) -> Learner:
+    def _learner(self, task: Task, space: InputSpace, types: InputTypes) -> Learner:
         regressor = regressor_of(self.forecaster, try_smooth=not task.has_cells)
         has_threshold = not all(output.is_mean for output in task.outputs.values())
         return Learner(
@@ -158,6 +160,7 @@ class AdaptiveDRStrat(Backend[Served]):
             name=type(self.forecaster).__name__,
             features=space.features(stretches_ends=has_threshold),
             inputs_seen=space.uncertain if self.learn_from == "uncertain" and task.has_cells else None,
+            labels=Labels.of(space, np.mean(list(task.models.values()), axis=0), types),
         )
 
     def _aiming(self, task: Task, adversary: Adversary | None, rng: np.random.Generator) -> Aiming:

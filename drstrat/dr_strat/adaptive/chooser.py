@@ -34,13 +34,18 @@ class Chooser:
 
         beliefs = self.learner.fit(sample, rng)
         focuses = scouted_focuses(self.space, beliefs, rng)
+        if self.learner.labels.focus is not None:
+            focuses.append(self.learner.labels.focus)
         pool = self.space.pool(focuses, max(USUAL_POOL, POOL_PER_RUN * size), rng)
+        failures = beliefs.failure_chances(pool)
         expectations = beliefs.expectations(pool)
         known, is_open = self._known_runs(sample, pool)
+        useful = is_open if failures is None else is_open * _worth_trying(failures)
         densities = []
         for quantity, (aim, _) in zip(quantities, expectations, strict=True):
-            best = self.aiming.best_density(pool, aim.posterior, is_open, beliefs.notes, rng)
-            densities.append(quantity.spread(best, aim, pool.masses(task.models), size))
+            best = self.aiming.best_density(pool, aim.posterior, useful, beliefs.notes, rng)
+            masses = pool.masses(task.models) * (1 if failures is None else _worth_trying(failures))
+            densities.append(quantity.spread(best, aim, masses, size))
         density = self.aiming.defend(pool, densities, is_open)
 
         order = np.argsort(expectations[0].aim.ranks, kind="stable")
@@ -50,6 +55,7 @@ class Chooser:
             expectations=expectations,
             slices=cut_slices(density, order, size, distinct=task.deterministic or not pool.is_whole_law),
             known=known,
+            failures=failures,
             experience=experience if self.learner.regressor else 1,
             next_focuses=next_focuses(beliefs, pool, expectations, rng),
         )
@@ -63,7 +69,7 @@ class Chooser:
         explored = self.space.explore(
             shares, size, rng, is_wide=is_wide, distinct=self.learner.task.deterministic
         )
-        return training_batch(explored, shares, len(quantities), rng)
+        return training_batch(self.learner.labels.tried_in(explored, rng), shares, len(quantities), rng)
 
     def _known_runs(self, sample: Sample, pool: Pool) -> tuple[IntArray, Array]:
         """The runs that a deterministic simulator need not repeat, and 1 for each input that is still to be run."""
@@ -74,3 +80,11 @@ class Chooser:
         rows, firsts = np.unique(sample.joined("rows")[finished], return_index=True)
         is_open[rows] = 0
         return finished[firsts], is_open
+
+
+def _worth_trying(failures: Array) -> Array:
+    """1 where a run is sure to finish, falling to 0 where it is as likely to fail.
+
+    A run that fails teaches nothing, so the forecast's doubt there never falls, and would otherwise draw every batch.
+    """
+    return np.maximum(1 - 2 * failures, 0) ** 2 if failures.min() < 0.5 else 1 - failures

@@ -1,7 +1,7 @@
 """Drawing a batch from its design, and keeping what its estimates will need."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,7 @@ class Design:
     expectations: Sequence[Expectation]
     slices: Slices
     known: IntArray  # the earlier runs that count exactly
+    failures: Array | None  # the chance that a run fails at each input, once any has
     experience: float
     next_focuses: Focuses
 
@@ -47,6 +48,7 @@ class Design:
             leverages=pool.cell_sums(self._leverages),
             cell_runs=np.bincount(pool.cells, expected).astype(np.float64),
             known=self.known,
+            failures=None if self.failures is None else self._failing(np.ones(len(pool)), rows),
             least_rate=1 / float(np.max(most_mass[pool.cells] * self._leverages)) if is_focused else 0.0,
             notes=tuple(dict.fromkeys(self.beliefs.notes)),
         )
@@ -83,11 +85,20 @@ class Design:
         )
 
     def _control(self, posterior: Posterior, threshold: float | None, rows: IntArray) -> Control:
+        lost = None if self.failures is None else self._failing(posterior.mean, rows)
+        return replace(self._sums(posterior, rows), threshold=threshold, lost=lost)
+
+    def _failing(self, values: Array, rows: IntArray) -> Control:
+        """The forecast of `values` times whether the run fails."""
+        assert self.failures is not None
+        deviations = np.abs(values) * np.sqrt(self.failures * (1 - self.failures))
+        return self._sums(Posterior(mean=values * self.failures, deviation=deviations), rows)
+
+    def _sums(self, posterior: Posterior, rows: IntArray) -> Control:
         return Control(
             means=posterior.mean[rows],
             offsets=self.pool.block_means(self.control_variate(posterior)),
             variances=self.pool.cell_sums(self._leverages * posterior.deviation**2),
-            threshold=threshold,
         )
 
     def _pace(self, place: int, control: Control) -> float:

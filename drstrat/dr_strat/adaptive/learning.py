@@ -6,15 +6,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drstrat.dr_strat.adaptive.predictions import FlatPrediction, SeenRows, StatedPrediction, WithinReach
+from drstrat.dr_strat.adaptive.predictions import (
+    FlatPrediction,
+    RareLabels,
+    SeenRows,
+    StatedPrediction,
+    WithinReach,
+)
 from drstrat.dr_strat.adaptive.schedule import LEAST_BATCH
 from drstrat.errors import describe_failure
+from drstrat.estimation.collapse import Collapse, find_collapse
 from drstrat.estimation.quantities.base import Aim, Quantity
 from drstrat.estimation.sample import Sample
+from drstrat.problems.output import Output
 from drstrat.problems.spaces.features import Features
+from drstrat.problems.spaces.labels import Labels
 from drstrat.problems.spaces.pool import Pool
-from drstrat.problems.task import Task
+from drstrat.problems.task import GIVES_THE_EVENT, Task
 from drstrat.regression.base import Belief, LawOfY, Prediction, Regressor
+from drstrat.regression.gaussian import GPRegressor
 from inner_solvers.arrays import Array, IntArray
 
 
@@ -33,20 +43,35 @@ class Learner:
     name: str  # the regressor's, for a note if it fails
     features: Features
     inputs_seen: int | None  # how many of the first inputs the regressor sees; None is all
+    labels: Labels
 
     def fit(self, sample: Sample, rng: np.random.Generator) -> "Beliefs":
-        """One fit for each of the simulator's outputs, which all the quantities of that output share."""
+        """One fit for each of the simulator's outputs, which all the quantities that see it alike share."""
         beliefs = Beliefs(self, sample)
-        for place in dict.fromkeys(beliefs.fitted_places):
-            inputs, outputs = self.training_runs(sample, place)
-            if self.regressor is None or len(outputs) < LEAST_BATCH or not np.ptp(outputs):
+        first_to_see: dict[tuple[str | None, Collapse | None], int] = {}
+        for place, quantity in enumerate(self.quantities):
+            first_reader = [each.output.of for each in self.quantities].index(quantity.output.of)
+            inputs, outputs = self.training_runs(sample, first_reader)
+            collapse = find_collapse(quantity.output, outputs)
+            beliefs.fitted_places.append(first_to_see.setdefault((quantity.output.of, collapse), place))
+            if beliefs.fitted_places[-1] != place or len(outputs) < LEAST_BATCH or not np.ptp(outputs):
                 continue
             state = sample.batches[-1].forecasts[place].state if sample.batches else None
             try:
-                beliefs.fits[place] = self.regressor.fit(self.seen_features(inputs), outputs, state, rng)
+                if self.regressor is not None:
+                    features = self.seen_features(inputs)
+                    beliefs.fits[place] = _fit(self.regressor, features, outputs, collapse, state, rng)
             except Exception as error:  # any forecast is unbiased, so the runs made need not be lost
                 beliefs.note_failure(error)
+        beliefs.of_failures = self._fit_failures(sample, rng)
         return beliefs
+
+    def _fit_failures(self, sample: Sample, rng: np.random.Generator) -> Belief | None:
+        """Regress whether a run failed. That is no forecast of Y, so it is always the project's own process."""
+        failed = 1.0 - sample.is_finished
+        if self.regressor is None or len(failed) < LEAST_BATCH or not np.ptp(failed):
+            return None
+        return GPRegressor(try_smooth=False).fit(self.seen_features(sample.inputs), failed, None, rng)
 
     def training_runs(self, sample: Sample, place: int) -> tuple[Array, Array]:
         """The inputs and the outputs of the finished runs. A pilot has only the first quantity's output."""
@@ -62,21 +87,23 @@ class Learner:
 
 @dataclass(eq=False)
 class Beliefs:
-    """The fits before one batch, each under the place of the first quantity that reads its output."""
+    """The fits before one batch, each under the place of the first quantity that uses it."""
 
     learner: Learner
     sample: Sample
     fits: dict[int, Belief] = field(default_factory=dict)
+    fitted_places: list[int] = field(default_factory=list)  # for each quantity, the place of its fit
+    of_failures: Belief | None = None
     notes: list[str] = field(default_factory=list)
-
-    @property
-    def fitted_places(self) -> list[int]:
-        """For each quantity, the place of its fit."""
-        names = [each.output.of for each in self.learner.quantities]
-        return [names.index(name) for name in names]
 
     def state(self, place: int) -> Any:
         return self.fits[place].state if place in self.fits else None
+
+    def failure_chances(self, pool: Pool) -> Array | None:
+        """The chance that a run fails at each input. None while nothing tells."""
+        if self.of_failures is None:
+            return None
+        return self.of_failures.at(self.learner.seen_features(pool.inputs)).posterior(GIVES_THE_EVENT).mean
 
     def expectations(self, pool: Pool) -> list[Expectation]:
         """One for each quantity."""
@@ -97,18 +124,21 @@ class Beliefs:
         self, quantity: Quantity, place: int, fitted: Prediction | None, pool: Pool
     ) -> Expectation:
         task, sample = self.learner.task, self.sample
-        _, outputs = self.learner.training_runs(sample, place)
+        inputs, outputs = self.learner.training_runs(sample, place)
+        masses = pool.masses(task.models)
         own_outputs = sample.outputs[sample.is_finished, place]
         fitted = fitted and WithinReach(fitted, outputs)
         prediction = fitted or FlatPrediction(outputs, len(pool))
         is_fitted_to_the_pilot = fitted and task.pilot  # the stated moments then add nothing
         if task.stated is not None and not is_fitted_to_the_pilot:
             prediction = StatedPrediction(task.stated, pool.cells, fitted, self._run_cells(), own_outputs)
+        if fitted and (rare := self.learner.labels.rare(len(outputs))):
+            prediction = RareLabels(prediction, rare, pool.inputs, masses.mean(axis=0), inputs, outputs)
         if pool.is_whole_law and sample.batches:
             rows = sample.joined("rows")[sample.is_finished]
             if task.deterministic or _repeats_agree(rows, own_outputs):
                 prediction = SeenRows(prediction, rows, own_outputs)
-        return Expectation(quantity.aim(prediction, pool.masses(task.models), outputs), prediction.law_of_y())
+        return Expectation(quantity.aim(prediction, masses, outputs), prediction.law_of_y())
 
     def _run_cells(self) -> IntArray:
         sample = self.sample
@@ -116,6 +146,23 @@ class Beliefs:
 
     def note_failure(self, error: Exception) -> None:
         self.notes.append(fallback_note(f"The forecaster {self.learner.name}", error, "a flat forecast"))
+
+
+def _fit(
+    regressor: Regressor,
+    features: Array,
+    outputs: Array,
+    collapse: Collapse | None,
+    state: Any,
+    rng: np.random.Generator,
+) -> Belief:
+    """Fit the outputs, with any that collapsed replaced by what a fit of the others forecasts for them."""
+    if collapse is not None:
+        far = np.isin(np.arange(len(outputs)), collapse.runs)
+        of_the_rest = regressor.fit(features[~far], outputs[~far], state, rng)
+        outputs = collapse.mended(outputs, of_the_rest.at(features[far]).posterior(Output()).mean)
+        state = of_the_rest.state
+    return regressor.fit(features, outputs, state, rng)
 
 
 def _repeats_agree(rows: IntArray, outputs: Array) -> bool:

@@ -1,10 +1,13 @@
 """Predictions from what is known beside a regression. Each can stand in for one, or wrap it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from drstrat.estimation.unseen import unseen_variance
 from drstrat.problems.output import Output
+from drstrat.problems.spaces.labels import Label
 from drstrat.regression.base import LawOfY, Posterior, Prediction
 from inner_solvers.arrays import Array, IntArray
 
@@ -63,6 +66,32 @@ class WithinReach(_Wrapped):
             seen = output(self.outputs)
             limits = (min(g.min(), seen.min()), g.max())
         return replace(posterior, mean=np.clip(posterior.mean, *limits))
+
+
+@dataclass(frozen=True, eq=False)
+class RareLabels(_Wrapped):
+    """Adds doubt at the `labels` that few runs have tried, where a smooth regression can be sure and wrong.
+
+    After k runs of a label, a share 1 / (k + 1) of it may hold what they did not show. The labels of one input are not
+    suspected of hiding more than the whole quantity, or a very rare event would be lost in that doubt.
+    """
+
+    labels: Sequence[Label]
+    inputs: Array  # of the pool,
+    masses: Array  # and their chances
+    run_inputs: Array
+    outputs: Array
+
+    def posterior(self, output: Output) -> Posterior:
+        posterior = self.inner.posterior(output)
+        largest = 1.0 if output.is_event else float(np.ptp(output(self.outputs)))
+        whole = float(self.masses @ np.abs(posterior.mean - self.masses @ posterior.mean / self.masses.sum()))
+        deviation = posterior.deviation
+        for label in self.labels:
+            size = min(largest, whole / (label.siblings * label.mass))
+            doubt = size * np.sqrt(unseen_variance(1.0, 1 / (label.marks(self.run_inputs).sum() + 1)))
+            deviation = np.hypot(deviation, doubt * label.marks(self.inputs))
+        return replace(posterior, deviation=deviation)
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,8 @@ def _forecast_entry(forecast: Forecast) -> dict[str, Any]:
 
 
 def _entry(record: DrawnBatch | Forecast | Control) -> dict[str, Any]:
-    return {each.name: getattr(record, each.name) for each in fields(record) if each.name not in LEFT_OUT}
+    values = {each.name: getattr(record, each.name) for each in fields(record) if each.name not in LEFT_OUT}
+    return {name: _entry(value) if isinstance(value, Control) else value for name, value in values.items()}
 
 
 def read_sample(entries: Sequence[Mapping[str, Any]], runs: Runs) -> Sample:
@@ -65,10 +66,10 @@ def _batch(entry: Mapping[str, Any], runs: Runs) -> DrawnBatch:
 
 
 def _arrays(entry: Mapping[str, Any], but: str | None = None) -> dict[str, Any]:
-    return {
-        name: np.array(value, np.int64 if name in WHOLE_NUMBERS else np.float64)
-        if isinstance(value, list)
-        else value
-        for name, value in entry.items()
-        if name != but
-    }
+    return {name: _field(name, value) for name, value in entry.items() if name != but}
+
+
+def _field(name: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return np.array(value, np.int64 if name in WHOLE_NUMBERS else np.float64)
+    return Control(**_arrays(value)) if isinstance(value, Mapping) else value
