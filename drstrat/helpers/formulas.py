@@ -48,7 +48,7 @@ def evaluate_formula(what: str, text: str, inputs: Mapping[str, Array]) -> Array
             case ast.Constant(value=int() | float() as number):
                 return float(number)
             case ast.Name(id=name) if name in inputs:
-                return inputs[name]
+                return _as_numbers(name, inputs[name])
             case ast.Name(id=name) if name in CONSTANTS:
                 return CONSTANTS[name]
             case ast.BinOp(left=left, op=operator, right=right) if type(operator) in OPERATORS:
@@ -66,10 +66,29 @@ def evaluate_formula(what: str, text: str, inputs: Mapping[str, Array]) -> Array
         with np.errstate(all="ignore"):  # the law then names the input at which it is not defined
             return value(ast.parse(text.strip(), mode="eval").body)
     except (SyntaxError, ValueError, OverflowError, RecursionError) as error:
+        of_inputs = f" of {', '.join(inputs)}" if inputs else ""
         raise DrstratError(
-            f"{what} is {text!r}, which cannot be worked out ({error.args[0]}). Write a number, or a formula of "
-            f"{', '.join(inputs)} with + - * / % ** and {', '.join(FUNCTIONS)}."
+            f"{what} is {text!r}, which cannot be worked out ({error.args[0]}). Write a number, or a formula"
+            f"{of_inputs} with + - * / % ** and {', '.join(FUNCTIONS)}."
         ) from error
+
+
+def names_in(text: str) -> set[str]:
+    """The names that `text` would read as a formula. There are none if it is no expression."""
+    try:
+        tree = ast.parse(text.strip()[:LONGEST], mode="eval")
+    except (SyntaxError, ValueError, RecursionError):
+        return set()
+    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+
+
+def _as_numbers(name: str, column: Array) -> Array:
+    """A switch counts as 0 or 1. Words are refused, since numpy would join or repeat them."""
+    if np.asarray(column).dtype.kind not in "bO":
+        return column
+    if any(isinstance(one, str) for one in np.ravel(column)):
+        raise ValueError(f"{name} holds words")
+    return np.asanyarray(column).astype(np.float64)
 
 
 def _takes(name: str, arguments: Sequence[ast.AST]) -> bool:

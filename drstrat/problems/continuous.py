@@ -8,8 +8,10 @@ import numpy as np
 from drstrat.errors import DrstratError
 from drstrat.problems.base import Problem
 from drstrat.problems.laws.base import InputLaw
-from drstrat.problems.laws.dependence import Dependent, joint_law
+from drstrat.problems.laws.dependence import Dependent
+from drstrat.problems.laws.families import is_derived
 from drstrat.problems.laws.guard import check_inputs, draw_pool
+from drstrat.problems.laws.joint import WithAtoms, joint_law
 from drstrat.problems.laws.kinds import Chain, Independent, has_formulas
 from drstrat.problems.laws.marginals import is_a_law, is_openturns
 from drstrat.problems.laws.observed import Observed
@@ -81,12 +83,13 @@ class ContinuousProblem(Problem):
         if law.is_finite:
             rows = draw_pool(law, np.random.default_rng(0), USUAL_POOL)
             return Rows(_one_cell(rows, np.full(len(rows), 1 / len(rows))), most=MOST_OBSERVED)
-        if isinstance(law, Independent) and (atoms := law.atoms(USUAL_POOL)):
+        if isinstance(law, Independent | WithAtoms) and (atoms := law.atoms(USUAL_POOL)):
             return Rows(_one_cell(*atoms))
+        has_marginals = isinstance(law, Independent | Dependent) and not law.derived
         return Laws(
             at=lambda cells, unit: check_inputs(law, law.from_unit(unit), len(unit)),
-            dimensions=law.dimensions,
-            quantiles=law._marginal_quantiles if isinstance(law, Independent | Dependent) else None,
+            dimensions=law.random_dimensions,
+            quantiles=law._marginal_quantiles if has_marginals else None,
         )
 
 
@@ -98,7 +101,7 @@ def input_law(inputs: Any, correlation: Any = None, copula: Any = None) -> Input
     """A law from the forms that a config may give it in."""
     is_table = isinstance(inputs, Mapping) and is_source(inputs.get("path"))
     if correlation is not None or copula is not None:
-        if is_table or not isinstance(inputs, Mapping) or _is_conditional(inputs):
+        if is_table or not isinstance(inputs, Mapping) or _is_conditional(_random_part(inputs)):
             raise DrstratError(
                 "A correlation or a copula joins inputs that each have a law of their own, and these depend on each "
                 "other already. Drop it, or give problem.inputs as such laws."
@@ -118,6 +121,10 @@ def input_law(inputs: Any, correlation: Any = None, copula: Any = None) -> Input
     if is_a_law(inputs) and not is_openturns(inputs):
         return Independent({"x": inputs})
     return joint_law(inputs) or (Chain(inputs) if _is_conditional(inputs) else Independent(inputs))
+
+
+def _random_part(inputs: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: law for name, law in inputs.items() if not is_derived(law)}
 
 
 def _is_conditional(inputs: Any) -> bool:

@@ -25,6 +25,7 @@ class InputLaw(ABC):
     sample_size: int | None = None  # set if the law is itself a sample, whose error enters every interval
     is_finite = False  # whether `pool` gives the whole law
     notes: Sequence[str] = ()  # on how it was read
+    derived: tuple[int, ...] = ()  # the inputs that are formulas of those before them
 
     def __init__(self, names: Sequence[str]) -> None:
         if not 1 <= len(names) <= MOST_INPUTS:
@@ -36,6 +37,22 @@ class InputLaw(ABC):
     def types(self) -> InputTypes:
         """Those of the inputs, if any is an integer or a category."""
         return ()
+
+    @property
+    def random_dimensions(self) -> int:
+        """How many of the unit cube's first coordinates `from_unit` reads. A derived input takes none."""
+        return self.dimensions - len(self.derived)
+
+    def rederived(self, inputs: Array) -> Array:
+        """Work out the derived inputs anew.
+
+        Args:
+            inputs: (runs, inputs), whose other columns may have been put together in any way.
+
+        Returns:
+            The same rows, with each derived input at the value of its formula.
+        """
+        return inputs
 
     @abstractmethod
     def from_unit(self, unit: Array) -> Array:
@@ -147,4 +164,10 @@ class InputLaw(ABC):
         for quantiles in self._marginal_quantiles(ndtr(SCORE_GRID)).T:
             values, groups = np.unique(quantiles, return_inverse=True)  # an atom takes its middle score
             knots.append((values, np.bincount(groups, SCORE_GRID) / np.bincount(groups)))
+        if (
+            self.derived
+        ):  # like a constant, each has one score and lies below every cut, so nothing learns from it
+            largest = self.pool(np.random.default_rng(0), CELL_POOL).max(axis=0)
+            for j in self.derived:
+                knots[j] = largest[[j]], np.zeros(1)
         return knots

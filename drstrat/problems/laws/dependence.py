@@ -1,7 +1,6 @@
 """Inputs with given marginals, joined by a correlation matrix or a copula."""
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,13 @@ from drstrat.helpers.extras import import_extra
 from drstrat.helpers.input_types import InputTypes
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.cells import EDGE
-from drstrat.problems.laws.kinds import Independent
+from drstrat.problems.laws.families import is_derived
+from drstrat.problems.laws.kinds import Chain, Independent
 from drstrat.problems.laws.marginals import is_openturns
+from drstrat.problems.laws.nataf import score_correlations
+from drstrat.problems.laws.rosenblatt import check_draws, transform
 from inner_solvers.arrays import Array
 
-HERMITE_TERMS = 40
-SCORES = np.linspace(-8, 8, 16_001)  # so many that the steps of an integer input come out right too
-NEARLY_ONE = 1 - 1e-9
 ARCHIMEDEAN = ("clayton", "frank", "gumbel")
 COPULAS = "{family: gaussian, correlation: ...}, {family: student, correlation: ..., df: 4}"
 
@@ -27,7 +26,8 @@ class Dependent(InputLaw):
     """Inputs that keep their own laws, and move together.
 
     Args:
-        marginals: for each input's name, its own law, as `Independent` takes them.
+        marginals: for each input's name, its own law, as `Independent` takes them. An input may also be
+            derived, as `{formula: a - b}`. It then has no place in the correlation or the copula.
         correlation: Pearson's, of the inputs themselves: a matrix in their order, `{a: {b: 0.5}}` for some pairs, or
             one number for two inputs. They are joined by the Gaussian copula that gives it (Nataf's model).
         copula: or else an OpenTURNS copula, or a mapping with its `family`: gaussian or student with the copula's own
@@ -43,15 +43,25 @@ class Dependent(InputLaw):
     """
 
     def __init__(self, marginals: Mapping[str, Any], *, correlation: Any = None, copula: Any = None) -> None:
-        self.apart = Independent(marginals)
+        derived = (
+            [name for name, law in marginals.items() if is_derived(law)]
+            if isinstance(marginals, Mapping)
+            else []
+        )
+        random = Independent(
+            {name: law for name, law in marginals.items() if name not in derived} if derived else marginals
+        )
+        self.apart = Chain(marginals) if derived else random
         super().__init__(self.apart.names)
+        self.derived, self.notes = self.apart.derived, self.apart.notes
         if (correlation is None) == (copula is None):
             raise DrstratError("Dependent inputs take a correlation or a copula. Give one of the two.")
         self.copula: _Gaussian | _OfOpenTURNS
         if copula is None:
-            self.copula = _Gaussian(self._of_scores(_matrix("problem.correlation", correlation, self.names)))
+            wanted = _matrix("problem.correlation", correlation, random.names)
+            self.copula = _Gaussian(score_correlations(wanted, random.names, random.marginals))
         else:
-            self.copula = _copula(copula, self.names)
+            self.copula = _copula(copula, random.names)
 
     @property
     def types(self) -> InputTypes:
@@ -67,7 +77,8 @@ class Dependent(InputLaw):
         Returns:
             Inputs that follow the law if each row of `unit` is uniform on the cube.
         """
-        return self.apart.from_unit(self.copula(np.clip(unit, EDGE, 1 - EDGE)))
+        chances = np.clip(unit[:, : self.random_dimensions], EDGE, 1 - EDGE)
+        return self.apart.from_unit(self.copula(chances))
 
     def evenly(self, unit: Array) -> Array:
         """Spread inputs over their ranges, whatever their probability. For pilots only.
@@ -80,46 +91,19 @@ class Dependent(InputLaw):
         """
         return self.apart.evenly(unit)
 
+    def rederived(self, inputs: Array) -> Array:
+        """Work out the derived inputs anew.
+
+        Args:
+            inputs: (runs, inputs), whose other columns may have been put together in any way.
+
+        Returns:
+            The same rows, with each derived input at the value of its formula.
+        """
+        return self.apart.rederived(inputs)
+
     def _marginal_quantiles(self, chances: Array) -> Array:
         return self.apart._marginal_quantiles(chances)
-
-    def _of_scores(self, wanted: Array) -> Array:
-        """The normal scores' correlations r. By Mehler's formula, the inputs' is Σ aₖ bₖ rᵏ."""
-        from scipy.optimize import brentq
-
-        terms = self._hermite_coefficients()
-        found = np.eye(self.dimensions)
-        for a, b in combinations(range(self.dimensions), 2):
-            if not wanted[a, b]:
-                continue
-            pair = f"{self.names[a]} and {self.names[b]}"
-            if self.types and (self.types[a].labels or self.types[b].labels):
-                raise DrstratError(
-                    f"Of {pair}, one is a category, which has no correlation. Give a copula instead."
-                )
-            reached = np.polynomial.Polynomial(np.r_[0, terms[a] * terms[b]])
-            least, most = reached(-NEARLY_ONE), reached(NEARLY_ONE)
-            if not least < wanted[a, b] < most:
-                raise DrstratError(
-                    f"With their laws, the correlation of {pair} must lie between {least:.3g} and {most:.3g}, "
-                    f"and it is {wanted[a, b]:g}. Correct it, or give a copula instead."
-                )
-            found[a, b] = found[b, a] = brentq(reached - wanted[a, b], -NEARLY_ONE, NEARLY_ONE)
-        return found
-
-    def _hermite_coefficients(self) -> Array:
-        """Of each standardized input as a function of its normal score: (inputs, terms), from the first power."""
-        from scipy.special import eval_hermitenorm, factorial, ndtr
-
-        weights = np.exp(-(SCORES**2) / 2)
-        weights /= weights.sum()
-        values = self._marginal_quantiles(ndtr(SCORES)).T
-        values = values - (values @ weights)[:, None]
-        spreads = np.sqrt(values**2 @ weights)
-        powers = np.arange(1, HERMITE_TERMS + 1)[:, None]
-        basis = eval_hermitenorm(powers, SCORES) / np.sqrt(factorial(powers))
-        is_constant = np.ptp(values, axis=1) == 0
-        return (values * weights) @ basis.T / np.where(is_constant, np.inf, spreads)[:, None]
 
 
 class _Gaussian:
@@ -129,7 +113,7 @@ class _Gaussian:
         except np.linalg.LinAlgError:
             raise DrstratError(
                 "No inputs can have all these correlations at once: their matrix is not positive definite. Weaken "
-                "them. An input that another fixes wholly belongs in the simulator."
+                "them. An input that another fixes wholly is written as {formula: ...}."
             ) from None
 
     def __call__(self, unit: Array) -> Array:
@@ -139,18 +123,13 @@ class _Gaussian:
 
 
 class _OfOpenTURNS:
-    """Each coordinate in turn, given those before it."""
-
     def __init__(self, copula: Any) -> None:
         self.copula = copula
         self.description = repr(copula)  # by which a ledger knows it
+        check_draws("The inputs' copula", copula, self)
 
     def __call__(self, unit: Array) -> Array:
-        joined = unit.copy()
-        for j in range(1, unit.shape[1]):
-            given = np.ascontiguousarray(joined[:, :j])
-            joined[:, j] = np.ravel(self.copula.computeConditionalQuantile(unit[:, j].tolist(), given))
-        return joined
+        return transform(self.copula, unit)
 
 
 def _matrix(what: str, given: Any, names: Sequence[str]) -> Array:
@@ -183,15 +162,17 @@ def _matrix(what: str, given: Any, names: Sequence[str]) -> Array:
 
 def _of_pairs(what: str, given: Mapping[str, Any], names: Sequence[str]) -> Array:
     matrix = np.eye(len(names))
+    is_stated = matrix == 1
     for first, others in given.items():
         for second, value in others.items():
             a, b = (
                 names.index(checks.choice(f"Each input of {what}", name, names)) for name in (first, second)
             )
             number = checks.number(f"{what}.{first}.{second}", value, least=-1, most=1)
-            if matrix[a, b] not in (0, number):
+            if is_stated[a, b] and matrix[a, b] != number:
                 raise DrstratError(f"{what} gives {first} and {second} two correlations. Keep one.")
             matrix[a, b] = matrix[b, a] = number
+            is_stated[a, b] = is_stated[b, a] = True
     return matrix
 
 
@@ -215,34 +196,16 @@ def _copula(given: Any, names: Sequence[str]) -> _Gaussian | _OfOpenTURNS:
             matrix = ot.CorrelationMatrix(
                 _matrix("problem.copula.correlation", settings["correlation"], names).tolist()
             )
+            df = checks.positive("problem.copula.df", settings["df"])
+            if df > 2:
+                return _OfOpenTURNS(ot.StudentCopula(df, matrix))
+            # StudentCopula asks for the covariance of Student's law, which then has none.
             return _OfOpenTURNS(
-                ot.StudentCopula(checks.positive("problem.copula.df", settings["df"]), matrix)
+                ot.SklarCopula(ot.Student(df, [0.0] * len(names), [1.0] * len(names), matrix))
             )
         kind = getattr(ot, f"{str(family).title()}Copula")
         return _OfOpenTURNS(kind(checks.number("problem.copula.theta", settings["theta"])))
-    except TypeError as error:  # its word for a bad argument
+    except (TypeError, RuntimeError) as error:  # its words for a bad argument
         raise DrstratError(
             f"problem.copula has a parameter that {family} does not allow ({error})."
         ) from None
-
-
-def joint_law(law: Any) -> InputLaw | None:
-    """From an OpenTURNS distribution, or scipy's frozen multivariate normal. None for anything else."""
-    if type(law).__name__ == "multivariate_normal_frozen":
-        from scipy import stats
-
-        spreads = np.sqrt(law.cov.diagonal())
-        normals = {
-            f"x{j}": stats.norm(*pair) for j, pair in enumerate(zip(law.mean, spreads, strict=True), 1)
-        }
-        return Dependent(
-            normals, copula={"family": "gaussian", "correlation": law.cov / np.outer(spreads, spreads)}
-        )
-    if not is_openturns(law):
-        return None
-    marginals = {name: law.getMarginal(j) for j, name in enumerate(law.getDescription())}
-    if len(marginals) < law.getDimension():
-        raise DrstratError("The distribution's inputs share a name. Give each its own with setDescription.")
-    if len(marginals) == 1 or law.hasIndependentCopula():
-        return Independent(marginals)
-    return Dependent(marginals, copula=law.getCopula())

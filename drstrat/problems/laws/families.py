@@ -1,4 +1,4 @@
-"""A scipy.stats distribution from its settings."""
+"""A law of one input from its settings."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,9 +7,11 @@ import numpy as np
 
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
-from drstrat.problems.laws.formulas import evaluate_formula
+from drstrat.helpers.formulas import evaluate_formula
+from drstrat.problems.laws.by_moments import MOMENTS, with_moments
 from drstrat.problems.laws.marginals import (
     Choices,
+    Derived,
     OfOpenTURNS,
     OfScipyVariable,
     Truncated,
@@ -21,7 +23,8 @@ from inner_solvers.arrays import Array
 ALIASES = {"normal": "norm", "weibull": "weibull_min", "lognormal": "lognorm", "binomial": "binom"}
 ALIASES |= {"gumbel": "gumbel_r", "frechet": "invweibull", "exponential": "expon"}
 SPELLINGS = {"deviation": "std", "sd": "std", "cv": "cov"}
-SHAPE_RANGE = (1e-2, 1e4)  # in which the shape that gives a coefficient of variation is sought
+OF_THEIR_OWN_UNIT = ("vonmises_line", "wrapcauchy", "ksone", "kstwo")  # in radians, or a gap between two cdfs
+TYPED_END = 0.01  # of a family's range: an end such as π is typed to a few digits
 
 
 def distribution(what: str, settings: Any, inputs: Mapping[str, Array] | None = None) -> Any:
@@ -31,51 +34,118 @@ def distribution(what: str, settings: Any, inputs: Mapping[str, Array] | None = 
 
     With `inputs`, a parameter may be a formula of them, and the distribution then has one law for each row.
     """
+    if (law := _without_a_family(what, settings, inputs)) is not None:
+        return law
+    family = family_named(what, settings["family"])
+    given = _parameters(what, settings, inputs)
+    try:
+        with np.errstate(all="ignore"):
+            return _member(what, family, given)
+    except DrstratError:
+        raise
+    except (ValueError, TypeError, IndexError, ArithmeticError, RuntimeError) as error:
+        raise DrstratError(
+            f"{what} is {dict(settings)}, which scipy cannot work out ({error}). Correct its parameters."
+        ) from error
+
+
+def family_named(what: str, name: Any) -> Any:
     from scipy import stats
 
-    if (law := _without_a_family(what, settings)) is not None:
-        return law
-    name = str(settings["family"])
-    family = getattr(stats, ALIASES.get(name, name), None)
+    family = getattr(stats, ALIASES.get(str(name), str(name)), None)
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
         raise DrstratError(
             f"{what} has the family {name!r}. Use a scipy.stats name, such as norm or weibull_min."
         )
-    given = {
-        SPELLINGS.get(key, key): evaluate_formula(f"{what}: {key}", value, inputs)
-        if inputs and isinstance(value, str)
-        else checks.number(f"{what}: {key}", value)
-        for key, value in settings.items()
-        if key != "family" and value is not None
-    }
-    shapes = family.shapes.split(", ") if family.shapes else []
-    is_continuous = isinstance(family, stats.rv_continuous)
-    optional = ["loc", "scale", "mean", "std", "cov", "low", "high"] if is_continuous else ["loc"]
-    low, high = (given.pop(key, None) if is_continuous else None for key in ("low", "high"))
-    if family.name in ("uniform", "beta") and low is not None and high is not None and "scale" not in given:
-        given |= {"loc": low, "scale": high - low}  # these are its own ends
-        low = high = None
-    if is_continuous and given.keys() & {"std", "cov"}:
-        given = _solve_for_moments(what, family, shapes, given)
-    if not set(shapes) <= set(given) <= {*shapes, *optional}:
+    return family
+
+
+def is_derived(settings: Any) -> bool:
+    return isinstance(settings, Mapping) and "formula" in settings and "family" not in settings
+
+
+def takes_bounds_as_ends(family: Any, given: Mapping[str, Any]) -> bool:
+    """Whether `low` and `high` place a law such as a triangle, because nothing else does. Otherwise they cut it."""
+    if not _has_fixed_range(family) or family.name in OF_THEIR_OWN_UNIT:
+        return False
+    if not given.keys() >= {"low", "high"} or "scale" in given:
+        return False
+    if "loc" in given and not np.all(given["loc"] == given["low"]):
+        return False
+    return family.name in ("uniform", "beta") or "mean" not in given
+
+
+def _has_fixed_range(family: Any) -> bool:
+    return hasattr(family, "pdf") and bool(np.isfinite([family.a, family.b]).all())
+
+
+def _parameters(what: str, settings: Mapping[str, Any], inputs: Mapping[str, Array] | None) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    for key, value in settings.items():
+        if key == "family" or value is None:
+            continue
+        if inputs is not None and isinstance(value, str):
+            number = evaluate_formula(f"{what}: {key}", value, inputs)
+        else:
+            number = checks.number(f"{what}: {key}", value)
+        name = SPELLINGS.get(key, key)
+        if name in given and not np.all(given[name] == number):
+            raise DrstratError(f"{what} gives its {name} twice, the second time as {key}. Keep one.")
+        given[name] = number
+    return given
+
+
+def _member(what: str, family: Any, given: dict[str, Any]) -> Any:
+    """The member of a scipy family that `given` describes."""
+    shapes = [shape.strip() for shape in family.shapes.split(",")] if family.shapes else []
+    is_continuous = hasattr(family, "pdf")
+    optional = ["loc", "scale", *MOMENTS, "low", "high"] if is_continuous else ["loc"]
+    may_find_shapes = given.keys() & {"std", "cov"}
+    if not set(given) <= {*shapes, *optional} or not (may_find_shapes or set(shapes) <= set(given)):
         needs = f"needs {', '.join(shapes)} and " if shapes else ""
         raise DrstratError(
-            f"{what} gives {', '.join(given) or 'nothing'}; {name} {needs}takes {', '.join(optional)}."
+            f"{what} gives {', '.join(given) or 'nothing'}; {family.name} {needs}takes {', '.join(optional)}."
         )
-    if "mean" in given:
-        given = _solve_for_mean(what, family, shapes, given)
-    law = family(**given)
-    if not np.isfinite(law.ppf(0.5)).any():
+    if not is_continuous:
+        return _frozen(what, family, given)
+    own = {key: value for key, value in given.items() if key not in ("low", "high")}
+    low, high = given.get("low", -np.inf), given.get("high", np.inf)
+    are_ends = takes_bounds_as_ends(family, given)
+    if are_ends:
+        scale = (high - low) / (family.b - family.a)
+        own |= {"loc": low - scale * family.a, "scale": scale}
+    elif _has_fixed_range(family) and not given.keys() & {"scale", "mean"}:
+        _check_reach(what, family, given)
+    law = _frozen(what, family, with_moments(what, family, shapes, own))
+    return law if are_ends or not given.keys() & {"low", "high"} else Truncated(what, law, low, high)
+
+
+def _check_reach(what: str, family: Any, given: Mapping[str, Any]) -> None:
+    """A bound beyond a range that the user never chose was meant as an end, and as a cut it would do nothing."""
+    start, end = family.a + given.get("loc", 0.0), family.b + given.get("loc", 0.0)
+    slack = TYPED_END * (family.b - family.a)
+    is_low_beyond = "loc" not in given and np.any(given.get("low", start) < start - slack)
+    if is_low_beyond or np.any(given.get("high", end) > end + slack):
+        way = "" if family.name in OF_THEIR_OWN_UNIT else "both low and high and no loc, or "
         raise DrstratError(
-            f"{what} has parameters that {name} does not allow: {dict(settings)}. Correct them."
+            f"{what} has a bound that it never reaches: with no scale, {family.name} runs from "
+            f"{np.min(start):.4g} to {np.max(end):.4g}. To place it, give {way}loc and scale."
         )
-    if low is None and high is None:
-        return law
-    return Truncated(what, law, -np.inf if low is None else low, np.inf if high is None else high)
 
 
-def _without_a_family(what: str, settings: Any) -> Any:
-    """A law that is given as an object, a constant or categories. None if it names a family."""
+def _frozen(what: str, family: Any, parameters: Mapping[str, Any]) -> Any:
+    """Whoever draws from it names a row whose parameters are not allowed, unless none is."""
+    law = family(**parameters)
+    medians = law.ppf(0.5)
+    is_one_for_each_row = np.shape(medians) == np.broadcast_shapes(*map(np.shape, parameters.values()))
+    if not is_one_for_each_row or not np.isfinite(medians).any():
+        first = ", ".join(f"{key} {np.ravel(value)[0]:g}" for key, value in parameters.items())
+        raise DrstratError(f"{what} has parameters that {family.name} does not allow: {first}. Correct them.")
+    return law
+
+
+def _without_a_family(what: str, settings: Any, inputs: Mapping[str, Array] | None) -> Any:
+    """A law that is given as an object, a constant, categories or a formula. None if it names a family."""
     if hasattr(settings, "ppf"):
         return settings
     if is_a_law(settings):
@@ -87,76 +157,12 @@ def _without_a_family(what: str, settings: Any) -> Any:
         return Choices(what, [settings["constant"]])
     if keys in ({"categories"}, {"categories", "probabilities"}):
         return Choices(what, settings["categories"], settings.get("probabilities"))
+    if keys == {"formula"} and inputs is not None:
+        return Derived(evaluate_formula(f"{what}: formula", str(settings["formula"]), inputs))
     if "family" not in keys:
+        derived = "" if inputs is None else '{formula: "2 * speed"}; '
         raise DrstratError(
             f"{what} is {settings!r}. Give a family, as in {{family: norm, loc: 0, scale: 2}}; "
-            "{categories: {steel: 0.7, wood: 0.3}}; or {constant: steel}."
+            f"{{categories: {{steel: 0.7, wood: 0.3}}}}; {derived}or {{constant: steel}}."
         )
     return None
-
-
-def _solve_for_moments(what: str, family: Any, shapes: list[str], given: dict[str, Any]) -> dict[str, Any]:
-    """`given` with scipy's own parameters in place of its mean, and its deviation or coefficient of variation."""
-    if "mean" not in given or given.keys() >= {"std", "cov"}:
-        raise DrstratError(f"{what} needs a mean, with either std or cov (the deviation over the mean).")
-    own = {key: value for key, value in given.items() if key not in ("mean", "std", "cov")}
-    mean = given["mean"]
-    std = given["std"] if "std" in given else given["cov"] * np.abs(mean)
-    if not np.all(std > 0):
-        raise DrstratError(f"{what} needs a deviation above 0. For a fixed value, write {{constant: VALUE}}.")
-    free = [shape for shape in shapes if shape not in own]
-    if family.name == "beta" and len(free) == 2:
-        share = (mean - own.get("loc", 0.0)) / own.get("scale", 1.0)
-        total = share * (1 - share) * (own.get("scale", 1.0) / std) ** 2 - 1
-        return own | {"a": share * total, "b": (1 - share) * total}
-    if not free and not own.keys() & {"loc", "scale"}:
-        standard = family(*(own[shape] for shape in shapes))
-        scale = std / standard.std()
-        return own | {"scale": scale, "loc": mean - scale * standard.mean()}
-    if len(free) == len(shapes) == 1 and "scale" not in own and family.a == 0:
-        above = mean - own.get("loc", 0.0)
-        if not np.all(above > 0):
-            raise DrstratError(f"{what} needs a mean above {own.get('loc', 0)}, where {family.name} starts.")
-        shape = _shape_with(what, family, std / above)
-        return own | {shapes[0]: shape, "scale": above / family(shape).mean()}
-    raise DrstratError(
-        f"{what}: a mean and a deviation fix two parameters of {family.name}, and it has "
-        f"{', '.join([*shapes, 'loc', 'scale'])}. Give its shapes and neither loc nor scale."
-    )
-
-
-def _shape_with(what: str, family: Any, variation: Any) -> Any:
-    """Of a family that starts at 0 and has one shape."""
-    from scipy.optimize.elementwise import find_root
-
-    if family.name == "lognorm":
-        return np.sqrt(np.log1p(variation**2))
-    if family.name == "gamma":
-        return variation**-2.0
-
-    def excess(log_shape: Array, wanted: Array) -> Array:
-        law = family(np.exp(log_shape))
-        found = law.std() / law.mean()
-        return np.arctan(np.where(found > 0, found, np.inf)) - np.arctan(
-            wanted
-        )  # a heavy tail has no deviation
-
-    low, high = np.log((2 + 1e-9, SHAPE_RANGE[1]) if family.name == "invweibull" else SHAPE_RANGE)
-    with np.errstate(all="ignore"):
-        root = find_root(excess, (low, high), args=(variation,))
-    if not np.all(root.success & (np.abs(root.f_x) < 1e-8)):
-        raise DrstratError(
-            f"{what}: no shape of {family.name} was found with that deviation. Give its shape."
-        )
-    return np.exp(root.x)[()]
-
-
-def _solve_for_mean(what: str, family: Any, shapes: list[str], given: dict[str, Any]) -> dict[str, Any]:
-    """`given` with the scale or the location that gives its `mean`, in place of that."""
-    others = {key: value for key, value in given.items() if key != "mean"}
-    standard = family(*(given[shape] for shape in shapes))
-    if np.all(standard.support()[0] == 0) and "scale" not in given:  # stretch a family that starts at 0
-        return others | {"scale": (given["mean"] - given.get("loc", 0.0)) / standard.mean()}
-    if "loc" not in given:
-        return others | {"loc": given["mean"] - given.get("scale", 1.0) * standard.mean()}
-    raise DrstratError(f"{what} gives a mean that its other parameters already fix. Remove one.")

@@ -14,9 +14,10 @@ from drstrat.errors import DrstratError, PluginError
 from drstrat.helpers.input_types import REAL, InputType, InputTypes, unless_all_real
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
 from drstrat.problems.laws.cells import EDGE, BoxCells, Cells
-from drstrat.problems.laws.families import distribution
-from drstrat.problems.laws.marginals import atoms_of, is_a_law, type_of
+from drstrat.problems.laws.families import distribution, is_derived
+from drstrat.problems.laws.marginals import atoms_of, check_whole, is_a_law, trial_chances, type_of
 from drstrat.problems.laws.observed import Observed as Observed  # an old import path leads here
+from drstrat.problems.laws.remarks import remarks_on
 from inner_solvers.arrays import Array
 
 BELOW_A_JUMP = 1e-12  # keeps round-off in a discrete cdf from tipping a quantile to the next value
@@ -29,6 +30,7 @@ class Chain(InputLaw):
         links: for each input's name, a frozen scipy.stats distribution, a mapping such as
             `{family: norm, scale: 2}`, or a function that names earlier inputs as its arguments (each an
             array) and returns a frozen distribution. A mapping's parameters may be formulas of earlier inputs.
+            `{formula: 2 * speed}` is a derived input, which earlier ones fix.
 
     Examples:
         >>> import numpy as np
@@ -46,17 +48,26 @@ class Chain(InputLaw):
             )
         super().__init__(list(links))
         self._links = [self._link(j, link) for j, link in enumerate(links.values())]
+        if derived := tuple(j for j, link in enumerate(links.values()) if is_derived(link)):
+            self.derived = derived
+        if self.random_dimensions == 0:
+            raise DrstratError("Every input is a formula. Give at least one of them a law.")
+        if notes := [note for name, link in links.items() for note in remarks_on(name, link, self.names)]:
+            self.notes = notes
 
     @cached_property
     def types(self) -> InputTypes:
         """Those of the inputs, if any is an integer or a category."""
         found: list[InputType] = []
-        medians: list[np.ndarray] = []
-        for j, (_, parents) in enumerate(self._links):
+        tried: list[np.ndarray] = []
+        for j, ((_, parents), chances) in enumerate(
+            zip(self._links, trial_chances(self.dimensions), strict=True)
+        ):
             with self._blamed(j):
-                law = self._law(j, [medians[parent] for parent in parents])
+                law = self._law(j, [tried[parent] for parent in parents])
                 found.append(type_of(law))
-                medians.append(found[-1].values(np.nan_to_num(np.ma.filled(law.ppf(np.array([0.5])), 0))))
+                values = np.ma.filled(law.ppf(chances), np.nan)
+                tried.append(found[-1].values(np.nan_to_num(values, nan=np.nan_to_num(values[0]))))
         return unless_all_real(found)
 
     def _law(self, j: int, parents: Sequence[np.ndarray]) -> Any:
@@ -87,7 +98,7 @@ class Chain(InputLaw):
         Returns:
             Inputs that follow the law if each row of `unit` is uniform on the cube.
         """
-        unit = np.clip(unit, EDGE, 1 - EDGE)
+        unit = self._for_each_input(np.clip(unit, EDGE, 1 - EDGE))
         return self._along(lambda j, law: law.ppf(unit[:, j]), len(unit))
 
     def evenly(self, unit: Array) -> Array:
@@ -101,6 +112,8 @@ class Chain(InputLaw):
         """
         from scipy.special import ndtr
 
+        unit = self._for_each_input(unit)
+
         def between_the_tails(j: int, law: Any) -> Array:
             low, high = law.ppf(ndtr(-WIDEST_SCORE)), law.ppf(ndtr(WIDEST_SCORE))
             if hasattr(law, "pmf"):  # only values that can occur
@@ -109,6 +122,27 @@ class Chain(InputLaw):
             return low + unit[:, j] * (high - low)
 
         return self._along(between_the_tails, len(unit))
+
+    def rederived(self, inputs: Array) -> Array:
+        """Work out the derived inputs anew.
+
+        Args:
+            inputs: (runs, inputs), whose other columns may have been put together in any way.
+
+        Returns:
+            The same rows, with each derived input at the value of its formula.
+        """
+        if not self.derived:
+            return inputs
+        return self._along(lambda j, law: law.ppf(0.5) if j in self.derived else inputs[:, j], len(inputs))
+
+    def _for_each_input(self, unit: Array) -> Array:
+        """The random inputs take the cube's first coordinates, in their order."""
+        if not self.derived:
+            return unit
+        chances = np.full((len(unit), self.dimensions), 0.5)
+        chances[:, np.delete(np.arange(self.dimensions), self.derived)] = unit[:, : self.random_dimensions]
+        return chances
 
     def _along(self, value: Callable[[int, Any], Array], count: int) -> Array:
         """Fill in the inputs in order, each by `value` of its index and its law given those before."""
@@ -121,17 +155,25 @@ class Chain(InputLaw):
             if not np.isfinite(inputs[j]).all():
                 row = np.isfinite(inputs[j]).argmin()
                 where = "".join(f" at {self.names[i]} = {inputs[i, row]:g}" for i in parents)
-                raise DrstratError(
-                    f"The law of {self.names[j]} gives {inputs[j, row]}{where}. "
-                    "Check its parameters: a scale must be above 0."
+                advice = (
+                    "Correct its formula"
+                    if j in self.derived
+                    else "Check its parameters: a scale must be above 0"
                 )
+                raise DrstratError(f"The law of {self.names[j]} gives {inputs[j, row]}{where}. {advice}.")
+            check_whole(f"The input {self.names[j]}", types[j], inputs[j])
         return inputs.T
 
     def _link(self, j: int, link: Any) -> tuple[Any, list[int]]:
         if j and has_formulas(link):
             return partial(_by_formulas, self.names[: j + 1], link), list(range(j))
         if is_a_law(link) or not callable(link):
-            return distribution(f"The input {self.names[j]}", link), []
+            law = distribution(f"The input {self.names[j]}", link, {})
+            if np.size(getattr(law, "support", lambda: [0])()[0]) > 1:
+                raise DrstratError(
+                    f"The law of {self.names[j]} has arrays as parameters. Give each input its own law."
+                )
+            return law, []
         parents = list(inspect.signature(link).parameters)
         if not parents or not set(parents) <= set(self.names[:j]):
             raise DrstratError(
@@ -143,7 +185,9 @@ class Chain(InputLaw):
 
 def has_formulas(link: Any) -> bool:
     settings = link if isinstance(link, Mapping) and "family" in link else {}
-    return any(isinstance(value, str) for key, value in settings.items() if key != "family")
+    return is_derived(link) or any(
+        isinstance(value, str) for key, value in settings.items() if key != "family"
+    )
 
 
 def _by_formulas(names: Sequence[str], settings: Mapping[str, Any], *earlier: Array) -> Any:
@@ -167,7 +211,7 @@ class Independent(Chain):
 
     def __init__(self, marginals: Mapping[str, Any]) -> None:
         super().__init__(marginals)
-        if any(parents for _, parents in self._links):
+        if self.derived or any(parents for _, parents in self._links):
             raise DrstratError("An input's law depends on other inputs. Use Chain in place of Independent.")
         self.marginals = [law for law, _ in self._links]
 

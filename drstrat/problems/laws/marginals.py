@@ -11,6 +11,11 @@ from drstrat.helpers.input_types import INTEGER, REAL, InputType, encoded
 from inner_solvers.arrays import Array
 
 MEAN_POINTS = 2**14
+TRIALS = 16
+ROUND_OFF = 1e-9
+LARGEST_WHOLE = 2**53  # a float holds every integer up to this
+FAR_CUT = 1e-4  # a cut that keeps less may lie where a family's cdf or quantiles have lost their digits
+CUT_TOLERANCE = 1e-3  # in a probability within the cut
 
 
 class Marginal:
@@ -40,6 +45,10 @@ class Choices(Marginal):
         are_plain = all(isinstance(one, str | int | float) and one == one for one in choices)
         if not choices or not are_plain or len(set(choices)) < len(choices):
             raise DrstratError(f"{what} has the values {choices}. Give distinct words or numbers.")
+        if any(isinstance(one, int) and abs(one) > LARGEST_WHOLE for one in choices):
+            raise DrstratError(
+                f"{what} has an integer too large to keep its digits. Give it as text, in quotes."
+            )
         weights = [1] * len(choices) if weights is None else checks.listed(weights)
         masses = np.array([checks.number(f"{what}: each probability", one, least=0) for one in weights])
         if len(masses) != len(choices) or not masses.any():
@@ -64,6 +73,16 @@ class Choices(Marginal):
         return float(self.values @ self.masses)
 
 
+class Derived(Marginal):
+    """An input that those before it fix: one value for each row, whatever the chance."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = values
+
+    def ppf(self, chances: Any) -> Array:
+        return self.values + np.zeros(np.shape(chances))
+
+
 class Truncated(Marginal):
     """A continuous scipy law, given that it lies from `low` to `high`."""
 
@@ -73,6 +92,18 @@ class Truncated(Marginal):
             raise DrstratError(
                 f"{what} has no probability between its low and its high. Check them, and the units."
             )
+        if np.any(law.cdf(low) < -CUT_TOLERANCE) or np.any(law.cdf(high) > 1 + CUT_TOLERANCE):
+            raise DrstratError(
+                f"{what} is a law on a circle, drawn within half a turn of its loc. Keep low and high within that."
+            )
+        if np.any(self._mass() < FAR_CUT) and not all(map(self._inverts, (0.1, 0.5, 0.9))):
+            raise DrstratError(
+                f"{what} is cut so far out in its tail that scipy cannot draw from it. "
+                "Check low and high, and the units."
+            )
+
+    def _inverts(self, chance: float) -> bool:
+        return bool(np.all(np.abs(self.cdf(self.ppf(chance)) - chance) < CUT_TOLERANCE))
 
     def _between(self, low: Any, high: Any) -> Array:
         """In the upper tail, differences of the cdf would be lost to rounding."""
@@ -109,6 +140,9 @@ class OfScipyVariable(Marginal):
     def cdf(self, values: Any) -> Array:
         return self.variable.cdf(values)
 
+    def std(self) -> float:
+        return float(self.variable.standard_deviation())
+
 
 class OfOpenTURNS(Marginal):
     def __init__(self, what: str, law: Any) -> None:
@@ -128,6 +162,9 @@ class OfOpenTURNS(Marginal):
         finite = np.nan_to_num(np.reshape(values, (-1, 1)), posinf=1e300, neginf=-1e300)
         return np.reshape(self.law.computeCDF(finite), np.shape(values))
 
+    def std(self) -> float:
+        return float(self.law.getStandardDeviation()[0])
+
 
 def is_openturns(law: Any) -> bool:
     return hasattr(law, "computeQuantile")
@@ -145,7 +182,23 @@ def type_of(law: Any) -> InputType:
         return REAL
     listed: Sequence[float] = getattr(getattr(law, "dist", law), "xk", ())  # scipy's table of values
     values = np.r_[np.ravel(law.ppf(0.5)), listed]
+    values = values[~np.isnan(values)]  # whoever draws such a row refuses it
     return INTEGER if np.all(values == np.rint(values)) else REAL
+
+
+def trial_chances(inputs: int) -> Array:
+    """(inputs, trials), the medians first. A conditional law may give whole numbers there, and not elsewhere."""
+    others = np.random.default_rng(0).uniform(0.05, 0.95, (inputs, TRIALS - 1))
+    return np.column_stack([np.full(inputs, 0.5), others])
+
+
+def check_whole(what: str, kind: InputType, values: Array) -> None:
+    """Refuse values that an integer input would lose by rounding."""
+    if kind.is_integer and (are_broken := np.abs(values - np.rint(values)) > ROUND_OFF).any():
+        raise DrstratError(
+            f"{what} is a count, and yet gives {values[are_broken][0]:g}. Keep its loc whole, or add the shift "
+            "in a further input with a formula."
+        )
 
 
 def atoms_of(law: Any, most: int) -> tuple[Array, Array] | None:

@@ -9,15 +9,15 @@ import numpy as np
 
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
-from drstrat.helpers.input_types import REAL
+from drstrat.helpers.input_types import INTEGER, REAL, InputType
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.output import Output, as_output, as_quantities
 from drstrat.problems.provenance import BinnedInput, Provenance
 from drstrat.problems.study.evidence import Evidence, checked_radius
 from drstrat.problems.study.frequencies import from_frequencies, from_tab
-from drstrat.problems.study.grid import Grid, grid_from
-from drstrat.problems.study.named import from_family
-from drstrat.problems.study.other_inputs import AT_THE_CENTERS, read_other_inputs
+from drstrat.problems.study.grid import Axis, Grid, grid_from
+from drstrat.problems.study.named import counts_in, from_family, is_named
+from drstrat.problems.study.other_inputs import AT_THE_CENTERS, OtherInputsOfAStudy, read_other_inputs
 from drstrat.problems.study.pilot import with_pilot
 from drstrat.problems.study.series import from_series
 from drstrat.problems.study.source import Source
@@ -141,9 +141,11 @@ def binned(
     confidence = checks.number("problem.confidence", confidence, least=0.5, most=0.995)
     if not isinstance(models, Mapping) or all(given is None for given in models.values()):
         raise DrstratError(f"problem.models needs a name for each input model, and under it {KINDS}.")
+    if counts := _counts(models, grid):
+        grid = grid_from(input, counts)
     sources: dict[str, Source] = {}
     radii: dict[str, Any] = {}
-    remarks: list[str] = []
+    remarks = [_on_a_count(axis) for axis in grid.axes if axis.is_count]
     rounded = set()
     for key, given in models.items():
         if given is None:  # an override removed it
@@ -167,8 +169,8 @@ def binned(
     if others is not None:
         problem.other_inputs = others
         problem.input_names = (*grid.names, *others.names)
-        problem._set_types([*[REAL] * len(grid.names), *others.types])
         remarks += others.notes
+    problem._set_types(_types(grid, others))
     problem.notes += [
         f"Every estimate is conditional on {grid}, {others.placing if others else AT_THE_CENTERS}.",
         *(source.note(model) for model, source in sources.items()),
@@ -177,12 +179,45 @@ def binned(
     return problem
 
 
+def _counts(models: Mapping[str, Any], grid: Grid) -> set[str]:
+    """The inputs to which any model gives a law of whole numbers."""
+    named = {key: given for key, given in models.items() if is_named(_stated(given))}
+    return {
+        name
+        for key, given in named.items()
+        for name in counts_in(f"problem.models.{key}", _stated(given), grid.names)
+    }
+
+
+def _on_a_count(axis: Axis) -> str:
+    first, last = axis.centers[[0, -1]]
+    places = f"{first:.0f} to {last:.0f}, in steps of {axis.step:.0f}"
+    return f"{axis.name} is a count, so it is run at whole numbers: {places}."
+
+
+def _types(grid: Grid, others: OtherInputsOfAStudy | None) -> list[InputType]:
+    """A count is an integer, unless a table of other inputs gives it values that are not."""
+    rows = grid.support if others is None or others.rows is None else others.rows
+    own = [
+        INTEGER if axis.is_count and not (rows[:, j] % 1).any() else REAL for j, axis in enumerate(grid.axes)
+    ]
+    return [*own, *(others.types if others else ())]
+
+
+def _stated(given: Any) -> dict[str, Any]:
+    return (
+        {key: value for key, value in given.items() if value is not None}
+        if isinstance(given, Mapping)
+        else {}
+    )
+
+
 def _sources(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str, Source]:
     """One entry of `problem.models`, by the labels of its split. With no split, the label is empty."""
-    settings = {k: v for k, v in given.items() if v is not None} if isinstance(given, Mapping) else {}
+    settings = _stated(given)
+    if is_named(settings):
+        return {"": from_family(what, settings, grid, notes)}
     if "path" not in settings:
-        if "family" in settings or "independent" in settings:
-            return {"": from_family(what, settings, grid)}
         raise DrstratError(f"{what} is {given!r}, with no path and no family. Write it as {KINDS}.")
     if "frequency" in settings:
         return {"": from_frequencies(what, settings, grid, notes)}

@@ -1,8 +1,8 @@
 """The bins of a study's inputs. Runs are made at their centers."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ class Axis:
     high: float
     bins: int
     cuts: tuple[int, ...] = ()  # the first bin of each stratum but the first
+    is_count: bool = False  # whether runs are made at whole numbers only
 
     @property
     def step(self) -> float:
@@ -39,7 +40,13 @@ class Axis:
 
     @property
     def centers(self) -> Array:
-        return self._at(np.arange(0.5, self.bins, dtype=np.float64))
+        middles = self._at(np.arange(0.5, self.bins, dtype=np.float64))
+        return np.floor(middles) if self.is_count else middles
+
+    @property
+    def is_off_center(self) -> bool:
+        """Whether runs are made below the middles, as at 2 for the counts 0 to 4 in the bin from 0 to 5."""
+        return self.is_count and not _is_whole(self.low + self.step / 2)
 
     def bin_of(self, values: Array) -> IntArray:
         """-1 outside the range, and for NaN."""
@@ -88,20 +95,20 @@ class Grid:
         return " and ".join(f"{axis.low:g} ≤ {axis.name} ≤ {axis.high:g}" for axis in self.axes)
 
 
-def grid_from(given: Any) -> Grid:
-    """From `problem.input`: one mapping, or a list with one for each input."""
+def grid_from(given: Any, counts: Collection[str] = ()) -> Grid:
+    """From `problem.input`: one mapping, or a list with one for each input. `counts` names those that are counts."""
     if not given:
         raise DrstratError(
             "problem=study needs problem.input, such as {name: wind_speed, low: 4, high: 24, step: 0.5}. "
             "See docs/guides/data.md."
         )
     if not is_list(given):
-        return Grid([_axis("problem.input", given, USUAL_STRATA)])
+        return Grid([_axis("problem.input", given, USUAL_STRATA, counts)])
     usual = round(USUAL_STRATA ** (1 / len(given)))
-    return Grid([_axis(f"problem.input.{j}", each, usual) for j, each in enumerate(given)])
+    return Grid([_axis(f"problem.input.{j}", each, usual, counts) for j, each in enumerate(given)])
 
 
-def _axis(what: str, given: Any, usual_strata: int) -> Axis:
+def _axis(what: str, given: Any, usual_strata: int, counts: Collection[str]) -> Axis:
     settings = section(what, given, ["name", "low", "high", "step"], ["strata"])
     name = settings["name"]
     if not isinstance(name, str) or not name.strip():
@@ -121,11 +128,33 @@ def _axis(what: str, given: Any, usual_strata: int) -> Axis:
             f"{what}.step is {step:g}, which does not fit between {low:g} and {high:g} a whole number of times. "
             f"Use the step {(high - low) / bins:.8g}, or set high to {low + math.ceil(count) * step:.8g}."
         )
-    strata = settings.get("strata", min(usual_strata, bins))
+    stated = Axis(name, low, high, bins)
+    axis = _for_a_count(what, stated) if name in counts else stated
+    strata = settings.get("strata", min(usual_strata, axis.bins))
     if is_list(strata):
-        return Axis(name, low, high, bins, _cuts_at(f"{what}.strata", strata, Axis(name, low, high, bins)))
-    strata = checks.whole(f"{what}.strata (of {bins} bins)", strata, least=1, most=bins)
-    return Axis(name, low, high, bins, tuple(k * bins // strata for k in range(1, strata)))
+        edges = stated.edges[list(_cuts_at(f"{what}.strata", strata, stated))]
+        return replace(
+            axis, cuts=tuple(sorted(set(axis.centers.searchsorted(edges).tolist()) - {0, axis.bins}))
+        )
+    strata = checks.whole(f"{what}.strata (of {axis.bins} bins)", strata, least=1, most=axis.bins)
+    return replace(axis, cuts=tuple(k * axis.bins // strata for k in range(1, strata)))
+
+
+def _for_a_count(what: str, stated: Axis) -> Axis:
+    """Bins of several whole counts stay as they are. Otherwise each count in the range gets a bin around it."""
+    if _is_whole(stated.step) and round(stated.step) > 1 and _is_whole(2 * stated.low):
+        return replace(stated, is_count=True)
+    first, last = math.ceil(stated.low), math.floor(stated.high)
+    if not 0 <= last - first < MOST_POINTS:
+        raise DrstratError(
+            f"{what} is a count, and its range holds {last - first + 1:,} whole numbers. "
+            "Give it a whole low, high and step."
+        )
+    return Axis(stated.name, first - 0.5, last + 0.5, last - first + 1, is_count=True)
+
+
+def _is_whole(number: float) -> bool:
+    return abs(number - round(number)) < SLACK
 
 
 def _cuts_at(what: str, boundaries: Sequence[float], axis: Axis) -> tuple[int, ...]:

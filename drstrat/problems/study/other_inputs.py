@@ -9,11 +9,12 @@ import numpy as np
 
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
-from drstrat.helpers.input_types import InputTypes
+from drstrat.helpers.input_types import InputType, InputTypes
 from drstrat.helpers.plugins import imported
 from drstrat.problems.laws.cells import EDGE
-from drstrat.problems.laws.families import distribution
-from drstrat.problems.laws.marginals import is_a_law, type_of
+from drstrat.problems.laws.families import distribution, is_derived
+from drstrat.problems.laws.marginals import check_whole, is_a_law, trial_chances, type_of
+from drstrat.problems.laws.remarks import remarks_on
 from drstrat.problems.spaces.kinds import InputSpace, Laws, Rows
 from drstrat.problems.spaces.pool import Pool
 from drstrat.problems.study.grid import Grid
@@ -116,37 +117,55 @@ class ConditionalLaws(OtherInputsOfAStudy):
         }
         self._uncertain = grid.names
         self._support = grid.support
-        self.types = ()
-        self.at(
-            np.arange(grid.size), np.full((grid.size, len(laws)), 0.5)
-        )  # a bad law is refused before any run
+        self._random = [name for name, law in self.laws.items() if not is_derived(law)]
+        # Every cell is tried at its medians, and a few elsewhere, so that a bad law is refused before any run.
+        trials = trial_chances(len(self._random)).T
+        cells = np.r_[np.arange(grid.size), np.arange(len(trials)) * grid.size // len(trials)]
+        self.types = self._drawn(cells, np.vstack([np.full((grid.size, len(self._random)), 0.5), trials]))[1]
+        every = [*grid.names, *self.names]
+        if notes := [note for name, law in self.laws.items() for note in remarks_on(name, law, every)]:
+            self.notes = notes
 
     def draw(self, cells: IntArray, rng: np.random.Generator) -> Array:
-        return self.at(cells, rng.random((len(cells), len(self.names))))
+        return self.at(cells, rng.random((len(cells), len(self._random))))
 
     def input_space(self) -> InputSpace:
         cells, uncertain = self._support.shape
-        return Laws(at=self.at, dimensions=len(self.names), cells=cells, uncertain=uncertain)
+        if not self._random:
+            every = np.arange(cells)
+            inputs = self.at(every, np.empty((cells, 0)))
+            return Rows(Pool(inputs=inputs, cells=every, shares=np.ones(cells)), uncertain)
+        return Laws(at=self.at, dimensions=len(self._random), cells=cells, uncertain=uncertain)
 
     def at(self, cells: IntArray, unit: Array) -> Array:
-        """All the inputs, with each other one at the chance `unit` of its law."""
+        """All the inputs, with each random other one at the chance `unit` of its law."""
+        inputs, _ = self._drawn(cells, unit)
+        for name, kind, values in zip(self.names, self.types, inputs.T[len(self._uncertain) :], strict=True):
+            check_whole(f"{KEY}.{name}", kind, values)
+        return inputs
+
+    def _drawn(self, cells: IntArray, unit: Array) -> tuple[Array, InputTypes]:
+        """The inputs, and the types that the other ones have in these rows."""
         inputs = dict(zip(self._uncertain, self._support[cells].T, strict=True))
         typed: dict[str, Array] = dict(inputs)  # a function of a category gets its labels
-        types = []
-        for name, chances in zip(self.names, np.clip(unit, EDGE, 1 - EDGE).T, strict=True):
+        chances = dict(zip(self._random, np.clip(unit, EDGE, 1 - EDGE).T, strict=True))
+        types: list[InputType] = []
+        for name in self.names:
             law = self._law(name, typed)
-            values = np.asarray(law.ppf(chances), dtype=np.float64)
+            values = np.asarray(law.ppf(chances.get(name, np.full(len(cells), 0.5))), dtype=np.float64)
             if not np.isfinite(values).all():
                 row = np.isfinite(values).argmin()
                 where = ", ".join(f"{other} = {column[row]:g}" for other, column in inputs.items())
-                raise DrstratError(
-                    f"{KEY}.{name} gives {values[row]} at {where}. Check its parameters: a scale must be above 0."
+                advice = (
+                    "Check its parameters: a scale must be above 0"
+                    if name in chances
+                    else "Correct its formula"
                 )
+                raise DrstratError(f"{KEY}.{name} gives {values[row]} at {where}. {advice}.")
             inputs[name] = values
             types.append(type_of(law))
             typed[name] = types[-1].values(values) if types[-1].labels else values
-        self.types = self.types or tuple(types)
-        return np.column_stack(list(inputs.values()))
+        return np.column_stack(list(inputs.values())), tuple(types)
 
     def _law(self, name: str, before: Mapping[str, Array]) -> Any:
         law = self.laws[name]

@@ -27,7 +27,7 @@ def rounding_step(values: Array, axis: Axis) -> float:
         return 0.0
     # Values at the bins' centers were binned already, or are the very inputs that are meant.
     are_centers = np.allclose((distinct - axis.low) / axis.step % 1, 0.5)
-    return 0.0 if are_centers else step
+    return 0.0 if are_centers or axis.is_off_center else step
 
 
 def intervals(values: Array, steps: Array) -> tuple[Array, Array]:

@@ -109,7 +109,7 @@ def test_families_get_exact_masses():
     assert_allclose(model(rayleigh).models["m"], masses / masses.sum())
     both = model({"independent": {"x": rayleigh, "y": {"family": "uniform", "scale": 240}}}, [X, Y])
     assert_allclose(both.models["m"], np.outer(masses / masses.sum(), [0.75, 0.25]).ravel())
-    assert_allclose(model({"family": "binom", "n": 4, "p": 0.5}).models["m"], np.array([1, 4, 6, 5]) / 16)
+    assert_allclose(model({"family": "binom", "n": 4, "p": 0.5}).models["m"], np.array([1, 4, 6, 4, 1]) / 16)
 
 
 @pytest.mark.parametrize(
