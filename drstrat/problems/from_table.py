@@ -13,6 +13,7 @@ from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.output import Output
 from drstrat.simulators.formula import Formula
 from drstrat.tables import Table, column_key, read_table
+from drstrat.tables.cells import is_missing
 from drstrat.tables.frames import TableSource, as_source, source_name
 from inner_solvers.arrays import Array
 
@@ -78,6 +79,10 @@ def table(
         *models.values(),
     ]
     problem.notes += [*rows.notes, *_unused(rows, known), *_lookalikes(rows, problem.stratum_names)]
+    problem.notes += [
+        f"{rows.path}: {label!r} was taken for the name of a stratum. If those rows lack one, fill it in."
+        for label in filter(is_missing, problem.stratum_names)
+    ]
     return problem
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from drstrat.errors import DrstratError
 from drstrat.helpers.notes import Kind, Note
 from drstrat.problems.output import Output
+from drstrat.simulators.outputs import as_numbers
 from inner_solvers.arrays import Array, BoolArray, as_points
 
 MOST_POINTS = 20_000
@@ -56,11 +57,11 @@ class SupportRows:
         return column
 
     def labels(self, strata: ArrayLike) -> np.ndarray:
-        given = self.column("strata", np.asarray(strata, dtype=object))
+        given = self.column("strata", np.ma.asarray(strata, dtype=object))
         for row, label in enumerate(given):
-            if label is None or str(label).strip().lower() in ("", "nan", "<na>"):
+            if label is None or label is np.ma.masked or str(label).strip().lower() in ("", "nan", "<na>"):
                 raise DrstratError(f"{self._locate(row)}: stratum is missing. Give it a label.")
-        return given.astype(str)
+        return np.asarray(given).astype(str)
 
     def pmf(self, what: str, values: ArrayLike) -> Array:
         weights = self.numbers(what, values)
@@ -120,7 +121,7 @@ class SupportRows:
 
     def _floats(self, what: str, values: ArrayLike) -> Array:
         try:
-            return np.asarray(values, dtype=np.float64)
+            return as_numbers(values)
         except (TypeError, ValueError) as error:
             raise DrstratError(f"{self._name}: {what} must be an array of numbers ({error}).") from error
 

@@ -15,6 +15,7 @@ from drstrat.errors import DrstratError
 from drstrat.simulators.execution.attempts import Given, Run, RunFailed
 from drstrat.simulators.execution.processes import Child, last_lines, with_stderr
 from drstrat.simulators.openfast import Channel, Channels
+from drstrat.simulators.openfast_log import abort_cause
 from drstrat.simulators.placeholders import PlaceholderText
 from drstrat.tables.fortran import OVERFLOW, is_overflow, parse_printed
 
@@ -63,7 +64,9 @@ class CommandTask:
     def _explain(self, failure: RunFailed, folder: Path | None, out: IO[bytes], err: IO[bytes]) -> RunFailed:
         message = str(failure)
         said = last_lines(out, STDOUT_LINES)
-        if self.channel and said and not last_lines(err, 1):  # OpenFAST prints its errors to stdout
+        if cause := abort_cause(out):
+            message += f"; stdout gives the cause: {cause}"
+        elif self.channel and said and not last_lines(err, 1):  # some programs print their errors to stdout
             message += f"; stdout ends: {' '.join(said)[-STDOUT_CHARACTERS:]}"
         if self.kept_in:
             message += f" (see {folder})"

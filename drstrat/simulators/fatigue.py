@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
 from drstrat.helpers.extras import import_extra
+from drstrat.simulators.outputs import NotNumbers, as_numbers
 
 
 def equivalent_load(series: ArrayLike, wohler: float, cycles: float) -> float:
@@ -29,9 +30,15 @@ def equivalent_load(series: ArrayLike, wohler: float, cycles: float) -> float:
     """
     rainflow = import_extra("rainflow", "wind", "Counting a series' cycles")
     wohler, cycles = checks.positive("wohler", wohler), checks.positive("cycles", cycles)
-    loads = np.asarray(series, dtype=np.float64)
+    try:
+        loads = as_numbers(series)
+    except NotNumbers:
+        raise DrstratError("A load series must hold numbers. Give its values in time order.") from None
     if loads.ndim != 1 or len(loads) < 2 or not np.isfinite(loads).all():
-        raise DrstratError("A load series needs two values or more in one dimension, all of them finite.")
+        raise DrstratError(
+            "A load series needs two values or more in one dimension, all of them finite and none masked. "
+            "A gap hides cycles: fill it, or give a stretch that has none."
+        )
     if not (span := float(np.ptp(loads))):
         return 0.0
     # The library needs a third point to see the half cycle between two.

@@ -1,6 +1,5 @@
 """Statistics of the channels in an output of OpenFAST or HAWC2."""
 
-import os
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -17,7 +16,8 @@ from drstrat.helpers.extras import import_extra
 from drstrat.simulators.execution.attempts import RunFailed
 from drstrat.simulators.fatigue import equivalent_load
 from drstrat.tables import Table, column_key, read_table
-from drstrat.tables.binary import is_simulator_output
+from drstrat.tables.binary import INVALID, is_simulator_output
+from drstrat.tables.files import ends_its_last_line
 from drstrat.tables.fortran import parse_typed
 from inner_solvers.arrays import Array
 
@@ -32,7 +32,6 @@ FATIGUE = "del"
 TMAX = re.compile(r"^[ \t]*([^\s,]+)[ \t,]+TMax\b", re.IGNORECASE | re.MULTILINE)
 UNIT = re.compile(r"\([^()]*\)(?!\S)|\S+")  # one in brackets may hold a space
 PREAMBLE_LINES = 100  # OpenFAST writes 6 above the channels' names
-TAIL_BYTES = 16  # enough to find the last line end behind any padding
 NEARLY_A_STEP = 0.99  # under 1, so that a missing last row is noticed although times are rounded
 
 
@@ -95,7 +94,7 @@ class Channel:
         try:
             values, *repeats = map(table.numbers, columns or [self.channel])
         except FileError as error:
-            if not columns:  # no run would have it
+            if not table.has(self.channel):  # no run would have it
                 raise
             raise RunFailed(f"left a bad value: {error}") from None
         if not all(np.array_equal(values, repeat) for repeat in repeats):
@@ -127,25 +126,13 @@ class Channel:
         return table
 
     def _valid_columns(self, table: Table) -> list[str]:
-        """A channel that is listed twice is written twice. One that cannot be computed is written as zeros."""
-        columns = table.namesakes(self.channel)
-        units = dict(enumerate(table.subheaders[0] if table.subheaders else ()))
-        valid = [
-            one for one in columns if units.get(table.position(one), "").strip("() ").upper() != "INVALID"
-        ]
-        if columns and not valid:
-            raise DrstratError(
-                f"The channel {self.channel} has the unit INVALID in {table.path}: OpenFAST cannot compute it "
-                "for this model, and writes zeros. Switch on the module or the node that it needs, or choose "
-                "another simulator.output.channel."
-            )
-        return valid
+        """A channel that is listed twice is written twice. A formula has no column, but its channels are checked."""
+        valid = {name: _computed(table, name) for name in table.made_of(self.channel)}
+        return valid.get(self.channel, [])
 
     def _require_whole(self, path: Path, times: Array) -> None:
-        with path.open("rb") as stream:
-            stream.seek(max(stream.seek(0, os.SEEK_END) - TAIL_BYTES, 0))
-            if not is_simulator_output(path) and not stream.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r")):
-                raise RunFailed(f"left {path} truncated: its last line has no line end")
+        if not is_simulator_output(path) and not ends_its_last_line(path):
+            raise RunFailed(f"left {path} truncated: its last line has no line end")
         if np.any(np.diff(times) < 0):
             raise RunFailed(f"left {path}, whose time runs backwards, as if two runs had written to it")
         end = _run_time(path.with_suffix(".fst")) if self.end is None else self.end
@@ -179,6 +166,20 @@ def channels_of(settings: Mapping[str, Any]) -> Channel | Channels:
     if "file" not in shared:
         raise TypeError
     return Channels(shared["file"], channels)
+
+
+def _computed(table: Table, channel: str) -> list[str]:
+    """The columns of that name which OpenFAST could compute. It is refused if there is none."""
+    units = dict(enumerate(table.subheaders[0] if table.subheaders else ()))
+    columns = table.namesakes(channel)
+    valid = [one for one in columns if units.get(table.position(one), "").strip("() ").upper() != INVALID]
+    if not valid:
+        raise DrstratError(
+            f"The channel {channel} has the unit {INVALID} in {table.path}: OpenFAST cannot compute it "
+            "for this model, and writes zeros. Switch on the module or the node that it needs, or choose "
+            "another simulator.output.channel."
+        )
+    return valid
 
 
 def _find_header(path: Path) -> _Header | None:

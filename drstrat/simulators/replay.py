@@ -3,7 +3,6 @@
 import copy
 import hashlib
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -21,7 +20,7 @@ from drstrat.simulators.replay_draws import (
     SameRow,
 )
 from drstrat.simulators.stored import StoredRuns, read_columns, read_runs
-from drstrat.tables.frames import TableSource
+from drstrat.tables.frames import TableSource, is_same_source
 from inner_solvers.arrays import Array
 
 MOST_NEIGHBOURS = 1000  # a batch holds this many row numbers for each run
@@ -51,6 +50,7 @@ class Replay(Simulator):
         empty: what a cell with no stored run does: "refuse", or draw from the "nearest" rows.
 
     Examples:
+        >>> from pathlib import Path
         >>> import drstrat
         >>> _ = Path("runs.csv").write_text("x,load\\n-1,10\\n1,20\\n")
         >>> replay = Replay("runs.csv", "x", "load", empty="nearest", neighbours=1)
@@ -143,7 +143,9 @@ class Replay(Simulator):
         table = self.table
         if "path" not in table and isinstance(problem, Piloted):
             table = {**problem.pilot_table, **table}
-        if of_other_inputs and ("path" not in table or _are_one(table["path"], of_other_inputs["path"])):
+        if of_other_inputs and (
+            "path" not in table or is_same_source(table["path"], of_other_inputs["path"])
+        ):
             table = {**of_other_inputs, **table}
         if "path" not in table:
             raise DrstratError(
@@ -154,11 +156,6 @@ class Replay(Simulator):
 
     def identity(self) -> Mapping[str, Any]:
         return {"kind": "Replay", "runs": self._digest, "neighbours": self.neighbours, "empty": self.empty}
-
-
-def _are_one(first: Any, second: Any) -> bool:
-    are_paths = isinstance(first, str | Path) and isinstance(second, str | Path)
-    return Path(first) == Path(second) if are_paths else first is second
 
 
 def _read(

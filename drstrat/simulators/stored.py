@@ -11,6 +11,7 @@ from drstrat.errors import DrstratError, FileError
 from drstrat.helpers import checks
 from drstrat.helpers.input_types import INTEGER, REAL, InputType, InputTypes
 from drstrat.tables import Table, read_table
+from drstrat.tables.categories import as_number
 from drstrat.tables.frames import as_source, source_name
 from inner_solvers.arrays import Array
 
@@ -51,6 +52,7 @@ def read_columns(
     """The file's name, its complete rows of the scaled inputs and then the `further` columns, notes and types.
 
     `types` are those of the first columns, and the rest are numbers. None lets the `further` ones show their own.
+    If the settings' `columns` is a mapping, it gives the column or the formula of any of the `further` names.
     """
     path = as_source(f"{key}.path", settings["path"])
     columns = _for_each_input(f"{key}.input", settings.get("input") or input_names, input_names)
@@ -60,11 +62,13 @@ def read_columns(
     read = settings.get("read", {})
     if not isinstance(read, Mapping):
         raise DrstratError(f"{key}.read is {read!r}. Write it as in {{delimiter: ';'}}.")
-    names = [*map(str, columns), *further]
+    stated = dict(named_columns(settings["columns"])) if isinstance(settings.get("columns"), Mapping) else {}
+    named = [*named_columns(columns), *((name, stated.get(name, name)) for name in further)]
+    names = [column for _, column in named]
     table = read_table(path, **{"expect": names, **read})
     known = [REAL] * len(columns) if types is None else [*types, *[REAL] * (len(names) - len(types))]
     rows, found = typed_columns(
-        table, names, settings.get("missing", ()), settings.get("integers", ()), known
+        table, named, settings.get("missing", ()), settings.get("integers", ()), known
     )
     rows = rows * [1.0 if kind.labels else scale for kind, scale in zip(found, scales, strict=True)]
     complete = np.isfinite(rows).all(axis=1)
@@ -81,22 +85,31 @@ def read_columns(
     return name, rows[complete], notes, found
 
 
+def named_columns(given: Any) -> list[tuple[str, str]]:
+    """Each input's name and its column, from a mapping or from columns that go by their own names."""
+    pairs = given.items() if isinstance(given, Mapping) else ((one, one) for one in given)
+    return [(str(name), str(column)) for name, column in pairs]
+
+
 def typed_columns(
-    table: Table, names: Sequence[str], missing: Any, integers: Any, known: Sequence[InputType] = ()
+    table: Table,
+    named: Sequence[tuple[str, str]],
+    missing: Any,
+    integers: Any,
+    known: Sequence[InputType] = (),
 ) -> tuple[Array, InputTypes]:
     """The columns as drstrat keeps inputs, with NaN where one is missing. Beyond the `known`, text is categorical."""
-    whole = {table.position(str(name)) for name in checks.listed(integers)}
+    whole = {_identity(table, dict(named).get(str(one), str(one))) for one in checks.listed(integers)}
     columns, types = [], []
-    for name, kind in zip_longest(names, known):
+    for (_, name), kind in zip_longest(named, known):
+        if kind is None and _identity(table, name) in whole:
+            kind = INTEGER
         if kind is None and table.holds_text(name):
-            kind = InputType(labels=tuple(sorted({one for one in table.labels(name) if one})))
-        elif kind is None:
-            kind = INTEGER if table.position(name) in whole else REAL
-        if kind.labels:
-            places = {str(label): place for place, label in enumerate(kind.labels)}
-            values = np.array([places.get(label, np.nan) for label in table.labels(name)], dtype=np.float64)
+            values, kind = _as_categories(table.categories(name, missing))
+        elif kind is not None and kind.labels:
+            values = _places_among(kind.labels, table.labels(name))
         else:
-            values = table.numbers(name, missing, allow_missing=True)
+            values, kind = table.numbers(name, missing, allow_missing=True), kind or REAL
         if kind.is_integer and len(odd := np.flatnonzero(values % 1 > 0)):
             raise FileError(
                 f"{table.path}, line {table.lines[odd[0]]}: {name} is {values[odd[0]]:g}, and the input is an "
@@ -105,6 +118,29 @@ def typed_columns(
         columns.append(values)
         types.append(kind)
     return np.column_stack(columns), tuple(types)
+
+
+def _identity(table: Table, name: str) -> int | str:
+    """What all the names of one column share: its place, or else the formula itself."""
+    return table.position(name) if table.made_of(name) in ([], [name]) else name
+
+
+def _as_categories(cells: Sequence[str | bool | None]) -> tuple[Array, InputType]:
+    labels = sorted({cell for cell in cells if cell is not None})
+    places: dict[str | bool | None, int] = {label: place for place, label in enumerate(labels)}
+    return np.array([places.get(cell, np.nan) for cell in cells], dtype=np.float64), InputType(
+        labels=tuple(labels)
+    )
+
+
+def _places_among(labels: Sequence[Any], cells: Sequence[str]) -> Array:
+    """NaN for a cell that is no label. One that is a number or a boolean may be spelt as 1.0 or TRUE."""
+    by_text = {str(label): place for place, label in enumerate(labels)}
+    by_value: dict[float | None, int] = {
+        one: place for place, one in enumerate(labels) if isinstance(one, int | float)
+    }
+    places = {cell: by_text.get(cell, by_value.get(as_number(cell), np.nan)) for cell in set(cells)}
+    return np.array([places[cell] for cell in cells], dtype=np.float64)
 
 
 def _is_a_column(given: Any) -> bool:

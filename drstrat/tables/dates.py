@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -122,6 +123,32 @@ def dates_from_parts(parts: dict[str, Array], at: Callable[[int], str]) -> Dates
     stamps: Dates = days.astype("datetime64[ms]") + (hour * 60 + minute) * MINUTE
     stamps[absent] = np.datetime64("NaT")
     return stamps
+
+
+def dates_from_calendar(given: Sequence[Any]) -> tuple[Dates, list[str]]:
+    """From cftime's dates, with None for a gap. Each keeps its month and its order. Also what was assumed.
+
+    Days that our calendar lacks, such as 30 February, share the month's last day with it.
+    """
+    known = [one for one in given if one is not None]
+    fields = [
+        (one.year, one.month, one.day, one.daysinmonth, one.hour, one.minute, one.second) for one in known
+    ]
+    year, month, day, their_length, hour, minute, second = np.array(fields, dtype=np.int64).reshape(-1, 7).T
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    our_length = ((months + 1).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(np.int64)
+    elapsed = (day - 1) * DAY + (60 * hour + minute) * MINUTE + 1000 * second
+    elapsed += np.array([one.microsecond // 1000 for one in known], dtype=np.int64)
+    into_last_day = np.maximum(elapsed - (our_length - 1) * DAY, 0)
+    days_sharing_it = np.maximum(their_length - our_length, 0) + 1
+    squeezed = elapsed - into_last_day + into_last_day // days_sharing_it
+    stamps = np.full(len(given), np.datetime64("NaT"), dtype="datetime64[ms]")
+    stamps[[one is not None for one in given]] = months.astype("datetime64[ms]") + squeezed
+    if (squeezed == elapsed).all():
+        return stamps, []
+    return stamps, [
+        f"the extra days of February in its {known[0].calendar} calendar were fitted into the last one"
+    ]
 
 
 def _without_colon(cell: str) -> tuple[str, str]:

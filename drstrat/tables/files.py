@@ -2,13 +2,17 @@
 
 import gzip
 import io
+import os
 import zlib
 from pathlib import Path
 
 from drstrat.errors import FileError
+from drstrat.tables.decoding import MAX_ROWS
 
 MAX_BYTES = 512 * 2**20
 CHUNK = 2**22
+NUMBER_BYTES = 8
+TAIL_BYTES = 16  # enough to find the last line end behind any padding
 # The first bytes of each kind of file.
 OLD_WORKBOOK_START = b"\xd0\xcf\x11\xe0"
 GZIP_START = b"\x1f\x8b"
@@ -49,6 +53,21 @@ def _unpacked(path: str, data: bytes) -> bytes:
         raise
     except (OSError, EOFError, zlib.error) as error:
         raise FileError(f"{path} is a damaged or unfinished gzip file ({error}). Copy it again.") from None
+
+
+def ends_its_last_line(file: Path) -> bool:
+    """A program's text output that does not may have been cut within its last number."""
+    with file.open("rb") as stream:
+        stream.seek(max(stream.seek(0, os.SEEK_END) - TAIL_BYTES, 0))
+        return stream.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+
+
+def check_size(path: str, rows: int, columns: int) -> None:
+    """Refuse a table by the size that it states, before it is unpacked."""
+    if rows * columns * NUMBER_BYTES > MAX_BYTES:
+        raise too_large(path)
+    if rows > MAX_ROWS:
+        raise FileError(f"{path} has more than {MAX_ROWS:,} rows, which is the limit. Thin it or split it.")
 
 
 def too_large(path: str) -> FileError:

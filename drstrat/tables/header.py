@@ -14,6 +14,7 @@ from drstrat.tables.splitting import Row
 
 MAX_ROWS_UNDER_HEADER = 3
 WHOLE = re.compile(r"[-+]?\d+")
+RDB_FORMAT = re.compile(r"\d+[sdn]")  # a column's width and type, under the header of a USGS file
 TYPICAL_ROWS = 30  # from the end of the sample: they show what the data look like
 
 
@@ -119,13 +120,17 @@ def rows_under_header(rows: list[Row], names: list[str], value_columns: list[int
             )
             belongs = follows_units or _tells_twins_apart(row, names, value_columns)
         elif len(value_columns) == 1 and words:
-            belongs = is_unit(words[0]) or row.commented
+            belongs = is_unit(words[0]) or row.commented or _are_formats(row.cells)
         else:
             belongs = bool(words) or (bool(cells) and all(is_unit(cell) for cell in row.cells if cell))
         if not belongs:
             break
         under.append(row)
     return under
+
+
+def _are_formats(cells: list[str]) -> bool:
+    return len(cells) > 1 and all(map(RDB_FORMAT.fullmatch, cells))
 
 
 def _tells_twins_apart(row: Row, names: list[str], value_columns: list[int]) -> bool:

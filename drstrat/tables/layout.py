@@ -2,9 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import NamedTuple
+
+import numpy as np
 
 from drstrat.tables.cells import (
     JOIN,
@@ -22,10 +25,12 @@ from drstrat.tables.header import (
     is_clean,
     rows_under_header,
 )
-from drstrat.tables.splitting import ALIGNED, SPACES, Row, Splitter
+from drstrat.tables.splitting import ALIGNED, SAMPLE_ROWS, SPACES, Row, Splitter
 
 NAMESAKE = re.compile(r":\d+$")  # as in speed:2
+ANY_DELIMITER = re.compile(rf'[\s,;|"{JOIN}]+')
 WIDTH_VOTES = 5  # the last of those, whose commonest count of cells is the table's width
+TOKEN_REACH = 200  # characters of a line, which are enough to tell data from text
 DELIMITER_HEAD_START = 0.25  # spaces also occur inside cells, so a true delimiter wins a close call
 
 
@@ -59,6 +64,10 @@ def best_layout(
 ) -> Layout | None:
     """The best reading under any of `splitters`, or None if none finds a header."""
     keys = {column_key(one) for name in expect for one in (name, NAMESAKE.sub("", name))} - {""}
+    return _past_any_footer(splitters, lambda some: _best(some, keys, header_line))
+
+
+def _best(splitters: Sequence[Splitter], keys: set[str], header_line: int | None) -> Layout | None:
     layouts = [found for splitter in splitters if (found := _layout(splitter, keys, header_line))]
     if len(splitters) > 1:
         layouts = [one for one in layouts if len(one.header.cells) > 1 or one.splitter.delimiter == JOIN]
@@ -67,9 +76,68 @@ def best_layout(
 
 def headless_layout(splitters: Sequence[Splitter]) -> Layout | None:
     """The reading that finds the most columns of values, numbered from 1."""
+    return _past_any_footer(splitters, _best_headless)
+
+
+def _best_headless(splitters: Sequence[Splitter]) -> Layout | None:
     layouts = [found for splitter in splitters if (found := _headless(splitter))]
     # Single spaces part numbers too, so aligned columns win only where they find as many values.
     return max(layouts, key=lambda layout: (layout.score, len(layout.value_columns)), default=None)
+
+
+def _past_any_footer(
+    splitters: Sequence[Splitter], choose: Callable[[Sequence[Splitter]], Layout | None]
+) -> Layout | None:
+    """A layout is judged by its last rows, so text under a short table misleads. Try again without that text."""
+    whole = choose(splitters)
+    if whole is not None and _ends_in_data(whole):
+        return whole
+    lines = splitters[0].lines
+    end = _end_of_values(lines)
+    if end is None or not any(map(_tokens, lines[end : end + SAMPLE_ROWS])):
+        return whole
+    above = choose([replace(splitter, lines=lines[:end]) for splitter in splitters])
+    if above is None or not (above.score.is_sound and above.value_columns and len(above.data) > 1):
+        return whole
+    if whole is not None and whole.score.hits > max(above.score.hits, 1):
+        return whole
+    if whole is not None and whole.score.is_sound and _support(whole) >= _support(above):
+        return whole
+    return replace(above, splitter=replace(above.splitter, lines=lines))
+
+
+def _ends_in_data(layout: Layout) -> bool:
+    """Whether the rows under the header outnumber those above it, and the first and the last are data."""
+    if not layout.score.is_sound or len(layout.data) <= len(layout.above):
+        return False
+    return all(is_clean(layout.data[i], layout.width, layout.value_columns) for i in (0, -1))
+
+
+def _support(layout: Layout) -> tuple[int, int]:
+    """The expected names that it finds, and then the values."""
+    cells = (row.cells[j] for row in layout.data for j in layout.value_columns if j < len(row.cells))
+    return layout.score.hits, sum(map(is_value, cells))
+
+
+def _end_of_values(lines: list[str]) -> int | None:
+    """The line after the last row of values in the paragraph that is richest in them. None if that lies beyond the sample."""
+    split = [_tokens(line) for line in lines[: 2 * SAMPLE_ROWS]]
+    # Squared, so that a number in a sentence counts for next to nothing.
+    weights = [(sum(map(is_value, tokens)) / len(tokens)) ** 2 if tokens else 0.0 for tokens in split]
+    paragraphs = [list(places) for _, places in groupby(range(len(split)), lambda i: bool(split[i]))]
+    richest = max(paragraphs, key=lambda places: sum(weights[i] for i in places), default=[])
+    usual = (
+        np.average([weights[i] for i in richest], weights=[weights[i] for i in richest])
+        if any(weights)
+        else 0
+    )
+    last = next((i for i in reversed(richest) if 2 * weights[i] > usual), None)
+    return None if last is None or last >= SAMPLE_ROWS + TYPICAL_ROWS else last + 1
+
+
+def _tokens(line: str) -> list[str]:
+    """Its first cells or words, under any delimiter."""
+    return [token for token in ANY_DELIMITER.split(line[:TOKEN_REACH]) if token]
 
 
 def _headless(splitter: Splitter) -> Layout | None:
@@ -95,7 +163,7 @@ def _headless(splitter: Splitter) -> Layout | None:
         names=[str(number) for number in range(1, max(map(filled_width, typical)) + 1)],
         width=width,
         value_columns=value_columns,
-        score=Score(0, True, 0, round(sum(shares) / width + head_start, 2)),
+        score=Score(0, True, 0, round(sum(shares) / _columns_in_use(typical) + head_start, 2)),
         has_header=False,
     )
 
@@ -125,7 +193,7 @@ def _layout(splitter: Splitter, keys: set[str], header_line: int | None) -> Layo
 
     under = rows_under_header(rows[at + 1 :], names[at], value_columns, at)
     hits = count_hits(names[at], keys)
-    share = sum(shares) / width
+    share = sum(shares) / _columns_in_use(typical)
     if not spaced and width > 1:
         share += DELIMITER_HEAD_START
     next_row = next((row for row in rows[at + 1 :] if not row.commented), rows[at])
@@ -168,6 +236,11 @@ def _typical_rows(rows: list[Row]) -> list[list[str]]:
     [(width, _)] = votes.most_common(1)
     start = late.index(next(cells for cells in valued if len(cells) == width))
     return [cells for cells in late[start:] if len(cells) == width]
+
+
+def _columns_in_use(rows: list[list[str]]) -> int:
+    """Empty columns do not count against a delimiter, or splitting at spaces would win by losing them."""
+    return max(sum(map(any, zip(*rows, strict=True))), 1)
 
 
 def _share_of_values(column: Sequence[str]) -> float:

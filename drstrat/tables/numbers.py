@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from drstrat.errors import FileError
-from drstrat.tables.cells import JOIN, is_missing, is_number, option, plain, shown
+from drstrat.tables.categories import BOOLEANS, are_booleans, listed_marks
+from drstrat.tables.cells import JOIN, is_date, is_missing, is_number, option, plain, shown
 from drstrat.tables.fortran import parse_printed
 from inner_solvers.arrays import Array
 
@@ -40,8 +41,13 @@ def parse_numbers(
     decimal: str | None,
     usual: str | None,
     at: Callable[[int], str],
+    *,
+    may_be_missing: bool = True,
 ) -> Array:
     """NaN marks a missing cell. `decimal` is the user's word; `usual` is what the rest of the file shows."""
+    if (flags := _from_booleans(cells, missing)) is not None:
+        return flags
+    or_list_it = ", or list it under missing if it stands for no value" if may_be_missing else ""
     text = JOIN.join(cells)
     mark = decimal or _decimal_mark(cells, text, usual, at)
     pointed = text.translate(SWAP_MARKS).split(JOIN) if mark == "," else cells
@@ -59,28 +65,48 @@ def parse_numbers(
             try:
                 found.append(math.nan if absent else _number(pointed[i]))
             except ValueError:
+                way_out = (
+                    "Leave its column out" if is_date(cells[i].strip()) else f"Correct the cell{or_list_it}"
+                )
                 raise FileError(
-                    f"{at(i)}: {shown(cells[i])} is not a number with the decimal mark {mark!r}. Correct "
-                    "the cell, or list it under missing if it stands for no value."
+                    f"{at(i)}: {shown(cells[i])} is not a number with the decimal mark {mark!r}. {way_out}."
                 ) from None
     values = np.array(found, np.float64)
-    values[np.isin(values, _numbers_among(words))] = math.nan
+    values[np.isin(values, in_both_precisions(_numbers_among(words)))] = math.nan
     if (infinite := np.flatnonzero(np.isinf(values))).size:
         i = int(infinite[0])
-        raise FileError(
-            f"{at(i)}: {shown(cells[i])} is not finite. Correct the cell, or list it under missing."
-        )
+        raise FileError(f"{at(i)}: {shown(cells[i])} is not finite. Correct the cell{or_list_it}.")
     return values
 
 
 def likely_missing_mark(values: Array) -> float | None:
     """A value such as 999 or −9999 that lies far beyond all the others."""
     sizes = np.abs(values[~np.isnan(values)])
-    if sizes.size < FEWEST_VALUES or (largest := sizes.max()) not in NINES:
+    if sizes.size < FEWEST_VALUES or (largest := sizes.max()) not in in_both_precisions(NINES):
         return None
     if sizes[sizes < largest].max(initial=0) > largest / 2:
         return None
     return float(values[np.abs(values) == largest][0])
+
+
+def in_both_precisions(marks: Sequence[float]) -> Array:
+    """A column of float32 holds 999.9 as 999.900024."""
+    with np.errstate(over="ignore"):
+        single = np.array(marks, dtype=np.float32)
+    return np.r_[marks, single[np.isfinite(single) & (single != 0)]]
+
+
+def _from_booleans(cells: list[str], missing: Sequence[float | str]) -> Array | None:
+    """1 for true and 0 for false, or None if the column holds anything else."""
+    first = next(
+        (cell for cell in cells if not is_missing(cell) and not listed_marks([cell.strip()], missing)), ""
+    )
+    if not are_booleans([first]):
+        return None
+    distinct = set(map(str.strip, cells))
+    if not are_booleans(distinct - listed_marks(distinct, missing)):
+        return None
+    return np.array([BOOLEANS.get(cell.strip().casefold(), math.nan) for cell in cells], dtype=np.float64)
 
 
 def _number(cell: str) -> float:

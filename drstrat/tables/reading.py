@@ -1,7 +1,7 @@
 """From a file to a table."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from drstrat.errors import FileError
-from drstrat.tables.binary import binary_table
+from drstrat.tables.binary import binary_content
 from drstrat.tables.cells import JOIN, column_key, is_number, is_unit, listed, option, shown
-from drstrat.tables.dates import ORDERS
 from drstrat.tables.decoding import text_lines
+from drstrat.tables.derived import named_in
 from drstrat.tables.files import read_bytes
-from drstrat.tables.frames import TableSource, frame_table, is_frame, source_name
+from drstrat.tables.frames import Content, TableSource, frame_table, is_frame, source_name
 from drstrat.tables.layout import Layout, best_layout, headless_layout
+from drstrat.tables.netcdf import NETCDF_STARTS
 from drstrat.tables.numbers import marks_shown
+from drstrat.tables.options import READ_OPTIONS, Options
 from drstrat.tables.splitting import ALIGNED, DELIMITERS, SPACES, Splitter
 from drstrat.tables.table import Spelling, Table
 from drstrat.tables.tidying import tidy
@@ -27,7 +29,6 @@ MAX_COLUMNS = 16_384  # as many as a spreadsheet holds
 DELIMITER_SAMPLE = 2000  # lines from the top, in which a delimiter must occur to be tried
 DECIMAL_SAMPLE = 200  # rows, which show the file's usual decimal mark
 XLSX_START = b"PK\x03\x04"
-OPTIONS = "encoding, delimiter, decimal, header_line, sheet and date_order"
 SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,; \t]*', re.IGNORECASE)
 
 
@@ -55,11 +56,14 @@ def read_table(
     header_line: int | None = None,
     sheet: str | int | None = None,
     date_order: str | None = None,
+    last_line: int | None = None,
+    text: Sequence[str] | None = None,
+    isel: Mapping[str, int] | None = None,
     **unknown: Any,
 ) -> Table:
     r"""Read a table as people save it. What is ambiguous is refused, not guessed.
 
-    The options from `encoding` to `date_order` are those of a config's `read:`. Each is found from the file
+    The options from `encoding` to `isel` are those of a config's `read:`. Each is found from the file
     when it is None.
 
     Args:
@@ -72,6 +76,9 @@ def read_table(
         header_line: the line of the column names, from 1. With 0 there is none, and columns go by their numbers.
         sheet: a workbook's sheet, by its name or its number from 1.
         date_order: dmy, mdy or ymd.
+        last_line: the line at which the table ends, if what follows is not recognized as text.
+        text: columns that hold labels exactly as written, such as 101, true or NA.
+        isel: for NetCDF, the place from 0 to read along each further dimension, as in {"station": 2}.
         **unknown: any other option is refused, with a list of the right ones.
 
     Returns:
@@ -92,43 +99,63 @@ def read_table(
     """
     name = source_name(path)
     if unknown:
-        raise FileError(f"{name}: read has no option {listed(list(unknown))}. Its options are {OPTIONS}.")
-    _check_options(name, encoding, decimal, header_line, date_order)
-    expect = list(map(str, expect))
+        raise FileError(
+            f"{name}: read has no option {listed(list(unknown))}. Its options are {', '.join(READ_OPTIONS)}."
+        )
+    options = Options(
+        expect=list(map(str, expect)),
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header_line=header_line,
+        last_line=last_line,
+        sheet=sheet,
+        date_order=date_order,
+        text=[text] if isinstance(text, str) else text,
+        isel=isel,
+    )
+    options.check(name)
     if isinstance(path, np.ndarray) or is_frame(path):
-        table = frame_table(name, path, date_order)
+        _refuse_isel(name, options)
+        table = frame_table(name, Content(path), options)
     else:
-        table = _file_table(name, expect, encoding, delimiter, decimal, header_line, sheet, date_order)
+        table = _file_table(name, options)
     if (noted := _noted.get()) is not None:
         noted.append(table)
     return table
 
 
-def _file_table(
-    name: str,
-    expect: Sequence[str],
-    encoding: str | None,
-    delimiter: str | None,
-    decimal: str | None,
-    header_line: int | None,
-    sheet: str | int | None,
-    date_order: str | None,
-) -> Table:
+def _refuse_isel(name: str, options: Options) -> None:
+    if options.isel:
+        raise FileError(
+            f"{name} is not a NetCDF file, so it has no dimensions to choose from. Leave isel out."
+        )
+
+
+def _file_table(name: str, options: Options) -> Table:
     notes: list[str] = []
     data = read_bytes(name)
-    if (binary := binary_table(name, data, expect, date_order)) is not None:
-        return binary
+    if not data.startswith(NETCDF_STARTS):
+        _refuse_isel(name, options)
+    if (content := binary_content(name, data, options)) is not None:
+        return frame_table(name, content, options)
+    parts = [part for one in options.expect for part in named_in(one)]
+    expect = [*options.expect, *parts]
+    header_line, delimiter, last_line = options.header_line, options.delimiter, options.last_line
     if data.startswith(XLSX_START):
-        splitters = [_sheet(name, sheet_lines(name, data, sheet), expect, header_line, notes)]
-    elif sheet is not None:
-        raise FileError(f"{name} is not an xlsx workbook, so it has no sheet {sheet!r}. Leave sheet out.")
+        sheets = {title: lines[:last_line] for title, lines in sheet_lines(name, data, options.sheet).items()}
+        splitters = [_sheet(name, sheets, expect, header_line, notes)]
+    elif options.sheet is not None:
+        raise FileError(
+            f"{name} is not an xlsx workbook, so it has no sheet {options.sheet!r}. Leave sheet out."
+        )
     else:
-        splitters = _splitters(name, text_lines(name, data, encoding, notes), delimiter)
+        splitters = _splitters(name, text_lines(name, data, options.encoding, notes)[:last_line], delimiter)
     del data  # a large file must not be held twice
 
     layout = None if header_line == 0 else best_layout(splitters, expect, header_line)
-    by_number = bool(expect) and all(one.isdecimal() for one in expect) and header_line is None
-    if header_line == 0 or (by_number and _lacks_a_header(layout, expect)):
+    by_number = bool(parts) and all(one.isdecimal() for one in parts) and header_line is None
+    if header_line == 0 or (by_number and _lacks_a_header(layout, parts)):
         layout = headless_layout(splitters) or layout
     if layout is None:
         raise FileError(_why_no_header(name, splitters[0].lines, header_line))
@@ -159,7 +186,7 @@ def _file_table(
         body,
         header_line=layout.header.start + 1 if layout.has_header else 0,
         subheaders=[row.cells for row in layout.under],
-        spelling=Spelling(decimal, _usual_decimal(layout), date_order),
+        spelling=Spelling(options.decimal, _usual_decimal(layout), options.date_order, options.text or ()),
         notes=notes,
     )
 
@@ -180,24 +207,6 @@ def _spaced_if_all_numbers(aligned: Layout, expect: Sequence[str]) -> Layout:
     are_whole = [all(len(row.cells) == len(one.names) for row in one.data) for one in (aligned, spaced)]
     is_better = len(spaced.value_columns) == spaced.width or are_whole == [False, True]
     return replace(spaced, above=aligned.above) if is_better else aligned
-
-
-def _check_options(
-    path: str, encoding: object, decimal: object, header_line: object, date_order: object
-) -> None:
-    for name, value, valid, wanted in (
-        ("encoding", encoding, isinstance(encoding, str), "a name such as cp1252"),
-        ("decimal", decimal, decimal in (".", ","), '"." or ","'),
-        (
-            "header_line",
-            header_line,
-            type(header_line) is int and header_line >= 0,
-            "a line number from 1, or 0 for none",
-        ),
-        ("date_order", date_order, date_order in ORDERS, "dmy, mdy or ymd"),
-    ):
-        if value is not None and not valid:
-            raise FileError(f"{path}: read.{name} must be {wanted}, not {value!r}.")
 
 
 def _splitters(path: str, lines: list[str], delimiter: str | None) -> list[Splitter]:

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress, islice
+from typing import Any
 
 from drstrat.errors import FileError
 from drstrat.tables.cells import JOIN, is_comment
@@ -41,6 +42,14 @@ class Body:
 
     def cells(self, i: int) -> list[str]:
         return [cell.strip() for cell in self.rows[i].split(self.separator)]
+
+    def stores_text(self, j: int) -> bool:
+        """Whether a format that has types holds the column as text."""
+        return False
+
+    def calendar_dates(self, j: int) -> list[Any] | None:
+        """The column, if it holds cftime's dates, with None for each gap."""
+        return None
 
     def widths(self) -> list[int]:
         if (separator := self.separator) is None:

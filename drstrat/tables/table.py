@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from drstrat.errors import FileError
+from drstrat.tables.categories import ALSO_LABELS, BOOLEANS, are_booleans, are_codes, listed_marks
 from drstrat.tables.cells import (
-    column_key,
-    is_date,
     is_missing,
     is_number,
     listed,
@@ -20,15 +19,9 @@ from drstrat.tables.cells import (
     shown,
 )
 from drstrat.tables.column_names import ColumnNames
-from drstrat.tables.dates import (
-    COMPACT,
-    Dates,
-    clock_column,
-    dates_from_parts,
-    parse_clocks,
-    parse_dates,
-    part_columns,
-)
+from drstrat.tables.date_columns import DateColumns
+from drstrat.tables.dates import Dates
+from drstrat.tables.derived import Derived
 from drstrat.tables.fortran import OVERFLOW, is_overflow
 from drstrat.tables.numbers import likely_missing_mark, parse_numbers
 from drstrat.tables.splitting import Body
@@ -37,9 +30,7 @@ from inner_solvers.arrays import Array
 if TYPE_CHECKING:
     import pandas as pd
 
-DATE_SAMPLE = 50  # rows from the top, which say whether a column holds dates
 NUMBER_SAMPLE = 1000  # values, which say whether it holds numbers
-DATE_WORDS = ("date", "time", "datum", "yyyymmdd", "ymd")
 RANGE = re.compile(r"\d[.,]\d\d?-[1-9]\d\d")  # 2.5-100 may be one, or Fortran's 2.5E-100
 BELOW_ANY_RANGE = 1e-99  # what such a cell reads as
 
@@ -51,6 +42,7 @@ class Spelling:
     decimal: str | None
     usual_decimal: str | None
     date_order: str | None
+    text: Sequence[str] = ()  # the columns that hold labels as written
 
 
 class Table:
@@ -58,7 +50,8 @@ class Table:
 
     A column's name may be written in any letter case and spacing. Of two with one name, ask for `speed:2`,
     or add the cell under the name, as in `speed 80`. A number that names no column counts them from 1.
-    Reading a column can add to `notes`, so pass them on last.
+    A name that no column has may be a formula of columns, such as `hypot(u, v)`. Reading a column can add to
+    `notes`, so pass them on last.
 
     Args:
         path: the file, as messages name it.
@@ -68,6 +61,7 @@ class Table:
         subheaders: the cells of the rows of units and the like under the header.
         spelling: how numbers and dates are written.
         notes: what was skipped or assumed so far, for the user.
+        time_column: the column that the file itself declares to be its time, if any.
     """
 
     def __init__(
@@ -80,6 +74,7 @@ class Table:
         subheaders: list[list[str]],
         spelling: Spelling,
         notes: list[str],
+        time_column: str | None = None,
     ) -> None:
         self.path = path
         self.columns = columns
@@ -91,6 +86,9 @@ class Table:
         self.gaps: dict[int, np.ndarray] = {}  # for each column that was read as numbers, which rows lack one
         self._spelling = spelling
         self._names = ColumnNames(columns, subheaders)
+        self._time_column = time_column
+        self._dates = DateColumns(columns, body, spelling.date_order, self._at, self._note, self._numbers)
+        self._as_written = {self.position(str(name)) for name in spelling.text}
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -105,9 +103,23 @@ class Table:
             name: the column's name.
 
         Returns:
-            Whether one column or more goes by it.
+            Whether one column or more goes by it, or it is a formula of columns.
         """
-        return bool(self._names.matches(name))
+        return bool(self.made_of(name))
+
+    def made_of(self, name: str) -> list[str]:
+        """Find the columns that a name draws on.
+
+        Args:
+            name: a column's name, or a formula of columns.
+
+        Returns:
+            The name itself, or those in the formula. It is empty if the table lacks any.
+        """
+        if self._names.matches(name):
+            return [name]
+        formula = self._formula(name)
+        return list(formula.columns.values()) if formula else []
 
     def namesakes(self, name: str) -> list[str]:
         """Tell apart the columns that share a name.
@@ -129,7 +141,36 @@ class Table:
         Returns:
             The text of each cell, trimmed. Marks such as NA are text like any other.
         """
+        if self._formula(name):
+            return ["" if np.isnan(one) else f"{one:.15g}" for one in self.numbers(name, allow_missing=True)]
         return list(map(plain, self._body.column(self.position(name))))
+
+    def categories(self, name: str, missing: Sequence[float | str] = ()) -> list[str | bool | None]:
+        """Read a column as the values of a categorical input.
+
+        Args:
+            name: the column's name.
+            missing: marks for no value, beside the usual ones such as NA and an empty cell.
+
+        Returns:
+            Each cell's text, or True and False if those are all that the column holds. None is a missing value.
+        """
+        cells = self.labels(name)
+        if self._formula(name):
+            return [cell or None for cell in cells]
+        j = self.position(name)
+        distinct = set(cells)
+        labels = distinct - {""} - listed_marks(distinct, _as_list(missing))
+        meanings: dict[str, str | bool | None]
+        if j in self._as_written:
+            meanings = {label: label for label in labels}
+        elif are_booleans(labels) and not self._body.stores_text(j):
+            meanings = {label: BOOLEANS.get(label.casefold()) for label in labels}
+        else:
+            meanings = {label: label for label in labels - self._marks_among(j, labels)}
+        values = [meanings.get(cell) for cell in cells]
+        self.gaps[j] = np.array([one is None for one in values])
+        return values
 
     def numbers(self, name: str, missing: Sequence[float | str] = (), allow_missing: bool = False) -> Array:
         """Read a column as numbers. A cell that is no finite number is refused, with its line.
@@ -142,8 +183,10 @@ class Table:
         Returns:
             A float64 for each row.
         """
+        if formula := self._formula(name):
+            return self._worked_out(name, formula, missing, allow_missing)
         j = self.position(name)
-        values = self._numbers(j, [missing] if isinstance(missing, str | int | float) else missing)
+        values = self._numbers(j, _as_list(missing), may_be_missing=allow_missing)
         if not allow_missing:
             self._refuse_missing(j, np.isnan(values))
         self.gaps[j] = np.isnan(values)
@@ -164,10 +207,14 @@ class Table:
             name: the column's name.
 
         Returns:
-            Whether most of its cells are neither numbers nor dates.
+            Whether most of its cells are neither numbers nor dates, or they are codes such as 007.
         """
+        if self._formula(name):
+            return False
         j = self.position(name)
-        return not self._holds_numbers(j) and not self._holds_dates(j)
+        if j in self._as_written:
+            return True
+        return not self._dates.are_in(j) and (not self._holds_numbers(j) or self._holds_codes(j))
 
     def dates(self, name: str, allow_missing: bool = False) -> Dates:
         """Read a column as dates and times. A year brings along its month, day and time, and a day its hour.
@@ -180,36 +227,28 @@ class Table:
             A datetime64[ms] for each row, as the clock showed it, in no time zone.
         """
         j = self.position(name)
-        parts = part_columns(self.columns)
-        if parts.get("year") == j:
-            dates = dates_from_parts(self._date_parts(parts), self._at(j))
-        else:
-            dates, assumed = parse_dates(self._body.column(j), self._spelling.date_order, self._at(j))
-            for text in assumed:
-                self._note(j, text)
-            dates = self._with_clocks(j, dates)
+        dates = self._dates.read(j)
         if not allow_missing:
             self._refuse_missing(j, np.isnat(dates))
         return dates
 
     @property
     def date_column(self) -> str | None:
-        """A name to pass to `dates`: the first column of dates, or else a year beside a month."""
-        for j in range(len(self.columns)):
-            if self._holds_dates(j):
-                return self._names.unique_name(j)
-        parts = part_columns(self.columns)
-        return self._names.unique_name(parts["year"]) if parts else None
+        """A name to pass to `dates`: the file's own time, the first dates that vary, or a year beside a month."""
+        if self._time_column is not None:
+            return self._time_column
+        j = self._dates.likeliest()
+        return None if j is None else self._names.unique_name(j)
 
     def to_frame(self, *, missing: Sequence[float | str] = (), text: Sequence[str] = ()) -> "pd.DataFrame":
         """Hand the whole table to pandas.
 
         A column that mostly holds dates is read by `dates`, one that mostly holds numbers by `numbers`, and
-        any other by `labels`. So a stray word among numbers is refused, and does not turn them into text.
+        any other by `categories`. So a stray word among numbers is refused, and does not turn them into text.
 
         Args:
-            missing: marks for no value in the columns of numbers, beside the usual ones.
-            text: columns to keep as text whatever they hold, such as codes with leading zeros.
+            missing: marks for no value, beside the usual ones.
+            text: columns to keep as text whatever they hold.
 
         Returns:
             A column for each of the table's, with NaN or NaT where a value is missing. Columns that share a
@@ -221,31 +260,69 @@ class Table:
         columns: dict[str, Any] = {}
         for j in range(len(self.columns)):
             name = self._names.unique_name(j)
-            if j not in as_text and self._holds_dates(j):
-                columns[name] = self.dates(name, allow_missing=True)
-            elif j not in as_text and self._holds_numbers(j):
-                columns[name] = self.numbers(name, missing, allow_missing=True)
-            else:
+            if j in as_text:
                 columns[name] = self.labels(name)
+            elif self.holds_text(name):
+                columns[name] = self.categories(name, missing)
+            elif self._dates.are_in(j):
+                columns[name] = self.dates(name, allow_missing=True)
+            else:
+                columns[name] = self.numbers(name, missing, allow_missing=True)
         return pd.DataFrame(columns)
 
-    def _with_clocks(self, j: int, dates: Dates) -> Dates:
-        clock = clock_column(self.columns, j)
-        known = dates[~np.isnat(dates)]
-        if clock is None or (known != known.astype("datetime64[D]")).any():
-            return dates
-        try:
-            return dates + parse_clocks(self._body.column(clock), self._at(clock))
-        except FileError:  # a duration, perhaps
-            self._note(clock, "it holds no times of day, so the dates beside it were read alone")
-            return dates
+    def _formula(self, name: str) -> Derived | None:
+        """None if a column has that name, or if it is no formula of the table's columns."""
+        if self._names.matches(name) or (formula := Derived.parsed(str(name))) is None:
+            return None
+        formula = formula.among(self.has)
+        are_there = formula.columns and all(map(self._names.matches, formula.columns.values()))
+        return formula if are_there and not formula.fault() else None
 
-    def _holds_dates(self, j: int) -> bool:
-        cells = [cell.strip() for cell in self._body.column(j, slice(DATE_SAMPLE)) if not is_missing(cell)]
-        # 20240131 is a date only under a name that says so.
-        named = any(word in column_key(self.columns[j]) for word in DATE_WORDS)
-        dates = sum(is_date(cell) or bool(named and COMPACT.fullmatch(cell)) for cell in cells)
-        return 2 * dates > len(cells)
+    def _worked_out(
+        self, name: str, formula: Derived, missing: Sequence[float | str], allow_missing: bool
+    ) -> Array:
+        """`missing` marks the cells of the formula's columns. A row that lacks any has no value."""
+        parts = {one: self.numbers(one, missing, allow_missing) for one in formula.columns.values()}
+        absent = np.isnan(list(parts.values())).any(axis=0)
+        values = np.where(absent, np.nan, formula.values(parts.__getitem__))
+        if (undefined := ~np.isfinite(values) & ~absent).any():
+            row = int(undefined.argmax())
+            given = ", ".join(f"{one} = {column[row]:g}" for one, column in parts.items())
+            raise FileError(
+                f"{self._place(row)}: {name} is {values[row]} where {given}. Correct the formula or the row."
+            )
+        self._remark(f"{self.path}: {name} was worked out from its columns {listed(list(parts))}.")
+        return values
+
+    def _marks_among(self, j: int, labels: set[str]) -> set[str]:
+        """The labels that mean no value. A format with types has its own way to say that, so its text stays."""
+        marks = set(filter(is_missing, labels))
+        kept = marks if self._body.stores_text(j) else {one for one in marks if one.casefold() in ALSO_LABELS}
+        if kept:
+            shown_kept = listed(sorted(map(shown, kept)))
+            self._note(
+                j, f"{shown_kept} was kept as a label. If it stands for no value, list it under missing"
+            )
+        if dropped := listed(sorted(map(shown, marks - kept))):
+            self._note(j, f"{dropped} counts as no value. If it is a label, {self._ask_for_text(j)}")
+        return marks - kept
+
+    def _holds_codes(self, j: int) -> bool:
+        """For a column that looks like numbers."""
+        cells = set(map(plain, self._body.column(j)))
+        stored_as_text = self._body.stores_text(j) and not all(map(is_missing, cells))
+        if are_codes(self.columns[j], cells, stored_as_text=stored_as_text):
+            code = shown(min(filter(is_number, cells)))
+            self._note(
+                j, f"cells such as {code} were kept as text. If they are numbers, list it under integers"
+            )
+            return True
+        if stored_as_text:
+            self._note(j, f"its text was read as numbers. If it holds labels, {self._ask_for_text(j)}")
+        return False
+
+    def _ask_for_text(self, j: int) -> str:
+        return option("text", f"[{self._names.unique_name(j)!r}]")
 
     def _holds_numbers(self, j: int) -> bool:
         """A column with no value at all counts too."""
@@ -265,31 +342,23 @@ class Table:
             if (row := next((i for i in rows if has_form(cells[i].strip())), None)) is not None:
                 self._note(j, f"{shown(cells[row])} on line {self.lines[row]} {reading}")
 
-    def _numbers(self, j: int, missing: Sequence[float | str]) -> Array:
-        spelling = self._spelling
+    def _numbers(self, j: int, missing: Sequence[float | str] = (), may_be_missing: bool = False) -> Array:
+        marks = self._spelling.decimal, self._spelling.usual_decimal
         return parse_numbers(
-            self._body.column(j), missing, spelling.decimal, spelling.usual_decimal, self._at(j)
+            self._body.column(j), missing, *marks, self._at(j), may_be_missing=may_be_missing
         )
 
-    def _date_parts(self, parts: dict[str, int]) -> dict[str, Array]:
-        body = self._body
-        columns = list(parts.values())
-        if not body.rows:  # it is no text
-            return {part: self._numbers(j, ()) for part, j in parts.items()}
-        try:  # Whole numbers throughout can be read in one pass.
-            whole = np.loadtxt(
-                body.rows, dtype=np.int64, comments=None, delimiter=body.separator, usecols=columns, ndmin=2
-            )
-        except (ValueError, TypeError):
-            return {part: self._numbers(j, ()) for part, j in parts.items()}
-        return dict(zip(parts, whole.T.astype(np.float64), strict=True))
+    def _place(self, row: int) -> str:
+        return f"{self.path}, {'line' if self._body.rows else 'row'} {self.lines[row]}"
 
     def _at(self, j: int) -> Callable[[int], str]:
-        unit = "line" if self._body.rows else "row"
-        return lambda row: f"{self.path}, {unit} {self.lines[row]}, column {self._names.unique_name(j)}"
+        return lambda row: f"{self._place(row)}, column {self._names.unique_name(j)}"
 
     def _note(self, j: int, text: str) -> None:
-        if (note := f"{self.path}, column {self._names.unique_name(j)}: {text}.") not in self.notes:
+        self._remark(f"{self.path}, column {self._names.unique_name(j)}: {text}.")
+
+    def _remark(self, note: str) -> None:
+        if note not in self.notes:
             self.notes.append(note)
 
     def _refuse_missing(self, j: int, absent: np.ndarray) -> None:
@@ -324,7 +393,15 @@ class Table:
                 f"{where} has {len(found)} columns named {name}. Ask for {choices}, or rename one."
             )
         guess = f" Did you mean {close!r}?" if (close := self._names.closest(name)) else ""
+        if self._formula(name):
+            raise FileError(f"{where}: {name} is a formula, which gives only numbers. Name one column here.")
+        if formula := Derived.parsed(str(name)):
+            guess += formula.among(self.has).hint(self.has)
         way_out = f" If that is not the header, {option('header_line', 'NUMBER')}." if self._body.rows else ""
         raise FileError(
             f"{where} has no column {name}; it has {listed([*map(shown, self.columns)], 30)}.{guess}{way_out}"
         )
+
+
+def _as_list(missing: Sequence[float | str]) -> Sequence[float | str]:
+    return [missing] if isinstance(missing, str | int | float) else missing

@@ -15,6 +15,7 @@ from drstrat.tables.cells import (
     option,
     shown,
 )
+from drstrat.tables.footers import footer_rows
 from drstrat.tables.layout import Layout
 from drstrat.tables.splitting import ALIGNED, SPACES, Body
 
@@ -24,7 +25,13 @@ TOTAL_ROUNDING = 1e-3  # relative: a total and its parts are each rounded for pr
 
 
 def tidy(path: str, body: Body, layout: Layout, notes: list[str]) -> None:
-    for what, find in (("comments", _comments), ("repeats of the header", _repeats), ("totals", _totals)):
+    for what, find in (
+        ("comments", _comments),
+        ("repeats of the header", _repeats),
+        ("totals", _totals),
+        ("the text under the table", footer_rows),
+        ("totals", _totals),  # those that stood above such text
+    ):
         if rows := find(body, layout):
             lines = [body.lines[i] for i in sorted(rows)]
             notes.append(f"{path}: skipped {what} on line {listed(lines)}: {shown(body.rows[min(rows)])}.")
@@ -107,9 +114,11 @@ def _check_widths(path: str, body: Body, widths: list[int], layout: Layout) -> N
         if width > named:
             way_out = "Quote any cell that holds the delimiter, such as a number with a decimal comma"
         elif i == len(body.rows) - 1:
-            way_out = "If the file was cut short or this is a footer, delete the line"
+            way_out = "If the file was cut short, copy it again or delete the line"
         else:
             way_out = "Give the row all its cells (NA for a missing value), or delete it"
+        if i and layout.width not in widths[i:]:
+            way_out += f". If the table ends above it, {option('last_line', str(body.lines[i] - 1))}"
         raise FileError(
             f"{path}, line {body.lines[i]} has {width} cells, but {model} "
             f"has {named}: {shown(body.rows[i])}. {way_out}. If the table was "

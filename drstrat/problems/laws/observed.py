@@ -11,7 +11,8 @@ from drstrat.helpers import checks
 from drstrat.helpers.input_types import InputTypes, unless_all_real
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.cells import Cells, PoolCells
-from drstrat.simulators.stored import typed_columns
+from drstrat.simulators.outputs import NotNumbers, as_numbers
+from drstrat.simulators.stored import named_columns, typed_columns
 from drstrat.tables import read_table
 from drstrat.tables.frames import TableSource, as_source
 from inner_solvers.arrays import Array
@@ -44,16 +45,22 @@ class Observed(InputLaw):
 
     def __init__(self, rows: ArrayLike, names: Sequence[str], *, population: bool = False) -> None:
         super().__init__(names)
-        table = np.asarray(rows, dtype=np.float64)
+        try:
+            table = as_numbers(rows)
+        except NotNumbers:
+            raise DrstratError(
+                "The observed inputs are not all numbers. Read a table that has text with Observed.from_file."
+            ) from None
         table = table[:, None] if table.ndim == 1 else table
-        if (
-            table.shape[1:] != (len(names),)
-            or not 2 <= len(table) <= MOST_ROWS
-            or not np.isfinite(table).all()
-        ):
+        if table.shape[1:] != (len(names),) or not 2 <= len(table) <= MOST_ROWS:
             raise DrstratError(
                 f"The observed inputs have shape {table.shape}. Give from 2 to {MOST_ROWS:,} rows "
                 f"of {len(names)} finite numbers."
+            )
+        if gaps := int((~np.isfinite(table).all(axis=1)).sum()):
+            raise DrstratError(
+                f"{gaps:,} rows of the observed inputs have a value that is masked, NaN or infinite. Give finite "
+                "numbers, or use Observed.from_file, which drops the rows that lack a value."
             )
         self.rows = table[np.lexsort(table.T[::-1])]
         self.sample_size = None if checks.flag("population", population) else len(table)
@@ -63,9 +70,9 @@ class Observed(InputLaw):
     def from_file(
         cls,
         path: TableSource,
-        columns: Sequence[str] | None = None,
+        columns: Sequence[str] | Mapping[str, str] | None = None,
         *,
-        missing: Sequence[float] = (),
+        missing: Sequence[float | str] = (),
         population: bool = False,
         read: Mapping[str, Any] | None = None,
         integers: Sequence[str] = (),
@@ -74,8 +81,9 @@ class Observed(InputLaw):
 
         Args:
             path: whatever `read_table` takes.
-            columns: those that hold the inputs. None means all. One of text is a categorical input.
-            missing: numbers that stand for no value, beside the usual marks.
+            columns: those that hold the inputs, or under each input's name its column or a formula of columns.
+                None means all. One of text or booleans is a categorical input.
+            missing: numbers or words that stand for no value, beside the usual marks.
             population: whether the rows are all the real inputs, and not a sample of them.
             read: the options of `read_table`.
             integers: the columns that reach the simulator as integers.
@@ -83,9 +91,12 @@ class Observed(InputLaw):
         Returns:
             The law, with its inputs named as the columns.
         """
-        table = read_table(as_source("problem.inputs.path", path), expect=columns or (), **(read or {}))
-        names = list(map(str, columns or table.columns))
-        rows, types = typed_columns(table, names, missing, integers)
+        named = named_columns(columns or ())
+        source = as_source("problem.inputs.path", path)
+        table = read_table(source, expect=[column for _, column in named], **(read or {}))
+        named = named or named_columns(table.columns)
+        names = [name for name, _ in named]
+        rows, types = typed_columns(table, named, missing, integers)
         whole = np.isfinite(rows).all(axis=1)
         law = cls(rows[whole], names, population=population)
         law.notes = list(table.notes)

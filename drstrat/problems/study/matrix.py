@@ -26,6 +26,8 @@ def _counted(labels: Sequence[str]) -> list[int]:
 
 def refuse_a_matrix(what: str, table: Table, columns: Sequence[str]) -> None:
     """Its row labels would pass for a series."""
+    if table.made_of(columns[0]) not in ([], [columns[0]]):  # a formula
+        return
     heads = [table.columns[1 + place] for place in _counted(table.columns[1:])]
     if (
         table.position(columns[0])

@@ -16,6 +16,7 @@ from drstrat.problems.study.fitted import Moments
 from drstrat.problems.study.grid import Grid
 from drstrat.runs import MOST_RUNS, Runs, draw_seeds
 from drstrat.simulators.stored import read_runs
+from drstrat.tables.frames import is_same_source
 from inner_solvers.arrays import Array, IntArray
 
 LEAST_IN_A_TABLE = 3  # they cost nothing, and the fit of so few is cautious
@@ -111,10 +112,12 @@ class PilotedProblem(DiscreteProblem):
 
     def _add_whole_runs(self, fitted: "PilotedProblem", others: Sequence[str]) -> None:
         """An adaptive backend can learn the other inputs' effect from a table that has their columns."""
+        settings = dict(self.pilot_table)
+        of_others = getattr(self.other_inputs, "table", {})
+        if is_same_source(settings["path"], of_others.get("path")):
+            settings["columns"] = of_others["columns"]
         try:
-            stored = read_runs(
-                "problem.pilot", self.pilot_table, self.support_names, others, self.input_types
-            )
+            stored = read_runs("problem.pilot", settings, self.support_names, others, self.input_types)
         except DrstratError as error:
             fitted.notes.append(f"The pilot tells nothing of the other inputs. {error}")
             return

@@ -16,11 +16,10 @@ from drstrat.problems.study.rounding import dithered, intervals, rounding_step, 
 from drstrat.problems.study.settings import for_each_input, is_list, section
 from drstrat.problems.study.source import Source
 from drstrat.tables import Table, read_table
-from drstrat.tables.cells import is_missing
 from drstrat.tables.frames import as_source
+from drstrat.tables.options import READ_OPTIONS
 from inner_solvers.arrays import Array, IntArray
 
-READ_OPTIONS = ("encoding", "delimiter", "decimal", "header_line", "sheet", "date_order")
 NOTED_SHIFT = 0.02  # of a bin, beyond what chance does
 ALWAYS_NOTED = 0.1
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -41,7 +40,7 @@ def from_series(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str
     values *= scales
     origin = described(table.path, columns, scales)
     times = _times(table, settings, notes)
-    labels, parts = _parts(f"{what}.split", settings.get("split"), table, times, notes)
+    labels, parts = _parts(f"{what}.split", settings.get("split"), table, times, _words(marks), notes)
     order, clock = _time_order(table, times, notes)
     present = np.asarray(~np.isnan(values).any(axis=1))
     steps = _rounding_steps(what, settings, values[present], scales, grid)
@@ -166,6 +165,11 @@ def _marks(what: str, given: Any, names: Sequence[str]) -> list[list[float | str
     return lists
 
 
+def _words(marks: Sequence[Sequence[float | str]]) -> list[str]:
+    """The marks that also hold for the column of a split. A number does not: 99 may be no speed and yet a site."""
+    return [mark for own in marks for mark in own if isinstance(mark, str)]
+
+
 def _times(table: Table, settings: Mapping[str, Any], notes: list[str]) -> np.ndarray | None:
     """None where the rows' own order must serve as the time."""
     stated = settings.get("time")
@@ -185,7 +189,7 @@ def _times(table: Table, settings: Mapping[str, Any], notes: list[str]) -> np.nd
 
 
 def _parts(
-    what: str, split: Any, table: Table, times: np.ndarray | None, notes: list[str]
+    what: str, split: Any, table: Table, times: np.ndarray | None, missing: Sequence[str], notes: list[str]
 ) -> tuple[list[str], IntArray]:
     """The labels, and the index of each row's label (-1 for none)."""
     if split is None:
@@ -201,8 +205,10 @@ def _parts(
         )
     else:
         column = section(what, split, ["column"])["column"] if isinstance(split, Mapping) else split
-        cells = table.labels(str(column))
-        names = [label for label in dict.fromkeys(cells) if not is_missing(label)]
+        labelled = zip(table.labels(str(column)), table.categories(str(column), missing), strict=True)
+        spellings: dict[str | bool | None, str] = {None: ""}  # so that TRUE and true are one part
+        cells = [spellings.setdefault(category, label) for label, category in labelled]
+        names = [label for label in dict.fromkeys(cells) if label]
         if len(names) > MOST_MODELS:
             raise FileError(
                 f"{what}: {table.path} has {len(names):,} different values of {column}, and the limit is "

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from drstrat.errors import DrstratError, FileError
 from drstrat.runs import Runs
-from drstrat.simulators.outputs import unfit_outputs
+from drstrat.simulators.outputs import NotNumbers, as_numbers, unfit_outputs
 from drstrat.tables import Table, column_key, read_table
 from drstrat.tables.frames import is_frame
+from drstrat.tables.numbers import in_both_precisions
 from inner_solvers.arrays import Array, BoolArray, IntArray
 
 DESIGN_FILE = "design.csv"
@@ -129,13 +130,13 @@ def outputs_in_order(given: ArrayLike | None, count: int, failure_values: Sequen
     if given is None:
         raise DrstratError(f"The study has no outputs yet. {way_out}")
     try:
-        outputs = np.ma.filled(np.ma.array(given, dtype=np.float64), np.nan)
-    except (TypeError, ValueError) as error:
-        raise DrstratError(f"The outputs are not numbers ({error}). {way_out}") from error
+        outputs = as_numbers(given)
+    except NotNumbers as error:
+        raise DrstratError(f"The outputs are not numbers: the runs {error}. {way_out}") from error
     if outputs.shape != (count,):
         raise DrstratError(f"The outputs have shape {outputs.shape}. {way_out}")
     marks = [value for value in failure_values if not isinstance(value, str)]
-    return np.where(np.isin(outputs, marks), np.nan, outputs)
+    return np.where(np.isin(outputs, in_both_precisions(marks)), np.nan, outputs)
 
 
 def holds(path: Path, names: Sequence[str], runs: Runs) -> bool:
