@@ -7,7 +7,7 @@ weighted runs, come from `drstrat/estimation/interval.py`. docs/methods/interval
 import math
 import sys
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from drstrat.helpers.units import times_unit
 from inner_solvers.arrays import Array, IntArray
@@ -92,6 +92,20 @@ class Estimate:
     def unbiased_value(self) -> float:
         """The value to average over replications: `raw_value` if there is one."""
         return self.value if self.raw_value is None else self.raw_value
+
+    def times(self, unit: float, power: float = 1) -> Self:
+        """Change its unit.
+
+        Args:
+            unit: every figure is multiplied by this,
+            power: raised to this.
+
+        Returns:
+            The same estimate in the new unit.
+        """
+        figures = {key: value for key, value in vars(self).items() if key != "name" and value is not None}
+        scaled = {key: times_unit(value, unit, power) for key, value in figures.items()}
+        return replace(self, **{key: tuple(x) if isinstance(x, list) else x for key, x in scaled.items()})
 
 
 @dataclass(frozen=True, kw_only=True)

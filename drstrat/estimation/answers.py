@@ -58,7 +58,7 @@ def answer(task: Task, name: str, runs: WeightedRuns) -> Answer:
         found = _read(quantity, runs, pmf)
         names = estimate_name(name, [each.estimate.name for each in found], model, task.models)
         readings[model] = [
-            each._replace(estimate=replace(each.estimate, name=full))
+            each._replace(estimate=replace(each.estimate.times(runs.unit), name=full))
             for each, full in zip(found, names, strict=True)
         ]
     return Answer(name, quantity, runs, readings)

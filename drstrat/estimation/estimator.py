@@ -28,6 +28,7 @@ class WeightedRuns:
         is_planned: whether the sample's control variates are of the quantity that is now read from it.
         threshold: the one that the runs were planned for, if it is in this output's units.
         aimed_at: the quantity that is read, which tells whether the size of a far output counts.
+        unit: what Y is divided by. None takes that of the forecasts.
     """
 
     def __init__(
@@ -38,14 +39,16 @@ class WeightedRuns:
         is_planned: bool = True,
         threshold: float | None = None,
         aimed_at: Output | None = None,
+        unit: float | None = None,
     ) -> None:
         self.sample = sample
         self.sample_size = sample_size
         self.is_planned = is_planned
         self._threshold = threshold
         self._aimed_at = aimed_at
-        self.outputs = sample.outputs[:, 0]
         self.forecasts = [batch.forecasts[0] for batch in sample.batches]
+        self.unit = unit or self.forecasts[-1].unit
+        self.outputs = sample.outputs[:, 0] / self.unit
         self.cells = sample.joined("cells")
         self.cell_count = len(sample.batches[0].leverages)
         self._sizes = [len(batch.runs) for batch in sample.batches]
@@ -72,6 +75,7 @@ class WeightedRuns:
             is_planned=self.is_planned,
             threshold=self._threshold,
             aimed_at=self._aimed_at,
+            unit=self.unit,
         )
 
     def _batch_weights(self) -> Array:
@@ -113,7 +117,7 @@ class WeightedRuns:
     def typical_output(self) -> float:
         """A Y that moves with the output's origin, and does not depend on the runs that count."""
         if self._threshold is not None:
-            return self._threshold
+            return self._threshold / self.unit
         training = self.outputs[~self.sample.is_counted & ~np.isnan(self.outputs)]
         return float(np.median(training)) if len(training) else 0.0
 
@@ -137,7 +141,7 @@ class WeightedRuns:
     def redealt(self) -> Redealt | None:
         unknown = [np.full((3, size), np.nan) for size in self._sizes]
         laws = [
-            none if each.of_y is None else each.of_y
+            none if each.of_y is None else each.of_y * (each.unit / self.unit)
             for each, none in zip(self.forecasts, unknown, strict=True)
         ]
         centers, spreads, noises = np.hstack(laws)

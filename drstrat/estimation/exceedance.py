@@ -47,7 +47,7 @@ class Curve(Finding):
         return cls(
             quantity=quantity,
             model=model,
-            thresholds=(tail.sign * steps).tolist(),
+            thresholds=(tail.sign * runs.unit * steps).tolist(),
             chances=chances.tolist(),
             lowers=np.minimum(lowers, chances).tolist(),
             uppers=np.maximum(uppers, chances).tolist(),

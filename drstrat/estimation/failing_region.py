@@ -42,7 +42,9 @@ def find_failing_region(
     if not any(batch.failures for batch in batches) or runs.sample.is_finished.all():
         return None
     failed = 1.0 - runs.sample.is_finished
-    of_failing = WeightedRuns(replace(runs.sample.without_forecasts_of_y(), outputs=failed[:, None]))
+    of_failing = WeightedRuns(
+        replace(runs.sample.without_forecasts_of_y(), outputs=failed[:, None]), unit=1.0
+    )
     controls = [
         batch.failures or zero for batch, zero in zip(batches, runs.constant_controls(0.0), strict=True)
     ]

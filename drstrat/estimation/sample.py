@@ -46,6 +46,7 @@ class Forecast:
     controls: Sequence[Control]  # the first is of the g that the batch was designed for
     of_y: Array | None = None  # the rows of the runs' `LawOfY`, if the regression gives one
     pace: float = 0.0  # of the learning, which sets the batch's weight: see `weights`
+    unit: float = 1.0  # what Y was divided by. It is the same in every batch that counts.
     # For the next batch:
     focus: Focus | None = None
     state: Any = None  # the regression's

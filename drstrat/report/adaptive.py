@@ -144,7 +144,8 @@ def _paint_learning(
     counted = sample.is_counted
     if tail := output.tail:
         output = tail.beyond(tail.sign * np.median([each.value for each in estimates[: len(estimates) // 2]]))
-    g = output(sample.outputs[:, 0])
+    unit = sample.batches[-1].forecasts[0].unit
+    g = output(sample.outputs[:, 0] / (1 if output.is_event else unit))
     rows = counted & ~np.isnan(g)
     forecasts = np.concatenate([batch.forecasts[0].controls[0].means for batch in sample.batches])[rows]
     if output.is_event:
@@ -152,7 +153,8 @@ def _paint_learning(
     elif rows.any():
         left.plot(forecasts, g[rows], ".", color=BLUE, ms=3, rasterized=len(g) > MOST_VECTOR_POINTS)
         left.axline((forecasts[0], forecasts[0]), slope=1, color=PALE, zorder=0)
-        left.set(xlabel="forecast", ylabel="damage" if output.wohler else "output")
+        scaled = f" (with Y in units of {unit:.3g})" * (unit != 1)
+        left.set(xlabel="forecast", ylabel=("damage" if output.wohler else "output") + scaled)
     spent = np.array([each.runs for each in history.after_batches])
     errors = np.array([each.standard_errors for each in history.after_batches])[:, places]
     for estimate, column, color in zip(estimates, errors.T, PALETTE, strict=False):

@@ -6,6 +6,7 @@ import numpy as np
 
 from drstrat.estimation.answers import answer, outcome_of
 from drstrat.estimation.estimator import WeightedRuns
+from drstrat.estimation.quantities import quantity_of
 from drstrat.estimation.sample import Sample
 from drstrat.helpers.notes import Kind, Note
 from drstrat.problems.base import Problem
@@ -81,10 +82,12 @@ def _weighted_runs(problem: Problem, sample: Sample, output: Output, outputs: Ar
     if not of_same_y:
         own = own.without_forecasts_of_y()
     limits = [limit for each in of_same_y for limit in (each.below, each.above) if limit is not None]
+    is_planned = output in planned and own.has_forecasts
     return WeightedRuns(
         own,
         problem.sample_size,
-        is_planned=output in planned and own.has_forecasts,
+        is_planned=is_planned,
         threshold=float(np.median(limits)) if limits else None,
         aimed_at=output,
+        unit=None if is_planned else quantity_of(output).unit_for(outputs),
     )

@@ -80,6 +80,7 @@ class Design:
             controls=controls,
             of_y=None if of_y is None else np.array([each[rows] for each in of_y]),
             pace=self._pace(place, controls[0]),
+            unit=self.beliefs.units[place],
             focus=self.next_focuses[place],
             state=self.beliefs.state(place),
         )

@@ -48,12 +48,14 @@ class Learner:
     def fit(self, sample: Sample, rng: np.random.Generator) -> "Beliefs":
         """One fit for each of the simulator's outputs, which all the quantities that see it alike share."""
         beliefs = Beliefs(self, sample)
-        first_to_see: dict[tuple[str | None, Collapse | None], int] = {}
+        first_to_see: dict[tuple[str | None, Collapse | None, float], int] = {}
         for place, quantity in enumerate(self.quantities):
-            first_reader = [each.output.of for each in self.quantities].index(quantity.output.of)
-            inputs, outputs = self.training_runs(sample, first_reader)
+            inputs, outputs = self.training_runs(sample, place)
+            beliefs.units.append(self._unit(sample, place, outputs))
+            outputs = outputs / beliefs.units[place]
             collapse = find_collapse(quantity.output, outputs)
-            beliefs.fitted_places.append(first_to_see.setdefault((quantity.output.of, collapse), place))
+            view = quantity.output.of, collapse, beliefs.units[place]
+            beliefs.fitted_places.append(first_to_see.setdefault(view, place))
             if beliefs.fitted_places[-1] != place or len(outputs) < LEAST_BATCH or not np.ptp(outputs):
                 continue
             state = sample.batches[-1].forecasts[place].state if sample.batches else None
@@ -66,6 +68,12 @@ class Learner:
         beliefs.of_failures = self._fit_failures(sample, rng)
         return beliefs
 
+    def _unit(self, sample: Sample, place: int, outputs: Array) -> float:
+        """It is chosen for the first batch that counts, and then kept. Stated moments are in the user's own."""
+        if sample.batches and sample.batches[-1].experience:
+            return sample.batches[-1].forecasts[place].unit
+        return 1.0 if self.task.stated else self.quantities[place].unit_for(outputs)
+
     def _fit_failures(self, sample: Sample, rng: np.random.Generator) -> Belief | None:
         """Regress whether a run failed. That is no forecast of Y, so it is always the project's own process."""
         failed = 1.0 - sample.is_finished
@@ -75,7 +83,8 @@ class Learner:
 
     def training_runs(self, sample: Sample, place: int) -> tuple[Array, Array]:
         """The inputs and the outputs of the finished runs. A pilot has only the first quantity's output."""
-        parts = [self.task.pilot] if self.task.pilot is not None and place == 0 else []
+        reads_the_first = self.quantities[place].output.of == self.quantities[0].output.of
+        parts = [self.task.pilot] if self.task.pilot is not None and reads_the_first else []
         if sample.batches:
             parts.insert(0, (sample.inputs[sample.is_finished], sample.outputs[sample.is_finished, place]))
         inputs = np.vstack([np.empty((0, len(self.task.input_names))), *(inputs for inputs, _ in parts)])
@@ -93,6 +102,7 @@ class Beliefs:
     sample: Sample
     fits: dict[int, Belief] = field(default_factory=dict)
     fitted_places: list[int] = field(default_factory=list)  # for each quantity, the place of its fit
+    units: list[float] = field(default_factory=list)  # and what its Y is divided by
     of_failures: Belief | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -125,8 +135,9 @@ class Beliefs:
     ) -> Expectation:
         task, sample = self.learner.task, self.sample
         inputs, outputs = self.learner.training_runs(sample, place)
+        outputs = outputs / self.units[place]
+        own_outputs = sample.outputs[sample.is_finished, place] / self.units[place]
         masses = pool.masses(task.models)
-        own_outputs = sample.outputs[sample.is_finished, place]
         fitted = fitted and WithinReach(fitted, outputs)
         prediction = fitted or FlatPrediction(outputs, len(pool))
         is_fitted_to_the_pilot = fitted and task.pilot  # the stated moments then add nothing

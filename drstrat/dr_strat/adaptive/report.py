@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -104,9 +105,10 @@ class Adversary:
 
         if np.isnan(over_set(readings[0].average.cell_means)).any():  # a user's set need not know its range
             return {}
+        unit = answer.runs.unit
         spans = answer.quantity.spans(answer.runs, self.problem.models[model], over_set)
         return {
-            found.name: (float(min(low, found.value)), float(max(high, found.value)))
+            found.name: (float(min(low * unit, found.value)), float(max(high * unit, found.value)))
             for (found, _, _), (low, high) in zip(readings, spans, strict=True)
         }
 
@@ -116,13 +118,15 @@ class Adversary:
         problem, sample = self.problem, first.runs.sample
         leading = {model: readings[0] for model, readings in first.readings.items()}
         cell_runs = np.sum([batch.cell_runs for batch in sample.batches], axis=0)
+        of_g = partial(first.quantity.variance_of_g, unit=first.runs.unit)
+        worst = {model: cases[each.estimate.name] for model, each in leading.items()}
         return Allocation(
             runs=np.bincount(problem.strata[first.runs.cells], minlength=len(problem.stratum_names)),
             strata=problem.stratum_names,
             reference=cell_runs / cell_runs.sum(),
-            worst_cases={model: cases[each.estimate.name] for model, each in leading.items()},
+            worst_cases={model: replace(case, variance=of_g(case.variance)) for model, case in worst.items()},
             nominal_variances={
-                model: each.average.variance(problem.models[model]) for model, each in leading.items()
+                model: of_g(each.average.variance(problem.models[model])) for model, each in leading.items()
             },
             ambiguity=self.ambiguity.name,
             sizes=self.ambiguity.sizes(problem),

@@ -10,6 +10,7 @@ import numpy as np
 from drstrat.estimates import Estimate
 from drstrat.estimation.estimator import WeightedRuns
 from drstrat.estimation.interval import Average
+from drstrat.helpers.units import times_unit, unit_for
 from drstrat.problems.output import Output
 from drstrat.problems.spaces.pool import spread_over_ranks
 from drstrat.regression.base import Posterior, Prediction
@@ -56,7 +57,15 @@ class Quantity(ABC):
 
     @abstractmethod
     def read(self, runs: WeightedRuns, pmf: Array) -> list[Reading]:
-        """Its statistics under one input model."""
+        """Its statistics under one input model, with Y in the unit of `runs`."""
+
+    def unit_for(self, outputs: Array) -> float:
+        """What Y is divided by, so that the squares of g stay within float64. It is 1 for any ordinary size."""
+        return 1.0 if self.output.is_event else unit_for(outputs, power=2 * (self.output.wohler or 1))
+
+    def variance_of_g(self, variance: float, unit: float) -> float:
+        """In the user's own unit, from that of its first statistic's average with Y in `unit`."""
+        return times_unit(variance, unit, 2 * (self.output.wohler or 1)) if self.output.is_mean else variance
 
     def aim(self, prediction: Prediction, masses: Array, outputs: Array) -> Aim:
         """`masses` are the inputs' chances under each input model, (models, inputs). `outputs` are those seen."""

@@ -43,7 +43,7 @@ class Damage(Quantity):
         average = self.average(runs, POSITIVE)
         names = [estimate_name(name, ["mean"], model, models)[0] for model in models]
         found = [average.estimate(each, pmf)[0] for each, pmf in zip(names, models.values(), strict=True)]
-        return [MeanDamage(damage=found)]
+        return [MeanDamage(damage=[each.times(runs.unit, self.output.wohler or 1) for each in found])]
 
     def load_estimate(self, damage: Estimate) -> Estimate:
         """The root rises with the damage, so the interval keeps its coverage. The error is by the delta method."""

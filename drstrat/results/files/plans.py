@@ -194,6 +194,7 @@ def _discrete_problem(content: Mapping[str, Any]) -> DiscreteProblem:
     )
     problem.input_names = tuple(content["input_names"])  # with any other inputs
     problem.has_moments = bool(plan.get("has_moments", True))
+    problem.unit = float(content.get("output_unit", 1.0))
     problem.knows_scale = bool(plan.get("knows_scale", True))
     # Normalizing a pmf again could move its last digit, and so that of an estimate.
     problem.models = {name: np.array(pmf, dtype=np.float64) for name, pmf in plan["models"].items()}
@@ -207,7 +208,7 @@ def _allocation(content: Mapping[str, Any]) -> Allocation:
     for case in content["worst_cases"]:
         pmf = np.array(case["pmf"], dtype=np.float64)
         cases[case["model"]] = WorstCase(
-            variance=float(case["variance"]), pmf=pmf, maxima=pmf[None], upper_bound=case["upper_bound"]
+            variance=_variance(case["variance"]), pmf=pmf, maxima=pmf[None], upper_bound=case["upper_bound"]
         )
     continuous = content.get("allocation_continuous")
     centers = content.get("centers")
@@ -216,7 +217,7 @@ def _allocation(content: Mapping[str, Any]) -> Allocation:
         strata=tuple(content["strata"]),
         reference=np.array(content["reference"], dtype=np.float64),
         worst_cases=cases,
-        nominal_variances=content["nominal_variances"],
+        nominal_variances={name: _variance(each) for name, each in content["nominal_variances"].items()},
         ambiguity=content["ambiguity"],
         sizes=list(content["sizes"].values()),
         scale=content["scale"],
@@ -229,3 +230,8 @@ def _allocation(content: Mapping[str, Any]) -> Allocation:
     if centers is None:
         return allocation
     return with_centers(allocation, np.array(centers, dtype=np.float64).reshape(allocation.runs.shape))
+
+
+def _variance(stored: float | None) -> float:
+    """One too large for float64 was written as null."""
+    return np.inf if stored is None else float(stored)

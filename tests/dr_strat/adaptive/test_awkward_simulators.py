@@ -7,6 +7,8 @@ from scipy.stats import norm
 import drstrat
 from drstrat.estimation.collapse import find_collapse
 from drstrat.estimation.failing_region import FailingRegion
+from drstrat.results.files.results import write_result
+from tests.dr_strat.adaptive.cases import figures, load, quick, site
 
 TWO_NORMALS = {"x0": {"family": "norm"}, "x1": {"family": "norm"}}
 EDGE = norm.isf(0.01)
@@ -32,7 +34,7 @@ def test_a_region_that_crashes_is_left_alone_and_measured(tmp_path):
     # Y¹⁰ = exp(2 y), so the damage lies as a normal law of mean 2 does.
     assert region.forecast_shares["mean"] == pytest.approx(norm.sf(norm.isf(0.05) - 2), abs=0.1)
     assert any("forecast alone supplies" in note for note in result.notes)
-    drstrat.save(result, tmp_path)
+    write_result(result, tmp_path)
     assert drstrat.estimate(tmp_path).found(FailingRegion).forecast_shares == region.forecast_shares
 
 
@@ -106,3 +108,23 @@ def test_a_rare_category_that_holds_half_of_a_mean_is_tried_in_the_first_batch()
     result = drstrat.run(problem, budget=120)
     assert result.runs.inputs[result.runs.tags["batch"] == 1, 1].any()
     assert abs(result.estimates[0].value - 2) < 3 * result.estimates[0].standard_error < 0.5
+
+
+@pytest.mark.parametrize(
+    ("output", "unit"),
+    [({}, 2.0**-565), ({}, 2.0**600), ({"wohler": 20}, 2.0**60), ({"quantile": 0.99}, 2.0**-565)],
+)
+def test_no_answer_depends_on_the_size_of_the_output(output, unit, tmp_path):
+    def at(unit):
+        problem = site(None, lambda x, noise: unit * (9 + load(x, noise)))
+        problem.output = drstrat.Output(**output)
+        return drstrat.run(problem, quick(drstrat.L2(), forecaster=None), budget=48)
+
+    plain, scaled = at(1.0), at(unit)
+    assert figures(scaled) / unit == pytest.approx(figures(plain), rel=1e-4)
+    for name, span in plain.replicates[0].details["ranges"].items():
+        assert np.divide(scaled.replicates[0].details["ranges"][name], unit) == pytest.approx(span, rel=1e-4)
+    write_result(scaled, tmp_path)
+    assert figures(drstrat.estimate(tmp_path)) / unit == pytest.approx(figures(scaled) / unit)
+    mean, scaled_mean = (drstrat.estimate(each, output=drstrat.Output(wohler=2)) for each in (plain, scaled))
+    assert figures(scaled_mean) / unit == pytest.approx(figures(mean), rel=1e-4)
