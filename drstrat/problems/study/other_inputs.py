@@ -69,7 +69,9 @@ class TableRows(OtherInputsOfAStudy):
             raise DrstratError(f"{KEY} has no setting {unknown[0]!r}. A table takes {', '.join(TABLE_KEYS)}.")
         if "columns" not in settings:
             raise DrstratError(f"{KEY} needs the columns of the other inputs. Write it as {WAYS}.")
-        self.names = _checked_names([str(one) for one in checks.listed(settings["columns"])], grid)
+        columns = settings["columns"]  # a mapping gives each input's column, or a formula of columns
+        names = columns if isinstance(columns, Mapping) else checks.listed(columns)
+        self.names = _checked_names(list(map(str, names)), grid)
         self.table = dict(settings)
         name, rows, notes, types = read_columns(KEY, settings, grid.names, self.names, types=None)
         self.types = types[len(grid.names) :]
