@@ -37,3 +37,21 @@ def test_crude_needs_no_floor_for_each_stratum():
     problem = PilotedProblem(drstrat.problems.toy(), runs=30, table={})
     result = drstrat.run(problem, drstrat.Crude(drstrat.Nominal()), budget=33)
     assert result.allocation.runs.tolist() == [3]
+
+
+@pytest.mark.parametrize("pilot", [None, {"runs": 20}])
+@pytest.mark.parametrize(
+    "backend", [drstrat.AdaptiveDRStrat(), drstrat.AdaptiveDRStrat(robust=False), drstrat.DRStrat()]
+)
+def test_too_large_a_load_is_refused_before_any_run_or_search(backend, pilot, monkeypatch):
+    monkeypatch.setattr("drstrat.dr_strat.outer.objective.MOST_LOAD", 15)
+    monkeypatch.setattr("inner_solvers.convex.ConvexSet.worst_case", None)
+    problem = drstrat.problems.study(
+        input={"name": "speed", "low": 4, "high": 24, "step": 1, "strata": 3},
+        models={"coast": {"family": "rayleigh", "mean": 9, "radius": 0.02}},
+        other_inputs={"gust": {"family": "norm"}},
+        output={"above": 1},
+        pilot=pilot,
+    )
+    with pytest.raises(drstrat.DrstratError, match="the limit is 15"):
+        drstrat.allocate(problem, backend, budget=60)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from drstrat.dr_strat.ambiguity.guard import blamed_on, guard_set
+from drstrat.dr_strat.outer.objective import check_load
 from drstrat.errors import DrstratError, PluginError
 from drstrat.helpers import checks
 from drstrat.problems.discrete import DiscreteProblem
@@ -198,7 +199,9 @@ def guarded_sets(ambiguity: Ambiguity, problem: DiscreteProblem) -> list[Ambigui
         raise PluginError(
             f"{label}: it gave {len(sets)} sets. Give one for each of {len(problem.models)} models."
         )
-    return [guard_set(members, label, len(problem.support)) for members in sets]
+    guarded = [guard_set(members, label, len(problem.support)) for members in sets]
+    check_load(guarded, len(problem.support))
+    return guarded
 
 
 def for_each_model(key: str, value: Any, problem: DiscreteProblem) -> list[Any]:

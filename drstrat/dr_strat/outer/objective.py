@@ -15,19 +15,24 @@ ROUND_OFF = 1e-9  # cuts that differ by less are the same
 TIE = 1e-12  # a warm start must beat the solver's answer by more to replace it
 
 
+def check_load(sets: Sequence[AmbiguitySet], points: int) -> None:
+    """Refuse sets whose search would take too long."""
+    if (load := sum(member.load for member in sets)) > MOST_LOAD:
+        raise DrstratError(
+            f"Searching this ambiguity set on {points:,} points for {len(sets)} input "
+            f"model{'s' * (len(sets) > 1)} is a load of {load:,.0f}, and the limit is {MOST_LOAD:,} "
+            "(see docs/reference/problems.md). Bin the input more coarsely, "
+            "use fewer models, or set ambiguity=none."
+        )
+
+
 class Objective:
     """Solves the inner problems, and remembers the worst pmfs so that later solves start from them."""
 
     def __init__(
         self, form: VarianceForm, sets: Sequence[AmbiguitySet], rng: np.random.Generator, effort: int = 1
     ) -> None:
-        if (load := sum(member.load for member in sets)) > MOST_LOAD:
-            raise DrstratError(
-                f"Searching this ambiguity set on {len(form.strata):,} points for {len(sets)} input "
-                f"model{'s' * (len(sets) > 1)} is a load of {load:,.0f}, and the limit is {MOST_LOAD:,} "
-                "(see docs/reference/problems.md). Bin the input more coarsely, "
-                "use fewer models, or set ambiguity=none."
-            )
+        check_load(sets, len(form.strata))
         self.form = form
         self.sets = sets
         self.effort = effort
