@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from drstrat.backend import Backend, Progress
 from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.dr_strat.classical import Given
 from drstrat.driver.conductor import Conductor
+from drstrat.driver.delivery import Delivery
 from drstrat.driver.former_defaults import as_begun
 from drstrat.driver.request import Place, Request, check_serves, checked_place
 from drstrat.driver.streams import PLANNING, stream
@@ -112,11 +113,12 @@ def allocate(
         budget: the simulator cost to spend, pilot included. None takes the problem's own.
         seed: one seed gives one result.
         outputs: those of the batch that the last call returned: its filled-in design.csv, or a number for
-            each run. They enter the ledger, and the next batch is returned.
+            each run. They enter the ledger, and the next batch is returned. A table may also hold late
+            outputs of earlier batches.
         simulator: makes the pilot's runs, if there are any. With none, the pilot is the first batch.
         study_dir: a folder for the ledger, result.json and design.csv. A backend that chooses its later
             runs from the outputs needs one to go on.
-        vouch: as for `run`.
+        vouch: as for `run`; or why `outputs` rightly differ from those that were given before.
         progress: is called with a line of text at each step.
 
     Returns:
@@ -145,12 +147,12 @@ def allocate(
     reads = outputs.file if outputs else None
     with request.ledger(simulator, place, simulates=False, vouch=vouch, reads=reads) as ledger:
         simulator = simulator and simulator.keeping_in(ledger.store.folder, ledger.lineage)
-        conductor = Conductor(request, simulator, ledger, offline=True)
-        result = conductor.result()
+        new_pass = partial(Conductor, request, simulator, offline=True)
         if outputs is not None:
-            notes = outputs.enter(ledger.store, problem.input_names, conductor.awaited, problem.output_names)
-            result = Conductor(request, simulator, ledger, offline=True).result()
-            result = replace(result, notes=[*result.notes, *notes])
+            return Delivery(
+                outputs=outputs, problem=problem, ledger=ledger, new_pass=new_pass, vouch=vouch
+            ).enter()
+        result = new_pass(ledger).result()
         ledger.leave(result)
     return result
 

@@ -11,3 +11,4 @@ timeout: null         # seconds for one attempt
 retries: 1            # further attempts at a failed run, with the same seed
 failure_values: []    # outputs that stand for a failure, such as 9999
 slurm: null           # such as {timeout_min: 60, partition: short}
+version: null         # text, such as '1.10', by which the ledger knows the code; null inspects it

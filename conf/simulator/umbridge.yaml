@@ -8,3 +8,4 @@ workers: null         # runs at once; null is 1, or all that Slurm takes
 timeout: null         # seconds for one attempt
 retries: 1            # further attempts at a failed run, with the same seed
 failure_values: []    # outputs that stand for a failure, such as 9999
+version: null         # text, such as '1.10', by which the ledger knows the code; null inspects it

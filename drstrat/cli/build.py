@@ -7,6 +7,8 @@ from typing import Any
 
 from drstrat.bo.acquisition import Acquisition
 from drstrat.errors import DrstratError, PluginError
+from drstrat.helpers import checks
+from drstrat.helpers.digests import is_ours
 from drstrat.helpers.plugins import imported
 
 
@@ -19,9 +21,12 @@ def build(key: str, node: Any) -> Any:
     settings = {name: build(f"{key}.{name}", item) for name, item in node.items() if not _is_directive(name)}
     if "_target_" not in node:
         return settings
+    if node["_target_"] is None:
+        raise DrstratError(f"{key}._target_ is empty. Name a class or function, as in my_module.my_name.")
     if key.endswith("acquisition"):  # it is called later, with each fitted model
         return Acquisition(node["_target_"], **settings)
     function = target(key, node)
+    settings = _without_empty_lists(key, function, settings)
     if node.get("_partial_"):
         return partial(function, **settings)
     _check_arguments(key, function, settings)
@@ -30,6 +35,10 @@ def build(key: str, node: Any) -> Any:
 
 def build_a(kind: type, key: str, node: Any) -> Any:
     """`build`, refusing what is not a `kind`."""
+    if node is None:
+        raise DrstratError(
+            f"{key} is empty. Take that line out of your config, or give its settings under it."
+        )
     built = build(key, node)
     if not isinstance(built, kind):
         raise PluginError(
@@ -45,6 +54,24 @@ def target(key: str, node: Mapping[str, Any]) -> Callable[..., Any]:
 
 def _is_directive(name: object) -> bool:
     return name in ("_target_", "_partial_", "_convert_")
+
+
+def _without_empty_lists(key: str, function: Callable[..., Any], settings: dict[str, Any]) -> dict[str, Any]:
+    """A list with no entries under it is null in YAML, and takes its default. An empty flag would pass for false."""
+    try:
+        defaults = {name: each.default for name, each in inspect.signature(function).parameters.items()}
+    except ValueError:  # some built-in callables have none
+        return settings
+    empty = [name for name, value in settings.items() if value is None]
+    for name in empty:
+        if isinstance(defaults.get(name), bool) and is_ours(str(function.__module__)):
+            checks.flag(f"{key}.{name}", None)
+    lists = {name for name in empty if _is_empty_tuple(defaults.get(name))}
+    return {name: value for name, value in settings.items() if name not in lists}
+
+
+def _is_empty_tuple(default: Any) -> bool:
+    return isinstance(default, tuple) and not default
 
 
 def _check_arguments(key: str, function: Callable[..., Any], settings: Mapping[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""Questions about the config itself: which choices fit, and which of the user's were ignored."""
+"""Questions about the config itself: which choices fit, and which of the user's files were ignored."""
 
 import copy
 import re
@@ -21,21 +21,6 @@ NEED_ADAPTIVE = (
     "problem.output.quantile",
     "problem.output.return_period",
 )
-INTERPOLATED_KEY = re.compile(r"\$\{(\w+)")  # finds `ambiguity` in ${ambiguity.scale}
-READ_BY_EVERY_TASK = {"task", "seed", "report", "experiment"}
-OF_THE_LEDGER = {"study_dir", "vouch"}
-OF_OUTPUTS = {"runs", "output_column", "failure_values", "read"}
-# The keys that each task reads itself. Any other key counts only if one of these refers to it.
-READ_BY_TASK = {
-    "run": {"problem", "strata", "backend", "simulator", "budget", "replications"} | OF_THE_LEDGER,
-    "allocate": {"problem", "strata", "backend", "simulator", "budget"} | OF_THE_LEDGER | OF_OUTPUTS,
-    "optimize": {"problem", "backend", "simulator", "budget", "replications"}
-    | {"optimizer", "max_evaluations", "match_goals"}
-    | OF_THE_LEDGER,
-    "estimate": {"problem", "strata", "backend", "budget", "simulator", "study_dir", "threshold"}
-    | OF_OUTPUTS,
-    "evaluate": {"problem", "strata", "ambiguity", "allocation", *EVALUATION_KEYS},
-}
 
 
 def backends_for(problem: Problem) -> list[str]:
@@ -68,22 +53,6 @@ def with_default_backend(
 def top_key(override: str) -> str:
     """Such as "problem" for "+problem.read.sheet=2"."""
     return re.split(r"[.=@/]", override.lstrip("+~"))[0]
-
-
-def idle_overrides(config: DictConfig, overrides: Iterable[str]) -> list[str]:
-    """A note on the overrides that this task and backend never read. A sweep may hold some on purpose."""
-    raw: Any = OmegaConf.to_container(config, resolve=False)
-    read = set(READ_BY_EVERY_TASK)
-    unvisited = set(READ_BY_TASK[config.task])
-    if raw.get("simulator") == {"offline": True}:
-        unvisited |= OF_OUTPUTS
-    while unvisited:
-        key = unvisited.pop()
-        read.add(key)
-        referred_to = INTERPOLATED_KEY.findall(str(raw.get(key)))
-        unvisited |= set(referred_to) - read
-    idle = [override for override in overrides if top_key(override) not in read]
-    return [f"With this task, backend and search, these have no effect: {', '.join(idle)}."] if idle else []
 
 
 def shadowed_configs(choices: Mapping[str, str | None], folders: Iterable[Path]) -> list[str]:

@@ -4,7 +4,7 @@ import contextlib
 import sys
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from drstrat.backend import Progress
 from drstrat.bench.records import Record, read_record, write_record
 from drstrat.cli import choices
 from drstrat.cli.build import build, build_a
+from drstrat.cli.idle import idle_settings
 from drstrat.cli.mistakes import describe
 from drstrat.cli.tasks import Settings, bench, perform
 from drstrat.cli.threads import one_thread
@@ -34,6 +35,8 @@ from drstrat.tables.reading import noting_tables
 
 # Problems that a user's file extends. The problem is then named after that file.
 TEMPLATES = ("study", "continuous", "multilevel")
+# What a top-level key means if a config leaves it empty. Any other is then null, or is refused.
+WHEN_EMPTY = {"threshold": {}, "read": {}, "failure_values": [], "output_column": "output", "simulator": {}}
 
 
 def run_job(config: DictConfig) -> None:
@@ -71,9 +74,23 @@ def inspect_problem(config: DictConfig) -> None:
 
 def _plain_settings(config: DictConfig) -> dict[str, Any]:
     settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    if settings.get("problem", {}).get("name") in TEMPLATES:
-        settings["problem"]["name"] = HydraConfig.get().runtime.choices["problem"]
+    hydra = HydraConfig.get()
+    for key, default in WHEN_EMPTY.items():
+        if key in settings and settings[key] is None:
+            settings[key] = default
+    if isinstance(problem := settings.get("problem"), dict) and problem.get("name", "") in (*TEMPLATES, None):
+        problem["name"] = hydra.runtime.choices["problem"]
+    if isinstance(simulator := settings.get("simulator"), dict) and "version" in simulator:
+        simulator["version"] = _as_typed(simulator["version"], hydra.overrides.task)
     return settings
+
+
+def _as_typed(version: Any, overrides: Iterable[str]) -> Any:
+    """Hydra reads simulator.version=1.10 as the number 1.1."""
+    typed = [
+        each.partition("=")[2] for each in overrides if each.lstrip("+").startswith("simulator.version=")
+    ]
+    return typed[-1] if typed and isinstance(version, int | float) else version
 
 
 def run_sweep_job(config: DictConfig) -> None:
@@ -140,7 +157,7 @@ def compute(config: DictConfig, progress: Progress, sweep_job: str = "") -> Resu
         result = perform(Settings(_plain_settings(config), sweep_job=sweep_job), progress)
     notes = [
         *ignored_configs(hydra.runtime),
-        *choices.idle_overrides(config, hydra.overrides.task),
+        *idle_settings(config, hydra.runtime.choices, hydra.overrides.task, result),
     ]
     return replace(result, notes=[*result.notes, *notes])
 

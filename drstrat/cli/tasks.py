@@ -1,7 +1,8 @@
 """What each `task` does, given the settings as plain data."""
 
+import copy
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from drstrat.mlmc.optimize.base import Optimizer
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Result
-from drstrat.simulators.base import Simulator
+from drstrat.simulators.base import Simulator, checked_version
 
 
 class Settings(dict[str, Any]):
@@ -86,7 +87,7 @@ def _run_study(problem: Problem, backend: Backend, settings: Settings, progress:
         budget=settings["budget"],
         seed=settings["seed"],
         replications=settings["replications"],
-        simulator=_build_simulator(settings),
+        simulator=_build_simulator(settings, problem),
         study_dir=_ledger_folder(settings),
         vouch=settings.get("vouch"),
         progress=progress,
@@ -113,7 +114,7 @@ def _allocate_runs(problem: Problem, backend: Backend, settings: Settings, progr
         budget=settings["budget"],
         seed=settings["seed"],
         outputs=outputs,
-        simulator=_build_simulator(settings) if makes_the_pilot else None,
+        simulator=_build_simulator(settings, problem) if makes_the_pilot else None,
         study_dir=_ledger_folder(settings),
         vouch=settings.get("vouch"),
         progress=progress,
@@ -121,11 +122,24 @@ def _allocate_runs(problem: Problem, backend: Backend, settings: Settings, progr
 
 
 def _is_offline(settings: Settings) -> bool:
-    return settings["simulator"] == {"offline": True}
+    simulator = settings["simulator"]
+    if isinstance(simulator, Mapping) and "offline" in simulator and "_target_" not in simulator:
+        if simulator != {"offline": True}:
+            raise DrstratError("simulator=offline takes no settings, since you make the runs. Drop them.")
+        return True
+    return False
 
 
-def _build_simulator(settings: Settings) -> Simulator | None:
-    return build_a(Simulator, "simulator", settings["simulator"]) if settings["simulator"] else None
+def _build_simulator(settings: Settings, problem: Problem) -> Simulator | None:
+    """None stands for the problem's own."""
+    given = settings["simulator"] or {}
+    if not isinstance(given, Mapping) or given.keys() - {"version"}:
+        return build_a(Simulator, "simulator", given)
+    if given.get("version") is None or problem.simulator is None:
+        return None
+    own = copy.copy(problem.simulator)
+    own.version = checked_version(given["version"])
+    return own
 
 
 def _ledger_folder(settings: Settings) -> str | Path | AutomaticFolder:
@@ -148,6 +162,11 @@ def _estimate(settings: Settings, progress: Progress) -> Result:
         )
 
     if continues_a_study(settings):
+        if any(value is not None for value in settings["threshold"].values()):
+            raise DrstratError(
+                "threshold asks a new question of a finished study, and runs= is one batch of a study that goes on. "
+                "Read the batches back without it, and then use task=estimate with study_dir alone."
+            )
         return _allocate(settings, progress)
     return estimate_from_settings(settings, lambda: _build_problem(settings), plan)
 

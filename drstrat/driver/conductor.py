@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from drstrat.backend import Sampler
+from drstrat.driver.idle import idle_settings
 from drstrat.driver.planning import Planner, Stage
 from drstrat.driver.request import Request
 from drstrat.driver.spending import check_spending, checked_cost
@@ -213,7 +214,8 @@ class Conductor:
             numbers = range(pilot + 1, pilot + 1 + len(result.outputs))
             result = replace(result, named_outputs=named_columns(self.recorder.named, numbers))
         result = with_equivalent_loads(result)
-        notes = [*result.notes, *self.recorder.notes(), *(self._ledger.notes() if self._ledger else ())]
+        notes = [*result.notes, *idle_settings(self._problem, self._request.backend), *self.recorder.notes()]
+        notes += self._ledger.notes() if self._ledger else []
         if self._simulator and self._simulator.stand_in:
             notes.insert(0, Note(self._simulator.stand_in, Kind.STAND_IN))
         return replace(

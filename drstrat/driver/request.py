@@ -10,8 +10,9 @@ from drstrat.driver.defaults import ContinuousDefault, default_backend
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
 from drstrat.ledger.folder import Ledger, opened
-from drstrat.ledger.identity import identity
+from drstrat.ledger.identity import identity_and_shared
 from drstrat.ledger.placement import AutomaticFolder
+from drstrat.ledger.tracing.shared import noting_writes
 from drstrat.problems.base import Problem
 from drstrat.simulators.base import Simulator
 from drstrat.strata_search.design import check_strata_design
@@ -78,10 +79,12 @@ class Request:
         reads: Path | None = None,
     ) -> Iterator[Ledger]:
         """Open the ledger, and claim it for this study. `reads` is a file whose outputs are about to enter it."""
-        claim = identity(self.problem, self.backend, simulator, self.seed, self.replications)
+        claim, shared = identity_and_shared(
+            self.problem, self.backend, simulator, self.seed, self.replications
+        )
         if isinstance(place, AutomaticFolder):
             place = place.folder(self.problem.name, claim, self.budget, simulates=simulates)
-        with opened(Path(place).expanduser()) as ledger:
+        with opened(Path(place).expanduser()) as ledger, noting_writes(shared):
             ledger.protect_design(self.problem, simulates=simulates, reads=reads)
             ledger.claim(claim, self.problem, vouch)
             try:

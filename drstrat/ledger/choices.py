@@ -21,6 +21,11 @@ class StoredChoices(Memory):
         self._scope = scope
         self._place = 0
 
+    @property
+    def position(self) -> dict[str, int]:
+        """How many choices have been made so far, under the name of the scope."""
+        return {self._scope: self._place}
+
     def settle(self, name: str, work_out: Callable[[], Answer], rng: np.random.Generator | None) -> Answer:
         self._place += 1
         stored = self._store.choice(self._scope, self._place)

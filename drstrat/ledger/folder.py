@@ -7,7 +7,6 @@ import signal
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
-from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,8 @@ from drstrat.errors import DrstratError, FileError
 from drstrat.helpers import checks
 from drstrat.helpers.digests import digest
 from drstrat.ledger.choices import BEGAN_IN_FORMAT_1
-from drstrat.ledger.identity import Identity, changes, may_vouch_for, with_shared_simulator
+from drstrat.ledger.identity import VERSION, Identity, changes, may_vouch_for, with_shared_simulator
+from drstrat.ledger.rows import timestamp
 from drstrat.ledger.store import FORMAT_VERSION, LEDGER_FILE, Store
 from drstrat.problems.base import Problem, default_input_names
 from drstrat.result import Result
@@ -30,6 +30,7 @@ from drstrat.results.files.versions import versions
 
 PLAIN_COLUMNS = ("run", "stratum", "batch", "level", "term", "response", "seed", "format_version")
 MOST_CHANGES_SHOWN = 4
+CORRECTED = "corrected"  # the name of a fact
 
 
 class Ledger:
@@ -71,11 +72,17 @@ class Ledger:
         return self.store.fact("lineage", "")
 
     def notes(self) -> list[str]:
-        return [
+        changed = [
             f"After {entry['runs']:,} runs, {'; '.join(entry['changes'])}. The user vouched that this does not "
             f"change the outputs: {entry['reason']}"
             for entry in self.store.fact("vouched", [])
         ]
+        corrected = [
+            f"The outputs of {entry['runs']:,} runs were corrected: {entry['first']}. "
+            f"The user's reason: {entry['reason']}"
+            for entry in self.store.fact(CORRECTED, [])
+        ]
+        return [*changed, *corrected]
 
     def input_names(self, count: int) -> list[str]:
         """Format 1 holds them only in the identity, and there only if they are short."""
@@ -89,9 +96,8 @@ class Ledger:
         """The record of a change that the user vouches for. Any other is refused."""
         can_vouch = all(map(may_vouch_for, changed))
         if can_vouch and reason:
-            now = datetime.now().astimezone().isoformat(timespec="seconds")
             return {
-                "time": now,
+                "time": timestamp(),
                 "runs": self.store.run_count(),
                 "changes": list(changed.values()),
                 "reason": reason,
@@ -99,7 +105,9 @@ class Ledger:
         listed = list(changed.values())[:MOST_CHANGES_SHOWN]
         if more := len(changed) - len(listed):
             listed.append(f"and {more} more")
-        if can_vouch:
+        if can_vouch and VERSION in changed:
+            otherwise = "If the simulator still gives the same outputs, say so once: vouch='the same solver'."
+        elif can_vouch:
             otherwise = "If the change cannot alter any output, say why: vouch='added a comment'."
         elif reason:
             otherwise = "vouch covers only a change to the simulator or to code."

@@ -12,9 +12,10 @@ from typing import Any
 from drstrat.backend import Backend
 from drstrat.compat import format_1_identity
 from drstrat.helpers.digests import is_ours
-from drstrat.ledger.traced_identity import traced
+from drstrat.ledger.traced_identity import declared, traced
 from drstrat.ledger.tracing.data import IN_CODE
 from drstrat.ledger.tracing.entries import DIGEST, DOUBLE, are_alike, are_close, shown
+from drstrat.ledger.tracing.shared import Shared
 from drstrat.problems.base import Problem
 from drstrat.simulators.base import Simulator
 
@@ -23,6 +24,8 @@ Identity = dict[str, str]
 TRACED = "#2"  # ends the key of each traced entry
 ROOTS = ("problem", "backend", "seed", "replications", "simulator")
 EXACT_KEYS = ("problem", "backend", "seed", "replications", "simulator.kind")
+VERSION = "simulator.version"
+OF_CODE = {f"simulator.{name}" for name in ("code", "source", "files", "watched")}
 FORMAT_1_PRECISION = DOUBLE._replace(typed_digits=9)  # it rounded every number to 12 digits
 
 
@@ -30,12 +33,23 @@ def identity(
     problem: Problem, backend: Backend, simulator: Simulator | None, seed: int, replications: int
 ) -> Identity:
     """With no simulator, the runs are made elsewhere."""
-    declared = {} if simulator is None else dict(simulator.identity())
-    if simulator and type(simulator).identity is Simulator.identity and is_ours(type(simulator).__module__):
-        declared |= {name: value for name, value in vars(simulator).items() if not name.startswith("_")}
+    return identity_and_shared(problem, backend, simulator, seed, replications)[0]
+
+
+def identity_and_shared(
+    problem: Problem, backend: Backend, simulator: Simulator | None, seed: int, replications: int
+) -> tuple[Identity, list[Shared]]:
+    """The identity, and the user's containers that count in it although the runs write to them."""
+    stated = {} if simulator is None else declared(simulator)
+    is_formula = (
+        simulator and type(simulator).identity is Simulator.identity and is_ours(type(simulator).__module__)
+    )
+    if is_formula and "version" not in stated:
+        stated |= {name: value for name, value in vars(simulator).items() if not name.startswith("_")}
     parts = {"problem": problem, "backend": backend, "seed": seed, "replications": replications}
-    entries = format_1_identity.record(parts | {f"simulator.{name}": one for name, one in declared.items()})
-    return entries | {key + TRACED: entry.stored() for key, entry in traced(parts, simulator).items()}
+    entries = format_1_identity.record(parts | {f"simulator.{name}": one for name, one in stated.items()})
+    record, shared = traced(parts, simulator)
+    return entries | {key + TRACED: entry.stored() for key, entry in record.items()}, shared
 
 
 def changes(old: Identity, new: Identity) -> dict[str, str]:
@@ -44,6 +58,8 @@ def changes(old: Identity, new: Identity) -> dict[str, str]:
     for root in ROOTS:
         was, now = _traced_part(old, root), _traced_part(new, root)
         found |= _traced_changes(was, now) if was and now else _format_1_changes(old, new, root)
+    if VERSION in found:  # it stands for these, so they come and go with it
+        found = {key: how for key, how in found.items() if key not in OF_CODE}
     return found
 
 

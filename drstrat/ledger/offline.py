@@ -1,19 +1,19 @@
-"""Outputs that were made elsewhere enter the ledger here, and the ledger's runs leave it."""
+"""Reading outputs that were made elsewhere, and writing the ledger's runs out."""
 
-import math
-from collections.abc import Mapping, Sequence
-from contextlib import closing
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drstrat.errors import DrstratError, FileError
+from drstrat.errors import DrstratError
 from drstrat.ledger.folder import Ledger, existing_store, is_as_written
-from drstrat.ledger.rows import RunKeeper, named_columns, named_of, outputs_of, runs_of
-from drstrat.ledger.store import Store
+from drstrat.ledger.rows import named_columns, named_of, outputs_of, runs_of
+from drstrat.problems.base import Problem
 from drstrat.results.files.design import (
     DESIGN_FILE,
     Returned,
@@ -23,8 +23,8 @@ from drstrat.results.files.design import (
 )
 from drstrat.results.files.versions import FORMAT_VERSION
 from drstrat.runs import Runs
-from drstrat.simulators.base import Finished
 from drstrat.tables import read_table, write_csv
+from drstrat.tables.frames import is_frame
 
 EXPORT_FILE = "runs.csv"
 
@@ -42,69 +42,49 @@ class MadeElsewhere:
     def file(self) -> Path | None:
         return Path(self.source).expanduser() if isinstance(self.source, str | Path) else None
 
-    def enter(
-        self, store: Store, names: Sequence[str], awaited: Runs | None, wanted: Sequence[str] = ()
-    ) -> list[str]:
-        """Commit the outputs of `awaited`, and return notes. A file that was entered before changes nothing."""
-        if self.file is not None and (known := self._entered_before(store, names, self.file, wanted)):
-            if not is_as_written(self.file):
-                self._set_aside(store.folder, known)
-            return [f"{self.file} had been read back already."]
-        if awaited is None:
-            raise DrstratError(
-                f"The study in {store.folder} is finished, and awaits no outputs. A larger budget tops it up."
-            )
-        outputs, named, notes = self._outputs(
-            names, awaited, f"The study in {store.folder} awaits those runs.", wanted
-        )
-        if np.isnan(outputs).all():
-            raise DrstratError("Every output given is missing, so none was kept. Give the batch's outputs.")
-        ends = [
-            Finished(
-                row=row,
-                output=output,
-                errors=["it came back with no output"] * math.isnan(output),
-                named={name: float(one[row]) for name, one in named.items()},
-            )
-            for row, output in enumerate(outputs.tolist())
-        ]
-        RunKeeper(store, awaited)(ends)
-        return [*notes, *self._set_aside(store.folder, awaited)]
+    def __str__(self) -> str:
+        return str(self.file or "The table of outputs")
 
-    def _set_aside(self, folder: Path, runs: Runs) -> list[str]:
-        """A design.csv that was filled in where it lay must make room for the next batch."""
-        design = folder / DESIGN_FILE
-        if self.file is None or not (design.exists() and self.file.samefile(design)):
-            return []
-        kept = design.rename(folder / f"batch-{runs.tags['run'][0]}.csv")
-        return [f"The filled-in {DESIGN_FILE} is kept as {kept}."]
-
-    def _outputs(self, names: Sequence[str], runs: Runs, origin: str, wanted: Sequence[str]) -> Returned:
-        options: dict[str, Any] = {
-            "column": self.column,
-            "failure_values": self.failure_values,
-            "read": self.read,
-        }
-        return returned_outputs(self.file or self.source, names, runs, wanted, origin=origin, **options)
-
-    def _entered_before(
-        self, store: Store, names: Sequence[str], file: Path, wanted: Sequence[str]
-    ) -> Runs | None:
-        table = read_table(file, expect=["run", "seed", self.column], **(self.read or {}))
-        listed = set(table.numbers("run").tolist()) if table.has("run") else set()
-        rows = [row for row in store.rows(1, store.last_run()) if row.run in listed]
-        if not rows or len(rows) < len(listed):
+    def listed_runs(self) -> set[float] | None:
+        """The numbers in a table's column `run`. None if the outputs are only in the order of their runs."""
+        if self.file is None and not (is_frame(self.source) and "run" in getattr(self.source, "columns", ())):
             return None
-        outputs, *_ = self._outputs(
-            names, runs_of(rows), f"The runs of those numbers are in {store.folder}.", wanted
+        source: Any = self.file or self.source
+        table = read_table(source, expect=["run", "seed", self.column], **(self.read or {}))
+        return set(table.numbers("run").tolist()) if table.has("run") else set()
+
+    def outputs_of(self, runs: Runs, problem: Problem, origin: str) -> Returned:
+        """Read them for exactly these `runs`. `origin` tells the user where those come from."""
+        return returned_outputs(
+            self.file or self.source,
+            problem.input_names,
+            runs,
+            problem.output_names,
+            column=self.column,
+            failure_values=self.failure_values,
+            read=self.read,
+            origin=origin,
         )
-        same = np.isclose(outputs, outputs_of(rows), rtol=1e-9, atol=0, equal_nan=True)
-        if not same.all():
-            raise FileError(
-                f"{file} gives run {rows[same.argmin()].run} another output than was read back before. Later "
-                "runs may have been chosen from that one, so it stays. To correct it, start another study_dir."
-            )
-        return runs_of(rows)
+
+    @contextmanager
+    def set_aside(self, folder: Path, first_run: int) -> Iterator[list[str]]:
+        """Move a design.csv that was filled in where it lay, to make room for the next batch. Yields notes.
+
+        If that batch cannot be written, the file is put back, so that the same command can be given again.
+        """
+        design = folder / DESIGN_FILE
+        lies_there = self.file is not None and design.exists() and self.file.samefile(design)
+        if not lies_there or is_as_written(design):
+            yield []
+            return
+        endings = chain([""], (f"-{number}" for number in count(2)))
+        names = (folder / f"batch-{first_run}{ending}.csv" for ending in endings)
+        kept = design.rename(next(name for name in names if not name.exists()))
+        try:
+            yield [f"The filled-in {DESIGN_FILE} is kept as {kept}."]
+        except BaseException:
+            kept.replace(design)
+            raise
 
 
 def export(study_dir: str | Path, path: str | Path | None = None) -> Path:

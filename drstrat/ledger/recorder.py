@@ -52,6 +52,8 @@ class Recorder:
         self._done = 0
         self._failed: list[int] = []
         self._memories: list[Memory] = []
+        self.last_answered = range(0)  # the numbers of the last batch of which every run has been tried
+        self.choices_before_it: dict[str, int] = {}  # how many its scope had made by then
 
     def memory(self, scope: str) -> Memory:
         return Memory() if self._store is None else StoredChoices(self._store, scope)
@@ -99,6 +101,9 @@ class Recorder:
             untried = order[~tried[order]]
             rows = np.concatenate([untried, np.flatnonzero(pending & tried)])
             outputs[rows] = self._simulate(store, self.simulator, runs.take(rows), len(untried))
+        self.last_answered = range(first, self.asked + 1)
+        if self._memories and isinstance(memory := self._memories[-1], StoredChoices):
+            self.choices_before_it = memory.position
         return outputs
 
     def close(self) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from drstrat.errors import DrstratError
 from drstrat.helpers.input_types import encoded, unless_all_real
-from drstrat.ledger.store import LEDGER_FILE, Row, Store
+from drstrat.ledger.store import LEDGER_FILE, Failure, Row, Store
 from drstrat.results.files.versions import versions
 from drstrat.runs import Runs
 from drstrat.simulators.base import Finished
@@ -33,32 +33,45 @@ class RunKeeper:
 
     def __call__(self, ends: Sequence[Finished]) -> list[int]:
         """Returns the numbers of those that failed."""
-        rows = [self._row(end) for end in ends]
-        now = datetime.now().astimezone().isoformat(timespec="seconds")
+        rows = [self.row(end) for end in ends]
+        now = timestamp()
         failures = [
             (row.run, now, " ".join(reason.encode(errors="backslashreplace").decode().split()))
             for row, end in zip(rows, ends, strict=True)
             for reason in end.errors or (["the output was NaN"] if row.output is None else [])
         ]
         self._store.add(rows, failures)
-        if failures:  # a copy that can be read while the ledger is locked
-            with suppress(OSError), (self._store.folder / FAILURE_LOG).open("a", encoding="utf-8") as log:
-                log.writelines(f"{time} run {run}: {reason}\n" for run, time, reason in failures)
+        log_failures(self._store, failures)
         return [row.run for row in rows if row.output is None]
 
-    def _row(self, end: Finished) -> Row:
-        tags = self._tags[end.row]
-        if end.named:
-            named = {name: value if math.isfinite(value) else None for name, value in end.named.items()}
-            tags = json.dumps(json.loads(tags) | {NAMED_OUTPUTS: named})
+    def row(self, end: Finished) -> Row:
         return Row(
             run=int(self._runs.tags["run"][end.row]),
             seed=int(self._runs.seeds[end.row]),
             inputs=json.dumps([values[end.row] for values in self._values]),
-            tags=tags,
+            tags=with_named_outputs(self._tags[end.row], end.named),
             output=None if math.isnan(end.output) else float(end.output),
             seconds=end.seconds,
         )
+
+
+def timestamp() -> str:
+    return datetime.now().astimezone().isoformat(timespec="seconds")
+
+
+def log_failures(store: Store, failures: Sequence[Failure]) -> None:
+    """Add them to a copy that can be read while the ledger is locked."""
+    if failures:
+        with suppress(OSError), (store.folder / FAILURE_LOG).open("a", encoding="utf-8") as log:
+            log.writelines(f"{time} run {run}: {reason}\n" for run, time, reason in failures)
+
+
+def with_named_outputs(tags: str, named: Mapping[str, float]) -> str:
+    """A row's tags, with these outputs in place of any that it has."""
+    if not named:
+        return tags
+    values = {name: value if math.isfinite(value) else None for name, value in named.items()}
+    return json.dumps(json.loads(tags) | {NAMED_OUTPUTS: values})
 
 
 class Recalled(NamedTuple):
@@ -147,6 +160,10 @@ def _tag_texts(runs: Runs) -> list[str]:
     rows = list(zip(*(runs.tags[name].tolist() for name in names), strict=True)) or [()] * len(runs)
     texts = {row: json.dumps(dict(zip(names, row, strict=True)), default=str) for row in set(rows)}
     return [texts[row] for row in rows]
+
+
+def are_same_runs(first: Runs, second: Runs | None) -> bool:
+    return second is not None and bool(_same(first, second).all())
 
 
 def _same(stored: Runs, asked: Runs) -> BoolArray:

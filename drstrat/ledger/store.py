@@ -1,11 +1,12 @@
 """The ledger's file: its format, its lock, and what happens when it cannot be read or written."""
 
+import copy
 import json
 import os
 import sqlite3
 import zlib
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from drstrat.runs import Runs
 
 FORMAT_VERSION = 3  # it has the tables of format 2, and stores an adaptive batch in another form
 APPLICATION_ID = int.from_bytes(b"DRst")
+SQLITE_MAGIC = b"SQLite format 3\0"
 LEDGER_FILE, RESERVE_FILE = "ledger.sqlite", "ledger.reserve"
 RESERVE_BYTES = 2**14
 FORMAT_1 = f"""
@@ -85,12 +87,30 @@ class Store:
         self._db.close()
         _held.discard(self._file)
 
+    @contextmanager
+    def trial_copy(self) -> Iterator["Store"]:
+        """A copy in memory, on which a change can be tried."""
+        trial = copy.copy(self)
+        with closing(sqlite3.connect(":memory:")) as trial._db:
+            with self._explained():
+                self._db.backup(trial._db)
+            yield trial
+
     def fact(self, name: str, default: Any = None) -> Any:
         found = self._ask("SELECT value FROM facts WHERE name = ?", name)
         try:
             return json.loads(found[0][0]) if found else default
         except ValueError as error:
             raise self._damaged(f"its {name} cannot be read") from error
+
+    def revise(
+        self, rows: Sequence[Row], failures: Sequence[Failure], standing: Mapping[str, int], **facts: Any
+    ) -> None:
+        """Commit rows and facts, whole or not at all. Of each scope in `standing`, only that many choices stay."""
+        with self._explained(), self._db:
+            self._db.executemany("DELETE FROM choices WHERE scope = ? AND place > ?", standing.items())
+            self._db.executemany("REPLACE INTO facts VALUES (?, ?)", _as_rows(facts))
+            self._commit(rows, failures)
 
     def set_facts(self, **facts: Any) -> None:
         with self._explained(), self._db:
@@ -187,7 +207,6 @@ class Store:
         _held.add(self._file)
         if is_new:
             self._file.with_name(RESERVE_FILE).unlink(missing_ok=True)
-        if is_new:
             self._db.executescript(FORMAT_1)
         self.format = self._ask("PRAGMA user_version")[0][0]
         self._check_format(self.format)  # the header lags behind the write-ahead log
@@ -228,9 +247,9 @@ class Store:
             raise FileError(
                 f"{self.folder} cannot hold a study: {error.strerror}. Set study_dir to a folder that you can write to."
             ) from error
-        if not header:
+        if _is_blank(header):
             return
-        if not header.startswith(b"SQLite format 3\0") or int.from_bytes(header[68:72]) != APPLICATION_ID:
+        if not header.startswith(SQLITE_MAGIC) or int.from_bytes(header[68:72]) != APPLICATION_ID:
             raise FileError(
                 f"{file} is not a drstrat ledger, or is damaged. It was left as it is. "
                 "Restore it from a copy, or give another study_dir."
@@ -279,6 +298,12 @@ class Store:
         return FileError(
             f"{self._file} is damaged ({why}). Restore it from a copy, or give another study_dir."
         )
+
+
+def _is_blank(header: bytes) -> bool:
+    """Whether the file has never held a table, as when the disk filled or the process died while it was made."""
+    schema_changes, application = header[40:44], header[68:72]
+    return SQLITE_MAGIC.startswith(header[: len(SQLITE_MAGIC)]) and not any(schema_changes + application)
 
 
 def _as_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:

@@ -1,16 +1,16 @@
 """Which parts of a problem, a backend and a simulator are traced for a study's identity."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 from drstrat.errors import DrstratError
 from drstrat.helpers.digests import is_ours
-from drstrat.ledger.tracing.data import IN_CODE, Record
+from drstrat.ledger.tracing.data import IN_CODE
 from drstrat.ledger.tracing.libraries import attributes_of
 from drstrat.ledger.tracing.scripts import script_digests
-from drstrat.ledger.tracing.walk import trace
+from drstrat.ledger.tracing.walk import Trace, trace
 from drstrat.problems.study.pilot import PilotedProblem
 from drstrat.simulators.base import Simulator
 from drstrat.simulators.command import CommandSimulator
@@ -27,7 +27,7 @@ WITHOUT_EFFECT = {
 }
 
 
-def traced(parts: Mapping[str, Any], simulator: Simulator | None) -> Record:
+def traced(parts: Mapping[str, Any], simulator: Simulator | None) -> Trace:
     """`parts` are the problem, the backend and plain settings, under their keys."""
 
     def view(thing: Any) -> Mapping[str, Any] | None:
@@ -36,13 +36,39 @@ def traced(parts: Mapping[str, Any], simulator: Simulator | None) -> Record:
             attributes.pop("simulator", None)
         return attributes
 
-    record = trace({key: part for key, part in parts.items() if key != "backend"}, view)
-    record |= trace({"backend": parts["backend"]}, view, plug_ins=True)
-    if simulator is not None:
-        for key, entry in trace({"simulator": simulator}, _view, homes=_homes(simulator)).items():
-            if key != "simulator":  # its `kind` says that; and each key of a simulator has a dot
-                record[key.replace(f"simulator{IN_CODE}", f"simulator.class{IN_CODE}", 1)] = entry
-    return record
+    names = parts["problem"].input_names
+    traces = [
+        trace({key: part for key, part in parts.items() if key != "backend"}, view, names),
+        trace({"backend": parts["backend"]}, view, names, plug_ins=True),
+        *([] if simulator is None else [_traced_simulator(simulator, names)]),
+    ]
+    record = {key: entry for each in traces for key, entry in each.record.items()}
+    return Trace(record, [shared for each in traces for shared in each.shared])
+
+
+def _traced_simulator(simulator: Simulator, input_names: Sequence[str]) -> Trace:
+    """A version stands for all code. The attributes of a user's own class are settings, and still count."""
+    has_version = version_of(simulator) is not None
+    if has_version and is_ours(type(simulator).__module__):
+        return trace({f"simulator.{name}": one for name, one in declared(simulator).items()}, _view, ())
+    record, shared = trace({"simulator": simulator}, _view, input_names, homes=_homes(simulator))
+    kept = {
+        key.replace(f"simulator{IN_CODE}", f"simulator.class{IN_CODE}", 1): entry  # each key has a dot
+        for key, entry in record.items()
+        if key != "simulator" and not (has_version and IN_CODE in key)  # its `kind` says the first
+    }
+    return Trace(kept, shared)
+
+
+def version_of(simulator: Simulator) -> str | None:
+    """A user's class may have another kind of attribute under that name, which is then a setting like any other."""
+    return simulator.version if isinstance(simulator.version, str) else None
+
+
+def declared(simulator: Simulator) -> dict[str, Any]:
+    """What it says of itself."""
+    version = version_of(simulator)
+    return {**simulator.identity(), **({} if version is None else {"version": version})}
 
 
 def _view(thing: Any) -> dict[str, Any] | None:
@@ -76,15 +102,15 @@ def _pilot_table(problem: PilotedProblem) -> dict[str, Any]:
 def _of_simulator(simulator: Simulator) -> dict[str, Any]:
     """What it declares, and all its attributes if it declares nothing of its own."""
     kind = type(simulator)
-    parts = dict(simulator.identity())
+    parts = declared(simulator)
     attributes = {name: value for name, value in attributes_of(simulator).items() if name != "stand_in"}
     if kind.identity is Simulator.identity:
         is_built_in = is_ours(kind.__module__)
         return {name: one for name, one in attributes.items() if not (is_built_in and name[0] == "_")} | parts
-    if isinstance(simulator, PythonSimulator):
+    if isinstance(simulator, PythonSimulator) and simulator.version is None:
         parts.pop("source", None)  # format 1's digest of the same function
         parts["code"] = simulator.resolved_function()
-    if isinstance(simulator, CommandSimulator):
+    if isinstance(simulator, CommandSimulator) and simulator.version is None:
         parts["files"] = script_digests(simulator)
     if is_ours(kind.identity.__module__):  # a subclass of a built-in one may have added settings
         parts |= {name: attributes[name] for name in _assigned_by_user(kind) & attributes.keys()}

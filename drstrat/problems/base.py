@@ -58,7 +58,7 @@ class Problem:
         simulator: Simulator | None,
         budget: int | None,
     ) -> None:
-        self.name = name
+        self.name = "problem" if name is None else str(name)  # YAML gives an empty name, or 2024, as no text
         self.input_names = tuple(input_names)
         self.output = as_output(output)
         self.simulator = simulator

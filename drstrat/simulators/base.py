@@ -53,6 +53,7 @@ class Simulator(ABC):
         stand_in: set if it only imitates a real simulator. This sentence is printed with every result.
         external: whether its runs are dear, so that they always go into a ledger on disk.
         deterministic: whether the inputs alone decide the output, whatever the seed.
+        version: if it is text, a ledger knows the simulator's code by it. Change it whenever the outputs may.
 
     Examples:
         >>> import numpy as np
@@ -67,6 +68,7 @@ class Simulator(ABC):
     stand_in: str | None = None
     external: bool = False
     deterministic: bool = False
+    version: str | None = None
 
     @abstractmethod
     def __call__(self, runs: Runs) -> Outputs:
@@ -180,12 +182,20 @@ class Simulator(ABC):
     def identity(self) -> Mapping[str, Any]:
         """Describe this simulator to a ledger, which refuses to mix the runs of two.
 
-        The ledger follows a subclass's code in any case, and its attributes unless it overrides this method.
+        The ledger follows a subclass's code unless it has a `version`, and its attributes unless it overrides
+        this method.
 
         Returns:
             Plain data that changes if the outputs may, and not with workers or timeouts.
         """
         return {"kind": type(self).__name__}
+
+
+def checked_version(version: object) -> str | None:
+    """A whole number counts as its text. Any other does not, since 1.1 and 1.10 would be one version."""
+    if version is None or type(version) is int or (isinstance(version, str) and version.strip()):
+        return None if version is None else str(version)
+    raise DrstratError(f"simulator.version is {version!r}. Give text, in quotes, such as '1.10'.")
 
 
 def with_chosen_output(end: Finished, wanted: Sequence[str]) -> Finished:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from drstrat.errors import DrstratError
-from drstrat.helpers.digests import file_digests
+from drstrat.helpers.digests import file_digest, file_digests
 from drstrat.simulators.arguments import ArgumentNames
 from drstrat.simulators.command_task import CommandTask
 from drstrat.simulators.execution.attempts import Task
@@ -36,7 +36,8 @@ class CommandSimulator(ExternalSimulator):
         watch: further files on which the outputs depend.
         **shared: `workers` (runs under way at once), `timeout` (seconds for one attempt), `retries` (further
             attempts at a failed run; 1 by default), `failure_values` (outputs that stand for a failure),
-            `executor` (a `concurrent.futures.Executor` to make the runs) and `slurm` (settings for job arrays).
+            `executor` (a `concurrent.futures.Executor` to make the runs), `slurm` (settings for job arrays)
+            and `version` (text by which a ledger knows the code, in place of inspecting it).
 
     Examples:
         >>> import drstrat, numpy as np
@@ -174,13 +175,19 @@ class CommandSimulator(ExternalSimulator):
         return [self._working_folder() / script for script in scripts]
 
     def _identity(self) -> dict[str, Any]:
-        files = [*self._scripts(), *self.templates.values(), *self.watch]
+        inputs = list(filter(os.path.isfile, [*self.templates.values(), *self.watch]))
+        if self.version is None:
+            contents = {
+                "files": file_digests([*filter(os.path.isfile, self._scripts()), *inputs], self.start)
+            }
+        else:
+            contents = {"watched": [file_digest(file) for file in inputs]}
         return {
             "kind": "command",
             "command": self.words,
             "cwd": self.cwd,
             "templates": {name: file.name for name, file in self.templates.items()},
-            "files": file_digests(filter(os.path.isfile, files), self.start),
+            **contents,
             "output": self.output.identity() if self.output else None,
         }
 

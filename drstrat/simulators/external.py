@@ -17,7 +17,7 @@ from drstrat.errors import DrstratError
 from drstrat.helpers import checks
 from drstrat.runs import Runs
 from drstrat.simulators.arguments import ArgumentNames
-from drstrat.simulators.base import Finished, Outputs, ServedProblem, Simulator
+from drstrat.simulators.base import Finished, Outputs, ServedProblem, Simulator, checked_version
 from drstrat.simulators.execution import processes
 from drstrat.simulators.execution.attempts import Attempt, Run, Task, attempt
 from drstrat.simulators.execution.pools import DaemonThreads, InExecutor, InThisThread, Pool
@@ -38,9 +38,10 @@ class SharedSettings(TypedDict, total=False):
     workers: int | None
     timeout: float | None
     retries: int
-    failure_values: Sequence[float] | float
+    failure_values: Sequence[float] | float | None
     executor: Executor | None
     slurm: Mapping[str, Any] | None
+    version: str | int | None
 
 
 class ExternalSimulator(Simulator):
@@ -53,6 +54,7 @@ class ExternalSimulator(Simulator):
         failure_values: outputs that stand for a failure, such as 9999. NaN and infinity always do.
         executor: makes the runs, if given. It is not shut down.
         slurm: settings for job arrays, such as {"timeout_min": 60, "partition": "short"}.
+        version: if given, a ledger knows the simulator's code by this text, and does not inspect it.
     """
 
     external = True
@@ -63,10 +65,12 @@ class ExternalSimulator(Simulator):
         workers: int | None = None,
         timeout: float | None = None,
         retries: int = 1,
-        failure_values: Sequence[float] | float = (),
+        failure_values: Sequence[float] | float | None = (),
         executor: Executor | None = None,
         slurm: Mapping[str, Any] | None = None,
+        version: str | int | None = None,
     ) -> None:
+        self.version = checked_version(version)
         if workers is not None:
             workers = checks.whole("simulator.workers", workers, least=1, most=MOST_WORKERS)
         self.workers = workers
@@ -75,7 +79,7 @@ class ExternalSimulator(Simulator):
             timeout = checks.number("simulator.timeout", timeout, least=0, most=LONGEST_TIMEOUT)
         self.timeout = timeout
         self.retries = checks.whole("simulator.retries", retries, most=MOST_RETRIES)
-        values = failure_values if isinstance(failure_values, list | tuple) else [failure_values]
+        values = [] if failure_values is None else checks.listed(failure_values)
         self.failure_values = sorted(
             {checks.number("Each of simulator.failure_values", one) for one in values}
         )
@@ -99,7 +103,7 @@ class ExternalSimulator(Simulator):
 
     @abstractmethod
     def _identity(self) -> dict[str, Any]:
-        """What `identity` says beside the failure values."""
+        """What `identity` says beside the failure values and the version. With a version, it reads no code."""
 
     @property
     def side_by_side(self) -> bool:
@@ -107,7 +111,8 @@ class ExternalSimulator(Simulator):
         return (self.workers or 1) > 1 or self.executor is not None or self.slurm is not None
 
     def identity(self) -> Mapping[str, Any]:
-        return {**self._identity(), "failure_values": self.failure_values}
+        version = {} if self.version is None else {"version": self.version}
+        return {**self._identity(), "failure_values": self.failure_values, **version}
 
     def serving(self, problem: ServedProblem) -> Self:
         names = ArgumentNames(problem)

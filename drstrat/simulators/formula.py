@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from drstrat.runs import Runs
-from drstrat.simulators.base import Outputs, Simulator
+from drstrat.simulators.base import Outputs, Simulator, checked_version
 from drstrat.simulators.outputs import one_for_each
 from inner_solvers.arrays import Array, IntArray
 
@@ -23,6 +23,7 @@ class Formula(Simulator):
         function: `function(inputs, noise)` gives each run's output. `inputs` has shape (runs, inputs), and
             `noise` holds one uniform number on (0, 1) for each run, which depends on its seed alone.
         stand_in: if it only imitates a real simulator, a sentence that says so in every result.
+        version: if given, a ledger knows the function by this text, and does not inspect its code.
 
     Examples:
         >>> simulator = Formula(lambda inputs, noise: inputs[:, 0] + noise)
@@ -31,9 +32,17 @@ class Formula(Simulator):
         ([1.0, 5.0, 5.0], True)
     """
 
-    def __init__(self, function: Callable[[Array, Array], Outputs], *, stand_in: str | None = None) -> None:
+    def __init__(
+        self,
+        function: Callable[[Array, Array], Outputs],
+        *,
+        stand_in: str | None = None,
+        version: str | int | None = None,
+    ) -> None:
         self.function = function
         self.stand_in = stand_in
+        if version is not None:  # ledgers record every attribute, and earlier ones lack this
+            self.version = checked_version(version)
 
     def __call__(self, runs: Runs) -> Outputs:
         given = self.function(runs.inputs, uniforms(runs.seeds))

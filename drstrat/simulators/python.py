@@ -38,7 +38,8 @@ class PythonSimulator(ExternalSimulator):
             name, a timeout, or several workers without an executor.
         **shared: `workers` (runs under way at once), `timeout` (seconds for one attempt), `retries` (further
             attempts at a failed run; 1 by default), `failure_values` (outputs that stand for a failure),
-            `executor` (a `concurrent.futures.Executor` to make the runs) and `slurm` (settings for job arrays).
+            `executor` (a `concurrent.futures.Executor` to make the runs), `slurm` (settings for job arrays)
+            and `version` (text by which a ledger knows the code, in place of inspecting it).
 
     Examples:
         >>> import drstrat
@@ -108,6 +109,11 @@ class PythonSimulator(ExternalSimulator):
         return _resolve(self.function)
 
     def _identity(self) -> dict[str, Any]:
+        if self.version is not None:
+            return {
+                "kind": "python",
+                **({"function": self.function} if isinstance(self.function, str) else {}),
+            }
         function = self.resolved_function()
         if not isinstance(self.function, str):
             return {"kind": "python", "source": function_digest(function)}

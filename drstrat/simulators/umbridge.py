@@ -38,7 +38,8 @@ class UMBridgeSimulator(ExternalSimulator):
         output: which of the model's output numbers is Y, from 0. None if it has only one. Or a name for each.
         **shared: `workers` (runs under way at once), `timeout` (seconds for one attempt), `retries` (further
             attempts at a failed run; 1 by default), `failure_values` (outputs that stand for a failure),
-            `executor` (a `concurrent.futures.Executor` to make the runs) and `slurm` (settings for job arrays).
+            `executor` (a `concurrent.futures.Executor` to make the runs), `slurm` (settings for job arrays)
+            and `version` (text by which a ledger knows the code, in place of inspecting it).
     """
 
     def __init__(

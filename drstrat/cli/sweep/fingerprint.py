@@ -29,6 +29,12 @@ class Fingerprints:
 
     def of(self, settings: Mapping[str, Any]) -> str:
         settings = {key: settings[key] for key in sorted(settings) if key not in WITHOUT_EFFECT}
+        if isinstance(
+            simulator := settings.get("simulator"), Mapping
+        ):  # jobs of earlier releases lack the key
+            settings["simulator"] = {
+                key: one for key, one in simulator.items() if (key, one) != ("version", None)
+            }
         files = [digest for text in _texts(settings) for digest in self._digests_behind(text)]
         content = json.dumps([settings, files, versions()["drstrat"]], default=str)
         return hashlib.sha256(content.encode()).hexdigest()[:DIGITS]

@@ -4,6 +4,7 @@ import json
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Collection, Mapping, Set
+from contextlib import suppress
 from enum import Enum
 from pathlib import PurePath
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from drstrat.ledger.tracing.effects import ANY
 from drstrat.ledger.tracing.entries import Entry, folded, hashed, of_numbers
 from drstrat.ledger.tracing.scratch import Scratch
+from drstrat.ledger.tracing.shared import Shared, settings_in
 
 Record = dict[str, Entry]  # by the path from the object, which is "" for itself
 
@@ -34,6 +36,7 @@ class DataWalk(ABC):
         self._records: dict[int, tuple[Any, Record]] = {}  # with the object, so that no other gets its id
         self._folds: dict[Entry, int] = {}  # those that lie within another, in their order
         self._depth = 0
+        self.shared: list[Shared] = []  # in the order in which they were met
 
     @abstractmethod
     def _describe(self, thing: Any) -> Record: ...
@@ -44,6 +47,18 @@ class DataWalk(ABC):
             for name, part in parts.items()
             for path, entry in self._record(part).items()
         }
+
+    def shared_settings(self, root: str, input_names: Collection[str]) -> Record:
+        """Of the containers that the runs write to. They come last, so that no other entry depends on them."""
+        record: Record = {}
+        for number, shared in enumerate(self.shared, 1):  # grows if one holds another
+            path = f"{root}{IN_CODE}(state {number})"
+            with suppress(Exception):  # no odd object may stop a study
+                items, names = settings_in(shared, input_names, self._label)
+                record |= self.joined(f"{path}.", items)
+                if names is not None:
+                    record[f"{path} names"] = Entry(json.dumps(names))
+        return record
 
     def _record(self, thing: Any) -> Record:
         if thing is None or type(thing) in (str, bool):
@@ -77,6 +92,8 @@ class DataWalk(ABC):
 
     def _data(self, thing: Any) -> Record | None:
         """None for what is no plain value or container."""
+        if self._scratch.may_hold_settings(thing) and isinstance(thing, Mapping | list | np.ndarray):
+            self.shared.append(Shared(thing))
         if isinstance(thing, Enum):
             return leaf(thing.name) | self.joined(".", {"value": thing.value})
         if isinstance(thing, str | PurePath):
@@ -131,6 +148,8 @@ class DataWalk(ABC):
 
     def _mapping(self, mapping: Mapping[Any, Any]) -> Record:
         changing = self._scratch.keys_of(mapping)
+        if ANY in changing:
+            mapping = Shared(mapping).items_as_given()
         keys = [key for key in mapping if key not in changing]
         if ANY in changing:  # it may still hold settings, which the code then reads by name
             keys = [key for key in keys if key in self._scratch.texts]

@@ -123,7 +123,10 @@ def _writes(nodes: list[ast.AST]) -> Iterator[Write]:
         if not (isinstance(call, ast.Call) and isinstance(method := call.func, ast.Attribute)):
             continue
         if method.attr in CHANGING_METHODS and (owner := _place(method.value, aliases)):
-            yield from (Write(owner.then(False, key), by_method=True) for key in _keys(method.attr, call))
+            yield from (
+                Write(owner.then(False, key), by_method=True, reads_first=method.attr == "setdefault")
+                for key in _keys(method.attr, call)
+            )
 
 
 def _aliases(nodes: list[ast.AST]) -> dict[str, Place]:

@@ -115,7 +115,7 @@ def are_close(old: list[float], new: list[float], precision: Precision) -> bool:
         return False
     floor = SMALL * max(map(abs, [*old, *new]), default=0)
     for was, now in zip(old, new, strict=True):
-        are_typed = _is_typed(was, precision) and _is_typed(now, precision)
+        are_typed = is_typed(was, precision) and is_typed(now, precision)
         if was != now and (are_typed or not abs(was - now) <= precision.round_off * (abs(was) + floor)):
             return False
     return True
@@ -132,7 +132,7 @@ def shown(stored: str) -> str | None:
     return None if len(text) > LONGEST_SHOWN else text if record["text"].endswith("()") else f"[{text}]"
 
 
-def _is_typed(value: float, precision: Precision) -> bool:
+def is_typed(value: float, precision: Precision) -> bool:
     return bool(precision.dtype(f"{value:.{precision.typed_digits}g}") == value)
 
 
@@ -149,7 +149,7 @@ def _sketch(values: Array, precision: Precision) -> dict[str, Any]:
     terms *= 1 + places * places * np.uint64(SCRAMBLER) / 2.0**64  # so that the order counts
     return {
         "exact": hashed(values.astype("<f8", copy=False).tobytes()),
-        "typed": all(_is_typed(value, precision) for value in sample),
+        "typed": all(is_typed(value, precision) for value in sample),
         "largest": largest,
         "sums": [float(part.sum() / np.sqrt(len(part))) for part in np.array_split(terms, MOST_LISTED)],
     }

@@ -40,6 +40,7 @@ class Scratch:
 
     def __init__(self, uses: list[Use]) -> None:
         self._keys: dict[int, set[Any]] = defaultdict(set)
+        self._in_part: set[int] = set()
         self._held: list[Any] = []  # so that no other object gets one of these ids
         reached = _reached(uses)
         for use in reached:
@@ -54,6 +55,10 @@ class Scratch:
     def keys_of(self, owner: Any) -> set[Any]:
         """The attributes and items of `owner` that change. `ANY` among them stands for unknown items."""
         return self._keys.get(id(owner), set())
+
+    def may_hold_settings(self, container: Any) -> bool:
+        """Whether the code leaves open which of its items the runs replace. A list that only grows is a log."""
+        return id(container) in self._in_part
 
     def _mark(self, owner: Any, key: Any) -> None:
         owner = vars(owner) if isinstance(owner, ModuleType) else owner
@@ -87,8 +92,12 @@ class Scratch:
         elif write.by_method:
             if isinstance(owner, MutableMapping | MutableSequence | MutableSet):
                 self._mark(owner, step.key)
+            if isinstance(owner, MutableMapping) and (step.key is ANY or write.reads_first):
+                self._in_part.add(id(owner))
         elif not (step.is_attribute and write.reads_first and _is_argument(owner, step.key)):
             self._mark(owner, step.key)
+            if step.key is ANY:
+                self._in_part.add(id(owner))
 
 
 def cells_of(function: FunctionType) -> dict[str, CellType]:

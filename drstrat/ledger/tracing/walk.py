@@ -6,7 +6,7 @@ import json
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cached_property, partial, partialmethod
 from types import BuiltinMethodType, FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,26 +17,39 @@ from drstrat.ledger.tracing.effects import ANY, CHANGING_METHODS, Effects, effec
 from drstrat.ledger.tracing.entries import Entry
 from drstrat.ledger.tracing.libraries import attributes_of, known_parts, library_parts
 from drstrat.ledger.tracing.scratch import CONTENT, Scratch, Use, captured, cells_of, defaults_of
+from drstrat.ledger.tracing.shared import Shared
 
 View = Callable[[Any], Mapping[str, Any] | None]
 
 UNUSED_MEMBERS = {"__repr__", "__str__", "_abc_impl", "_is_protocol", "_value2member_map_"}
 
 
+class Trace(NamedTuple):
+    record: Record
+    shared: list[Shared]  # the containers that the runs write to
+
+
 def trace(
-    parts: Mapping[str, Any], view: View, *, homes: Collection[str] = (), plug_ins: bool = False
-) -> Record:
+    parts: Mapping[str, Any],
+    view: View,
+    input_names: Collection[str],
+    *,
+    homes: Collection[str] = (),
+    plug_ins: bool = False,
+) -> Trace:
     """Follow each of `parts`, whose names begin the paths.
 
     `view` gives the attributes that count of an object that needs its own rule, and None for any other.
+    An item under one of `input_names` in a mapping that the runs write to is no setting.
     `homes` are modules that count as the user's even if they are installed. `plug_ins` says that drstrat may
     call any public method of the user's objects.
     """
     walk = _Walk(view, homes, plug_ins, Scratch([]))
     record = walk.joined("", parts)
     if scratch := Scratch(walk.uses):  # which is known only once all the code has been met
-        record = _Walk(view, homes, plug_ins, scratch).joined("", parts)
-    return record
+        walk = _Walk(view, homes, plug_ins, scratch)
+        record = walk.joined("", parts)
+    return Trace(record | walk.shared_settings(next(iter(parts)), input_names), walk.shared)
 
 
 class _Walk(DataWalk):
@@ -92,7 +105,11 @@ class _Walk(DataWalk):
         return record | self._class(kind, thing)
 
     def _kept(self, owner: Any, attributes: Mapping[str, Any]) -> dict[str, Any]:
-        left_out = self._scratch.keys_of(owner) | self._scratch.only_stop
+        assigned = self._scratch.keys_of(owner)
+        self.shared += [
+            Shared(owner, name) for name in sorted(one for one in assigned if isinstance(one, str))
+        ]
+        left_out = assigned | self._scratch.only_stop
         return {name: attributes[name] for name in sorted(attributes) if name not in left_out}
 
     def _named_by(self, kind: type) -> set[str]:
