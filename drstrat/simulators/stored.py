@@ -12,6 +12,7 @@ from drstrat.helpers import checks
 from drstrat.helpers.input_types import INTEGER, REAL, InputType, InputTypes
 from drstrat.tables import Table, read_table
 from drstrat.tables.categories import as_number
+from drstrat.tables.cells import option
 from drstrat.tables.frames import as_source, source_name
 from inner_solvers.arrays import Array
 
@@ -109,7 +110,8 @@ def typed_columns(
         elif kind is not None and kind.labels:
             values = _places_among(kind.labels, table.labels(name))
         else:
-            values, kind = table.numbers(name, missing, allow_missing=True), kind or REAL
+            values = _numbers(table, name, missing, could_be_text=kind is None)
+            kind = kind or REAL
         if kind.is_integer and len(odd := np.flatnonzero(values % 1 > 0)):
             raise FileError(
                 f"{table.path}, line {table.lines[odd[0]]}: {name} is {values[odd[0]]:g}, and the input is an "
@@ -118,6 +120,15 @@ def typed_columns(
         columns.append(values)
         types.append(kind)
     return np.column_stack(columns), tuple(types)
+
+
+def _numbers(table: Table, name: str, missing: Any, *, could_be_text: bool) -> Array:
+    try:
+        return table.numbers(name, missing, allow_missing=True)
+    except FileError as error:
+        if not could_be_text or table.made_of(name) != [name]:
+            raise
+        raise FileError(f"{error} If the column holds labels, {option('text', f'[{name!r}]')}.") from None
 
 
 def _identity(table: Table, name: str) -> int | str:

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from drstrat.tables.cells import is_missing, is_value
 from drstrat.tables.layout import Layout
 from drstrat.tables.splitting import Body
@@ -28,6 +30,16 @@ def footer_rows(body: Body, layout: Layout) -> set[int]:
     return set(range(next(opening, end), end))
 
 
+def second_header(body: Body, layout: Layout) -> int | None:
+    """The first row under a blank line that has different words, two or more, in place of all its values."""
+    for i in (np.flatnonzero(np.diff(body.lines) > 1) + 1).tolist():
+        cells = body.cells(i)
+        names = [cells[j] for j in layout.value_columns if j < len(cells) and cells[j]]
+        if len(set(names)) > 1 and all(map(_is_a_word, names)) and follows_a_gap(body, i, layout):
+            return i
+    return None
+
+
 def _could_be_data(cells: list[str], layout: Layout) -> bool:
     """Whether it has values where the table has them, if only up to where it was cut."""
     present = [cells[j] for j in layout.value_columns if j < len(cells) and not is_missing(cells[j])]
@@ -47,7 +59,7 @@ def _opens_a_footer(body: Body, i: int, layout: Layout) -> bool:
     text = " ".join(cells).strip()
     has_words = any(_is_a_word(cells[j]) for j in layout.value_columns if j < len(cells))
     is_odd = len(cells) != layout.width or _filled(cells) == 1
-    if _follows_a_gap(body, i, layout) and (i < 2 or not _follows_a_gap(body, i - 1, layout)):
+    if follows_a_gap(body, i, layout) and (i < 2 or not follows_a_gap(body, i - 1, layout)):
         return has_words or (is_odd and _is_a_word(text)) or REMARK.match(text) is not None
     if REMARK.match(text):
         return is_odd or cells[0].endswith(":") or 0 in layout.value_columns
@@ -56,7 +68,7 @@ def _opens_a_footer(body: Body, i: int, layout: Layout) -> bool:
     return is_odd and not is_value(cells[0]) and len(WORD.findall(text)) >= SENTENCE_WORDS
 
 
-def _follows_a_gap(body: Body, i: int, layout: Layout) -> bool:
+def follows_a_gap(body: Body, i: int, layout: Layout) -> bool:
     above = layout.splitter.lines[body.lines[i] - 2]
     return not above.strip(f" \t{layout.splitter.delimiter}")
 

@@ -120,7 +120,7 @@ def _support(layout: Layout) -> tuple[int, int]:
 
 
 def _end_of_values(lines: list[str]) -> int | None:
-    """The line after the last row of values in the paragraph that is richest in them. None if that lies beyond the sample."""
+    """The line after the last row of the paragraph that is richest in values, unless that lies beyond the sample."""
     split = [_tokens(line) for line in lines[: 2 * SAMPLE_ROWS]]
     # Squared, so that a number in a sentence counts for next to nothing.
     weights = [(sum(map(is_value, tokens)) / len(tokens)) ** 2 if tokens else 0.0 for tokens in split]

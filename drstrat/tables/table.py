@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from drstrat.errors import FileError
-from drstrat.tables.categories import ALSO_LABELS, BOOLEANS, are_booleans, are_codes, listed_marks
+from drstrat.tables.categories import LabelColumn
 from drstrat.tables.cells import (
     is_missing,
     is_number,
@@ -159,16 +160,7 @@ class Table:
         if self._formula(name):
             return [cell or None for cell in cells]
         j = self.position(name)
-        distinct = set(cells)
-        labels = distinct - {""} - listed_marks(distinct, _as_list(missing))
-        meanings: dict[str, str | bool | None]
-        if j in self._as_written:
-            meanings = {label: label for label in labels}
-        elif are_booleans(labels) and not self._body.stores_text(j):
-            meanings = {label: BOOLEANS.get(label.casefold()) for label in labels}
-        else:
-            meanings = {label: label for label in labels - self._marks_among(j, labels)}
-        values = [meanings.get(cell) for cell in cells]
+        values = self._label_column(j, cells).values(_as_list(missing), as_written=j in self._as_written)
         self.gaps[j] = np.array([one is None for one in values])
         return values
 
@@ -214,7 +206,9 @@ class Table:
         j = self.position(name)
         if j in self._as_written:
             return True
-        return not self._dates.are_in(j) and (not self._holds_numbers(j) or self._holds_codes(j))
+        if self._dates.are_in(j):
+            return False
+        return not self._holds_numbers(j) or self._label_column(j, self.labels(name)).holds_codes()
 
     def dates(self, name: str, allow_missing: bool = False) -> Dates:
         """Read a column as dates and times. A year brings along its month, day and time, and a day its hour.
@@ -294,35 +288,10 @@ class Table:
         self._remark(f"{self.path}: {name} was worked out from its columns {listed(list(parts))}.")
         return values
 
-    def _marks_among(self, j: int, labels: set[str]) -> set[str]:
-        """The labels that mean no value. A format with types has its own way to say that, so its text stays."""
-        marks = set(filter(is_missing, labels))
-        kept = marks if self._body.stores_text(j) else {one for one in marks if one.casefold() in ALSO_LABELS}
-        if kept:
-            shown_kept = listed(sorted(map(shown, kept)))
-            self._note(
-                j, f"{shown_kept} was kept as a label. If it stands for no value, list it under missing"
-            )
-        if dropped := listed(sorted(map(shown, marks - kept))):
-            self._note(j, f"{dropped} counts as no value. If it is a label, {self._ask_for_text(j)}")
-        return marks - kept
-
-    def _holds_codes(self, j: int) -> bool:
-        """For a column that looks like numbers."""
-        cells = set(map(plain, self._body.column(j)))
-        stored_as_text = self._body.stores_text(j) and not all(map(is_missing, cells))
-        if are_codes(self.columns[j], cells, stored_as_text=stored_as_text):
-            code = shown(min(filter(is_number, cells)))
-            self._note(
-                j, f"cells such as {code} were kept as text. If they are numbers, list it under integers"
-            )
-            return True
-        if stored_as_text:
-            self._note(j, f"its text was read as numbers. If it holds labels, {self._ask_for_text(j)}")
-        return False
-
-    def _ask_for_text(self, j: int) -> str:
-        return option("text", f"[{self._names.unique_name(j)!r}]")
+    def _label_column(self, j: int, cells: list[str]) -> LabelColumn:
+        return LabelColumn(
+            self._names.unique_name(j), cells, self._body.stores_text(j), partial(self._note, j)
+        )
 
     def _holds_numbers(self, j: int) -> bool:
         """A column with no value at all counts too."""

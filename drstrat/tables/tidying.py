@@ -15,7 +15,7 @@ from drstrat.tables.cells import (
     option,
     shown,
 )
-from drstrat.tables.footers import footer_rows
+from drstrat.tables.footers import follows_a_gap, footer_rows, second_header
 from drstrat.tables.layout import Layout
 from drstrat.tables.splitting import ALIGNED, SPACES, Body
 
@@ -36,6 +36,11 @@ def tidy(path: str, body: Body, layout: Layout, notes: list[str]) -> None:
             lines = [body.lines[i] for i in sorted(rows)]
             notes.append(f"{path}: skipped {what} on line {listed(lines)}: {shown(body.rows[min(rows)])}.")
             body.drop(rows)
+    if (i := second_header(body, layout)) is not None:
+        raise FileError(
+            f"{path}, line {body.lines[i]} seems to start another table: {shown(body.rows[i])}. To read the one "
+            f"above it, {option('last_line', str(body.lines[i] - 1))}. If the two are one, delete the line."
+        )
     widths = body.widths()
     _pad_short_rows(path, body, widths, layout, notes)
     _check_widths(path, body, widths, layout)
@@ -117,7 +122,7 @@ def _check_widths(path: str, body: Body, widths: list[int], layout: Layout) -> N
             way_out = "If the file was cut short, copy it again or delete the line"
         else:
             way_out = "Give the row all its cells (NA for a missing value), or delete it"
-        if i and layout.width not in widths[i:]:
+        if i and (follows_a_gap(body, i, layout) or layout.width not in widths[i:]):
             way_out += f". If the table ends above it, {option('last_line', str(body.lines[i] - 1))}"
         raise FileError(
             f"{path}, line {body.lines[i]} has {width} cells, but {model} "

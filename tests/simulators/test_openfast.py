@@ -78,3 +78,27 @@ def test_fortran_numbers_from_a_command():
 def test_a_format_has_a_limit():
     with pytest.raises(DrstratError, match="1,000 or less"):
         ended(CommandSimulator("echo {x:9999999999}"), 1)
+
+
+ABORTED = """ Running ServoDyn.
+
+ FAST_InitializeAll:SrvD_Init:BladedInterface_Init:The dynamic library
+ lib/libdiscon.so could not be loaded. Check that the file exists in the
+ specified location and that it is compiled for 64-bit applications.
+
+\a OpenFAST encountered an error during module initialization.
+  Simulation error level: FATAL ERROR
+
+  Aborting OpenFAST.
+
+"""
+
+
+@pytest.mark.parametrize("stderr", ["", "echo STOP 1 >&2;"])
+@pytest.mark.parametrize("output", [{}, {"output": {"file": "a.out", "channel": "Load", "statistic": "max"}}])
+def test_a_failure_quotes_the_cause_above_the_generic_lines(stderr, output):
+    Path("log").write_text(ABORTED)
+    simulator = CommandSimulator(f"sh -c 'cat log; {stderr} exit 1' {{x}}", retries=0, **output)
+    (failure,) = ended(simulator, [1.0])
+    assert "The dynamic library lib/libdiscon.so could not be loaded" in failure.errors[0]
+    assert "Running ServoDyn" not in failure.errors[0]

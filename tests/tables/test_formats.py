@@ -4,6 +4,7 @@ import gzip
 import resource
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import drstrat
 from drstrat.errors import DrstratError, FileError
 from drstrat.simulators.openfast import Channel, channels_of
 from drstrat.tables import read_table
+from tests.tables.writers import write_hawc2, write_outb
 
 WRITERS = {
     "runs.csv": lambda frame, name: frame.to_csv(name, index=False),
@@ -98,38 +100,30 @@ TIMES = np.arange(2001) / 100
 SERIES = np.column_stack([TIMES, 5 + 3 * np.cos(2 * np.pi * TIMES), TIMES / 2])
 
 
-def write_outb(name, kind=4):
+def write_by_weio(name):
     from weio.fast_output_file import writeBinary
 
-    writeBinary(name, SERIES, ["Time", "RootMyb1", "Surge"], ["s", "kN-m", "m"], fileID=kind)
-
-
-def write_hawc2(name):
-    from weio.hawc2_dat_file import HAWC2DatFile
-
-    results = HAWC2DatFile()
-    results.data = SERIES
-    results.info = {
-        "attribute_names": ["Time", "RootMyb1", "Surge"],
-        "attribute_units": ["s", "kNm", "m"],
-        "attribute_descr": ["", "root", "top"],
-    }
-    results.write(name)
+    writeBinary(name, SERIES, ["Time", "RootMyb1", "Surge"], ["s", "kN-m", "m"])
 
 
 @pytest.mark.parametrize(
     ("write", "name"),
-    [(write_outb, "a.outb"), (lambda name: write_outb(name, 2), "a.outb"), (write_hawc2, "a.sel")],
+    [
+        (write_by_weio, "a.outb"),
+        *((partial(write_outb, series=SERIES, kind=kind), "a.outb") for kind in (1, 2, 3, 4)),
+        *((partial(write_hawc2, series=SERIES, binary=binary), "a.sel") for binary in (False, True)),
+    ],
 )
 def test_a_simulators_output(write, name, tmp_path):
     write(str(file := tmp_path / name))
     wanted = {
         "top": {"channel": 3, "statistic": "max"},
         "flap": {"channel": "RootMyb1", "statistic": "del", "wohler": 10},
+        "both": {"channel": "hypot(RootMyb1, Surge)", "statistic": "max"},
     }
     # One cycle of range 6 in each second.
     assert channels_of({"file": name, "channels": wanted}).read(file) == pytest.approx(
-        {"top": 10, "flap": 6}, rel=1e-4
+        {"top": 10, "flap": 6, "both": np.hypot(8, 10)}, rel=1e-4
     )
     data = file.with_suffix(".dat") if name.endswith(".sel") else file
     data.write_bytes(data.read_bytes()[:-510])
@@ -137,14 +131,22 @@ def test_a_simulators_output(write, name, tmp_path):
         Channel(file=name, channel="Surge", statistic="max").read(file)
 
 
-def test_hawc2s_binary_results(tmp_path):
-    """No library writes these, so the .sel that one wrote is given scale factors, as HAWC2's manual lays them out."""
-    write_hawc2(str(file := tmp_path / "a.sel"))
-    file.write_text(
-        file.read_text().replace("ASCII", "BINARY").rstrip("\n_") + "\n___\nScale factors:\n" + "0.001\n" * 3
-    )
-    np.rint(1000 * SERIES.T).astype("<i2").tofile(file.with_suffix(".dat"))
-    assert read_table(file.with_suffix(".dat")).numbers("RootMyb1") == pytest.approx(SERIES[:, 1], abs=1e-3)
+@pytest.mark.parametrize("channel", ["Surge", "2 * Surge"])
+def test_a_channel_that_openfast_cannot_compute_is_refused_in_an_outb(channel):
+    write_outb("a.outb", SERIES, 4, units=("(s)", "(kN-m)", "INVALID"))
+    with pytest.raises(DrstratError, match="Surge has the unit INVALID"):
+        Channel(file="a.outb", channel=channel, statistic="max").read(Path("a.outb"))
+
+
+def test_hawc2s_results_go_by_either_file():
+    write_hawc2("a.sel", SERIES, binary=True)
+    assert read_table("a.dat").numbers("RootMyb1") == pytest.approx(SERIES[:, 1], abs=1e-3)
+
+
+def test_an_option_that_cannot_act_is_not_passed_over(frame):
+    assert "header_line under read had no effect" in read_table(frame, header_line=3).notes[0]
+    with pytest.raises(FileError, match="Leave isel out"):
+        read_table(frame, isel={"station": 1})
 
 
 def write_gzip_bomb(name):

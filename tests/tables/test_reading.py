@@ -138,6 +138,9 @@ def test_options_settle_what_the_file_leaves_open(read):
         {"header_line": 9},
         {"sheet": "a"},
         {"date_order": "x"},
+        {"last_line": 0},
+        {"text": 3},
+        {"isel": {"station": 1}},
         {"sep": ","},
     ],
 )

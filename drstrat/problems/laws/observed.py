@@ -14,7 +14,7 @@ from drstrat.problems.laws.cells import Cells, PoolCells
 from drstrat.simulators.outputs import NotNumbers, as_numbers
 from drstrat.simulators.stored import named_columns, typed_columns
 from drstrat.tables import read_table
-from drstrat.tables.frames import TableSource, as_source
+from drstrat.tables.frames import TableSource, as_source, is_frame
 from inner_solvers.arrays import Array
 
 MOST_ROWS = 2_000_000
@@ -24,7 +24,7 @@ class Observed(InputLaw):
     """Inputs that were observed: each row is equally likely, and no other input is ever run.
 
     Args:
-        rows: (rows, inputs), or (rows,) for one input.
+        rows: (rows, inputs), or (rows,) for one input. A DataFrame's text and booleans keep their types.
         names: one for each input.
         population: whether the rows are all the real inputs, and so add no error. If not, they are taken as
             an independent sample of the real inputs, whose own error enters each interval.
@@ -40,13 +40,14 @@ class Observed(InputLaw):
 
     @property
     def types(self) -> InputTypes:
-        """Those of the columns that `from_file` read, if any is an integer or a category."""
+        """Those of the columns that were read, if any is an integer or a category."""
         return self._types
 
     def __init__(self, rows: ArrayLike, names: Sequence[str], *, population: bool = False) -> None:
         super().__init__(names)
+        self.notes = []
         try:
-            table = as_numbers(rows)
+            table = as_numbers(self._typed(rows) if is_frame(rows) else rows)
         except NotNumbers:
             raise DrstratError(
                 "The observed inputs are not all numbers. Read a table that has text with Observed.from_file."
@@ -64,7 +65,16 @@ class Observed(InputLaw):
             )
         self.rows = table[np.lexsort(table.T[::-1])]
         self.sample_size = None if checks.flag("population", population) else len(table)
-        self.notes = []
+
+    def _typed(self, frame: Any) -> Array:
+        """A DataFrame's rows as drstrat keeps inputs. It takes on the columns' types, and any notes on them."""
+        table = read_table(frame.reset_index(drop=True))
+        columns = [one for name in dict.fromkeys(table.columns) for one in table.namesakes(name)]
+        rows, types = typed_columns(table, named_columns(sorted(columns, key=table.position)), (), ())
+        self.notes = list(table.notes)
+        if unless_all_real(types):
+            self._types = types
+        return rows
 
     @classmethod
     def from_file(
