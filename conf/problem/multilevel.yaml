@@ -9,6 +9,8 @@ problem:
   levels: null      # dotted names of functions; null if a simulator takes {level}
   costs: null       # of one run at each level
   inputs: null      # {load: {family: norm}, ...}; null if each run's seed holds all randomness
+  output:
+    of: null        # which is Y, if the simulator gives several outputs by name
   alpha: 3.0
   design: null      # the rest is for design variables, and task=optimize
   bounds: null

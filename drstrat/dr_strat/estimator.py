@@ -24,6 +24,7 @@ from drstrat.sampling.estimator import (
     summarize_runs,
     summarize_with_failures,
 )
+from drstrat.sampling.load_unit import load_unit_findings
 from inner_solvers.arrays import Array, IntArray
 
 FALSE_ALARMS = 1e-3  # the chance of saying that the runs contradict moments that are right
@@ -79,6 +80,7 @@ class StratifiedEstimator:
     ) -> None:
         self.problem = problem
         self.runs = runs
+        self._reference = reference
         self.fitted = fitted or not problem.has_moments  # flat guesses predict nothing either
         self._form = problem.form(runs, reference)
         self._control = problem.baseline
@@ -101,6 +103,14 @@ class StratifiedEstimator:
 
     def outcome(self, points: IntArray, outputs: Array) -> Outcome:
         """The estimates from runs at the support points `points`, which follow the allocation."""
+        problem = self.problem._in_unit_for(outputs)
+        if problem is self.problem:
+            return self._outcome(points, outputs)
+        return StratifiedEstimator(problem, self.runs, self._reference, fitted=self.fitted)._outcome(
+            points, outputs
+        )
+
+    def _outcome(self, points: IntArray, outputs: Array) -> Outcome:
         g = self._check_outputs(points, outputs)
         strata = self.problem.strata[points]
         done = ~np.isnan(g)
@@ -119,7 +129,10 @@ class StratifiedEstimator:
                 "If the simulator already gives the event, remove the threshold."
             ]
         outcome = Outcome(
-            estimates=estimates, cost=len(points), notes=[*notes, *self._unseen(strata[done], g[done])]
+            estimates=list(map(self.problem.scale.shown_estimate, estimates)),
+            cost=len(points),
+            notes=[*notes, *self._unseen(strata[done], g[done])],
+            findings=load_unit_findings(self.problem.scale),
         )
         return with_account(outcome, self.problem.support_names, self.problem.support[points], outputs)
 
@@ -160,7 +173,7 @@ class StratifiedEstimator:
 
     def _check_outputs(self, points: IntArray, outputs: Array) -> Array:
         """g of each run, once it is known to be a value that g can take."""
-        g = self.problem.output(outputs)
+        g = self.problem.scale.g(outputs)
         bad = np.isinf(g)
         way_out = "A mean needs finite outputs. Return NaN for a run that failed."
         if self.problem.is_indicator and not bad.any():
@@ -265,8 +278,9 @@ class StratifiedEstimator:
             rounding = LEAST_DISCREPANCY * np.ptp(self.problem.mean) + ROUND_OFF_OF_RUNS * abs(predicted)
             error = max(estimate.standard_error, np.sqrt(target.variances.sum()), rounding)
             if abs(estimate.value - predicted) > -ndtri(level / len(estimates)) * error:
+                found, predicted = self.problem.scale.shown([estimate.value, predicted])
                 return [
-                    f"The runs give {estimate.value:.4g} for {target.name}, "
+                    f"The runs give {found:.4g} for {target.name}, "
                     f"where the problem's E[g | x] predicts {predicted:.4g}. {advice}"
                 ]
         return []
@@ -282,8 +296,9 @@ class StratifiedEstimator:
             blind = self.runs == 1
             what = "had a single run"
             if np.ptp(g) == 0:
+                value = self.problem.scale.shown(g[0])
                 return [
-                    f"Every run gave {g[0]:g}, so the runs cannot tell how large a rare exception may be."
+                    f"Every run gave {value:g}, so the runs cannot tell how large a rare exception may be."
                 ]
         if self.fitted or not blind.any():
             return []

@@ -130,10 +130,15 @@ class StratifiedBackend(Backend[DiscreteProblem]):
         estimator = StratifiedEstimator(
             as_planned(problem, allocation), allocation.runs, allocation.reference
         )
+        notes: list[str] = [] if problem.has_moments else [NO_PILOT]
+        if problem.unit != 1:
+            notes.append(
+                f"To fit a float64, the allocation's variances and errors are for Y / {problem.unit:.6g}."
+            )
         return Plan(
             steps=estimator.steps,
             allocation=allocation,
-            notes=[*[NO_PILOT] * (not problem.has_moments), *settled.notes, *settled.judging_notes],
+            notes=[*notes, *settled.notes, *settled.judging_notes],
         )
 
     def _work_out(self, setting: Setting) -> SettledPlan:
@@ -243,6 +248,11 @@ def _checked_form(problem: DiscreteProblem, reference: Array) -> VarianceForm:
     """The variance with one run in each stratum."""
     with np.errstate(over="ignore"):
         form = problem.form(np.ones(len(problem.stratum_names)), reference)
+    if not np.all(form.second_moment < LARGEST_WEIGHT):
+        raise DrstratError(
+            f"The stated moments of g reach {np.sqrt(form.second_moment.max()):.3g}, which is too large to work with. "
+            "State them, and give the output, in a larger unit."
+        )
     if not np.all(form.square_weights < LARGEST_WEIGHT):
         point = problem.support[np.argmax(form.square_weights)]
         raise DrstratError(

@@ -135,6 +135,7 @@ class MLMC(Backend[MultilevelProblem]):
         planned: Array | None = None,
         *,
         in_search: bool = False,
+        wild_limit: float | None = None,
     ) -> Steps:
         """Make one estimate, at the problem's design.
 
@@ -145,12 +146,13 @@ class MLMC(Backend[MultilevelProblem]):
             planned: the samples that a similar estimate would have liked: its `Levels.planned`. They replace
                 the pilot, and usually suffice. Sizes fixed by other samples bring no bias from stopping.
             in_search: the estimate is one of a search's, which gives up a design where most runs fail.
+            wild_limit: an output beyond it has failed. None takes 1e70 times the usual output, or 1e70 if that is more.
 
         Returns:
             A generator that yields each batch of runs, is sent their outputs, and returns the outcome.
         """
         problem = problem.finest() if self.finest_only else problem
-        samples = Samples(problem)
+        samples = Samples(problem, wild_limit)
         last = memory.settle("pilot", partial(self._first_round, problem, budget, planned, rng), rng)
         allocator = Allocator(
             settings=self,

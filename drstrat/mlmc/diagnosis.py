@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from drstrat.mlmc.estimators import VarianceModel
+from drstrat.mlmc.jumps import agreement_note, jumps_of_terms
 from drstrat.mlmc.terms import Term
 from inner_solvers.arrays import Array
 
@@ -21,13 +22,11 @@ def level_notes(terms: Sequence[Term], model: VarianceModel, statistic: str, run
         for level, cost in enumerate(run_costs[:-1], 1)
         if cost >= run_costs[-1]
     ]
+    seen = jumps_of_terms(terms)
     for level, term in enumerate(terms[1:], 1):
         sign = np.sign(term.mean_weights[0] * term.mean_weights[1])
-        if np.array_equal(term.fine, term.coarse):
-            notes.append(
-                f"Levels {level} and {level + 1} agreed in all {len(term):,} pairs. The standard errors "
-                "allow for rare differences as large as the output's range. If there are none, leave one out."
-            )
+        if seen[level].always_agrees:
+            notes.append(agreement_note(level, level + 1, term))
         elif sign * term.correlation < WEAK_CORRELATION:
             notes.append(
                 f"Level {level} does not help level {level + 1}: their correlation is {term.correlation:.2f}. "

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drstrat.estimates import Estimate, mean_estimate, satterthwaite_freedom
-from drstrat.mlmc.jumps import UNSEEN
+from drstrat.estimation.unseen import unseen_variance
 from drstrat.mlmc.terms import Term
 from inner_solvers.arrays import Array
 
@@ -47,7 +47,7 @@ class VarianceModel:
         first, second = self._seen_orders(p, q, counts)
         if self.jumps is None:
             return first, second
-        return first, second + UNSEEN * (p * self.jumps[0] + abs(q) * self.jumps[1]) ** 2
+        return first, second + unseen_variance(p * self.jumps[0] + abs(q) * self.jumps[1], 1)
 
     def _seen_orders(self, p: float, q: float, counts: Array) -> tuple[Array, Array]:
         d, a, b = p * p * self.d, q * q * self.a, q * q * self.b

@@ -15,6 +15,7 @@ class Level(Finding):
     runs: int  # of the level, for its own term and the next
     cost: float  # of those runs
     variance: float  # what the term adds to the variance of the target's estimate
+    variance_share: float
     correlation: float | None  # with the level below; None for the first
     mean_weight: float
     variance_weight: float
@@ -33,8 +34,10 @@ class Levels(Finding):
     planned: list[float]  # the samples of each term that a similar estimate should start from
     alpha: float  # of the scalarization, mean + alpha · sigma
     finest_cost: float  # of one run
+    wild_limit: float | None = None  # outputs beyond it counted as failed
 
     def as_details(self) -> dict[str, Any]:
         details = super().as_details()
         del details["alpha"], details["finest_cost"]  # they are the problem's, and were not found
+        del details["wild_limit"]
         return details

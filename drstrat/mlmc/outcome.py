@@ -4,14 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from drstrat.estimates import SHORT_PILOT, STOPPING_ALLOWANCE, Estimate
+from drstrat.estimates import SHORT_PILOT, STOPPING_ALLOWANCE, Estimate, out_of_unit
 from drstrat.helpers.notes import Kind, Note
+from drstrat.helpers.units import times_unit
 from drstrat.mlmc.diagnosis import level_notes, term_costs
 from drstrat.mlmc.estimators import VarianceModel, estimates, sizes
 from drstrat.mlmc.findings import Level, Levels
 from drstrat.mlmc.jumps import has_varied
 from drstrat.mlmc.rounds import Allocator, Round
 from drstrat.mlmc.samples import NoEstimate, Samples
+from drstrat.mlmc.sizes import is_held, power_of
 from drstrat.mlmc.terms import FEWEST_PAIRS, Term
 from drstrat.problems.multilevel import STATISTICS
 from drstrat.result import FailedRuns, Finding, Outcome
@@ -24,7 +26,7 @@ def outcome(allocator: Allocator, samples: Samples, last: Round) -> Outcome:
     if sizes(samples.terms).min() < FEWEST_PAIRS:
         raise NoEstimate(samples.describe_failures(), samples.cost)
     problem = samples.problem
-    aim = allocator.aim(last)
+    aim = allocator.aim(last, samples)
     terms, model = allocator.fit(samples, aim, None)
     model = replace(model, sigma_covariance=last.sigma_covariance)
     rounds = samples.rounds
@@ -36,13 +38,19 @@ def outcome(allocator: Allocator, samples: Samples, last: Round) -> Outcome:
         found = [_widen(each, allowance) for each in found]
     error = found[STATISTICS.index(aim.statistic)].standard_error
     cost = samples.cost
+    notes = _unheld_variance_notes(found[STATISTICS.index("variance")], samples.unit)
+    found = [out_of_unit(each, samples.unit, power_of(each.name)) for each in found]
     of_variance = found[STATISTICS.index("variance")]
-    notes: list[str] = []
+    shown = found[STATISTICS.index(aim.statistic)].standard_error
     findings: list[Finding] = []
     if failed := int(samples.failed_runs.sum()):
         notes.append(samples.failure_note())
         findings.append(FailedRuns(failed_runs=failed))
-    accuracy = f"the estimate of the {aim.statistic} has variance {error**2:.3g} (standard error {error:.3g})"
+    accuracy = f"the estimate of the {aim.statistic} has standard error {shown:.3g}"
+    if is_held(shown * shown):
+        accuracy = (
+            f"the estimate of the {aim.statistic} has variance {shown**2:.3g} (standard error {shown:.3g})"
+        )
     budget_is_left = cost < aim.budget - term_costs(problem.costs).sum()
     if aim.variance and error**2 > aim.variance * (1 + NEAR_ENOUGH):
         notes.append(f"{cause}: {accuracy}, {error**2 / aim.variance:.3g} times the target.")
@@ -55,17 +63,19 @@ def outcome(allocator: Allocator, samples: Samples, last: Round) -> Outcome:
         )
     levels = Levels(
         target=aim.statistic,
-        target_variance=aim.variance or None,
-        achieved_variance=error**2,
+        target_variance=last.variance or None,
+        achieved_variance=shown * shown,
         rounds=rounds,
         weighted=allocator.settings.weights and len(terms) > 1,
         levels=_levels(samples, terms, model, aim.statistic),
         planned=last.ideal.tolist(),
         alpha=problem.alpha,
         finest_cost=float(problem.costs[-1]),
+        wild_limit=samples.limit,
     )
     if has_varied(terms):
         notes += level_notes(terms, model, aim.statistic, problem.costs)
+        notes += samples.categories.notes(samples.met[-1])
     elif allocator.in_search:
         notes.append("No output varied, so the search takes the estimate as exact.")
     else:
@@ -90,13 +100,20 @@ def _levels(samples: Samples, terms: Sequence[Term], model: VarianceModel, targe
             samples=int(samples.held[j]),
             runs=int(runs[j]),
             cost=float(runs[j] * problem.costs[j]),
-            variance=float(variances[j]),
+            variance=times_unit(float(variances[j]), samples.unit, 2 * power_of(target)),
+            variance_share=float(variances[j] / (variances.sum() or 1.0)),
             correlation=term.correlation if j else None,
             mean_weight=term.mean_weights[0],
             variance_weight=term.variance_weights[0],
         )
         for j, term in enumerate(terms)
     ]
+
+
+def _unheld_variance_notes(variance: Estimate, unit: float) -> list[str]:
+    if unit == 1 or variance.value <= 0 or is_held(times_unit(variance.value, unit, 2)):
+        return []
+    return ["The variance lies beyond the range of a float64. Read sigma, whose square it is."]
 
 
 def _unbounded(estimate: Estimate) -> Estimate:

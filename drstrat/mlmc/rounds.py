@@ -12,6 +12,7 @@ from drstrat.mlmc.estimators import VarianceModel, fit_model, mean_model, missed
 from drstrat.mlmc.jumps import has_varied, unseen_jumps
 from drstrat.mlmc.limits import Limits, count_runs
 from drstrat.mlmc.samples import Samples
+from drstrat.mlmc.sizes import target_in_unit
 from drstrat.mlmc.terms import FEWEST_PAIRS, Term
 from drstrat.mlmc.weights import cross_fit_weights, fit_weights
 from drstrat.runs import Runs
@@ -69,8 +70,9 @@ class Allocator:
     # a least share, and weights are fitted on the samples that they weight.
     as_released: bool
 
-    def aim(self, last: Round) -> Aim:
-        return Aim(self.statistic, last.variance, last.budget)
+    def aim(self, last: Round, samples: Samples) -> Aim:
+        """In the unit of the samples."""
+        return Aim(self.statistic, target_in_unit(last.variance, self.statistic, samples.unit), last.budget)
 
     def fit(
         self, samples: Samples, aim: Aim, rng: np.random.Generator | None
@@ -89,7 +91,8 @@ class Allocator:
         model = fit_model(terms, alpha, covariance, settings.resamples, rng)
         if self.as_released:
             return terms, model
-        return terms, model.with_jumps(unseen_jumps(samples.terms), sizes(terms))
+        jumps = unseen_jumps(samples.terms, samples.categories.hardly_met(samples.met))
+        return terms, model.with_jumps(jumps, sizes(terms))
 
     def decide(self, samples: Samples, last: Round, rng: np.random.Generator) -> Round:
         """The round that follows `last`, whose runs are now in `samples`."""
@@ -110,7 +113,7 @@ class Allocator:
             return replace(stop, failure=f"Most runs of a level failed. {samples.describe_failures()}")
         if sizes(samples.terms).min() < FEWEST_PAIRS:
             return self._replace_failures(samples, stop)
-        terms, model = self.fit(samples, self.aim(stop), rng)
+        terms, model = self.fit(samples, self.aim(stop, samples), rng)
         stop = replace(stop, sigma_covariance=model.sigma_covariance)
         if self.as_released and samples.failed_runs.any():
             return replace(stop, cause="A study begun in ledger format 1 stops at its first failure")
@@ -126,7 +129,7 @@ class Allocator:
     def _allocate(self, samples: Samples, terms: list[Term], model: VarianceModel, stop: Round) -> Round:
         settings = self.settings
         held = samples.held
-        aim = self.aim(stop)
+        aim = self.aim(stop, samples)
         is_first = samples.rounds == 0
         finished = sizes(terms) / held
         cautious = steady_model(model, terms, first_round=is_first and not self.is_planned)
@@ -136,7 +139,7 @@ class Allocator:
         reached = model.total(aim.statistic, sizes(terms))
         if is_first and self.is_planned and reached <= aim.variance * PLANNED_SLACK:
             ideal = self._wanted(cautious, aim, self.pilot)
-            return replace(stop, ideal=ideal, variance=aim.variance * PLANNED_SLACK)
+            return replace(stop, ideal=ideal, variance=stop.variance * PLANNED_SLACK)
         if max(reached, cautious.total(aim.statistic, held) / SLACK) <= aim.variance:
             return replace(stop, ideal=self._wanted(cautious, aim, self.pilot))
 
@@ -146,7 +149,8 @@ class Allocator:
             stop = replace(
                 stop, cause="backend.cost_limit is reached", budget=min(aim.budget, self.limits.cost)
             )
-            counts = next_counts(self._wanted(cautious, self.aim(stop), held), held, settings.growth)
+            wanted = self._wanted(cautious, self.aim(stop, samples), held)
+            counts = next_counts(wanted, held, settings.growth)
         if count_runs(counts) > self.limits.runs:
             return replace(stop, cause="backend.max_runs is reached")
         if np.array_equal(counts, held) and stop.budget == math.inf:

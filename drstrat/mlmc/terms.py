@@ -17,7 +17,6 @@ import numpy as np
 from inner_solvers.arrays import Array
 
 FEWEST_PAIRS = 4  # an unbiased fourth moment needs as many
-LARGEST_OUTPUT = 1e70  # fourth powers must stay finite
 MOST_RESAMPLED = 500  # N · Cov has settled by then, so larger resamples would only cost time
 
 Pair = tuple[float, float]  # for the finer level and the coarser
@@ -158,7 +157,7 @@ class Term:
 
 
 def extend_terms(terms: Sequence[Term], counts: Sequence[int], outputs: Array) -> list[Term]:
-    """`terms` with the usable pairs among `outputs`, which are in the order of `coupled_runs(counts)`."""
+    """`terms` with the pairs with no NaN among `outputs`, which are in the order of `coupled_runs(counts)`."""
     extended = list(terms)
     start = 0
     for j, (term, count) in enumerate(zip(terms, counts, strict=True)):
@@ -166,7 +165,7 @@ def extend_terms(terms: Sequence[Term], counts: Sequence[int], outputs: Array) -
             fine = outputs[start : start + count]
             coarse = outputs[start + count : start + 2 * count] if j else np.zeros(count)
             start += 2 * count if j else count
-            kept = (np.abs(fine) < LARGEST_OUTPUT) & (np.abs(coarse) < LARGEST_OUTPUT)
+            kept = ~(np.isnan(fine) | np.isnan(coarse))
             extended[j] = Term(np.append(term.fine, fine[kept]), np.append(term.coarse, coarse[kept]))
     return extended
 

@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
+from drstrat.helpers.units import times_unit
 from drstrat.problems.base import FiniteInputs, Problem, default_input_names
 from drstrat.problems.output import Output
 from drstrat.problems.provenance import Provenance
+from drstrat.problems.scale import Scale
 from drstrat.problems.spaces.kinds import InputSpace, Rows
 from drstrat.problems.spaces.pool import Pool
 from drstrat.problems.support_rows import SupportRows, unresolved_variance_notes
@@ -102,6 +104,7 @@ class DiscreteProblem(Problem):
     control: Array | None = None  # ĥ, if the estimator subtracts a control variate
     knows_scale = True  # False if `variance` is only a guess, which may share out runs but size no error
     has_moments = True  # False if `mean` and `variance` are flat guesses, as in a study with no pilot
+    unit = 1.0  # `mean` and `variance` are those of g at Y / unit, so that float64 can hold them
     other_inputs: OtherInputs | None = None
     pilot_results: tuple[Array, Array] | None = None  # the inputs and outputs of a pilot that saw every input
     strata_design: Any = None  # how the strata were designed, or are to be once the backend is known
@@ -225,6 +228,29 @@ class DiscreteProblem(Problem):
         return self.centers[self.strata] if self.control is None else self.control
 
     @property
+    def scale(self) -> Scale:
+        """Turns outputs into the g that the moments describe."""
+        return Scale(self.output, self.unit)
+
+    def _in_unit_for(self, outputs: Array) -> Self:
+        """Itself, or a copy in a unit that suits both these outputs and its moments."""
+        if self.is_indicator:
+            return self
+        power = self.scale.power
+        sizes = np.abs([self.baseline, self.mean, np.sqrt(self.variance) * self.knows_scale]) ** (1 / power)
+        ratio = Scale.of(self.output, outputs / self.unit, sizes).unit
+        if ratio == 1:
+            return self
+        other = copy.copy(self)
+        other.unit = self.unit * ratio
+        other.mean = times_unit(self.mean, ratio, -power)
+        other.centers = times_unit(self.centers, ratio, -power)
+        other.control = None if self.control is None else times_unit(self.control, ratio, -power)
+        other.knows_scale = self.knows_scale and bool(self.variance.any())  # all 0 may be underflow
+        other.variance = times_unit(self.variance, ratio, -2 * power) if self.knows_scale else self.variance
+        return other
+
+    @property
     def support_names(self) -> tuple[str, ...]:
         """Those of the uncertain inputs, which come first among `input_names`."""
         return self.input_names[: self.support.shape[1]]
@@ -244,9 +270,11 @@ class DiscreteProblem(Problem):
     def task(self) -> Task:
         """The stated moments are left out for a quantile, which they say little of, and for several quantities."""
         has_moments = self.has_moments and not self.quantities and not self.output.tail
+        scale = self.scale
+        stated = (scale.shown(self.mean), scale.shown(np.sqrt(self.variance)))
         return replace(
             super().task(),
-            stated=(self.mean, np.sqrt(self.variance)) if has_moments else None,
+            stated=stated if has_moments and scale.load_unit == 1 else None,
             pilot=self.pilot_results if self.other_inputs else None,
         )
 
@@ -325,11 +353,13 @@ class DiscreteProblem(Problem):
             allocated_strata: the names of the strata in the result's allocation, if it has one.
 
         Returns:
-            `support`, `study`, and `support_strata` if the runs were allocated to the problem's own strata.
+            `support`, `study`, `output_unit` unless it is 1, and `support_strata` if the runs were allocated to the
+                problem's own strata.
         """
         own_strata = tuple(allocated_strata) == self.stratum_names
         return {
             "support": self.support,
+            "output_unit": None if self.unit == 1 else self.unit,
             "study": self.findings.as_entry() or None,
             "support_strata": self._stratum_labels() if own_strata else None,
         }

@@ -16,6 +16,7 @@ from drstrat.helpers.plugins import imported
 from drstrat.problems.base import Problem, default_input_names
 from drstrat.problems.continuous import input_law
 from drstrat.problems.laws.base import InputLaw
+from drstrat.problems.output import Output
 from drstrat.runs import Runs, draw_seeds
 from drstrat.simulators.levels import Level, Levels
 from inner_solvers.arrays import Array, BoolArray, IntArray
@@ -71,6 +72,7 @@ class MultilevelProblem(Problem):
             accuracy, which is that of 1,000 plain runs.
         name: the title of its results.
         budget: the cost to spend when a study names none, in the unit of `costs`.
+        output: `{of: NAME}` says which is Y, if the simulator gives several outputs by name.
 
     Examples:
         >>> import drstrat
@@ -100,6 +102,7 @@ class MultilevelProblem(Problem):
         moments: Sequence[float] | None = None,
         name: str = "problem",
         budget: int | None = None,
+        output: Output | Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(costs, Sequence | np.ndarray) or not 1 <= len(costs) <= MOST_LEVELS:
             raise DrstratError(
@@ -125,7 +128,12 @@ class MultilevelProblem(Problem):
             )
         responses = [self._functions(goal.levels or levels) for goal in self.goals] if levels else None
         simulator = None if responses is None else Levels(responses, len(self.design))
-        super().__init__(name=name, input_names=names, output=None, simulator=simulator, budget=budget)
+        super().__init__(name=name, input_names=names, output=output, simulator=simulator, budget=budget)
+        if self.output != Output(of=self.output.of):
+            raise DrstratError(
+                f"problem.output asks for {self.output}, and a multilevel problem takes only output.of. "
+                "Make each level return the quantity whose mean is wanted, such as 1 for an event and else 0."
+            )
         if self.law and self.law.types:
             self._set_types([*[REAL] * len(self.design), *self.law.types])
 

@@ -12,7 +12,7 @@ from inner_solvers.arrays import Array
 
 LEAST_TAIL = 1e-12
 DAMAGE_NODES = 5
-MOST_WOHLER = 20
+MOST_WOHLER = 50
 MOST_QUANTITIES = 20
 
 

@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from drstrat.mlmc.findings import Level, Levels
+from drstrat.mlmc.sizes import is_held
 from drstrat.report.blocks import (
     BLUE,
     GREEN,
@@ -31,11 +32,17 @@ def levels(result: Result) -> list[Section]:
     rows = found.levels
     target = found.target_variance
     finest_runs = result.replicates[0].cost / found.finest_cost
+    label, accuracy = "Variance", found.achieved_variance
+    if not is_held(accuracy):
+        label = "Standard error"
+        accuracy = next(each.standard_error for each in result.estimates if each.name == found.target)
     tiles = [
         Tile(
-            f"Variance of the {found.target} estimate",
-            scientific(found.achieved_variance, 3),
-            f"the target is {scientific(target, 3)}" if target else "no target was set",
+            f"{label} of the {found.target} estimate",
+            scientific(accuracy, 3),
+            f"the target{'' if label == 'Variance' else ' variance'} is {scientific(target, 3)}"
+            if target
+            else "no target was set",
         ),
         Tile(
             "Runs",
@@ -74,14 +81,14 @@ def _table(rows: Sequence[Level], weighted: bool) -> Table:
     if weighted:
         header += ["Mean weight", "Variance weight"]
     lines = []
-    for row, share in zip(rows, _shares([row.variance for row in rows]), strict=True):
+    for row in rows:
         correlation = "" if row.correlation is None else f"{row.correlation:.4f}"
         line = [
             str(row.level),
             f"{row.samples:,}",
             f"{row.runs:,}",
             number(row.cost),
-            percent(share),
+            percent(row.variance_share),
             correlation,
         ]
         if weighted:
@@ -103,7 +110,7 @@ def _paint(rows: Sequence[Level], target: str, figure: "Figure") -> None:
         ("Share of the cost", _shares([row.cost for row in rows]), ORANGE, "{:.0%}"),
         (
             f"Share of the {target} estimate's variance",
-            _shares([row.variance for row in rows]),
+            [row.variance_share for row in rows],
             GREEN,
             "{:.0%}",
         ),

@@ -1,5 +1,6 @@
 """A study that was topped up: independent stages, averaged with weights that no output can move."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -7,13 +8,15 @@ import numpy as np
 
 from drstrat.dr_strat.estimator import as_planned
 from drstrat.errors import DrstratError
-from drstrat.estimates import BoundedEstimate, Estimate
+from drstrat.estimates import BoundedEstimate, Estimate, out_of_unit
 from drstrat.estimation.sample import Sample
 from drstrat.helpers.notes import Note, kind_of
 from drstrat.mlmc.optimize.findings import SearchedDesign
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.output import Output
 from drstrat.result import Allocation, FailedRuns, Finding, Outcome, Result
 from drstrat.runs import Runs
+from drstrat.sampling.load_unit import LoadUnit, load_unit_of
 from inner_solvers import WorstCase
 from inner_solvers.arrays import Array
 
@@ -46,7 +49,7 @@ def combined(results: Sequence[Result]) -> Result:
     # Every stage resamples the same observed inputs, so their error does not average out.
     shared = bool(first.problem.sample_size)
     replicates = [
-        averaged_outcome(outcomes, weights, shared=shared)
+        averaged_outcome(outcomes, weights, first.problem.output, shared=shared)
         for outcomes in zip(*(stage.replicates for stage in stages), strict=False)
     ]
     outputs = [stage.outputs for stage in stages if stage.outputs is not None]
@@ -79,12 +82,15 @@ def lasting_notes(result: Result) -> list[str]:
     return [note for note in result.notes if note not in passing]
 
 
-def averaged_outcome(outcomes: Sequence[Outcome], weights: Array, *, shared: bool = False) -> Outcome:
+def averaged_outcome(
+    outcomes: Sequence[Outcome], weights: Array, output: Output, *, shared: bool = False
+) -> Outcome:
     """The weighted mean of the stages' outcomes. `shared` says that their errors may move together."""
     if len(outcomes) == 1:
         return outcomes[0]
     if len({tuple(estimate.name for estimate in outcome.estimates) for outcome in outcomes}) > 1:
         raise DrstratError("The stages estimate different things, so they cannot be averaged.")
+    outcomes, load_unit = _in_one_load_unit(outcomes, output)
     shares = ", ".join(f"{weight:.3g}" for weight in weights)
     notes = [f"The estimates average {len(outcomes)} stages, with weights fixed by their budgets: {shares}."]
     if shared:
@@ -101,6 +107,8 @@ def averaged_outcome(outcomes: Sequence[Outcome], weights: Array, *, shared: boo
         for weight, outcome in zip(weights, outcomes, strict=True)
     ]
     findings: list[Finding] = [AveragedStages(stages=rows)]
+    if load_unit != 1:
+        findings.append(LoadUnit(load_unit=load_unit))
     samples = [sample for outcome in outcomes if (sample := outcome.found(Sample)) is not None]
     if len(samples) == len(outcomes):
         findings.append(_joined_sample(samples, weights))
@@ -118,6 +126,19 @@ def averaged_outcome(outcomes: Sequence[Outcome], weights: Array, *, shared: boo
     )
 
 
+def _in_one_load_unit(outcomes: Sequence[Outcome], output: Output) -> tuple[list[Outcome], float]:
+    """With the stages' damages all in the largest of their units, and that unit."""
+    unit = max(map(load_unit_of, outcomes))
+
+    def converted(outcome: Outcome) -> Outcome:
+        ratio = load_unit_of(outcome) / unit
+        return replace(
+            outcome, estimates=[out_of_unit(each, ratio, output.wohler or 1) for each in outcome.estimates]
+        )
+
+    return list(map(converted, outcomes)), unit
+
+
 def _joined_sample(samples: Sequence[Sample], weights: Array) -> Sample:
     """The weighted runs of stages that have no forecasts, as those of one study."""
     runs = Runs.joined([batch.runs for sample in samples for batch in sample.batches])
@@ -130,7 +151,8 @@ def _averaged(estimates: Sequence[Estimate], weights: Array, shared: bool) -> Es
     """Each side of the interval adds in quadrature (Zou and Donner's recovery of variance estimates)."""
 
     def combine(errors: Array) -> float:
-        return float(np.linalg.norm(weights * _with_borrowed_scale(errors, weights), 1 if shared else 2))
+        parts = np.abs(weights * _with_borrowed_scale(errors, weights))
+        return float(parts.sum()) if shared else math.hypot(*parts)
 
     bounds = np.array([e.bounds if isinstance(e, BoundedEstimate) else (e.value, e.value) for e in estimates])
     below, above = (np.array([e.interval for e in estimates]) - bounds).T

@@ -5,6 +5,7 @@ import numpy as np
 from drstrat.errors import DrstratError
 from drstrat.estimation.failures import with_account
 from drstrat.problems.base import Problem
+from drstrat.problems.scale import Scale
 from drstrat.result import Outcome, Result
 from drstrat.reuse.base import Question, new_output_notes
 from drstrat.sampling import batches
@@ -44,10 +45,11 @@ def continuous_notes(planned: Problem, question: Question) -> list[str]:
 def estimate_plain_mean(problem: Problem, stage: Result, outputs: Array) -> tuple[Outcome, Array]:
     """The mean of g over a stage's runs, and the weight of each finished run: (1, runs)."""
     assert stage.runs is not None
-    g, sets = problem.output(outputs), stage.runs.tags.get("stratum", np.zeros(1))
+    scale = Scale.of(problem.output, outputs)
+    g, sets = scale.g(outputs), stage.runs.tags.get("stratum", np.zeros(1))
     is_in_sets = stage.is_plain_mean and problem.finite_inputs is None and len(np.unique(sets)) > 1
     batch = replicated_batch(g, sets, is_event=problem.output.is_event) if is_in_sets else plain_batch(g)
-    outcome = batches.outcome(problem, [batch])
+    outcome = batches.outcome(problem, [batch], scale=scale)
     finished = np.count_nonzero(~np.isnan(outputs))
     weights = np.full((1, finished), 1 / len(outputs))
     return with_account(outcome, problem.input_names, stage.runs.inputs, outputs), weights

@@ -56,11 +56,12 @@ class DiscreteReuse:
 def _for_new_output(problem: DiscreteProblem, allocation: Allocation, planned: Output) -> DiscreteProblem:
     """Moments fitted to these very runs would bias a control variate or a center.
 
-    So a mean is measured from the planned threshold, which was fixed before the runs and moves with Y.
+    So a mean is measured from any planned threshold, which was fixed before the runs and moves with Y.
     """
     seen = as_allocated(problem, allocation.strata)
     center = 0.0
-    if not problem.is_indicator and centers_of(allocation) is not None:
-        center = float(np.mean([end for end in (planned.below, planned.above) if end is not None]))
+    if not problem.is_indicator and centers_of(allocation) is not None and planned.is_event:
+        threshold = np.mean([end for end in (planned.below, planned.above) if end is not None])
+        center = float(problem.scale.g(threshold))
     seen.centers = np.full(len(allocation.runs), center)
     return seen

@@ -168,7 +168,7 @@ def _estimate_stages(reuse: Reuse, stages: Sequence[Result], outputs: Array) -> 
         outcome, within_stage = reuse.estimate_stage(stage, own_outputs)
         outcomes.append(outcome)
         run_weights.append(share * within_stage)
-    average = averaged_outcome(outcomes, shares, shared=bool(reuse.problem.sample_size))
+    average = averaged_outcome(outcomes, shares, reuse.problem.output, shared=bool(reuse.problem.sample_size))
     sizes = map(effective_size, np.hstack(run_weights))
     by_name = {each.name: size for each, size in zip(average.estimates, sizes, strict=True)}
     return replace(average, findings=[*average.findings, EffectiveSampleSize(effective_sample_size=by_name)])

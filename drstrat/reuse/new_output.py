@@ -3,12 +3,14 @@
 import numpy as np
 
 from drstrat.estimates import DOUBT, PRIOR_RUNS
+from drstrat.helpers.units import unit_for
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.output import Output
+from drstrat.problems.scale import Scale
 from drstrat.problems.task import UNNAMED
 from inner_solvers.arrays import Array, IntArray
 
-LEAST_SCALE = 1e-100  # so that outputs that never varied cause no division by 0
+LEAST_SCALE = 1e-30  # of the outputs, so that outputs that never varied cause no division by 0
 
 
 def with_output(
@@ -16,20 +18,24 @@ def with_output(
 ) -> DiscreteProblem:
     """`problem` for another g, with moments from the runs alone: the planned ones belong to the old g.
 
-    Y is taken as Student's t in each stratum, so that near misses show where an unseen event may fall.
+    For an event, Y is taken as Student's t in each stratum, so that near misses show where an unseen one may fall.
     Only the errors use this.
     """
     finished = ~np.isnan(outputs)
     strata = problem.strata[points[finished]]
-    centers, variances, freedoms = _fit_student(outputs[finished], strata, len(problem.stratum_names))
+    scale = Scale.of(output, outputs)
+    unit = unit_for(outputs)
+    fitted = outputs / unit if output.is_event else scale.g(outputs)
+    centers, variances, freedoms = _fit_student(fitted[finished], strata, len(problem.stratum_names))
     if output.is_event:
-        chances = _event_chances(output, centers, variances, freedoms)
+        chances = _event_chances(output, unit * centers, unit * np.sqrt(variances), freedoms)
         overall = np.bincount(problem.strata, problem.nominal.mean(axis=0)) @ chances
         means = np.minimum((1 - DOUBT) * chances + DOUBT * overall, 1.0)
         variances = means * (1 - means)
     else:
         means = centers
     asked = problem.asking({UNNAMED: output})
+    asked.unit = scale.unit
     asked.mean = means[problem.strata]
     asked.variance = variances[problem.strata]
     asked.knows_scale = True
@@ -52,10 +58,10 @@ def _fit_student(y: Array, strata: IntArray, count: int) -> tuple[Array, Array, 
     return centers, variances, np.asarray(freedoms, dtype=np.float64)
 
 
-def _event_chances(output: Output, centers: Array, variances: Array, freedoms: Array) -> Array:
+def _event_chances(output: Output, centers: Array, deviations: Array, freedoms: Array) -> Array:
     from scipy.special import stdtr
 
-    scales = np.sqrt(variances) + LEAST_SCALE
+    scales = np.maximum(deviations, LEAST_SCALE * (np.abs(centers).max() or 1.0))
     chances = np.zeros(len(centers))
     if output.above is not None:
         chances += stdtr(freedoms, (centers - output.above) / scales)

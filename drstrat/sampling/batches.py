@@ -15,6 +15,7 @@ from drstrat.estimates import Estimate, satterthwaite_freedom
 from drstrat.estimation.failures import nothing_finished
 from drstrat.estimation.history import BatchHistory, RunningEstimate
 from drstrat.problems.base import Problem
+from drstrat.problems.scale import Scale
 from drstrat.result import Finding, Outcome
 from drstrat.sampling.estimator import (
     Batch,
@@ -26,6 +27,7 @@ from drstrat.sampling.estimator import (
     summarize_runs,
     summarize_with_failures,
 )
+from drstrat.sampling.load_unit import load_unit_findings
 from inner_solvers.arrays import Array, IntArray
 
 TINY = 1e-300  # keeps a divisor above 0, and changes no other number
@@ -81,6 +83,7 @@ def outcome(
     problem: Problem,
     batches: Sequence[Batch],
     *,
+    scale: Scale | None = None,
     pilot: Array = NO_RUNS,
     weights: Array | None = None,
     shared_variance: float = 0.0,
@@ -92,12 +95,15 @@ def outcome(
     Args:
         problem: says whether g is an event, and whether the inputs are a sample with an error of its own.
         batches: in the order in which they were run.
+        scale: of their g. None is the output's own unit.
         pilot: the outputs of the runs made before the first.
         weights: of the batches; by default equal. They must not depend on any output.
         shared_variance: an error that the batches have in common, which averaging does not shrink.
         notes: for the user.
         findings: the backend's own.
     """
+    scale = scale or Scale(problem.output)
+    pilot = scale.g(pilot)
     weights = np.ones(len(batches)) if weights is None else weights
     run_weights = _run_weights(batches, weights / weights.sum(), len(pilot))
     batches = _fill_lost_batches(batches)
@@ -106,18 +112,26 @@ def outcome(
     for count, batch in enumerate(batches, 1):
         shares = weights[:count] / weights[:count].sum()
         average = _average(batches[:count], shares, shared_variance, problem.sample_size)
-        estimate = _estimate(problem, average, pilot)
+        estimate = scale.shown_estimate(_estimate(problem, average, pilot))
         spent += batch.runs
         history.append(
             RunningEstimate(
-                runs=spent, batch_value=batch.value, value=estimate.value, interval=estimate.interval
+                runs=spent,
+                batch_value=scale.shown(batch.value),
+                value=estimate.value,
+                interval=estimate.interval,
             )
         )
     return Outcome(
         estimates=[estimate],
         cost=spent,
-        notes=[*notes, *_unvaried_notes(problem, average, pilot)],
-        findings=[BatchHistory(pilot=len(pilot), batches=history), run_weights, *findings],
+        notes=[*notes, *_unvaried_notes(scale, average, pilot)],
+        findings=[
+            BatchHistory(pilot=len(pilot), batches=history),
+            run_weights,
+            *load_unit_findings(scale),
+            *findings,
+        ],
     )
 
 
@@ -196,19 +210,19 @@ def _average(batches: Sequence[Batch], w: Array, shared_variance: float, sample_
     )
 
 
-def _unvaried_notes(problem: Problem, average: Batch, pilot: Array) -> list[str]:
+def _unvaried_notes(scale: Scale, average: Batch, pilot: Array) -> list[str]:
     if np.ptp(average.g) > 0:
         return []
-    value = average.g[0]
-    if problem.output.is_event and value == 0:
+    value = scale.shown(average.g[0])
+    if scale.output.is_event and value == 0:
         return ["No run of the estimate saw the event. The upper end of the interval is all that is known."]
     note = f"Every run gave g = {value:g}, so the runs cannot tell how large a rare exception may be."
-    if problem.output.is_event:
+    if scale.output.is_event:
         return [note]
     if exception := _largest_exception(average, pilot):
         return [
             f"Every run of the estimate gave g = {value:g}. The interval allows for rare exceptions as "
-            f"large as the pilot's, which differed by up to {exception:g}."
+            f"large as the pilot's, which differed by up to {scale.shown(exception):g}."
         ]
     return [
         f"{note} So the interval is unbounded. If the output is pass or fail, set a threshold between its "

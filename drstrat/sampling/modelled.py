@@ -14,6 +14,7 @@ from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.designs import latin_hypercube
+from drstrat.problems.scale import Scale
 from drstrat.regression.metamodels.base import Metamodel
 from drstrat.regression.metamodels.splines import Splines
 from drstrat.result import Finding, Outcome
@@ -133,7 +134,7 @@ class ModelledBackend(ContinuousBackend):
             if batch.is_refitted:
                 refitter.last_good = before
             outputs = yield from log.simulate(batch.drawn.runs, so_far if done else None)
-            done.append((batch, problem.output(outputs)))
+            done.append((batch, outputs))
         return so_far()
 
     def _draw_pilot(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Runs:
@@ -172,7 +173,10 @@ class ModelledBackend(ContinuousBackend):
     def _outcome(
         self, problem: ContinuousProblem, pilot: Array, done: list[tuple[ModelledBatch, Array]]
     ) -> Outcome:
-        """From the outputs of the pilot, and each batch with its g."""
+        """From the outputs of the pilot, and each batch with its own."""
+        scale = Scale.of(problem.output, pilot, *(outputs for _, outputs in done))
+        done = [(batch, scale.g(outputs)) for batch, outputs in done]
+        last, last_g = done[-1]
         important = list(range(problem.law.dimensions))
         batches = []
         for batch, g in done:
@@ -182,10 +186,14 @@ class ModelledBackend(ContinuousBackend):
         return outcome(
             problem,
             batches,
+            scale=scale,
             pilot=pilot,
             shared_variance=pool_variance(np.mean([batch.pool_errors(g) for batch, g in done], axis=0)),
             notes=[note for batch, _ in done for note in batch.notes],
-            findings=[ImportantInputs(important_inputs=important), *self.describe(problem.law, *done[-1])],
+            findings=[
+                ImportantInputs(important_inputs=important),
+                *self.describe(problem.law, last, scale.shown(last_g)),
+            ],
         )
 
     def _pilot(self, problem: ContinuousProblem, budget: int) -> int:

@@ -10,6 +10,7 @@ from drstrat.errors import DrstratError
 from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import InputLaw
+from drstrat.problems.scale import Scale
 from drstrat.sampling.batches import outcome
 from drstrat.sampling.continuous import ContinuousBackend, RunLog
 from drstrat.sampling.cube import plain_batch
@@ -44,7 +45,8 @@ class OneDesign(ContinuousBackend):
     def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
         runs = settle("batch", lambda: make_runs(self.design(problem.law, budget, rng), rng, 1), rng)
         outputs = yield from RunLog(problem).simulate(runs)
-        return outcome(problem, [plain_batch(problem.output(outputs))])
+        scale = Scale.of(problem.output, outputs)
+        return outcome(problem, [plain_batch(scale.g(outputs))], scale=scale)
 
 
 class IndependentDraws(OneDesign):

@@ -15,6 +15,7 @@ from drstrat.helpers import checks
 from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import HALF_SOBOL_STEP, InputLaw
+from drstrat.problems.scale import Scale
 from drstrat.runs import Runs
 from drstrat.sampling.batches import outcome
 from drstrat.sampling.continuous import ContinuousBackend, RunLog
@@ -69,8 +70,10 @@ class Sobol(ContinuousBackend):
     def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
         counts = np.diff(np.arange(self.scrambles + 1) * budget // self.scrambles)
         runs = settle("batch", partial(_draw, problem.law, counts, rng), rng)
-        g = problem.output((yield from RunLog(problem).simulate(runs)))
-        return outcome(problem, [replicated_batch(g, runs.tags["stratum"], is_event=problem.output.is_event)])
+        outputs = yield from RunLog(problem).simulate(runs)
+        scale = Scale.of(problem.output, outputs)
+        batch = replicated_batch(scale.g(outputs), runs.tags["stratum"], is_event=problem.output.is_event)
+        return outcome(problem, [batch], scale=scale)
 
 
 def _draw(law: InputLaw, counts: IntArray, rng: np.random.Generator) -> Runs:

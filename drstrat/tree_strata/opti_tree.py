@@ -9,11 +9,13 @@ from drstrat.backend import Steps
 from drstrat.errors import DrstratError
 from drstrat.estimation.failures import learnable_runs
 from drstrat.helpers import checks
+from drstrat.helpers.units import standard_deviation
 from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.designs import latin_hypercube, orthogonal_hypercube
 from drstrat.problems.laws.guard import cut_cells
 from drstrat.problems.output import Output
+from drstrat.problems.scale import Scale
 from drstrat.result import Outcome
 from drstrat.runs import Runs
 from drstrat.sampling.allocation import (
@@ -176,7 +178,7 @@ class OptiTreeStrat(ContinuousBackend):
                 "batch", partial(self._draw_batch, problem, grid, log, size, number, rng), rng
             )
             outputs = yield from log.simulate(drawn.runs, so_far if done else None)
-            done.append((tree, drawn, problem.output(outputs)))
+            done.append((tree, drawn, outputs))
         return so_far()
 
     def _draw_pilot(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Runs:
@@ -213,20 +215,22 @@ class OptiTreeStrat(ContinuousBackend):
     def _outcome(
         self, problem: ContinuousProblem, pilot: Array, done: list[tuple[Tree, StratifiedRuns, Array]]
     ) -> Outcome:
-        """From the outputs of the pilot, and each batch with its g."""
+        """From the outputs of the pilot, and each batch with its own."""
+        scale = Scale.of(problem.output, pilot, *(outputs for _, _, outputs in done))
         batches = []
-        for _, drawn, g in done:
+        for _, drawn, outputs in done:
             # For an event, σ² is near the chance of the rarer outcome.
             risk = drawn.deviations**2 if problem.output.is_event and drawn.deviations is not None else None
-            batches.append(stratified_batch(drawn, drawn.counts, g, risk))
-        tree, drawn, g = done[-1]
+            batches.append(stratified_batch(drawn, drawn.counts, scale.g(outputs), risk))
+        tree, drawn, outputs = done[-1]
         return outcome(
             problem,
             batches,
+            scale=scale,
             pilot=pilot,
             weights=np.arange(1.0, len(done) + 1) ** self.weight_power,
             notes=_pilot_notes(problem.output, pilot),
-            findings=[record_tree(tree, problem.law, drawn, g)],
+            findings=[record_tree(tree, problem.law, drawn, scale.shown(scale.g(outputs)))],
         )
 
     def _grow(self, sample: Sample, grid: Grid, runs: int, rng: np.random.Generator) -> Tree:
@@ -255,7 +259,11 @@ def _terms(output: Output, outputs: Array, softness: float) -> Array:
 
     ones = np.ones(len(outputs))
     if not output.is_event:
-        g = (outputs - outputs.mean()) / outputs.std() if np.ptp(outputs) else np.zeros(len(outputs))
+        g = (
+            (outputs - outputs.mean()) / standard_deviation(outputs)
+            if np.ptp(outputs)
+            else np.zeros(len(outputs))
+        )
         return np.array([ones, g, g**2])
     above = np.inf if output.above is None else output.above
     below = -np.inf if output.below is None else output.below

@@ -16,15 +16,20 @@ from drstrat.mlmc.allocation import Aim
 from drstrat.mlmc.backend import DEFAULT_LIMIT, default_aim
 from drstrat.mlmc.blue.allocation import allocate_groups, best_coefficients, candidate_groups, whole_samples
 from drstrat.mlmc.blue.estimator import FOLDS, Pilot, estimate_mean
-from drstrat.mlmc.terms import LARGEST_OUTPUT
+from drstrat.mlmc.blue.unseen import Evidence
+from drstrat.mlmc.categories import rare_categories
+from drstrat.mlmc.sizes import tamed, wild_limit
 from drstrat.problems.multilevel import MultilevelProblem
 from drstrat.result import FailedRuns, Finding, Outcome
-from drstrat.runs import MOST_RUNS
+from drstrat.runs import MOST_RUNS, Runs
 from inner_solvers.arrays import Array, BoolArray, IntArray
 
 LEAST_PILOT = 6
 PILOT_PER_LEVEL = 3
 MISSED = 1.5  # a variance this many times the target gets a note
+LEAST_TARGET = (
+    1e-16  # of the output's variance: beyond any number of runs, and still within the solver's reach
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -105,17 +110,19 @@ class MLBLUE(Backend[MultilevelProblem]):
     def _steps(self, problem: MultilevelProblem, aim: Aim, size: int, rng: np.random.Generator) -> Steps:
         every = np.ones((1, problem.level_count), dtype=bool)
         first = settle("pilot", lambda: problem.grouped_runs(every, np.array([size]), rng), rng)
-        (outputs,) = _finished((yield first), every, np.array([size]))
+        given = yield first
+        limit = wild_limit(given)
+        (outputs,), met = _finished(problem, first, tamed(given, limit), every, np.array([size]))
         if len(outputs) < LEAST_PILOT // 2:
             raise DrstratError(
                 f"Only {len(outputs)} of the pilot's {size} samples gave a number at every level. "
                 f"{problem.take_failure() or 'Make each level give one for every input'}, or raise backend.pilot."
             )
-        pilot = Pilot(outputs)
+        pilot = Pilot(outputs, rare_categories(problem.law))
         alone = Allocated(
             groups=every[:0], counts=np.zeros(0, dtype=np.int64), by_fold=np.zeros((FOLDS, every.size))
         )
-        offer_interim(partial(_outcome, problem, aim, pilot, size, alone, []))
+        offer_interim(partial(_outcome, problem, aim, pilot, size, alone, [], met))
         left = Aim("mean", aim.variance, aim.budget - size * problem.costs.sum())
         allocated = settle("groups", partial(self._allocate, problem, left, pilot))
         samples: list[Array] = []
@@ -123,8 +130,11 @@ class MLBLUE(Backend[MultilevelProblem]):
             runs = settle(
                 "batch", partial(problem.grouped_runs, allocated.groups, allocated.counts, rng), rng
             )
-            samples = _finished((yield runs), allocated.groups, allocated.counts)
-        return _outcome(problem, aim, pilot, size, allocated, samples)
+            given = yield runs
+            later = tamed(given, limit or wild_limit(given))
+            samples, met_later = _finished(problem, runs, later, allocated.groups, allocated.counts)
+            met = np.vstack([met, met_later])
+        return _outcome(problem, aim, pilot, size, allocated, samples, met)
 
     def _allocate(self, problem: MultilevelProblem, aim: Aim, pilot: Pilot) -> Allocated:
         """The mean of the allocations that leave out each fold in turn."""
@@ -132,17 +142,19 @@ class MLBLUE(Backend[MultilevelProblem]):
         useful[-1] = True
         groups = candidate_groups(problem.costs, useful)
         limit = plain_cost = aim.budget
+        variance = aim.variance and max(aim.variance / pilot.unit / pilot.unit, LEAST_TARGET)
         if aim.variance:
             limit = min(limit, self.cost_limit or DEFAULT_LIMIT * problem.costs[-1])
-            plain_cost = min(limit, pilot.unit**2 / aim.variance * problem.costs[-1])
+            plain_cost = min(limit, problem.costs[-1] / variance)
         costs = groups @ np.maximum(problem.costs, plain_cost / self.max_runs)  # so that `max_runs` holds
-        scaled = Aim("mean", aim.variance / pilot.unit**2 / _optimism(pilot), aim.budget)
+        scaled = Aim("mean", variance / _optimism(pilot), aim.budget)
         folds = [_without_fold(pilot, fold, groups, costs, scaled) for fold in np.unique(pilot.folds)]
         wanted, by_fold = map(np.array, zip(*folds, strict=True))
         samples = wanted.mean(axis=0)
         if samples @ costs > limit * (1 + 1e-6):
+            about = "about" if variance > LEAST_TARGET else "more than"
             raise DrstratError(
-                f"A variance of {aim.variance:.3g} would cost about {samples @ costs:.3g}, and the limit is "
+                f"A variance of {aim.variance:.3g} would cost {about} {samples @ costs:.3g}, and the limit is "
                 f"{limit:.3g}. Raise backend.target_variance or backend.cost_limit."
             )
         whole = (groups == useful).all(axis=1)  # one sample of it lets the batch speak for every level
@@ -169,15 +181,19 @@ def _optimism(pilot: Pilot) -> float:
     return (samples + regressors) / max(samples - regressors, 1)
 
 
-def _finished(outputs: Array, groups: BoolArray, counts: IntArray) -> list[Array]:
-    """For each group, (samples, levels), without the samples in which a run failed."""
-    parts = np.split(outputs, np.cumsum(groups.sum(axis=1) * counts)[:-1])
-    tables = []
-    for part, group, count in zip(parts, groups, counts, strict=True):
+def _finished(
+    problem: MultilevelProblem, runs: Runs, outputs: Array, groups: BoolArray, counts: IntArray
+) -> tuple[list[Array], Array]:
+    """The samples of each group in which no run failed, (samples, levels), and how many lie in each rare category."""
+    parts = np.split(np.arange(len(runs)), np.cumsum(groups.sum(axis=1) * counts)[:-1])
+    tables, met = [], []
+    for rows, group, count in zip(parts, groups, counts, strict=True):
         table = np.zeros((count, len(group)))
-        table[:, group] = part.reshape(-1, count).T
-        tables.append(table[(np.abs(table) < LARGEST_OUTPUT).all(axis=1)])
-    return tables
+        table[:, group] = outputs[rows].reshape(-1, count).T
+        kept = ~np.isnan(table).any(axis=1)
+        tables.append(table[kept])
+        met.append(rare_categories(problem.law).met_by(runs.inputs[rows[:count][kept]]))
+    return tables, np.array(met)
 
 
 def _outcome(
@@ -187,10 +203,12 @@ def _outcome(
     size: int,
     allocated: Allocated,
     samples: Sequence[Array],
+    met: Array,
 ) -> Outcome:
-    """`size` is the pilot's, with the samples that failed."""
-    estimate, shares = estimate_mean(pilot, allocated.by_fold, allocated.groups, samples)
+    """`size` is the pilot's, with the samples that failed. `met` is (groups, rare categories)."""
     groups = np.vstack([np.ones(problem.level_count, dtype=bool), allocated.groups])
+    evidence = Evidence(groups, [pilot.outputs, *samples], pilot.categories, met)
+    estimate, shares = estimate_mean(pilot, allocated.by_fold, allocated.groups, samples, evidence)
     counts = np.append(size, allocated.counts)
     costs = groups @ problem.costs * counts
     listed = [
@@ -213,9 +231,11 @@ def _outcome(
         findings.append(FailedRuns(failed_runs=lost))
     if not np.isfinite(estimate.standard_error):
         notes.append("No output varied, so the runs cannot tell how large a rare exception may be.")
-    elif aim.variance and estimate.standard_error**2 > MISSED * aim.variance:
+        return Outcome(estimates=[estimate], cost=float(costs.sum()), notes=notes, findings=findings)
+    notes += evidence.notes()
+    if aim.variance and (excess := estimate.standard_error / aim.variance * estimate.standard_error) > MISSED:
         notes.append(
-            f"The variance is {estimate.standard_error**2 / aim.variance:.2g} times the target: the budget ran out, or "
+            f"The variance is {excess:.2g} times the target: the budget ran out, or "
             "the pilot misjudged the need. Raise the budget or backend.pilot."
         )
     return Outcome(estimates=[estimate], cost=float(costs.sum()), notes=notes, findings=findings)

@@ -5,9 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from drstrat.estimates import PRIOR_RUNS, Estimate, mean_estimate, satterthwaite_freedom, unvaried_estimate
+from drstrat.estimation.unseen import unseen_variance
+from drstrat.helpers.units import unit_for
 from drstrat.mlmc.blue.allocation import best_coefficients
-from drstrat.mlmc.jumps import UNSEEN, find_jumps
-from drstrat.mlmc.terms import Term
+from drstrat.mlmc.blue.unseen import Evidence
+from drstrat.mlmc.categories import RareCategories
+from drstrat.mlmc.jumps import find_jumps
+from drstrat.mlmc.terms import FEWEST_PAIRS, Term
 from inner_solvers.arrays import Array, BoolArray
 
 FOLDS = 5
@@ -18,45 +22,38 @@ NUGGET = 1e-8  # of each level's variance, so that levels that are all but equal
 class Pilot:
     """Samples of every level, (samples, levels). Outputs are measured from their means, in the finest's deviations."""
 
-    def __init__(self, outputs: Array) -> None:
-        self._outputs = outputs
+    def __init__(self, outputs: Array, categories: RareCategories) -> None:
+        self.outputs = outputs
+        self.categories = categories
         self.centers = outputs[0] + (outputs - outputs[0]).mean(axis=0)
-        deviations = (outputs - self.centers).std(axis=0, ddof=1)
+        units = np.array([unit_for(level) for level in outputs.T])
+        deviations = units * ((outputs - self.centers) / units).std(axis=0, ddof=1)
         self.has_varied = deviations > 0
         self.unit = float(deviations[-1] or deviations.max() or 1.0)
-        self._units = np.where(
-            self.has_varied, deviations, self.unit
-        )  # each level's own, since only the finest's counts
+        # Each level has its own, since only the finest's counts.
+        self.units = np.where(self.has_varied, deviations, self.unit)
         self.samples = self.scaled(outputs)
         self.folds = np.arange(len(outputs)) % min(FOLDS, len(outputs))
-        self.jump = _largest_jump(outputs) / self.unit
 
     def scaled(self, outputs: Array) -> Array:
-        return (outputs - self.centers) / self._units
+        return (outputs - self.centers) / self.units
 
     def covariance(self, rows: BoolArray | slice = slice(None)) -> Array:
         """Levels that jump may part at inputs that the pilot missed, so each gets noise of its own."""
         covariance = np.atleast_2d(np.cov(self.samples[rows].T))
         variances = np.diag(covariance)
         variances = np.where(variances > NUGGET, variances, 1.0)
-        jump = _largest_jump(self._outputs[rows]) / self.unit
-        unseen = UNSEEN * jump**2 / variances[-1] / len(self.samples) / 2
+        expected = (
+            len(self.samples) * self.categories.chances[None]
+        )  # the counts would tell of the other rows
+        every = np.ones((1, len(variances)), dtype=bool)
+        jump = Evidence(every, [self.outputs[rows]], self.categories, expected).jumps(self.units)[-1]
+        unseen = unseen_variance(jump, 1) / variances[-1] / len(self.samples) / 2
         return covariance + (NUGGET + unseen) * np.diag(variances)
 
 
-def _largest_jump(outputs: Array) -> float:
-    """The finest outputs' range if they, or the differences between levels, jump. Otherwise 0."""
-    finest = outputs[:, -1]
-    own = find_jumps(Term(finest, np.zeros(len(finest))))
-    between = [find_jumps(Term(finest, coarser)) for coarser in outputs.T[:-1]]
-    is_discrete = own.is_tied or len(np.unique(finest)) <= len(finest) / 2
-    if is_discrete:
-        return float(np.ptp(finest) or np.ptp(outputs))
-    return max(each.size for each in [own, *between])
-
-
 def estimate_mean(
-    pilot: Pilot, by_fold: Array, groups: BoolArray, outputs: Sequence[Array]
+    pilot: Pilot, by_fold: Array, groups: BoolArray, outputs: Sequence[Array], evidence: Evidence
 ) -> tuple[Estimate, Array]:
     """Also each group's share of the variance. `outputs` are (samples, levels), with 0 for a level not in the group.
 
@@ -76,31 +73,45 @@ def estimate_mean(
     ]
     coefficients[0] += of_pilot.mean(axis=0)
     value = float(pilot.centers[-1] + pilot.unit * sum(each.mean() for each in terms if len(each)))
-    variances, freedoms, thirds = _errors(terms, coefficients, pilot)
     if not any(np.ptp(each) for each in terms if len(each)):
         return unvaried_estimate("mean", value, event_weight=1 / len(of_pilot)), np.zeros(len(every))
+    unit = unit_for(*terms, power=4)  # a pilot that never varied gave no size
+    jumps = np.max(evidence.jumps(pilot.units) * np.abs(coefficients), axis=1)
+    variances, freedoms, thirds = _errors(
+        [each / unit for each in terms], coefficients / unit, jumps / unit, pilot
+    )
     variance = float(variances.sum())
-    estimate = mean_estimate(
+    error = mean_estimate(
         "mean",
-        value,
-        pilot.unit**2 * variance,
+        0.0,
+        variance,
         freedom=satterthwaite_freedom(variances, freedoms),
         skewness=float(thirds.sum() / variance**1.5),
+    )
+    scale = pilot.unit * unit
+    interval = (value + scale * error.interval[0], value + scale * error.interval[1])
+    estimate = Estimate(
+        name="mean", value=value, standard_error=scale * error.standard_error, interval=interval
     )
     return estimate, variances / variance
 
 
-def _errors(terms: Sequence[Array], coefficients: Array, pilot: Pilot) -> tuple[Array, Array, Array]:
+def _errors(
+    terms: Sequence[Array], coefficients: Array, jumps: Array, pilot: Pilot
+) -> tuple[Array, Array, Array]:
     """Of each group's mean: the variance, pooled with the pilot's prediction; its freedom; and the third moment."""
     counts = np.maximum([len(each) for each in terms], 1)
     deviations = [each - each.mean() if len(each) else each for each in terms]
     predicted = np.var(pilot.samples @ coefficients.T, axis=0, ddof=1)
     freedoms = counts - 1 + PRIOR_RUNS
     seen = (np.array([each @ each for each in deviations]) + PRIOR_RUNS * predicted) / freedoms
-    unseen = UNSEEN * (pilot.jump * np.abs(coefficients).max(axis=1)) ** 2 / counts
+    own = [
+        find_jumps(Term(each, np.zeros(len(each)))).size if len(each) >= FEWEST_PAIRS else 0 for each in terms
+    ]
+    unseen = unseen_variance(np.maximum(jumps, own), 1 / counts)
     thirds = np.array([np.sum(each**3) for each in deviations]) / counts**3.0
     tails = np.array([_kurtosis(each) for each in deviations])
-    return (seen + unseen) / counts, 2 * freedoms / (tails - 1), thirds
+    return seen / counts + unseen, 2 * freedoms / (tails - 1), thirds
 
 
 def _kurtosis(deviations: Array) -> float:

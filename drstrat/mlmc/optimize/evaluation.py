@@ -7,13 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from drstrat.errors import describe_failure
+from drstrat.errors import DrstratError, describe_failure
 from drstrat.estimates import Estimate
 from drstrat.helpers.plugins import imported
 from drstrat.memory import settle
 from drstrat.mlmc.backend import MLMC
 from drstrat.mlmc.findings import Levels
 from drstrat.mlmc.samples import NoEstimate
+from drstrat.mlmc.sizes import is_held
 from drstrat.problems.multilevel import MultilevelProblem
 from drstrat.result import Outcome
 from drstrat.runs import Runs
@@ -56,6 +57,7 @@ class Evaluator:
             if goal.exact is not None
         }
         self._wanted: dict[int, Array] = {}
+        self._wild_limits: dict[int, float | None] = {}  # as each goal's first design set it
 
     def forget_samples(self) -> None:
         """Start the next estimates from a pilot."""
@@ -76,7 +78,12 @@ class Evaluator:
                 at_design = self._problem.at(design, number if goal.levels else 0)
                 try:
                     outcome = yield from self._estimators[number].steps(
-                        at_design, self._budget, rng, self._wanted.get(number), in_search=True
+                        at_design,
+                        self._budget,
+                        rng,
+                        self._wanted.get(number),
+                        in_search=True,
+                        wild_limit=self._wild_limits.get(number),
                     )
                 except NoEstimate as error:
                     failure = f"The {goal_name(number)} has no estimate. {error}"
@@ -85,6 +92,9 @@ class Evaluator:
                 found.cost += outcome.cost
                 if levels := outcome.found(Levels):
                     self._wanted[number] = np.array(levels.planned)
+                    self._wild_limits[number] = levels.wild_limit
+                if goal.statistic == "variance":
+                    _check_variance(outcome, goal_name(number))
                 estimate = next(each for each in outcome.estimates if each.name == goal.statistic)
             found.estimates.append(_less_offset(estimate, goal_name(number), goal.offset))
         return found
@@ -114,6 +124,15 @@ def best_evaluated(evaluated: list[Evaluated]) -> Evaluated:
     excess = np.maximum(values[:, 1:], 0)
     largest = np.where(excess.any(axis=0), excess.max(axis=0), 1)
     return worked[np.lexsort([values[:, 0], (excess / largest).sum(axis=1)])[0]]
+
+
+def _check_variance(outcome: Outcome, goal: str) -> None:
+    sigma = next(each.value for each in outcome.estimates if each.name == "sigma")
+    if sigma and not is_held(sigma * sigma):
+        raise DrstratError(
+            f"The {goal} is a variance of {sigma:.3g} squared, which a float64 cannot hold. "
+            "Set its statistic to sigma, and its offset to the root."
+        )
 
 
 def _less_offset(estimate: Estimate, name: str, offset: float) -> Estimate:

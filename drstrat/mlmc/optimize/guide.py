@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from drstrat.errors import DrstratError, PluginError, describe_failure
+from drstrat.helpers.units import unit_for
 from drstrat.memory import settle
 from drstrat.mlmc.optimize.base import Answer, Observation, Optimizer, Search, Trial
 from drstrat.mlmc.optimize.evaluation import Evaluated, best_evaluated
@@ -16,6 +17,7 @@ from inner_solvers.arrays import Array
 MOST_FIRST_FAILURES = 20  # designs, with none that works, that put the fault on the simulator
 PROBE_STEP = 0.15  # of the bounds' width: how much further from a failed start each probe may lie
 ROUND_OFF = 1e-9  # of that width: designs this close are the same
+POWER = 16  # goals beyond 1e±15 are rescaled, which leaves any optimizer room for their growth along the path
 
 
 class Guide:
@@ -32,6 +34,7 @@ class Guide:
         self._evaluations = evaluations
         self._rng = rng
         self._search: Search | None = None
+        self._units: Array | float = 1.0  # of each goal, as the optimizer is told it
         # An error waits here, since it does not count while the stored trials go on.
         self._proposal: Trial | Answer | DrstratError
         self._begin(start)
@@ -43,6 +46,10 @@ class Guide:
         return step
 
     def tell(self, found: Evaluated) -> None:
+        if not found.failure and all(each.failure for each in self.evaluated):
+            self._units = np.array(
+                [unit_for(each, power=POWER) for each in np.c_[found.values, found.errors]]
+            )
         self.evaluated.append(found)
         if all(each.failure for each in self.evaluated):
             self._search = None
@@ -111,14 +118,15 @@ class Guide:
 
     def _observe(self, found: Evaluated) -> Observation:
         """A failed design stands in as no better than any other, and as breaking every constraint."""
+        design, units = found.design.copy(), self._units
         if not found.failure:
-            return Observation(values=found.values, errors=found.errors, design=found.design.copy())
+            return Observation(values=found.values / units, errors=found.errors / units, design=design)
         worked = [each for each in self.evaluated if not each.failure]
         values = np.array([each.values for each in worked])
         worst = np.abs(values).max(axis=0)
         worst[0] = values[:, 0].max()
         errors = np.max([each.errors for each in worked], axis=0)
-        return Observation(values=worst, errors=errors, design=found.design.copy(), failed=True)
+        return Observation(values=worst / units, errors=errors / units, design=design, failed=True)
 
     def _probe(self) -> Trial | DrstratError:
         """While no design has worked, no optimizer has anything to go by. Look ever further from the start."""

@@ -13,6 +13,7 @@ from drstrat.estimation.failures import learnable_runs
 from drstrat.helpers import checks
 from drstrat.memory import settle, storable
 from drstrat.problems.continuous import ContinuousProblem
+from drstrat.problems.scale import Scale
 from drstrat.result import Outcome
 from drstrat.runs import Runs
 from drstrat.sampling.allocation import allocate_runs, batch_sizes
@@ -44,7 +45,7 @@ class _Cube:
     highs: Array
     unit: Array  # each run's point,
     cell: IntArray  # the cell that now holds it,
-    g: Array  # and its g
+    outputs: Array  # and its output
 
     @classmethod
     def whole(cls, dimensions: int) -> Self:
@@ -71,18 +72,19 @@ class _Cube:
         highs[k, j] = lows[-1, j] = (self.lows[k, j] + self.highs[k, j]) / 2
         return replace(self, lows=lows, highs=highs, cell=cell)
 
-    def add(self, new: _Round, g: Array) -> Self:
+    def add(self, new: _Round, outputs: Array) -> Self:
         halved = self.halve(new.halving)
         return replace(
             halved,
             unit=np.vstack([self.unit, new.unit]),
             cell=np.concatenate([halved.cell, new.cell]),
-            g=np.concatenate([self.g, g]),
+            outputs=np.concatenate([self.outputs, outputs]),
         )
 
     def estimate(self, problem: ContinuousProblem) -> Outcome:
-        by_cell = self.g[np.argsort(self.cell)]
-        return outcome(problem, [stratified_batch(self.cells, np.bincount(self.cell), by_cell)])
+        scale = Scale.of(problem.output, self.outputs)
+        by_cell = scale.g(self.outputs[np.argsort(self.cell)])
+        return outcome(problem, [stratified_batch(self.cells, np.bincount(self.cell), by_cell)], scale=scale)
 
 
 class AdaptiveSS(ContinuousBackend):
@@ -124,16 +126,17 @@ class AdaptiveSS(ContinuousBackend):
             outputs = yield from log.simulate(
                 new.runs, partial(cube.estimate, problem) if number > 1 else None
             )
-            cube = cube.add(new, problem.output(outputs))
+            cube = cube.add(new, outputs)
         return cube.estimate(problem)
 
     def _draw_round(
         self, problem: ContinuousProblem, cube: _Cube, size: int, number: int, rng: np.random.Generator
     ) -> _Round:
-        rows, known = _unit_free_runs(cube.g)
+        g = Scale.of(problem.output, cube.outputs).g(cube.outputs)
+        rows, known = _unit_free_runs(g)
         halving = best_halving(cube.cells.probabilities, cube.cell[rows], cube.upper[rows], known, self.alpha)
         cube = cube.halve(halving)
-        counts = self._top_up(cube.cells.probabilities, cube.cell, cube.g, size)
+        counts = self._top_up(cube.cells.probabilities, cube.cell, g, size)
         unit = cube.cells.draw(counts, rng)
         cell = stratum_of_runs(counts)
         runs = make_runs(problem.law.from_unit(unit), rng, number, cell)

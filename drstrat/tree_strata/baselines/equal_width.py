@@ -12,6 +12,7 @@ from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
 from drstrat.problems.laws.guard import cut_cells
+from drstrat.problems.scale import Scale
 from drstrat.sampling.allocation import allocate_runs
 from drstrat.sampling.batches import outcome, stratified_batch
 from drstrat.sampling.continuous import ContinuousBackend, RunLog
@@ -52,7 +53,7 @@ class EqualWidth(ContinuousBackend):
             return StratifiedRuns.draw(cells, per_cell * (p > 0), rng, PILOT)
 
         def draw_batch() -> StratifiedRuns:
-            rows, known = learnable_runs(problem.output(pilot))
+            rows, known = learnable_runs(Scale.of(problem.output, pilot).g(pilot))
             deviations = _deviations(piloted.strata[rows], known, len(p))
             counts = allocate_runs(p, deviations, budget - len(pilot), defensive=0.0, least=LEAST)
             return StratifiedRuns.draw(cells, counts, rng, 1)
@@ -62,7 +63,9 @@ class EqualWidth(ContinuousBackend):
         pilot = yield from log.simulate(piloted.runs)
         drawn = settle("batch", draw_batch, rng)
         outputs = yield from log.simulate(drawn.runs)
-        return outcome(problem, [stratified_batch(drawn, drawn.counts, problem.output(outputs))], pilot=pilot)
+        scale = Scale.of(problem.output, pilot, outputs)
+        batch = stratified_batch(drawn, drawn.counts, scale.g(outputs))
+        return outcome(problem, [batch], scale=scale, pilot=pilot)
 
 
 def halves(law: InputLaw) -> tuple[Array, Array]:
