@@ -105,6 +105,10 @@ class Estimate:
         """
         figures = {key: value for key, value in vars(self).items() if key != "name" and value is not None}
         scaled = {key: times_unit(value, unit, power) for key, value in figures.items()}
+        # An end that float64 cannot hold is rounded outward, so that the interval still holds the truth.
+        lower, upper = scaled["interval"]
+        has_vanished = self.interval[1] > 0 and not upper
+        scaled["interval"] = [min(lower, sys.float_info.max), math.ulp(0.0) if has_vanished else upper]
         return replace(self, **{key: tuple(x) if isinstance(x, list) else x for key, x in scaled.items()})
 
 
@@ -129,18 +133,6 @@ class Jumps(NamedTuple):
     step: float = 0.0
     up: float = 0.0  # `step`, times the share of the runs that could cross upward
     down: float = 0.0
-
-
-def out_of_unit(estimate: Estimate, unit: float, power: float = 1) -> Estimate:
-    """An estimate that was made from outputs divided by `unit`, in their own unit. It is of their `power`."""
-    if unit == 1:
-        return estimate
-    figures = [estimate.value, estimate.standard_error, *estimate.interval]
-    value, error, lower, upper = times_unit(figures, unit, power)
-    # An end that float64 cannot hold is rounded outward, so that the interval still holds the truth.
-    lower = min(lower, sys.float_info.max)
-    upper = math.ulp(0.0) if estimate.interval[1] > 0 and not upper else upper
-    return replace(estimate, value=value, standard_error=error, interval=(lower, upper))
 
 
 def satterthwaite_freedom(variances: Array, freedoms: Array | IntArray, known: float = 0.0) -> float:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from drstrat.estimates import SHORT_PILOT, STOPPING_ALLOWANCE, Estimate, out_of_unit
+from drstrat.estimates import SHORT_PILOT, STOPPING_ALLOWANCE, Estimate
 from drstrat.helpers.notes import Kind, Note
 from drstrat.helpers.units import times_unit
 from drstrat.mlmc.diagnosis import level_notes, term_costs
@@ -39,7 +39,7 @@ def outcome(allocator: Allocator, samples: Samples, last: Round) -> Outcome:
     error = found[STATISTICS.index(aim.statistic)].standard_error
     cost = samples.cost
     notes = _unheld_variance_notes(found[STATISTICS.index("variance")], samples.unit)
-    found = [out_of_unit(each, samples.unit, power_of(each.name)) for each in found]
+    found = [each.times(samples.unit, power_of(each.name)) for each in found]
     of_variance = found[STATISTICS.index("variance")]
     shown = found[STATISTICS.index(aim.statistic)].standard_error
     findings: list[Finding] = []

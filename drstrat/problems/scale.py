@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from drstrat.estimates import Estimate, out_of_unit
+from drstrat.estimates import Estimate
 from drstrat.helpers.units import times_unit, unit_for
 from drstrat.problems.output import Output
 from inner_solvers.arrays import Array
@@ -43,4 +43,4 @@ class Scale:
         return times_unit(values, self.unit / self.load_unit, self.power)
 
     def shown_estimate(self, estimate: Estimate) -> Estimate:
-        return out_of_unit(estimate, self.unit / self.load_unit, self.power)
+        return estimate.times(self.unit / self.load_unit, self.power)

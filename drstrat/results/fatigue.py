@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from drstrat.estimates import out_of_unit
 from drstrat.estimation.quantities.damage import Damage, MeanDamage
 from drstrat.helpers.notes import Kind, Note
 from drstrat.result import Outcome, Result
@@ -26,7 +25,7 @@ def with_equivalent_loads(result: Result) -> Result:
             output = outputs.get(found.name.partition(":")[0], result.problem.output)
             if output.wohler:
                 damages.append(found)
-                found = out_of_unit(Damage(output).load_estimate(found), load_unit_of(outcome))
+                found = Damage(output).load_estimate(found).times(load_unit_of(outcome))
             estimates.append(found)
         return replace(outcome, estimates=estimates, findings=[*outcome.findings, MeanDamage(damage=damages)])
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from drstrat.dr_strat.estimator import as_planned
 from drstrat.errors import DrstratError
-from drstrat.estimates import BoundedEstimate, Estimate, out_of_unit
+from drstrat.estimates import BoundedEstimate, Estimate
 from drstrat.estimation.sample import Sample
 from drstrat.helpers.notes import Note, kind_of
 from drstrat.mlmc.optimize.findings import SearchedDesign
@@ -133,7 +133,7 @@ def _in_one_load_unit(outcomes: Sequence[Outcome], output: Output) -> tuple[list
     def converted(outcome: Outcome) -> Outcome:
         ratio = load_unit_of(outcome) / unit
         return replace(
-            outcome, estimates=[out_of_unit(each, ratio, output.wohler or 1) for each in outcome.estimates]
+            outcome, estimates=[each.times(ratio, output.wohler or 1) for each in outcome.estimates]
         )
 
     return list(map(converted, outcomes)), unit
