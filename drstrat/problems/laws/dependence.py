@@ -59,7 +59,8 @@ class Dependent(InputLaw):
         self.copula: _Gaussian | _OfOpenTURNS
         if copula is None:
             wanted = _matrix("problem.correlation", correlation, random.names)
-            self.copula = _Gaussian(score_correlations(wanted, random.names, random.marginals))
+            of_scores, notes = score_correlations(wanted, random.names, random.marginals)
+            self.copula, self.notes = _Gaussian(of_scores), [*self.notes, *notes]
         else:
             self.copula = _copula(copula, random.names)
 

@@ -84,6 +84,7 @@ def _parameters(what: str, settings: Mapping[str, Any], inputs: Mapping[str, Arr
     for key, value in settings.items():
         if key == "family" or value is None:
             continue
+        number: Array | float
         if inputs is not None and isinstance(value, str):
             number = evaluate_formula(f"{what}: {key}", value, inputs)
         else:

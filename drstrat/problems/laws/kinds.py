@@ -60,13 +60,14 @@ class Chain(InputLaw):
         """Those of the inputs, if any is an integer or a category."""
         found: list[InputType] = []
         tried: list[np.ndarray] = []
-        for j, ((_, parents), chances) in enumerate(
-            zip(self._links, trial_chances(self.dimensions), strict=True)
-        ):
+        chances = trial_chances(self.dimensions)
+        if not any(parents for _, parents in self._links):
+            chances = chances[:, :1]
+        for j, (_, parents) in enumerate(self._links):
             with self._blamed(j):
                 law = self._law(j, [tried[parent] for parent in parents])
                 found.append(type_of(law))
-                values = np.ma.filled(law.ppf(chances), np.nan)
+                values = np.ma.filled(law.ppf(chances[j]), np.nan)
                 tried.append(found[-1].values(np.nan_to_num(values, nan=np.nan_to_num(values[0]))))
         return unless_all_real(found)
 

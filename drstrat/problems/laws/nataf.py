@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from drstrat.errors import DrstratError
+from drstrat.helpers.notes import Kind, Note
 from drstrat.problems.laws.marginals import type_of
 from drstrat.problems.laws.quadrature import has_moment, tail_power
 from inner_solvers.arrays import Array
@@ -17,16 +18,29 @@ WEIGHTS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 NEARLY_ONE = 1 - 1e-9
 TOLERANCE = 1e-4  # in a correlation: a hundred million runs could not show less
 FAR_SHARE = 1e-2  # of a variance. If the last unit of scores holds more, the sum misses a part that matters.
+NOTED_SHARE = 1e-3
 
 
-def score_correlations(wanted: Array, names: Sequence[str], laws: Sequence[Any]) -> Array:
-    """The matrix of the Gaussian copula under which inputs with these `laws` have the correlations `wanted`."""
+def score_correlations(wanted: Array, names: Sequence[str], laws: Sequence[Any]) -> tuple[Array, list[str]]:
+    """The matrix of the Gaussian copula under which inputs with these `laws` have the correlations `wanted`.
+
+    With it comes a warning for each input whose tail makes that only approximate.
+    """
     pairs = [(a, b) for a, b in combinations(range(len(names)), 2) if wanted[a, b]]
     inputs = {j: _Standardized(names[j], laws[j]) for j in sorted({j for pair in pairs for j in pair})}
     found = np.eye(len(names))
     for a, b in pairs:
         found[a, b] = found[b, a] = _solve(inputs[a], inputs[b], wanted[a, b])
-    return found
+    notes: list[str] = [
+        Note(
+            f"{each.unseen:.1%} of the variance of {each.name} lies further out in its tail than is ever drawn, so its "
+            "correlations are only approximate. A copula states the dependence exactly.",
+            Kind.WARNING,
+        )
+        for each in inputs.values()
+        if each.unseen > NOTED_SHARE
+    ]
+    return found, notes
 
 
 class _Standardized:
@@ -38,7 +52,10 @@ class _Standardized:
         if type_of(law).labels:
             raise DrstratError(f"{name} is a category, which has no correlation. Give a copula instead.")
         self.name = name
-        if not has_moment(tail_power(law.ppf), 2):
+        # scipy finds a count's far quantile by listing all below it, so its own variance is asked first.
+        with np.errstate(invalid="ignore"):
+            is_wild_count = hasattr(law, "pmf") and hasattr(law, "var") and not np.isfinite(law.var())
+        if (is_wild_count and np.isfinite(law.ppf(0.5))) or not has_moment(tail_power(law.ppf), 2):
             raise self._no_variance()
         values = np.asarray(law.ppf(ndtr(SCORES)), dtype=np.float64)
         if not np.isfinite(values).all():
@@ -48,8 +65,9 @@ class _Standardized:
             )
         gaps = values - values @ WEIGHTS
         self.values = gaps / self._deviation(law, gaps) if np.ptp(values) else np.zeros_like(values)
+        self.unseen = 1 - WEIGHTS @ self.values**2 if self.values.any() else 0.0  # of the variance
         self.terms = _hermite_terms(self.values * WEIGHTS)
-        self.left_out = max(1 - self.terms @ self.terms, 0.0)  # the variance beyond those terms
+        self.left_out = max(1 - float(self.terms @ self.terms), 0.0)  # the variance beyond those terms
 
     def _deviation(self, law: Any, gaps: Array) -> float:
         """Of a heavy tail, the law's own, since much of the variance lies where no chance can be told from 1."""

@@ -37,7 +37,7 @@ def drawn_moments(quantiles: Quantiles, step: float) -> DrawnMoments:
     weights = np.exp(-(scores**2) / 2)
     weights /= weights.sum()
     values = _where_known(quantiles, ndtr(scores))
-    mean = weights @ values
+    mean = float(weights @ values)
     gaps = np.abs(values - mean)
     std = np.sqrt(weights @ gaps**2)
     mean_doubt = _beyond_reach(scores, weights * gaps)

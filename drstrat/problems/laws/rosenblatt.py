@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from drstrat.errors import DrstratError
+from drstrat.helpers.extras import import_extra
 from drstrat.problems.laws.base import HALF_SOBOL_STEP
 from drstrat.problems.laws.cells import EDGE
 from inner_solvers.arrays import Array
@@ -98,14 +99,13 @@ def check_draws(what: str, law: Any, from_unit: Callable[[Array], Array]) -> Non
 
 def _sample(law: Any, count: int) -> Array:
     """The same draws each time. OpenTURNS has one generator, which is left as it was found."""
-    from openturns import RandomGenerator
-
-    state = RandomGenerator.GetState()
-    RandomGenerator.SetSeed(0)
+    generator = import_extra("openturns", "openturns", "A law of OpenTURNS").RandomGenerator
+    state = generator.GetState()
+    generator.SetSeed(0)
     try:
         return np.array(law.getSample(count))
     finally:
-        RandomGenerator.SetState(state)
+        generator.SetState(state)
 
 
 def _distance(ours: Array, theirs: Array) -> float:

@@ -142,6 +142,8 @@ def _axis(what: str, given: Any, usual_strata: int, counts: Collection[str]) -> 
 
 def _for_a_count(what: str, stated: Axis) -> Axis:
     """Bins of several whole counts stay as they are. Otherwise each count in the range gets a bin around it."""
+    if _is_whole(stated.step) and _is_whole(stated.low + 0.5) and _is_whole(stated.centers[0]):
+        return stated  # its bins were laid around whole numbers already
     if _is_whole(stated.step) and round(stated.step) > 1 and _is_whole(2 * stated.low):
         return replace(stated, is_count=True)
     first, last = math.ceil(stated.low), math.floor(stated.high)
