@@ -38,4 +38,4 @@ def times_unit(values: Any, unit: float, power: float = 1) -> Any:
 def standard_deviation(values: Array, ddof: int = 0) -> float:
     """numpy's, at any size."""
     unit = unit_for(values)
-    return unit * float(np.std(values / unit, ddof=ddof))
+    return unit * float(np.std(values / unit, ddof=ddof)) if np.isfinite(values).all() else math.nan

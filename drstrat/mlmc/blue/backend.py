@@ -27,9 +27,7 @@ from inner_solvers.arrays import Array, BoolArray, IntArray
 LEAST_PILOT = 6
 PILOT_PER_LEVEL = 3
 MISSED = 1.5  # a variance this many times the target gets a note
-LEAST_TARGET = (
-    1e-16  # of the output's variance: beyond any number of runs, and still within the solver's reach
-)
+LEAST_TARGET = 1e-14  # of the output's variance: beyond any number of runs
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -142,8 +140,15 @@ class MLBLUE(Backend[MultilevelProblem]):
         useful[-1] = True
         groups = candidate_groups(problem.costs, useful)
         limit = plain_cost = aim.budget
-        variance = aim.variance and max(aim.variance / pilot.unit / pilot.unit, LEAST_TARGET)
-        if aim.variance:
+        variance = aim.variance / pilot.unit / pilot.unit
+        if variance < LEAST_TARGET and aim.budget == math.inf:
+            raise DrstratError(
+                f"No number of runs reaches a variance of {aim.variance:.3g}, since one has a standard deviation "
+                f"of {pilot.unit:.3g}. Raise backend.target_variance, or give a budget."
+            )
+        if variance < LEAST_TARGET:
+            variance = 0.0  # the budget decides
+        else:
             limit = min(limit, self.cost_limit or DEFAULT_LIMIT * problem.costs[-1])
             plain_cost = min(limit, problem.costs[-1] / variance)
         costs = groups @ np.maximum(problem.costs, plain_cost / self.max_runs)  # so that `max_runs` holds
@@ -152,9 +157,8 @@ class MLBLUE(Backend[MultilevelProblem]):
         wanted, by_fold = map(np.array, zip(*folds, strict=True))
         samples = wanted.mean(axis=0)
         if samples @ costs > limit * (1 + 1e-6):
-            about = "about" if variance > LEAST_TARGET else "more than"
             raise DrstratError(
-                f"A variance of {aim.variance:.3g} would cost {about} {samples @ costs:.3g}, and the limit is "
+                f"A variance of {aim.variance:.3g} would cost about {samples @ costs:.3g}, and the limit is "
                 f"{limit:.3g}. Raise backend.target_variance or backend.cost_limit."
             )
         whole = (groups == useful).all(axis=1)  # one sample of it lets the batch speak for every level
