@@ -28,7 +28,8 @@ class Axis:
     high: float
     bins: int
     cuts: tuple[int, ...] = ()  # the first bin of each stratum but the first
-    is_count: bool = False  # whether runs are made at whole numbers only
+
+    is_count = False  # no field, since a ledger knows an axis by its fields
 
     @property
     def step(self) -> float:
@@ -40,8 +41,7 @@ class Axis:
 
     @property
     def centers(self) -> Array:
-        middles = self._at(np.arange(0.5, self.bins, dtype=np.float64))
-        return np.floor(middles) if self.is_count else middles
+        return self._at(np.arange(0.5, self.bins, dtype=np.float64))
 
     @property
     def is_off_center(self) -> bool:
@@ -59,6 +59,16 @@ class Axis:
         """Rounded, so that a simulator is handed 0.15 and not 0.15000000000000002."""
         decimals = DECIMALS - math.floor(math.log10(self.step))
         return np.round(self.low + places * self.step, decimals) + 0.0  # the sum turns −0 into 0
+
+
+class CountAxis(Axis):
+    """Bins that are run at whole numbers only."""
+
+    is_count = True
+
+    @property
+    def centers(self) -> Array:
+        return np.floor(super().centers)
 
 
 class Grid:
@@ -145,14 +155,14 @@ def _for_a_count(what: str, stated: Axis) -> Axis:
     if _is_whole(stated.step) and _is_whole(stated.low + 0.5) and _is_whole(stated.centers[0]):
         return stated  # its bins were laid around whole numbers already
     if _is_whole(stated.step) and round(stated.step) > 1 and _is_whole(2 * stated.low):
-        return replace(stated, is_count=True)
+        return CountAxis(stated.name, stated.low, stated.high, stated.bins)
     first, last = math.ceil(stated.low), math.floor(stated.high)
     if not 0 <= last - first < MOST_POINTS:
         raise DrstratError(
             f"{what} is a count, and its range holds {last - first + 1:,} whole numbers. "
             "Give it a whole low, high and step."
         )
-    return Axis(stated.name, first - 0.5, last + 0.5, last - first + 1, is_count=True)
+    return CountAxis(stated.name, first - 0.5, last + 0.5, last - first + 1)
 
 
 def _is_whole(number: float) -> bool:

@@ -1,7 +1,6 @@
 """Input models from named families: each bin gets its exact probability."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -99,7 +98,7 @@ def _shift(what: str, law: Any, axis: Axis, masses: Array) -> list[str]:
     is_exact = axis.is_count and axis.step == 1 and type_of(law).is_integer
     if not hasattr(law, "pmf") or is_exact or not masses.any():
         return []
-    fine = replace(axis, bins=FINER * axis.bins, is_count=False)
+    fine = Axis(axis.name, axis.low, axis.high, FINER * axis.bins)
     before = np.average(fine.centers, weights=_masses(law, fine))
     shift = np.average(axis.centers, weights=masses) - before
     if abs(shift) <= NOTED_SHIFT * axis.step:
