@@ -48,6 +48,16 @@ class Optimization(Backend[MultilevelProblem]):
         max_evaluations: int = 100,
         match_goals: bool = True,
     ) -> None:
+        if not isinstance(optimizer, Optimizer):
+            raise DrstratError(
+                f"Optimization's optimizer must be an Optimizer, not {_described(optimizer)}. "
+                "Give drstrat.Snowpac() or drstrat.ConstrainedBO()."
+            )
+        if not isinstance(estimator, MLMC | None):
+            raise DrstratError(
+                f"Optimization cannot estimate its designs with {_described(estimator)}: it needs an estimator that "
+                "can aim at each goal's statistic. Give drstrat.MLMC(), with finest_only=True for plain Monte Carlo."
+            )
         self.optimizer = optimizer
         self.estimator = estimator or MLMC()
         self.max_evaluations = checks.whole(
@@ -93,3 +103,7 @@ class Optimization(Backend[MultilevelProblem]):
                 offer_interim(log.so_far)
         evaluator.forget_samples()
         return log.conclude(step, (yield from evaluator.evaluate(step.design, rng)))
+
+
+def _described(given: object) -> str:
+    return f"the class {given.__name__} itself" if isinstance(given, type) else type(given).__name__

@@ -65,3 +65,19 @@ def test_the_command_leaves_the_design_the_trace_and_the_path(command):
 )
 def test_what_cannot_be_optimized_is_refused(command, arguments, words):
     assert words in command("task=optimize", *arguments.split()).error
+
+
+@pytest.mark.parametrize(
+    "estimator", [drstrat.AdaptiveDRStrat(), drstrat.DRStrat(), drstrat.MLBLUE(), drstrat.MLMC, "mlmc"]
+)
+def test_an_estimator_that_cannot_serve_is_refused_in_words(estimator):
+    with pytest.raises(
+        drstrat.DrstratError, match=r"cannot estimate its designs with .* Give drstrat.MLMC\(\)"
+    ):
+        drstrat.Optimization(drstrat.ConstrainedBO(), estimator)
+
+
+@pytest.mark.parametrize("optimizer", [drstrat.BayesianSearch(), drstrat.MLMC(), drstrat.ConstrainedBO, None])
+def test_what_is_no_optimizer_is_refused_in_words(optimizer):
+    with pytest.raises(drstrat.DrstratError, match=r"must be an Optimizer, not .* drstrat.ConstrainedBO\(\)"):
+        drstrat.Optimization(optimizer)
