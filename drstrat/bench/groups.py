@@ -49,7 +49,13 @@ class Group:
 def over_seeds(sweep: Sweep, *, brief: bool = False) -> list[Section]:
     """The mean of each measure over the seeds. `brief` keeps the columns that fit a terminal."""
     keys = [key for key in sweep.varied if key != "seed"]
-    groups = _groups(sweep, keys)
+    return results_of(keys, _groups(sweep, keys), seeds="seed" in sweep.varied, brief=brief)
+
+
+def results_of(
+    keys: Sequence[str], groups: Sequence[Group], *, seeds: bool, brief: bool = False, title: str = "Results"
+) -> list[Section]:
+    """A table and a figure with a row for each group. `seeds` says whether there were several."""
     measures = _measures(groups, brief)
     if not measures:
         return []
@@ -62,7 +68,6 @@ def over_seeds(sweep: Sweep, *, brief: bool = False) -> list[Section]:
         for group in groups
     ]
     table = Table([*(keys or ["Jobs"]), "Done", *measures.values()], rows, labels=max(len(keys), 1))
-    seeds = "seed" in sweep.varied
     text = (
         "Mean ± standard error over the seeds that are done."
         if seeds
@@ -71,13 +76,16 @@ def over_seeds(sweep: Sweep, *, brief: bool = False) -> list[Section]:
     done = [group for group in groups if group.rows]
     drawn = dict(list(measures.items())[:MOST_PANELS])
     chart = _chart(keys, done, drawn)
-    return [Section("Results", text=[text], figures=[chart], tables=[table])]
+    return [Section(title, text=[text], figures=[chart], tables=[table])]
 
 
 def _groups(sweep: Sweep, keys: Sequence[str]) -> list[Group]:
     grouped = defaultdict(list)
     for job in sweep.jobs:
-        grouped[tuple(job.keys[key] for key in keys)].append(job)
+        if "suite" not in (
+            job.result or {}
+        ):  # such a job may hold several contenders, which the verdict parts
+            grouped[tuple(job.keys[key] for key in keys)].append(job)
     return [
         Group(
             values,

@@ -118,6 +118,10 @@ def test_a_verdict_from_the_command_to_the_paper_and_the_notebook(command):
 
     for name, inches in (("regret", 7.0), ("regret_one_column", 3.4)):
         assert f"/MediaBox [ 0 0 {72 * inches:g} ".encode() in Path(f"out/figures/{name}.pdf").read_bytes()
+    own = sweep.verdict.set_index("contender").seconds
+    times = list(csv.DictReader(Path("out/tables/results.csv").read_text(encoding="utf-8-sig").splitlines()))
+    charged = {row["Contender"]: float(row["Seconds"].split()[0]) for row in times}
+    assert charged == pytest.approx(own.to_dict(), rel=1e-3) and Path("out/figures/results.pdf").is_file()
     assert r"log\_ei" in Path("out/tables/verdict.tex").read_text()
     assert len(list(csv.DictReader(Path("out/tables/verdict.csv").read_text().splitlines()))) == 5
     assert "6 jobs, 0 to run" in command("--config-dir", "conf", "-m", "+experiment=verdict", *words).output

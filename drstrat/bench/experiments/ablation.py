@@ -26,6 +26,9 @@ COLUMNS = {
     "price": ("Price", factor),
 }
 DARK_SHADE = 0.6  # of the darkest; a cell beyond it needs white text
+POINTS_PER_INCH = 72
+LETTER_WIDTH = 0.6  # of a digit, as a share of the font's size
+AXIS_LETTERS = 6  # the room that the axis's title and the margins take
 
 
 def ablation(sweep: Sweep) -> list[Section]:
@@ -173,9 +176,16 @@ def _paint_cross(names: list[str], columns: list[str], cells: np.ndarray, figure
     darkest = max(shades.max(), math.log(2))
     edges = (np.arange(count + 1) - 0.5 for count in cells.shape[::-1])
     axes.pcolormesh(*edges, shades, cmap="Blues", vmin=0, vmax=darkest, edgecolors="white")
+    letters = (
+        max(map(len, names))
+        + AXIS_LETTERS
+        + len(columns) * (max(len(factor(each)) for each in cells.flat) + 1)
+    )
+    fitting = figure.get_figwidth() * POINTS_PER_INCH / (letters * LETTER_WIDTH)
     for (row, column), cell in np.ndenumerate(cells):
         colour = "white" if shades[row, column] > DARK_SHADE * darkest else INK
-        axes.text(column, row, factor(cell), ha="center", va="center", color=colour)
+        text = axes.text(column, row, factor(cell), ha="center", va="center", color=colour)
+        text.set_fontsize(min(float(text.get_fontsize()), fitting))
     axes.set_xticks(range(len(columns)), columns)
     axes.set_yticks(range(len(names)), names)
     axes.set(xlabel="faces", ylabel="allocated for")

@@ -64,8 +64,8 @@ class CubeTask(Task):
     def search(self, contender: Contender, failures: list[str]) -> list[Evaluation]:
         measure, rng = self.measurer(self.stream(NOISE)), self.stream(SEARCH)
         record, trace = Record(), list[Evaluation]()
-        began = time.perf_counter()
         points, source = self.shared_starts(), "start"
+        began = time.perf_counter()  # the first contender alone would pay for making the domain
         while True:
             for point in points[: self.evaluations - len(trace)]:
                 measured = measure(point)

@@ -8,6 +8,7 @@ import numpy as np
 
 from drstrat.bench.experiments import shared
 from drstrat.bench.experiments.shared import Row, group_by, title_for
+from drstrat.bench.groups import Group, results_of
 from drstrat.bench.records import Sweep
 from drstrat.bench.suite.contenders import CONTROLS, CUTTING_PLANE
 from drstrat.bench.verdict import plots
@@ -112,6 +113,7 @@ def verdict(sweep: Sweep, *, brief: bool = False) -> list[Section]:
         sections.append(_ranking(case, found, warnings))
         if not brief:
             sections += [_by_problem(case, found), _targets(case, found), _pairs(case, found.pairs)]
+            sections += _times(case, found)
         rows += [{"case": case} | row for row in found.rows]
         pairs += [{"case": case} | vars(pair) for pair in found.pairs]
     if rows and not brief:
@@ -169,6 +171,17 @@ def _targets(case: str, found: Verdict) -> Section:
     caption = "Over all problems and seeds. Seconds are wall time, with the evaluations."
     figures = [Chart(partial(_paint_targets, found), caption, 3.6)] if found.common else []
     return Section(title_for("Targets", case), figures=figures)
+
+
+def _times(case: str, found: Verdict) -> list[Section]:
+    """Each contender's own seconds a search, seed by seed. A job's would charge the controls to greedy."""
+    groups = []
+    for row in found.rows:
+        by_seed = group_by(found.by_name[row["contender"]], lambda each: each.seed).values()
+        times = [{"seconds": float(np.mean([each.seconds[-1] for each in own]))} for own in by_seed]
+        groups.append(Group((row["contender"],), len(times), times))
+    seeds = any(group.jobs > 1 for group in groups)
+    return results_of(["Contender"], groups, seeds=seeds, title=title_for("Results", case))
 
 
 def _pairs(case: str, pairs: Sequence[Pair]) -> Section:
