@@ -162,7 +162,7 @@ def _kernel_regression(law: Any, inputs: ArrayLike, outputs: ArrayLike, bandwidt
     """Nadaraya and Watson's estimates of (h, t), the paper's (8), from the runs binned on the grid."""
     from scipy.special import ndtri, softmax
 
-    x, g = np.asarray(inputs, dtype=np.float64), np.asarray(outputs, dtype=np.float64)
+    x, g = (np.ma.asarray(one, dtype=np.float64).filled(np.nan) for one in (inputs, outputs))
     if x.ndim != 1 or x.shape != g.shape or len(x) < 3 or not np.isfinite(x + g).all():
         raise DrstratError(
             "The pilot must be (x, g): two lists of equal length, of 3 or more finite numbers."
