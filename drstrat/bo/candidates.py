@@ -79,11 +79,11 @@ def choose_candidates(
     from drstrat.bo.seeding import seeded
     from drstrat.bo.supplies import Evaluations, gather_arguments
 
-    values, errors = (
-        torch.tensor(each, dtype=torch.float64)[:, None] for each in (record.values, record.errors)
-    )
-    past = Evaluations(torch.tensor(np.array(record.points)), -values.log())
     with seeded(rng):
+        values, errors = (
+            torch.tensor(each, dtype=torch.float64)[:, None] for each in (record.values, record.errors)
+        )
+        past = Evaluations(torch.tensor(np.array(record.points)), -values.log())
         model = fit(past.X.clone(), past.Y.clone(), (errors / values) ** 2 if errors.any() else None)
         return best_candidates(
             acquisition, gather_arguments(model, past, torch.tensor(candidates)), count

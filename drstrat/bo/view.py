@@ -36,6 +36,11 @@ class PosteriorView(Model):
         self.train_inputs = (baseline,)
         self._is_ensemble = getattr(model, "_is_ensemble", False)
 
+    def __getattr__(self, name: str) -> Any:
+        """Anything else, such as the likelihood that a user's subclass reads, is the model's own."""
+        model = super().__getattr__("model")
+        return model if name == "model" else getattr(model, name)
+
     @property
     def num_outputs(self) -> int:
         return self.model.num_outputs
@@ -46,6 +51,17 @@ class PosteriorView(Model):
 
     def posterior(self, X: Tensor, *arguments: Any, **options: Any) -> Any:
         return self.model.posterior(X, *arguments, **options)
+
+    def transform_inputs(self, X: Tensor, input_transform: Any = None) -> Tensor:
+        return X
+
+    def train(self, mode: bool = True) -> "PosteriorView":
+        """`Model.train` would transform this view's `train_inputs`."""
+        self.model.train(mode)
+        return self
+
+    def eval(self) -> "PosteriorView":
+        return self.train(False)
 
     def forward(self, X: Tensor) -> Any:
         return self.model.posterior(X).distribution

@@ -73,8 +73,8 @@ def check_surrogate(surrogate: Surrogate) -> None:
         values = history.values.copy()
         evaluated = len(history)
         unseen = history.space.random(rng, UNSEEN_POINTS)
-        points = to_cube(np.vstack([history.allocations, unseen]), history.space)
         with seeded(rng):
+            points = to_cube(np.vstack([history.allocations, unseen]), history.space)
             model = surrogate.fit(history)
             with torch.no_grad():
                 posterior = model.posterior(points.unsqueeze(-2))

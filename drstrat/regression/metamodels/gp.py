@@ -57,7 +57,7 @@ class GPMetamodel(Metamodel):
             length_prior=(np.log(length), LOG_LENGTH_DEVIATION),
             least_length=LEAST_LENGTH,
         )
-        model = models.build_gp(torch.tensor(scores[rows]), torch.tensor(outputs[rows]), kernel)
+        model = models.build_gp(torch.from_numpy(scores[rows]), torch.from_numpy(outputs[rows]), kernel)
         models.fit_gp(model, self.iterations, retry=False)
         predictions = models.predict_means(model, scores)
         predictions[rows] = models.predict_left_out(model)

@@ -95,8 +95,8 @@ class Region:
         plausible = candidates[(means <= PLAUSIBLE * deviations).all(axis=1)][:SCORED]
         evaluated_means, _ = self._predict_constraints(self.evaluated)
         feasible = self.evaluated[(evaluated_means <= 0).all(axis=1)]
-        baseline = torch.as_tensor(self._to_unit(np.vstack([incumbent, feasible])))
         with seeded(rng):
+            baseline = torch.as_tensor(self._to_unit(np.vstack([incumbent, feasible])))
             model = self.goals[0].to_botorch(self.low, self.high)
             with torch.no_grad():
                 best = model.posterior(baseline[:1]).mean[0, 0]
