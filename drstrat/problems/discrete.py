@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
-from drstrat.helpers.units import times_unit
+from drstrat.helpers.units import times_unit, unit_for
 from drstrat.problems.base import FiniteInputs, Problem, default_input_names
 from drstrat.problems.output import Output
 from drstrat.problems.provenance import Provenance
@@ -268,13 +268,13 @@ class DiscreteProblem(Problem):
         return None if self.is_indicator and not self.output.is_event else self.output
 
     def task(self) -> Task:
-        """The stated moments are left out for a quantile, which they say little of, and for several quantities."""
+        """The stated moments are left out for a quantile, for several quantities, and at a size that needs a unit."""
         has_moments = self.has_moments and not self.quantities and not self.output.tail
-        scale = self.scale
-        stated = (scale.shown(self.mean), scale.shown(np.sqrt(self.variance)))
+        stated = (self.mean, np.sqrt(self.variance))
+        is_ordinary = self.is_indicator or self.unit == unit_for(*stated) == 1
         return replace(
             super().task(),
-            stated=stated if has_moments and scale.load_unit == 1 else None,
+            stated=stated if has_moments and is_ordinary else None,
             pilot=self.pilot_results if self.other_inputs else None,
         )
 
