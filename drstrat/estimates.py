@@ -7,7 +7,7 @@ weighted runs, come from `drstrat/estimation/interval.py`. docs/methods/interval
 import math
 import sys
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from drstrat.helpers.units import times_unit
 from inner_solvers.arrays import Array, IntArray
@@ -109,7 +109,8 @@ class Estimate:
         lower, upper = scaled["interval"]
         has_vanished = self.interval[1] > 0 and not upper
         scaled["interval"] = [min(lower, sys.float_info.max), math.ulp(0.0) if has_vanished else upper]
-        return replace(self, **{key: tuple(x) if isinstance(x, list) else x for key, x in scaled.items()})
+        changes: dict[str, Any] = {key: tuple(x) if isinstance(x, list) else x for key, x in scaled.items()}
+        return replace(self, **changes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,6 +122,8 @@ class BoundedEstimate(Estimate):
         value: the estimate with each failed run given the mean of its stratum. It may be biased.
         standard_error: the larger of the two bounds' standard errors.
         interval: spans the 95% intervals of both bounds.
+        interval_if_random: the interval that holds if the runs failed by chance alone.
+        raw_value: `value` before it was kept within 0 and 1, if it fell outside.
         bounds: the estimates with every failed run counted safe, and counted as an exceedance.
     """
 

@@ -62,6 +62,6 @@ def _for_new_output(problem: DiscreteProblem, allocation: Allocation, planned: O
     center = 0.0
     if not problem.is_indicator and centers_of(allocation) is not None and planned.is_event:
         threshold = np.mean([end for end in (planned.below, planned.above) if end is not None])
-        center = float(problem.scale.g(threshold))
+        center = float(problem.scale.g(np.asarray(threshold)))
     seen.centers = np.full(len(allocation.runs), center)
     return seen
