@@ -7,7 +7,7 @@ from scipy import stats
 import drstrat
 from drstrat.mlmc.categories import rare_categories
 from drstrat.mlmc.steps import widest_step
-from experiments.mlmc.rare import BUDGET, cases, in_a_category, tally
+from experiments.mlmc.rare import BUDGET, Case, cases, in_a_category, level, tally
 
 CASES = {name: case for named in cases().values() for name, case in named.items()}
 BACKENDS = pytest.mark.parametrize(
@@ -71,3 +71,10 @@ def test_rare_categories_are_labels_and_numbers_with_few_values():
     chances = {each.name: each.chance for each in found.members}
     assert chances.pop("wood = elm") == pytest.approx(1e-5)
     assert chances == pytest.approx({f"fault = {k}": stats.poisson(0.02).pmf(k) for k in (1, 2)}, abs=2e-4)
+
+
+@BACKENDS
+def test_levels_that_converge_quickly_are_not_taken_to_agree(backend):
+    case = Case([level(blur=blur) for blur in (0.1, 0.003, 0.0001, 0)], 0.0)
+    found = tally(drstrat.run(case.problem, backend, budget=BUDGET), case.mean)
+    assert not found.warned and found.width < 0.1

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -10,7 +10,15 @@ from drstrat.estimation.unseen import unmet_share
 from drstrat.helpers.notes import Note
 from drstrat.helpers.units import unit_for
 from drstrat.mlmc.categories import RareCategories
-from drstrat.mlmc.jumps import ENOUGH_JUMPS, Seen, agreement_note, find_jumps, most_hidden, output_range
+from drstrat.mlmc.jumps import (
+    ENOUGH_JUMPS,
+    NEAR_TIE,
+    Seen,
+    agreement_note,
+    find_jumps,
+    most_hidden,
+    output_range,
+)
 from drstrat.mlmc.steps import widest_step
 from drstrat.mlmc.terms import Term
 from inner_solvers.arrays import Array, BoolArray
@@ -62,10 +70,14 @@ class Evidence:
     def _between(self) -> dict[tuple[int, int], Seen]:
         """For each two levels that have varied, the jumps in their difference."""
         varied = [level for level, each in enumerate(self._levels) if np.ptp(each)]
-        return {
-            (coarser, finer): find_jumps(self._pairs(coarser, finer), self._own[finer].bulk)
-            for coarser, finer in combinations(varied, 2)
-        }
+        terms = {pair: self._pairs(*pair) for pair in combinations(varied, 2)}
+        # The levels are in no order. So what a difference corrects is the last before the bulks fall at once.
+        bulks = sorted(
+            [self._own[-1].bulk, *(find_jumps(term).bulk for term in terms.values())], reverse=True
+        )
+        corrected = next((larger for larger, smaller in pairwise(bulks) if smaller < NEAR_TIE * larger), 0.0)
+        corrected = min(corrected, self._own[-1].bulk)
+        return {pair: find_jumps(term, corrected) for pair, term in terms.items()}
 
     def _pairs(self, coarser: int, finer: int) -> Term:
         return Term(*self._shared(finer, coarser)[:MOST_PAIRS].T)
