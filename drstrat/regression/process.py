@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from botorch.models import SingleTaskGP
 from linear_operator.utils.cholesky import psd_safe_cholesky
+from linear_operator.utils.errors import NanError, NotPSDError
 from scipy.optimize import minimize
 from torch import Tensor
 
@@ -132,15 +133,27 @@ class Process:
 def fit_parameters(
     points: Array, targets: Array, shapes: Array, prior: Prior, starts: list[Array], steps: int
 ) -> Array:
-    """The best parameters that `steps` of L-BFGS-B reach from any of `starts`."""
+    """The best parameters that `steps` of L-BFGS-B reach from any of `starts`.
+
+    A descent that fails keeps the best point that it had met. If none met any, the first start stands.
+    """
+    met: list[tuple[float, Array]] = []
 
     def loss(parameters: Array) -> tuple[float, Array]:
         value, gradient = Process(points, targets, shapes, prior, parameters).loss()
+        if not np.isfinite([value, *gradient]).all():
+            raise FloatingPointError("the likelihood is not finite")
+        met.append((value / len(targets), parameters.copy()))
         return value / len(targets), gradient / len(targets)
 
     bounds = [*[LOG_LENGTH_RANGE] * points.shape[1], LOG_AMPLITUDE_RANGE, LOG_NOISE_RANGE, (None, None)]
     options = {"maxiter": steps, "ftol": 1e-5}
-    fits = [
-        minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options) for start in starts
-    ]
-    return min(fits, key=lambda fit: fit.fun).x
+    ends = []
+    for start in starts:
+        try:
+            fit = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        except (FloatingPointError, NanError, NotPSDError):
+            ends += met
+        else:
+            ends.append((fit.fun, fit.x))
+    return min(ends, key=lambda end: end[0])[1] if ends else starts[0]
