@@ -9,6 +9,9 @@ from inner_solvers.arrays import Array
 
 FALSE_STEPS = 0.003  # at most the chance, at each width, of finding a valley in a law that has one peak
 FEWEST_SPACINGS = 5  # in a window; the next widths are each four times the last
+# A smooth output may have two peaks too, as a sine has. But its valley is shallow, or holds most of the runs.
+SHALLOWEST = 0.25  # the density in a valley, over that beside it
+FULLEST = 0.15  # the share of the runs in it
 SHOULDER = 2.5  # an exponential tail has the ratio 1, and a lognormal one of σ = 1 about 1.5
 FEWEST_BEYOND = 8  # runs past a shoulder
 
@@ -30,7 +33,8 @@ def _valley(ordered: Array, width: int) -> float:
 
     ends = ordered[(len(ordered) - 1) % width // 2 :: width]
     spans = np.diff(ends)
-    dense = spans * fdtri(2 * width, 2 * width, FALSE_STEPS / len(spans) ** 2)  # a span below this is denser
+    significant = fdtri(2 * width, 2 * width, FALSE_STEPS / len(spans) ** 2)
+    dense = spans * min(significant, SHALLOWEST)  # a span below this is denser
     below = np.minimum.accumulate(spans)
     above = np.minimum.accumulate(spans[::-1])[::-1]
     valleys = np.flatnonzero(np.maximum(below, above) < dense)
@@ -38,7 +42,8 @@ def _valley(ordered: Array, width: int) -> float:
         return 0.0
     widest = valleys[spans[valleys].argmax()]
     denser = np.flatnonzero(spans < dense[widest])
-    return float(ends[denser[denser > widest][0]] - ends[denser[denser < widest][-1] + 1])
+    start, stop = denser[denser < widest][-1] + 1, denser[denser > widest][0]
+    return float(ends[stop] - ends[start]) if stop - start <= max(FULLEST * len(spans), 1) else 0.0
 
 
 def _shoulder(ordered: Array) -> float:

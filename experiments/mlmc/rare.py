@@ -62,7 +62,7 @@ def lognormal(sigma: float, blur: float, jump: float = 0, chance: float = 0) -> 
 
 
 def cases() -> dict[str, dict[str, Case]]:
-    """The constants were chosen on the first set. The second was run only afterwards."""
+    """The constants were chosen on the first set. The second had no say in them."""
     tuned = {
         "equal": ending_in([level()], 5, 0.015),
         "equal_but_offset": ending_in([level(shift=0.3)], 10, 0.03),
@@ -91,10 +91,14 @@ def cases() -> dict[str, dict[str, Case]]:
         "proportional": Case([lambda z: 0.99 * z[:, 0], level()], 0.0, 1.0),
         "three_smooth": Case([level(blur=0.3), level(blur=0.1), level()], 0.0, 1.0),
         "lognormal": Case([lognormal(1, 0.1), lognormal(1, 0)], np.exp(0.5)),
+        "sine": Case([lambda z: np.sin(z[:, 0] + 0.1 * z[:, 2]), lambda z: np.sin(z[:, 0])], 0.0),
         "square": Case([lambda z: (z[:, 0] + 0.1 * z[:, 2]) ** 2, lambda z: z[:, 0] ** 2], 1.0, 2.0),
     }
     # Until a pair meets the jump, these runs are those of `normal`. No method can tell the two apart.
     hidden = {"hidden": ending_in([level(blur=0.1)], 5, 0.02)}
+    hidden["faint_step_apart"] = ending_in(
+        [level(3, 0.01, 0.1)], 3, 0.03
+    )  # the output's scatter hides its step
     return {"tuned": tuned, "held out": held_out, "smooth": smooth, "hidden": hidden}
 
 

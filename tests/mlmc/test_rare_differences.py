@@ -45,10 +45,10 @@ def test_smooth_levels_keep_their_gain_and_get_no_warning(backend):
 
 @pytest.mark.parametrize(
     "law",
-    [stats.norm(), stats.expon(), stats.uniform(), stats.lognorm(1), stats.t(3)],
+    [stats.norm(), stats.expon(), stats.uniform(), stats.lognorm(1), stats.t(3), stats.arcsine()],
     ids=lambda law: law.dist.name,
 )
-def test_a_law_with_one_peak_seldom_shows_a_step(law):
+def test_a_smooth_law_seldom_shows_a_step(law):
     rng = np.random.default_rng(0)
     assert np.mean([widest_step(law.rvs(size, random_state=rng)) > 0 for size in [50, 500, 5000] * 50]) < 0.07
 
