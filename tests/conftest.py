@@ -1,6 +1,9 @@
 import gc
 import json
+import os
+import sqlite3
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +21,26 @@ def one_thread():
     gc.set_threshold(100_000)  # as the command does
 
     with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_waiting_for_the_disk():
+    """Only a power cut can tell whether a write was synced, and waiting for it takes most of a small study's time."""
+
+    def keep_unsynced(action, name, *_):
+        return sqlite3.SQLITE_IGNORE if name == "synchronous" else sqlite3.SQLITE_OK
+
+    def connect(*arguments, plain=sqlite3.connect, **options):
+        database = plain(*arguments, **options)
+        with suppress(sqlite3.DatabaseError):  # it is damaged or locked, which the ledger must find itself
+            database.execute("PRAGMA synchronous = OFF")
+        database.set_authorizer(keep_unsynced)
+        return database
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sqlite3, "connect", connect)
+        patch.setattr(os, "fsync", lambda descriptor: None)
         yield
 
 

@@ -50,6 +50,10 @@ def test_built_in_parts(group, name):
 )
 def test_built_in_backends(name):
     settings = {"outer": drstrat.CuttingPlane()} if name == "dr_strat" else {}
+    if name == "dr_adaptive":
+        # Each replication solves the min-max again. A set only moves the shares, so most are made without one.
+        testing.check_backend(drstrat.AdaptiveDRStrat(), replications=40)
+        settings = {"ambiguity": drstrat.Nominal()}
     testing.check_backend(target(name, configs("backend")[name])(**settings))
 
 
