@@ -28,6 +28,7 @@ effort: 1               # multiplies the length of the thorough search for a wor
 reference: null         # mean | optimized; null is mean, but optimized for dr_strat on a study
 defensive: 0.05         # the share of an optimized reference that stays on the mean
 estimator: weighted     # weighted | control_variate
+balance: null           # absolute | regret | blend: what the min-max equalizes among the input models
 certify: false          # prove an upper bound on each worst case; see docs/methods/inner-solvers.md
 certify_seconds: 30     # the time limit for all those proofs
 face:                   # also judge the finished allocation by other sets; see docs/guides/sweeps.md
@@ -40,6 +41,7 @@ suite:                  # for +experiment=verdict; see docs/reference/bench.md
 report: true            # false skips report.html, which makes a sweep's jobs quicker
 study_dir: null         # keeps every run, so that the same command goes on; see docs/guides/resume.md
 vouch: null             # why a change to the simulator cannot alter its outputs, so that its study may go on
+failures: unknown       # random says that failing has nothing to do with a run, and narrows the intervals
 sweep_dir: null         # the sweep that task=summarize reads
 runs: null              # for task=estimate or allocate: design.csv with the outputs added; see docs/guides/resume.md
 output_column: output   # the column of that file that holds them

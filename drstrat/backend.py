@@ -162,12 +162,14 @@ class Backend(ABC, Generic[Served]):
         serves: the class or classes of problem that it can take.
         finds_quantiles: whether it can estimate an output's `quantile` or `return_period`.
         serves_quantities: whether it can plan for a problem's `quantities`. Its outputs then have a column for each.
+        serves_models: whether it can plan for a continuous problem's `models` and `rows`.
     """
 
     name: str
     serves: type[Problem] | tuple[type[Problem], ...] = Problem
     finds_quantiles = False
     serves_quantities = False
+    serves_models = False
 
     def can_serve(self, problem: Problem) -> bool:
         """Check the kind of a problem.

@@ -43,6 +43,7 @@ def run(
     simulator: Simulator | None = None,
     study_dir: Place | None = None,
     vouch: str | None = None,
+    failures: str = "unknown",
     progress: Progress = quietly,
 ) -> Result:
     """Choose the runs, simulate them, and estimate.
@@ -60,6 +61,8 @@ def run(
             under outputs/studies that the same call finds again.
         vouch: why a change to the simulator since the study began cannot alter its outputs. The study then
             goes on, and the ledger and the result keep the reason.
+        failures: `random` says that a run's failing has nothing to do with its inputs or its output. The intervals
+            then no longer allow for the worst that the failed runs could have given.
         progress: is called with a line of text at each step.
 
     Returns:
@@ -71,7 +74,7 @@ def run(
         >>> len(result.runs), result.estimates[0].name
         (100, 'model_1')
     """
-    request = Request.checked(problem, backend, budget, seed, replications, progress)
+    request = Request.checked(problem, backend, budget, seed, replications, progress, failures)
     place = checked_place(study_dir, vouch)
     simulator = _served(problem, simulator)
     if simulator is None:
@@ -102,6 +105,7 @@ def allocate(
     simulator: Simulator | None = None,
     study_dir: Place | None = None,
     vouch: str | None = None,
+    failures: str = "unknown",
     progress: Progress = quietly,
 ) -> Result:
     """Choose the runs that `run` would make with this seed, and make none but the problem's pilot.
@@ -119,6 +123,7 @@ def allocate(
         study_dir: a folder for the ledger, result.json and design.csv. A backend that chooses its later
             runs from the outputs needs one to go on.
         vouch: as for `run`; or why `outputs` rightly differ from those that were given before.
+        failures: as for `run`.
         progress: is called with a line of text at each step.
 
     Returns:
@@ -133,7 +138,7 @@ def allocate(
         >>> len(drstrat.estimate(planned, outputs).estimates)
         2
     """
-    request = Request.checked(problem, backend, budget, seed, 1, progress)
+    request = Request.checked(problem, backend, budget, seed, 1, progress, failures)
     place = checked_place(study_dir, vouch)
     simulator = _served(problem, simulator) if problem.pilot_runs else None
     request = as_begun(request, simulator, place, simulates=False)

@@ -44,7 +44,7 @@ def test_crude_needs_no_floor_for_each_stratum():
     "backend", [drstrat.AdaptiveDRStrat(), drstrat.AdaptiveDRStrat(robust=False), drstrat.DRStrat()]
 )
 def test_too_large_a_load_is_refused_before_any_run_or_search(backend, pilot, monkeypatch):
-    monkeypatch.setattr("drstrat.dr_strat.outer.objective.MOST_LOAD", 15)
+    monkeypatch.setattr("drstrat.dr_strat.ambiguity.guard.MOST_LOAD", 15)
     monkeypatch.setattr("inner_solvers.convex.ConvexSet.worst_case", None)
     problem = drstrat.problems.study(
         input={"name": "speed", "low": 4, "high": 24, "step": 1, "strata": 3},

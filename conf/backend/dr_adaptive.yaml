@@ -5,6 +5,7 @@ density: ${density}
 outer: ${outer}
 max_evaluations: ${max_evaluations}
 effort: ${effort}
+balance: ${balance}
 forecaster: null      # null is the Gaussian process
 batches: null         # null suits them to the budget: 8 for 500 runs
 defensive: 0.15       # the share of each batch that ignores the forecast

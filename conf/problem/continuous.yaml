@@ -19,5 +19,7 @@ problem:
   quantities: null    # several outputs in place of that, by name
   correlation: null   # of the inputs: a matrix, or {a: {b: 0.5}}
   copula: null        # or else {family: gaussian, correlation: ...}
+  models: null        # several input models by name: {front: {parameters: {mean_speed: 10}}, mast: {path: FILE}}
+  rows: null          # the only inputs that can be run: {path: FILE, density: COLUMN}
   rough_probability: 0.01              # a guess that only sizes the pilot
   name: continuous

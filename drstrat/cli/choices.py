@@ -15,6 +15,8 @@ from drstrat.problems.base import Problem
 
 PACKAGED = Path(str(files("drstrat_conf")))
 EVALUATION_KEYS = ("effort", "reference", "defensive", "estimator", "certify", "certify_seconds")
+UNSIZED_L2 = {"_target_": "drstrat.L2", "radius": None, "scale": 1}
+USUAL_AMBIGUITY = "drstrat.dr_strat.ambiguity.standard.usual"
 NEED_ADAPTIVE = (
     "problem.other_inputs",
     "problem.quantities",
@@ -47,6 +49,25 @@ def with_default_backend(
     changed = copy.deepcopy(config)
     with open_dict(changed):
         changed.backend = OmegaConf.load(PACKAGED / "backend" / "dr_adaptive.yaml")
+    return changed
+
+
+def with_default_ambiguity(
+    config: DictConfig, chosen: Mapping[str, str | None], overrides: Iterable[str]
+) -> DictConfig:
+    """l2 is the default on a support. Continuous inputs have their own, unless the user named l2 or gave its radius."""
+    raw: Any = OmegaConf.to_container(config, resolve=False)
+    backend, ambiguity = raw.get("backend"), raw.get("ambiguity")
+    is_named = chosen.get("ambiguity") != "l2" or any(
+        each.lstrip("+").startswith("ambiguity=") for each in overrides
+    )
+    if is_named or not isinstance(backend, Mapping) or backend.get("ambiguity") != "${ambiguity}":
+        return config
+    if not isinstance(ambiguity, Mapping) or {**ambiguity, "scale": 1} != UNSIZED_L2:
+        return config
+    changed = copy.deepcopy(config)
+    with open_dict(changed):
+        changed.backend.ambiguity = {"_target_": USUAL_AMBIGUITY, "scale": "${ambiguity.scale}"}
     return changed
 
 

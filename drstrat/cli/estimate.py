@@ -33,6 +33,7 @@ def estimate_from_settings(
         "output_column": settings["output_column"],
         "failure_values": settings["failure_values"] or simulator.get("failure_values") or [],
         "read": settings["read"],
+        "failures": settings.get("failures") or "unknown",
     }
     if folder and settings["runs"] is None and (folder / LEDGER_FILE).is_file():
         result = estimate(folder, problem=problem() if _names_a_problem() else None, **options)

@@ -13,7 +13,7 @@ from drstrat.result import Result
 
 INTERPOLATED_KEY = re.compile(r"\$\{(\w+)")  # finds `ambiguity` in ${ambiguity.scale}
 READ_BY_EVERY_TASK = {"task", "seed", "report", "experiment"}
-OF_THE_LEDGER = {"study_dir", "vouch"}
+OF_THE_LEDGER = {"study_dir", "vouch", "failures"}
 OF_OUTPUTS = {"runs", "output_column", "failure_values", "read"}
 # The keys that each task reads itself. Any other key counts only if one of these refers to it.
 READ_BY_TASK = {
@@ -22,7 +22,7 @@ READ_BY_TASK = {
     "optimize": {"problem", "backend", "simulator", "budget", "replications"}
     | {"optimizer", "max_evaluations", "match_goals"}
     | OF_THE_LEDGER,
-    "estimate": {"problem", "strata", "backend", "budget", "simulator", "study_dir", "threshold"}
+    "estimate": {"problem", "strata", "backend", "budget", "simulator", "study_dir", "threshold", "failures"}
     | OF_OUTPUTS,
     "evaluate": {"problem", "strata", "ambiguity", "allocation", *EVALUATION_KEYS},
 }
@@ -69,7 +69,11 @@ def _unread_by_backend(raw: Mapping[str, Any], result: Result) -> list[str]:
     if backend["_target_"] == CONTINUOUS_DEFAULT and result.backend == "score_strata":
         return [key for key in backend if key not in OF_SCORE_STRATA]
     is_planned = raw["task"] in ("run", "allocate")
-    return list(FOR_BINNED_INPUTS) if is_planned and not isinstance(result.problem, DiscreteProblem) else []
+    if not is_planned or isinstance(result.problem, DiscreteProblem):
+        return []
+    is_usual = isinstance(backend.get("ambiguity"), Mapping) and not result.problem.population
+    takes_a_set = result.backend == "dr_adaptive" and not is_usual
+    return [key for key in FOR_BINNED_INPUTS if key != "ambiguity" or not takes_a_set]
 
 
 def _with_those_referred_to(keys: set[str], raw: Mapping[str, Any]) -> set[str]:

@@ -80,17 +80,20 @@ def _plain_settings(config: DictConfig) -> dict[str, Any]:
             settings[key] = default
     if isinstance(problem := settings.get("problem"), dict) and problem.get("name", "") in (*TEMPLATES, None):
         problem["name"] = hydra.runtime.choices["problem"]
-    if isinstance(simulator := settings.get("simulator"), dict) and "version" in simulator:
-        simulator["version"] = _as_typed(simulator["version"], hydra.overrides.task)
+    if isinstance(simulator := settings.get("simulator"), dict):
+        _settle_version(simulator, hydra.overrides.task)
     return settings
 
 
-def _as_typed(version: Any, overrides: Iterable[str]) -> Any:
-    """Hydra reads simulator.version=1.10 as the number 1.1."""
+def _settle_version(simulator: dict[str, Any], overrides: Iterable[str]) -> None:
+    """Drop an empty one, which a user's own class may not take. Hydra reads 1.10 as 1.1, so take it as typed."""
     typed = [
         each.partition("=")[2] for each in overrides if each.lstrip("+").startswith("simulator.version=")
     ]
-    return typed[-1] if typed and isinstance(version, int | float) else version
+    if simulator.get("version") is None:
+        simulator.pop("version", None)
+    elif typed and isinstance(simulator["version"], int | float):
+        simulator["version"] = typed[-1]
 
 
 def run_sweep_job(config: DictConfig) -> None:
@@ -154,6 +157,7 @@ def compute(config: DictConfig, progress: Progress, sweep_job: str = "") -> Resu
     hydra = HydraConfig.get()
     with _in_users_folder(hydra.runtime.cwd), one_thread():
         config = choices.with_default_backend(config, hydra.runtime.choices, hydra.overrides.task)
+        config = choices.with_default_ambiguity(config, hydra.runtime.choices, hydra.overrides.task)
         result = perform(Settings(_plain_settings(config), sweep_job=sweep_job), progress)
     notes = [
         *ignored_configs(hydra.runtime),

@@ -90,6 +90,7 @@ def _run_study(problem: Problem, backend: Backend, settings: Settings, progress:
         simulator=_build_simulator(settings, problem),
         study_dir=_ledger_folder(settings),
         vouch=settings.get("vouch"),
+        failures=settings.get("failures") or "unknown",
         progress=progress,
     )
 
@@ -117,6 +118,7 @@ def _allocate_runs(problem: Problem, backend: Backend, settings: Settings, progr
         simulator=_build_simulator(settings, problem) if makes_the_pilot else None,
         study_dir=_ledger_folder(settings),
         vouch=settings.get("vouch"),
+        failures=settings.get("failures") or "unknown",
         progress=progress,
     )
 

@@ -22,6 +22,7 @@ from drstrat.problems.base import Problem
 from drstrat.result import Outcome, Result
 from drstrat.results.fatigue import with_equivalent_loads
 from drstrat.results.files.results import record
+from drstrat.results.headlines import with_headlines
 from drstrat.results.stages import combined
 from drstrat.runs import Runs
 from drstrat.simulators.base import Simulator
@@ -213,7 +214,7 @@ class Conductor:
         if result.outputs is not None:
             numbers = range(pilot + 1, pilot + 1 + len(result.outputs))
             result = replace(result, named_outputs=named_columns(self.recorder.named, numbers))
-        result = with_equivalent_loads(result)
+        result = with_headlines(with_equivalent_loads(result), self._request.failures)
         notes = [*result.notes, *idle_settings(self._problem, self._request.backend), *self.recorder.notes()]
         notes += self._ledger.notes() if self._ledger else []
         if self._simulator and self._simulator.stand_in:

@@ -63,7 +63,7 @@ class ContinuousDefault(Backend[ContinuousProblem]):
 
 
 def default_backend(problem: Problem) -> Backend:
-    if problem.has_other_inputs or problem.output.tail or problem.quantities:
+    if problem.has_other_inputs or problem.output.tail or problem.quantities or problem.population:
         return AdaptiveDRStrat()
     for kind in (DRStrat, ContinuousDefault, MLMC):
         backend: Backend = kind()

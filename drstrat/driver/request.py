@@ -14,6 +14,7 @@ from drstrat.ledger.identity import identity_and_shared
 from drstrat.ledger.placement import AutomaticFolder
 from drstrat.ledger.tracing.shared import noting_writes
 from drstrat.problems.base import Problem
+from drstrat.results.headlines import checked_failures
 from drstrat.simulators.base import Simulator
 from drstrat.strata_search.design import check_strata_design
 
@@ -30,6 +31,7 @@ class Request:
     seed: int
     replications: int
     progress: Progress
+    failures: str = "unknown"
     former_default: Backend | None = None  # if no backend was named, a study may have begun with this one
 
     @staticmethod
@@ -40,13 +42,16 @@ class Request:
         seed: int,
         replications: int,
         progress: Progress,
+        failures: str = "unknown",
     ) -> "Request":
         replications = checks.whole("replications", replications, least=1, most=MOST_REPLICATIONS)
         backend = backend or default_backend(problem)
         budget = problem.budget if budget is None else budget
         former_default = None
         if isinstance(backend, ContinuousDefault):
-            former_default = None if problem.output.tail or problem.quantities else backend.former
+            former_default = (
+                None if problem.output.tail or problem.quantities or problem.population else backend.former
+            )
             backend = backend.for_budget(budget)
         check_serves(backend, problem)
         check_strata_design(problem, backend)
@@ -65,6 +70,7 @@ class Request:
             seed=checks.whole("seed", seed),
             replications=replications,
             progress=progress,
+            failures=checked_failures(failures),
             former_default=former_default,
         )
 
@@ -113,6 +119,11 @@ def check_serves(backend: Backend, problem: Problem) -> None:
         raise DrstratError(
             f"The backend {backend.name} cannot serve {problem.name}, a {type(problem).__name__}. "
             f"Leave the backend out to take {type(usual).__name__}."
+        )
+    if problem.population and not backend.serves_models:
+        raise DrstratError(
+            f"backend={backend.name} draws from one input law, and cannot serve problem.models or problem.rows. "
+            "Use backend=dr_adaptive."
         )
     if problem.output.tail and not backend.finds_quantiles:
         raise DrstratError(f"backend={backend.name} estimates no quantiles. Use backend=dr_adaptive.")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,9 @@ from drstrat.estimation.names import estimate_name
 from drstrat.estimation.quantities import quantity_of
 from drstrat.estimation.quantities.base import Quantity, Reading
 from drstrat.estimation.sample import Sample
-from drstrat.helpers.notes import Kind, Note
+from drstrat.estimation.views import Views
+from drstrat.helpers.notes import Kind, Note, some_of
+from drstrat.problems.output import Output
 from drstrat.problems.task import Task
 from drstrat.result import Finding, Outcome
 from inner_solvers.arrays import Array
@@ -42,8 +45,13 @@ class Answer(NamedTuple):
 
     name: str
     quantity: Quantity
-    runs: WeightedRuns
+    runs: Mapping[str, WeightedRuns]  # as each model weighs them
     readings: Mapping[str, list[Reading]]
+
+    @property
+    def any_runs(self) -> WeightedRuns:
+        """For what is the same under every model."""
+        return next(iter(self.runs.values()))
 
     def in_order(self) -> Iterator[Reading]:
         """Each statistic under every model, and then the next statistic."""
@@ -51,14 +59,14 @@ class Answer(NamedTuple):
             yield from same_statistic
 
 
-def answer(task: Task, name: str, runs: WeightedRuns) -> Answer:
+def answer(task: Task, name: str, runs: Mapping[str, WeightedRuns]) -> Answer:
     quantity = quantity_of(task.outputs[name])
     readings = {}
     for model, pmf in task.models.items():
-        found = _read(quantity, runs, pmf)
+        found = _read(quantity, runs[model], pmf)
         names = estimate_name(name, [each.estimate.name for each in found], model, task.models)
         readings[model] = [
-            each._replace(estimate=replace(each.estimate.times(runs.unit), name=full))
+            each._replace(estimate=replace(each.estimate.times(runs[model].unit), name=full))
             for each, full in zip(found, names, strict=True)
         ]
     return Answer(name, quantity, runs, readings)
@@ -77,17 +85,21 @@ def _read(quantity: Quantity, runs: WeightedRuns, pmf: Array) -> list[Reading]:
     return readings
 
 
-def planned_answers(task: Task, sample: Sample) -> list[Answer]:
+def planned_answers(task: Task, views: Views) -> list[Answer]:
     """For a sample that was drawn for this very task."""
+
+    def weighted(place: int, output: Output, sample: Sample) -> WeightedRuns:
+        return WeightedRuns(sample.of_quantity(place), task.sample_size, aimed_at=output)
+
     return [
-        answer(task, name, WeightedRuns(sample.of_quantity(place), task.sample_size, aimed_at=output))
+        answer(task, name, views.each(partial(weighted, place, output)))
         for place, (name, output) in enumerate(task.outputs.items())
     ]
 
 
 def outcome_of(task: Task, answers: Sequence[Answer]) -> Outcome:
     """The estimates, with each quantity's own findings and all that the user should know of them."""
-    sample = answers[0].runs.sample
+    sample = answers[0].any_runs.sample
     readings = [reading for each in answers for reading in each.in_order()]
     caveats = {each.estimate.name: each.caveat for each in readings if each.caveat}
     notes = [
@@ -95,11 +107,17 @@ def outcome_of(task: Task, answers: Sequence[Answer]) -> Outcome:
         *dict.fromkeys(note for each in answers for note in each.quantity.notes),
     ]
     findings = _merged(
-        [one for each in answers for one in each.quantity.findings(each.runs, task.models, each.name)]
+        [
+            one
+            for each in answers
+            for model, pmf in task.models.items()
+            for one in each.quantity.findings(each.runs[model], {model: pmf}, each.name)
+        ]
     )
     if caveats:
         findings.append(WideIntervals(wide_intervals=caveats))
-    if any(not output.is_mean for output in task.outputs.values()) and (bound := _unseen_bound(sample)):
+    bound = max(_unseen_bound(each.sample) or 0.0 for each in answers[0].runs.values())
+    if bound and any(not output.is_mean for output in task.outputs.values()):
         findings.append(UnseenRegion(unseen_bound=bound))
         notes.append(
             "The interval is for the failure regions that the runs met. One that they all missed could hold a "
@@ -111,7 +129,7 @@ def outcome_of(task: Task, answers: Sequence[Answer]) -> Outcome:
     outcome = Outcome(
         estimates=[each.estimate for each in readings], cost=len(sample), notes=notes, findings=findings
     )
-    rule = FAILED_RULE if answers[0].runs.is_planned else "a typical value"
+    rule = FAILED_RULE if answers[0].any_runs.is_planned else "a typical value"
     return with_account(outcome, task.input_names, sample.inputs, sample.outputs[:, 0], rule=rule)
 
 
@@ -128,7 +146,7 @@ def _caveat_notes(caveats: Mapping[str, str]) -> list[str]:
     """One warning for each reason, which names the estimates that it holds for."""
     notes: list[str] = []
     for reason in dict.fromkeys(caveats.values()):
-        names = ", ".join(name for name, own in caveats.items() if own == reason)
+        names = some_of([name for name, own in caveats.items() if own == reason])
         notes.append(Note(f"The interval is wide for {names}: {reason}.", Kind.WARNING))
     return notes
 

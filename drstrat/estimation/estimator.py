@@ -61,16 +61,19 @@ class WeightedRuns:
         self._exact_weights = np.zeros(len(self.outputs))  # what a known row counts for in the later batches
         for weight, batch in zip(self.batch_weights, sample.batches, strict=True):
             self._exact_weights[batch.known] += weight * self._shares[batch.known]
-        if np.isnan(self.outputs[self.weights + self._exact_weights > 0]).all():
+        self.whole_weights = self.weights + self._exact_weights
+        if np.isnan(self.outputs[sample.is_counted | (self._exact_weights > 0)]).all():
             raise nothing_finished(int(sample.is_counted.sum()))
 
     @cached_property
     def if_random(self) -> "WeightedRuns | None":
         """The finished runs alone, weighted as if the others had failed by chance. None if no run failed."""
-        if self.sample.is_finished.all():
-            return None
+        return None if self.sample.is_finished.all() else self.of(self.sample.without_failed_runs())
+
+    def of(self, sample: Sample) -> "WeightedRuns":
+        """Another view of the same study, read in the same way."""
         return WeightedRuns(
-            self.sample.without_failed_runs(),
+            sample,
             self.sample_size,
             is_planned=self.is_planned,
             threshold=self._threshold,

@@ -8,6 +8,7 @@ import numpy as np
 from drstrat.estimates import Estimate
 from drstrat.estimation.estimator import WeightedRuns
 from drstrat.estimation.interval import EVENT, Average
+from drstrat.estimation.sample import Sample
 from drstrat.helpers.notes import Kind, Note
 from drstrat.result import Finding
 from inner_solvers.arrays import Array
@@ -35,19 +36,19 @@ class FailingRegion(Finding):
 
 
 def find_failing_region(
-    runs: WeightedRuns, models: Mapping[str, Array], shares: Iterable[tuple[str, float]]
+    runs: Mapping[str, WeightedRuns], models: Mapping[str, Array], shares: Iterable[tuple[str, float]]
 ) -> FailingRegion | None:
     """None unless a batch was planned with a forecast of the failures."""
-    batches = runs.sample.batches
-    if not any(batch.failures for batch in batches) or runs.sample.is_finished.all():
+    sample = next(iter(runs.values())).sample
+    if not any(batch.failures for batch in sample.batches) or sample.is_finished.all():
         return None
-    failed = 1.0 - runs.sample.is_finished
-    of_failing = WeightedRuns(
-        replace(runs.sample.without_forecasts_of_y(), outputs=failed[:, None]), unit=1.0
-    )
-    controls = [
-        batch.failures or zero for batch, zero in zip(batches, runs.constant_controls(0.0), strict=True)
-    ]
-    average = Average(of_failing, np.asarray, controls, EVENT)
-    chances = [average.estimate(model, pmf)[0] for model, pmf in models.items()]
+    chances = [_of_failing(runs[model].sample).estimate(model, pmf)[0] for model, pmf in models.items()]
     return FailingRegion(failure_chances=chances, forecast_shares=dict(shares))
+
+
+def _of_failing(sample: Sample) -> Average:
+    """The average of whether a run failed."""
+    failed = 1.0 - sample.is_finished
+    runs = WeightedRuns(replace(sample.without_forecasts_of_y(), outputs=failed[:, None]), unit=1.0)
+    pairs = zip(sample.batches, runs.constant_controls(0.0), strict=True)
+    return Average(runs, np.asarray, [batch.failures or zero for batch, zero in pairs], EVENT)

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from drstrat.estimation.survey import Survey
 from drstrat.memory import storable
 from drstrat.problems.spaces.focus import Focus
 from drstrat.result import Finding
@@ -79,6 +80,7 @@ class DrawnBatch:
     failures: Control | None = None  # of whether a run fails, once any has
     least_rate: float = 0.0  # min e / (q u): a region is due this many runs, times its probability
     notes: Sequence[str] = ()
+    survey: Survey | None = None  # kept if the batch is to be weighed for other laws than its pool's own
 
     @property
     def is_census(self) -> bool:
@@ -163,7 +165,14 @@ class Sample(Finding):
         return Sample(batches=batches, outputs=self.outputs[: sum(len(batch.runs) for batch in batches)])
 
     def of_quantity(self, place: int) -> "Sample":
-        batches = [replace(batch, forecasts=[batch.forecasts[place]]) for batch in self.batches]
+        batches = [
+            replace(
+                batch,
+                forecasts=[batch.forecasts[place]],
+                survey=batch.survey and replace(batch.survey, outlooks=[batch.survey.outlooks[place]]),
+            )
+            for batch in self.batches
+        ]
         return Sample(batches=batches, outputs=self.outputs[:, [place]])
 
     def without_forecasts_of_y(self) -> "Sample":

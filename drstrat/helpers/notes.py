@@ -3,6 +3,8 @@
 from enum import Enum
 from typing import Self
 
+MOST_NAMED = 12  # in one note
+
 
 class Kind(Enum):
     PLAIN = "plain"
@@ -23,3 +25,9 @@ class Note(str):
 
 def kind_of(note: str) -> Kind:
     return note.kind if isinstance(note, Note) else Kind.PLAIN
+
+
+def some_of(names: list[str]) -> str:
+    """The first few, for a note, and how many more there are."""
+    more = len(names) - MOST_NAMED
+    return ", ".join(names[:MOST_NAMED]) + f" and {more} more" * (more > 0)

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from drstrat.helpers.input_types import InputType, InputTypes, unless_all_real
+from drstrat.problems.models.population import Population
 from drstrat.problems.output import Output, as_output, as_quantities
 from drstrat.problems.provenance import Provenance
 from drstrat.problems.spaces.kinds import InputSpace
@@ -47,6 +48,7 @@ class Problem:
     deterministic = False  # whether the simulator in use is known to give one output for one input
     input_types: InputTypes = ()  # one for each input, if any is an integer or a category
     quantities: Mapping[str, Output] = {}  # if the study has several; `output` is then the first
+    population: Population | None = None  # the input models, if continuous inputs have several
     findings = Provenance()  # where the input models and the moments came from
 
     def __init__(

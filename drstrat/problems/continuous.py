@@ -1,6 +1,7 @@
 """A problem with continuous inputs and no strata of its own."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,24 +10,25 @@ from drstrat.errors import DrstratError
 from drstrat.problems.base import Problem
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.dependence import Dependent
-from drstrat.problems.laws.families import is_derived
 from drstrat.problems.laws.guard import check_inputs, draw_pool
-from drstrat.problems.laws.joint import WithAtoms, joint_law
-from drstrat.problems.laws.kinds import Chain, Independent, has_formulas
-from drstrat.problems.laws.marginals import is_a_law, is_openturns
-from drstrat.problems.laws.observed import Observed
+from drstrat.problems.laws.joint import WithAtoms
+from drstrat.problems.laws.kinds import Independent
+from drstrat.problems.laws.stating import input_law as input_law  # an old import path leads here
+from drstrat.problems.model_reading.settings import read_population
+from drstrat.problems.models.model import InputModel
+from drstrat.problems.models.population import Population
 from drstrat.problems.output import Output
 from drstrat.problems.spaces.kinds import InputSpace, Laws, Rows
 from drstrat.problems.spaces.pool import USUAL_POOL, Pool
+from drstrat.problems.task import UNNAMED, Task
 from drstrat.simulators.base import Simulator
-from drstrat.tables.frames import is_source
 from inner_solvers.arrays import Array
 
 MOST_OBSERVED = 2**16  # rows that are all forecast before each batch; of more, a batch takes a random part
 
 
 class ContinuousProblem(Problem):
-    """Estimate E[g] when the inputs follow one known law.
+    """Estimate E[g] when the inputs follow one known law, or under each of several input models.
 
     Args:
         inputs: an input law; the mapping that `Independent` or `Chain` takes; or a mapping with a `path`,
@@ -40,6 +42,11 @@ class ContinuousProblem(Problem):
         correlation: of the inputs, as `Dependent` takes it.
         copula: or else their copula, likewise.
         quantities: several outputs by name, in place of `output`, all from the same runs.
+        models: several input models by name, which share the runs. Each gives values or boxes to the `parameters`
+            that the laws read, and may have its own `inputs`, `correlation`, `copula` and `radius`. Or it is a record
+            with a `path`; a `table` with a model in each row; or a column of `weights` on `rows`.
+        rows: a mapping with the `path` of the only inputs that can be run, and the column of the `density` that
+            they were drawn with.
 
     Examples:
         >>> import drstrat
@@ -53,7 +60,7 @@ class ContinuousProblem(Problem):
     def __init__(
         self,
         *,
-        inputs: InputLaw | Mapping[str, Any] | Any,
+        inputs: InputLaw | Mapping[str, Any] | Any = None,
         simulator: Simulator | None = None,
         output: Output | Mapping[str, Any] | None = None,
         name: str = "problem",
@@ -62,23 +69,50 @@ class ContinuousProblem(Problem):
         correlation: Any = None,
         copula: Any = None,
         quantities: Mapping[str, Output | Mapping[str, Any]] | None = None,
+        models: Mapping[str, Any] | None = None,
+        rows: Mapping[str, Any] | None = None,
     ) -> None:
-        self.law = input_law(inputs, correlation, copula)
+        stated: InputLaw | Population
+        if models is None and rows is None:
+            stated = self.law = input_law(inputs, correlation, copula)
+            self.sample_size = self.law.sample_size
+        else:
+            stated = self.population = read_population(inputs, correlation, copula, models, rows)
         super().__init__(
-            name=name, input_names=self.law.names, output=output, simulator=simulator, budget=budget
+            name=name, input_names=stated.names, output=output, simulator=simulator, budget=budget
         )
         if not isinstance(rough_probability, float) or not 0 < rough_probability < 1:
             raise DrstratError(
                 f"problem.rough_probability must lie between 0 and 1, not {rough_probability!r}."
             )
         self.rough_probability = rough_probability
-        self.sample_size = self.law.sample_size
-        self.notes += self.law.notes
-        self._set_types(self.law.types)
+        self.notes += stated.notes
+        self._set_types(stated.types)
         self._set_quantities(quantities)
+
+    def task(self) -> Task:
+        """Each input model is a law of its own on the one cell."""
+        if self.population is None:
+            return super().task()
+        models = dict.fromkeys(self.population.models, np.ones(1))
+        return replace(super().task(), models=models, population=self.population)
+
+    def as_population(self) -> Population:
+        """Take its one law as an input model, around which a set can be built.
+
+        Returns:
+            A population of that model alone.
+        """
+        law, space = self.law, self.input_space()
+        models = {UNNAMED: InputModel()}
+        return Population(
+            models=models, names=law.names, types=law.types, derived=law.derived, own_space=space
+        )
 
     def input_space(self) -> InputSpace:
         """Observed inputs are rows. So are integers and categories with few combinations, which a pool would repeat."""
+        if self.population is not None:
+            return self.population
         law = self.law
         if law.is_finite:
             rows = draw_pool(law, np.random.default_rng(0), USUAL_POOL)
@@ -90,43 +124,9 @@ class ContinuousProblem(Problem):
             at=lambda cells, unit: check_inputs(law, law.from_unit(unit), len(unit)),
             dimensions=law.random_dimensions,
             quantiles=law._marginal_quantiles if has_marginals else None,
+            derived=law.derived,
         )
 
 
 def _one_cell(inputs: Array, shares: Array) -> Pool:
     return Pool(inputs=inputs, cells=np.zeros(len(inputs), dtype=np.int64), shares=shares)
-
-
-def input_law(inputs: Any, correlation: Any = None, copula: Any = None) -> InputLaw:
-    """A law from the forms that a config may give it in."""
-    is_table = isinstance(inputs, Mapping) and is_source(inputs.get("path"))
-    if correlation is not None or copula is not None:
-        if is_table or not isinstance(inputs, Mapping) or _is_conditional(_random_part(inputs)):
-            raise DrstratError(
-                "A correlation or a copula joins inputs that each have a law of their own, and these depend on each "
-                "other already. Drop it, or give problem.inputs as such laws."
-            )
-        return Dependent(inputs, correlation=correlation, copula=copula)
-    if isinstance(inputs, InputLaw):
-        return inputs
-    if is_table:
-        unknown = set(inputs) - {"path", "columns", "missing", "population", "read", "integers"}
-        if unknown:
-            raise DrstratError(
-                f"problem.inputs has {', '.join(unknown)}. Beside a path, give columns or missing."
-            )
-        return Observed.from_file(**inputs)
-    if is_source(inputs) and not isinstance(inputs, str):
-        return Observed.from_file(inputs)
-    if is_a_law(inputs) and not is_openturns(inputs):
-        return Independent({"x": inputs})
-    return joint_law(inputs) or (Chain(inputs) if _is_conditional(inputs) else Independent(inputs))
-
-
-def _random_part(inputs: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: law for name, law in inputs.items() if not is_derived(law)}
-
-
-def _is_conditional(inputs: Any) -> bool:
-    links = inputs.values() if isinstance(inputs, Mapping) else ()
-    return any(has_formulas(link) or (callable(link) and not is_a_law(link)) for link in links)

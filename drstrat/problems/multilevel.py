@@ -14,8 +14,8 @@ from drstrat.helpers import checks
 from drstrat.helpers.input_types import REAL
 from drstrat.helpers.plugins import imported
 from drstrat.problems.base import Problem, default_input_names
-from drstrat.problems.continuous import input_law
 from drstrat.problems.laws.base import InputLaw
+from drstrat.problems.laws.stating import input_law
 from drstrat.problems.output import Output
 from drstrat.runs import Runs, draw_seeds
 from drstrat.simulators.levels import Level, Levels
@@ -129,6 +129,7 @@ class MultilevelProblem(Problem):
         responses = [self._functions(goal.levels or levels) for goal in self.goals] if levels else None
         simulator = None if responses is None else Levels(responses, len(self.design))
         super().__init__(name=name, input_names=names, output=output, simulator=simulator, budget=budget)
+        self.notes += self.law.notes if self.law else []
         if self.output != Output(of=self.output.of):
             raise DrstratError(
                 f"problem.output asks for {self.output}, and a multilevel problem takes only output.of. "

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from drstrat.problems.models.population import Population
 from drstrat.problems.output import Output
+from drstrat.problems.spaces.pool import Pool
 from inner_solvers.arrays import Array
 
 GIVES_THE_EVENT = Output(above=0.5)  # of a simulator that returns 0 or 1
@@ -22,8 +24,13 @@ class Task:
     sample_size: int | None  # of observed inputs, whose own sampling error enters the intervals
     stated: tuple[Array, Array] | None = None  # the mean and the deviation of g in each cell
     pilot: tuple[Array, Array] | None = None  # the inputs, and the first quantity's outputs, of earlier runs
+    population: Population | None = None  # if the models are laws of continuous inputs, and not pmfs
 
     @property
     def has_cells(self) -> bool:
         """Whether the uncertain inputs are binned."""
-        return UNNAMED not in self.models
+        return self.population is None and UNNAMED not in self.models
+
+    def masses(self, pool: Pool) -> Array:
+        """Each input's chance under each input model, (models, inputs)."""
+        return pool.masses(self.models) if self.population is None else self.population.nominal_masses(pool)

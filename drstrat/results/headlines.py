@@ -35,7 +35,7 @@ def with_headlines(result: Result, failures: str = "unknown") -> Result:
     replicates = [replace(each, estimates=list(map(headline, each.estimates))) for each in result.replicates]
     result = replace(result, replicates=replicates)
     notes = [*_failure_notes(result.estimates, failures), *_raw_value_notes(result.estimates)]
-    return replace(result, notes=[*result.notes, *notes])
+    return replace(result, notes=list(dict.fromkeys([*result.notes, *notes])))
 
 
 def _as_if_random(estimate: Estimate) -> Estimate:

@@ -20,6 +20,7 @@ from drstrat.result import Outcome, Result
 from drstrat.results.fatigue import with_equivalent_loads
 from drstrat.results.files.design import Returned, first_run, returned_outputs
 from drstrat.results.files.plans import not_reusable
+from drstrat.results.headlines import checked_failures, with_headlines
 from drstrat.results.stages import averaged_outcome, combined, stage_weights
 from drstrat.reuse.base import EffectiveSampleSize, Question, effective_size
 from drstrat.reuse.continuous import ContinuousReuse
@@ -42,6 +43,7 @@ def estimate(
     output_column: str = "output",
     failure_values: Sequence[float | str] = (),
     read: Mapping[str, Any] | None = None,
+    failures: str = "unknown",
 ) -> Result:
     """Estimate from runs that are already made, and make none.
 
@@ -56,6 +58,7 @@ def estimate(
         output_column: the column of the filled-in design that holds Y.
         failure_values: outputs that stand for a failed run, as an empty cell and NaN always do.
         read: the options of `read_table`.
+        failures: as for `run`.
 
     Returns:
         The estimates, with each one's effective sample size among the findings. The result keeps the
@@ -68,15 +71,16 @@ def estimate(
         >>> print(again.problem.output, [each.name for each in again.estimates])
         P(Y > 4) ['model_1', 'model_2']
     """
+    failures = checked_failures(failures)
     folder = Path(study).expanduser() if isinstance(study, str | Path) and runs is None else None
     if folder and is_stopped(folder):
         study = stopped_study(folder)
         if not study.estimates:  # the worst cases belong to the whole allocation
-            found = estimate(study, output=output, models=models, problem=problem)
+            found = estimate(study, output=output, models=models, problem=problem, failures=failures)
             return replace(found, allocation=None, stages=())
         if output or models:
             raise not_reusable(study.backend, folder)
-        return study
+        return with_headlines(study, failures)
     planned = open_planned(study)
     if output is None and problem is not None and not problem.quantities:
         output = problem.stated_output
@@ -102,7 +106,7 @@ def estimate(
         )
         for each in question.outputs.values()
     ]
-    return with_equivalent_loads(_answer(planned, returned, question, folder))
+    return with_headlines(with_equivalent_loads(_answer(planned, returned, question, folder)), failures)
 
 
 def _answer(

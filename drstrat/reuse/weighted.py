@@ -38,11 +38,14 @@ def reuse_sample(
     task = problem.task()
     answers = []
     for (name, output), column in zip(question.outputs.items(), outputs.T, strict=True):
-        answers.append(answer(task, name, _weighted_runs(planned.problem, sample, output, column)))
+        runs = _weighted_runs(planned.problem, sample, output, column)
+        answers.append(answer(task, name, dict.fromkeys(task.models, runs)))
         if output not in planned.outputs:
             notes += [*new_output_notes(first, output, column), *[UNPLANNED_QUANTILE] * bool(output.tail)]
     sizes = {
-        reading.estimate.name: effective_size(task.models[model][each.runs.cells] * each.runs.weights)
+        reading.estimate.name: effective_size(
+            task.models[model][each.runs[model].cells] * each.runs[model].weights
+        )
         for each in answers
         for model, readings in each.readings.items()
         for reading in readings

@@ -24,6 +24,7 @@ from drstrat.simulators.execution.pools import DaemonThreads, InExecutor, InThis
 from drstrat.simulators.execution.slurm.leftovers import from_receipts, from_withdrawn_jobs
 from drstrat.simulators.execution.slurm.pool import JobArrays, Slurm, Study
 from drstrat.simulators.execution.slurm.schedulers import Scheduler
+from drstrat.tables.numbers import in_both_precisions
 from inner_solvers.arrays import Array
 
 MOST_WORKERS = 10_000  # each is a thread, so more is taken for a slip
@@ -192,7 +193,7 @@ class ExternalSimulator(Simulator):
             yield from from_withdrawn_jobs(self._study, batch)
 
     def _open_pool(self, task: Task, batch: Sequence[Run]) -> Pool:
-        one_try = partial(attempt, task, self.failure_values)
+        one_try = partial(attempt, task, in_both_precisions(list(self.failure_values)).tolist())
         if self.slurm and self._scheduler:
             study = self._study or Study.without_a_ledger(self.identity())
             return JobArrays(one_try, batch, study=study, slurm=self.slurm, scheduler=self._scheduler)

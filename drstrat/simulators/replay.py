@@ -36,7 +36,7 @@ class Piloted(Protocol):
 class Replay(Simulator):
     """Each run draws, by its own seed and with replacement, one stored run from the cell of its input.
 
-    If a study's `other_inputs` are the rows of a table, a run gives the output of its own row.
+    If a study's `other_inputs` are the rows of a table, or a problem has `rows`, a run gives the output of its own row.
 
     Args:
         path: the table of runs. None takes that of a study's pilot or other inputs, with its settings as defaults.
@@ -99,7 +99,9 @@ class Replay(Simulator):
         if problem.level_count:
             raise DrstratError(f"simulator=replay has no levels, so it cannot serve {problem.name}.")
         others = None if discrete is None else discrete.other_inputs
-        table = self._table_for(problem, others.table if others else {})
+        population = getattr(problem, "population", None)
+        of_rows = population.source if population else {}
+        table = self._table_for(problem, others.table if others else of_rows)
         names_others = len(checks.listed(table.get("input"))) == len(problem.input_names)
         inputs, further = problem.input_names, ()
         if discrete is not None and others and not names_others:
@@ -108,8 +110,10 @@ class Replay(Simulator):
         stored, named = _read(table, inputs, further, types, getattr(problem, "output_names", ()))
         nearest = NearestRows(stored, self.neighbours, types)
         ready = copy.copy(self)
-        if others and others.rows is not None:
-            ready._draws = SameRow(stored, others.rows)
+        if (
+            possible := others.rows if others else population.table if population and of_rows else None
+        ) is not None:
+            ready._draws = SameRow(stored, possible)
             ready.deterministic = ready._draws.are_distinct
         elif discrete is None or others:
             ready._draws = nearest

@@ -73,7 +73,7 @@ class SameRow:
         absent = sum(tuple(row) not in self._outputs for row in possible.tolist())
         if absent > len(possible) / 2:
             raise DrstratError(
-                f"{absent:,} of the {len(possible):,} rows of problem.other_inputs are not in {stored.name}, so it "
+                f"{absent:,} of the {len(possible):,} rows that can be run are not in {stored.name}, so it "
                 "cannot replay them. Give both the same table, input and scale."
             )
         self.are_distinct = len(self._outputs) == len(stored.outputs)

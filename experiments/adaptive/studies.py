@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 
 import drstrat
 from drstrat.cli.threads import cores, one_thread
-from drstrat.dr_strat.adaptive.report import diagonal_form
+from drstrat.dr_strat.adaptive.judging import diagonal_form
 from experiments.adaptive.cases import Case, case_named
 from experiments.adaptive.exact import Watched
 from inner_solvers.arrays import Array

@@ -26,8 +26,8 @@ def test_an_ambiguity_set_for_continuous_inputs_is_named(backend):
     def notes(*arguments, **settings):
         return idle(drstrat.allocate(tree_example1(), backend(*arguments, **settings), budget=40).notes)
 
-    assert "ambiguity=kl" in notes(drstrat.KL())
-    assert "ambiguity=l2" in notes(drstrat.L2(radius=0.1))
+    assert ("ambiguity=kl" in notes(drstrat.KL())) == (backend is drstrat.Crude)  # dr_adaptive acts on it
+    assert ("ambiguity=l2" in notes(drstrat.L2(radius=0.1))) == (backend is drstrat.Crude)
     assert "effort" in notes(effort=2)
     assert not notes() and not notes(drstrat.Nominal())
 
@@ -36,7 +36,9 @@ def test_an_ambiguity_set_for_continuous_inputs_is_named(backend):
     ("words", "named"),
     [
         ([], ""),
-        (["ambiguity=kl"], "ambiguity=kl"),
+        (["ambiguity=kl"], ""),
+        (["ambiguity.scale=2"], "ambiguity.scale=2"),
+        (["balance=regret"], "balance"),
         (["backend=sobol", "ambiguity=kl"], "ambiguity=kl"),
         (["acquisition=ucb"], "acquisition=ucb"),
         (["backend=crude", "face.scales=[2]"], "face.scales"),
@@ -77,6 +79,15 @@ def test_an_empty_list_has_no_entries(command):
     assert command(*words).result["estimates"]
     levels = ["problem=multilevel", "problem.costs=[1]", "problem.constraints=null", "budget=30"]
     assert command(*levels, "task=allocate", "report=false", folder="levels").result["awaits_outputs"]
+
+
+def test_a_config_may_name_the_copies_of_its_templates(command):
+    Path("deck").write_text("{x1}")
+    write(
+        "simulator/mine", "defaults: [command, _self_]\ncommand: cat {folder}/case\ntemplates: {case: deck}\n"
+    )
+    words = ["--config-dir", "conf", "simulator=mine", "problem=tree_example1", "backend=crude", "budget=4"]
+    assert command(*words, "report=false").result["estimates"]
 
 
 @pytest.mark.parametrize(

@@ -1,24 +1,28 @@
 """Adaptive DR-strat: before each batch, learn from all runs so far and solve the min-max again."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from drstrat.backend import Backend, Plan, Progress, run_budget
+from drstrat.dr_strat.adaptive.adversary import Adversary, OnTheSupport
 from drstrat.dr_strat.adaptive.chooser import Chooser
 from drstrat.dr_strat.adaptive.densities import Density, OptimalDensity
 from drstrat.dr_strat.adaptive.design import Aiming
 from drstrat.dr_strat.adaptive.drawing import Design
 from drstrat.dr_strat.adaptive.learning import Learner
+from drstrat.dr_strat.adaptive.model_sets import ModelSets, model_sets
+from drstrat.dr_strat.adaptive.pool_shares import PoolMinMax
 from drstrat.dr_strat.adaptive.rehearsal import rehearse
-from drstrat.dr_strat.adaptive.report import Adversary
 from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET
 from drstrat.dr_strat.adaptive.shares import MinMax
 from drstrat.dr_strat.adaptive.study import Study
 from drstrat.dr_strat.ambiguity.base import Ambiguity, guarded_sets
 from drstrat.dr_strat.ambiguity.guard import blamed_on
-from drstrat.dr_strat.ambiguity.standard import L2
+from drstrat.dr_strat.ambiguity.standard import usual
 from drstrat.dr_strat.outer.bayesian import BayesianSearch
 from drstrat.dr_strat.outer.history import MOST_EVALUATIONS
 from drstrat.dr_strat.outer.strategies import Strategy
@@ -36,17 +40,30 @@ from drstrat.problems.spaces.kinds import InputSpace
 from drstrat.problems.spaces.labels import Labels
 from drstrat.problems.task import Task
 from drstrat.regression.forecaster import Forecaster, GPForecaster, regressor_of
-from inner_solvers import NominalSet
+from inner_solvers import AmbiguitySet, NominalSet
+from inner_solvers.arrays import IntArray
 
 Served = DiscreteProblem | ContinuousProblem
 
 EVEN_SHARE = 0.1  # of the defensive runs: spread over all cells alike, so that any new model can be answered
 LEARN_FROM = ("all", "uncertain", "nothing")
+BALANCES = ("absolute", "regret", "blend")
+ONE_STRATUM = np.zeros(1, dtype=np.int64)
 MOST_BATCHES = 200
 MOST_BUDGET = 200_000
 NO_UNCERTAIN_INPUTS = (
     "learn_from=uncertain has no effect: continuous inputs have no uncertain part, so all are learnt from."
 )
+
+
+class _Setting(NamedTuple):
+    """A problem with its sets, as the parts of a study take it."""
+
+    task: Task
+    space: InputSpace
+    min_max: MinMax | PoolMinMax
+    adversary: Adversary | None  # None for one law that is trusted
+    notes: list[str]
 
 
 class AdaptiveDRStrat(Backend[Served]):
@@ -57,7 +74,8 @@ class AdaptiveDRStrat(Backend[Served]):
     The estimate is unbiased however wrong the forecast is.
 
     Args:
-        ambiguity: the sets that may hold the true input law. None means `L2()`. Continuous inputs have none.
+        ambiguity: the sets that may hold the true input law. None means `L2()` for binned inputs. For continuous
+            ones it means `Parametric()` if a model has a box, `L2()` if one has a radius or a record, and else none.
         density: where to run within a cell. None means `OptimalDensity()`.
         forecaster: learns the output. None means the Gaussian process.
         batches: how many. None suits it to the budget: 8 for 500 runs.
@@ -70,6 +88,9 @@ class AdaptiveDRStrat(Backend[Served]):
         batch_gap: each batch's search stops this close to its lower bound,
         max_evaluations: or after this many evaluations.
         effort: multiplies the length of the search for the finished study's worst case.
+        balance: what the min-max equalizes: the `absolute` variances, each model's `regret` (its variance over the
+            least that a study of it alone would have), or a `blend` of the two. None is `absolute` for binned inputs,
+            and `blend` for models of continuous ones.
 
     Examples:
         >>> import drstrat
@@ -83,6 +104,7 @@ class AdaptiveDRStrat(Backend[Served]):
     serves = (DiscreteProblem, ContinuousProblem)
     finds_quantiles = True
     serves_quantities = True
+    serves_models = True
 
     def __init__(
         self,
@@ -99,8 +121,9 @@ class AdaptiveDRStrat(Backend[Served]):
         batch_gap: float = 0.05,
         max_evaluations: int = 100,
         effort: int = 1,
+        balance: str | None = None,
     ) -> None:
-        self.ambiguity = ambiguity or L2()
+        self.ambiguity = ambiguity or usual()
         self.density = density or OptimalDensity()
         self.forecaster = forecaster or GPForecaster()
         self.batches = (
@@ -118,28 +141,28 @@ class AdaptiveDRStrat(Backend[Served]):
             "max_evaluations", max_evaluations, least=1, most=MOST_EVALUATIONS
         )
         self.effort = checks.whole("effort", effort, least=1, most=MOST_EFFORT)
+        self.balance = None if balance is None else checks.choice("balance", balance, BALANCES)
 
     def check_ahead(self, problem: Served, budget: int) -> None:
         self._check(problem, budget)
-        self._adversary(problem)
+        self._setting(problem)
 
     def plan(
         self, problem: Served, budget: float | None, rng: np.random.Generator, progress: Progress
     ) -> Plan:
         runs = run_budget(problem, budget)
         self._check(problem, runs)
-        task, space, adversary = problem.task(), problem.input_space(), self._adversary(problem)
+        task, space, min_max, adversary, notes = self._setting(problem)
         if self.deterministic is not None:
             task = replace(task, deterministic=self.deterministic)
         chooser = Chooser(
             space=space,
             learner=self._learner(task, space, problem.input_types),
-            aiming=self._aiming(task, adversary, rng),
+            aiming=self._aiming(min_max, rng),
             head_start=runs if task.stated else len(task.pilot[1]) if task.pilot else 0,
             draw=self._draw,
         )
         study = Study(task, chooser, adversary, problem.cell_tags, runs, self.batches, progress)
-        notes = list(self.ambiguity.notes(adversary.problem)) if adversary else []
         if self.learn_from == "uncertain" and not task.has_cells:
             notes.append(NO_UNCERTAIN_INPUTS)
         return Plan(
@@ -163,31 +186,71 @@ class AdaptiveDRStrat(Backend[Served]):
             labels=Labels.of(space, np.mean(list(task.models.values()), axis=0), types),
         )
 
-    def _aiming(self, task: Task, adversary: Adversary | None, rng: np.random.Generator) -> Aiming:
-        """Set up the min-max, and solve it once for the defensive shares, as if g varied alike in every cell."""
-        nominal = [NominalSet(pmf) for pmf in task.models.values()]
-        min_max = MinMax(
-            strata=adversary.problem.strata if adversary else np.zeros(1, dtype=np.int64),
-            sets=list(adversary.sets.values()) if adversary and self.robust else nominal,
-            outer=self.outer,
-            gap=self.batch_gap,
-            max_evaluations=self.max_evaluations,
-        )
-        cells = len(min_max.strata)
-        plain, pmfs = settle("plain shares", lambda: min_max.shares(np.ones(cells), rng)[:2], rng)
+    def _aiming(self, min_max: MinMax | PoolMinMax, rng: np.random.Generator) -> Aiming:
+        """Solve the min-max once for the defensive shares of the cells, as if g varied alike in them all."""
+        on_cells = min_max if isinstance(min_max, MinMax) else self._min_max(ONE_STRATUM, [])
+        cells = len(on_cells.strata)
+        plain, pmfs = settle("plain shares", lambda: on_cells.shares(np.ones(cells), rng)[:2], rng)
         return Aiming(
             density=self.density,
-            min_max=replace(min_max, known=pmfs),
+            min_max=replace(min_max, known=pmfs) if isinstance(min_max, MinMax) else min_max,
             plain_shares=(1 - EVEN_SHARE) * plain + EVEN_SHARE / cells,
             defensive=self.defensive,
         )
 
-    def _adversary(self, problem: Served) -> Adversary | None:
-        """Return the ambiguity sets to guard against, or None for continuous inputs, which have no sets."""
-        if not isinstance(problem, DiscreteProblem):
-            return None
-        sets = dict(zip(problem.models, guarded_sets(self.ambiguity, problem), strict=True))
-        return Adversary(problem=problem, ambiguity=self.ambiguity, sets=sets, effort=self.effort)
+    def _min_max(self, strata: IntArray, sets: Sequence[AmbiguitySet]) -> MinMax:
+        return MinMax(
+            strata=strata,
+            sets=sets,
+            outer=self.outer,
+            gap=self.batch_gap,
+            max_evaluations=self.max_evaluations,
+            defensive=self.defensive,
+        )
+
+    def _setting(self, problem: Served) -> _Setting:
+        if isinstance(problem, DiscreteProblem):
+            return self._on_a_support(problem)
+        if sets := model_sets(problem, self.ambiguity, self.effort):
+            return self._on_a_population(problem.task(), sets)
+        return _Setting(problem.task(), problem.input_space(), self._min_max(ONE_STRATUM, []), None, [])
+
+    def _on_a_support(self, problem: DiscreteProblem) -> _Setting:
+        sets, label = guarded_sets(self.ambiguity, problem), f"ambiguity={self.ambiguity.name}"
+        pairs = zip(problem.models.items(), sets, strict=True)
+        adversary = Adversary(
+            ambiguity=self.ambiguity,
+            sizes=self.ambiguity.sizes(problem),
+            models=problem.models,
+            judges={name: OnTheSupport(pmf, members, label, self.effort) for (name, pmf), members in pairs},
+            strata=problem.strata,
+            stratum_names=problem.stratum_names,
+        )
+        min_max = self._min_max(
+            problem.strata, sets if self.robust else list(map(NominalSet, problem.nominal))
+        )
+        notes = list(self.ambiguity.notes(problem))
+        return _Setting(problem.task(), problem.input_space(), min_max, adversary, notes)
+
+    def _on_a_population(self, task: Task, sets: ModelSets) -> _Setting:
+        adversary = Adversary(
+            ambiguity=sets.ambiguity,
+            sizes=sets.sizes,
+            models=task.models,
+            judges=sets.doubts,
+            strata=ONE_STRATUM,
+            stratum_names=["all"],
+            needs_surveys=True,
+        )
+        min_max = PoolMinMax(
+            population=sets.population,
+            doubts=list(sets.doubts.values()) if self.robust and sets.ambiguity.name != "none" else [],
+            balance=self.balance or "blend",
+            defensive=self.defensive,
+            gap=self.batch_gap,
+        )
+        task = replace(task, population=sets.population)
+        return _Setting(task, sets.population, min_max, adversary, list(sets.notes))
 
     def _draw(self, design: Design, rng: np.random.Generator) -> DrawnBatch:
         """The benchmarks override this, to work out each design's exact variance."""
@@ -208,7 +271,8 @@ class AdaptiveDRStrat(Backend[Served]):
             )
         rehearse(self.density, self.forecaster, len(problem.input_names), is_event=not has_mean)
         if isinstance(problem, ContinuousProblem):
-            rehearse_law(problem.law)
+            if problem.population is None:  # the models of a population were tried when it was built
+                rehearse_law(problem.law)
         else:
             with blamed_on(f"The search {type(self.outer).__name__}"):
                 self.outer.check()

@@ -43,8 +43,9 @@ class Chooser:
         useful = is_open if failures is None else is_open * _worth_trying(failures)
         densities = []
         for quantity, (aim, _) in zip(quantities, expectations, strict=True):
-            best = self.aiming.best_density(pool, aim.posterior, useful, beliefs.notes, rng)
-            masses = pool.masses(task.models) * (1 if failures is None else _worth_trying(failures))
+            best, served = self.aiming.best_density(pool, aim.posterior, useful, beliefs.notes, rng)
+            masses = task.masses(pool) if served is None else served
+            masses = masses if failures is None else masses * _worth_trying(failures)
             densities.append(quantity.spread(best, aim, masses, size))
         density = self.aiming.defend(pool, densities, is_open)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from drstrat.dr_strat.adaptive.densities import Density, OptimalDensity, checked_scores
 from drstrat.dr_strat.adaptive.learning import fallback_note
+from drstrat.dr_strat.adaptive.pool_shares import PoolMinMax
 from drstrat.dr_strat.adaptive.shares import MinMax
 from drstrat.problems.spaces.pool import Pool
 from drstrat.regression.base import Posterior
@@ -20,25 +21,22 @@ class Aiming:
     """Each density here has an entry for each input of the pool, and sums to 1. Only `is_open` inputs can be run."""
 
     density: Density
-    min_max: MinMax
+    min_max: MinMax | PoolMinMax
     plain_shares: Array  # of the cells, for a g that varies alike in all; above 0 everywhere
     defensive: float
 
     def best_density(
         self, pool: Pool, posterior: Posterior, is_open: Array, notes: list[str], rng: np.random.Generator
-    ) -> Array:
-        """The density that serves one quantity best, if its forecast is right."""
+    ) -> tuple[Array, Array | None]:
+        """The density that serves one quantity best if its forecast is right, and any `laws` of its `Tilt`."""
         within = _within_cells(pool, is_open)  # with nothing to go by, follow the pool, which may be widened
         if _varies_in_a_cell(pool, posterior):
             scored = _within_cells(pool, is_open * pool.shares * self._scores(posterior, notes))
             within = np.where(np.bincount(pool.cells, scored)[pool.cells] > 0, scored, within)
-        # A cell's variance for one run is s² = Σ u² σ² / (its density), which is (E σ)² for the optimal scores.
-        defended = (1 - self.defensive) * within + self.defensive * _within_cells(pool, is_open * pool.shares)
         deviations = posterior.deviation / (posterior.deviation.max() or 1.0)
-        ratios = np.divide(pool.shares * deviations**2, defended, out=np.zeros(len(pool)), where=defended > 0)
-        shares, _, search_notes = self.min_max.shares(pool.cell_sums(ratios), rng)
-        notes += search_notes
-        return _normalized(shares[pool.cells] * within)
+        tilt = self.min_max.tilt(pool, within, _within_cells(pool, is_open * pool.shares), deviations, rng)
+        notes += tilt.notes
+        return _normalized(tilt.factors * within), tilt.laws
 
     def defend(self, pool: Pool, densities: Sequence[Array], is_open: Array) -> Array:
         """δ · the plain design + (1 − δ) · what serves all the quantities.

@@ -9,10 +9,13 @@ import numpy as np
 from drstrat.dr_strat.adaptive.focusing import Focuses
 from drstrat.dr_strat.adaptive.learning import Beliefs, Expectation
 from drstrat.estimation.sample import Control, DrawnBatch, Forecast
+from drstrat.estimation.survey import Outlook, Survey
+from drstrat.estimation.views import weighed
 from drstrat.estimation.weights import TABLE_PACE, learning_pace
 from drstrat.problems.spaces.kinds import Explored
 from drstrat.problems.spaces.pool import Pool
 from drstrat.problems.spaces.slices import Slices
+from drstrat.problems.task import UNNAMED
 from drstrat.regression.base import Posterior
 from drstrat.runs import Runs, draw_seeds
 from inner_solvers.arrays import Array, IntArray
@@ -32,25 +35,34 @@ class Design:
     next_focuses: Focuses
 
     def draw(self, rng: np.random.Generator) -> DrawnBatch:
-        pool, expected = self.pool, self.slices.expected
+        pool, survey, task = self.pool, self.survey, self.beliefs.learner.task
         rows = self.slices.draw(rng)
-        most_mass = np.max(list(self.beliefs.learner.task.models.values()), axis=0)
-        is_focused = any(focus is not None for focus in self.next_focuses)
-        return DrawnBatch(
+        unweighed = DrawnBatch(
             runs=Runs(pool.inputs[rows], draw_seeds(rng, len(rows))),
             experience=self.experience,
             forecasts=[self._forecast(place, rows) for place in range(len(self.expectations))],
             rows=rows,
             cells=pool.cells[rows],
             shares=pool.shares[rows],
-            expected=expected[rows],
-            unsure=self._unsure[rows],
-            leverages=pool.cell_sums(self._leverages),
-            cell_runs=np.bincount(pool.cells, expected).astype(np.float64),
+            expected=survey.expected[rows],
+            unsure=survey.unsure[rows],
+            leverages=np.empty(0),
+            cell_runs=np.empty(0),
             known=self.known,
-            failures=None if self.failures is None else self._failing(np.ones(len(pool)), rows),
-            least_rate=1 / float(np.max(most_mass[pool.cells] * self._leverages)) if is_focused else 0.0,
             notes=tuple(dict.fromkeys(self.beliefs.notes)),
+        )
+        batch = weighed(unweighed, survey, pool)
+        forecasts = [
+            replace(each, pace=self._pace(place, each.controls[0]))
+            for place, each in enumerate(batch.forecasts)
+        ]
+        heaviest = np.max(list(task.models.values()), axis=0)[pool.cells] * pool.shares * survey.rarities
+        is_focused = any(focus is not None for focus in self.next_focuses)
+        return replace(
+            batch,
+            forecasts=forecasts,
+            least_rate=1 / float(heaviest.max()) if is_focused else 0.0,
+            survey=survey if task.population else None,
         )
 
     def control_variate(self, posterior: Posterior) -> Array:
@@ -58,53 +70,37 @@ class Design:
         return posterior.mean * (self.slices.expected > 0)
 
     @cached_property
-    def _unsure(self) -> Array:
-        """A noiseless input that is sure to be run adds no error. In a random pool it stands for others, and does."""
-        is_finite = self.beliefs.learner.task.deterministic and self.pool.is_whole_law
-        return np.maximum(1 - self.slices.expected, 0) if is_finite else np.ones(len(self.pool))
-
-    @cached_property
-    def _leverages(self) -> Array:
-        """f u / e."""
-        expected = self.slices.expected
-        return self._unsure * np.divide(
-            self.pool.shares, expected, out=np.zeros(len(expected)), where=expected > 0
+    def survey(self) -> Survey:
+        task = self.beliefs.learner.task
+        is_the_table = task.population is not None and not task.population.is_drawn
+        return Survey(
+            pool=None if is_the_table else replace(self.pool, scores=None),
+            expected=self.slices.expected,
+            is_finite=task.deterministic and self.pool.is_whole_law,
+            outlooks=[
+                [
+                    Outlook(means=each.mean, deviations=each.deviation, threshold=threshold)
+                    for threshold, each in [(None, aim.posterior), *aim.further]
+                ]
+                for aim, _ in self.expectations
+            ],
+            failures=self.failures,
         )
 
     def _forecast(self, place: int, rows: IntArray) -> Forecast:
-        aim, of_y = self.expectations[place]
-        controls = [
-            self._control(each, threshold, rows) for threshold, each in [(None, aim.posterior), *aim.further]
-        ]
+        """Its controls and its pace are still to come."""
+        of_y = self.expectations[place].of_y
         return Forecast(
-            controls=controls,
+            controls=[],
             of_y=None if of_y is None else np.array([each[rows] for each in of_y]),
-            pace=self._pace(place, controls[0]),
             unit=self.beliefs.units[place],
             focus=self.next_focuses[place],
             state=self.beliefs.state(place),
         )
 
-    def _control(self, posterior: Posterior, threshold: float | None, rows: IntArray) -> Control:
-        lost = None if self.failures is None else self._failing(posterior.mean, rows)
-        return replace(self._sums(posterior, rows), threshold=threshold, lost=lost)
-
-    def _failing(self, values: Array, rows: IntArray) -> Control:
-        """The forecast of `values` times whether the run fails."""
-        assert self.failures is not None
-        deviations = np.abs(values) * np.sqrt(self.failures * (1 - self.failures))
-        return self._sums(Posterior(mean=values * self.failures, deviation=deviations), rows)
-
-    def _sums(self, posterior: Posterior, rows: IntArray) -> Control:
-        return Control(
-            means=posterior.mean[rows],
-            offsets=self.pool.block_means(self.control_variate(posterior)),
-            variances=self.pool.cell_sums(self._leverages * posterior.deviation**2),
-        )
-
     def _pace(self, place: int, control: Control) -> float:
         """From the variance that each batch, this one too, was forecast to have under the mean of the input models."""
-        if self.pool.is_whole_law and self.beliefs.learner.task.has_cells:
+        if self.pool.is_whole_law and UNNAMED not in self.beliefs.learner.task.models:
             return TABLE_PACE
         pmf = np.mean(list(self.beliefs.learner.task.models.values()), axis=0)
 

@@ -35,7 +35,7 @@ def next_focuses(
 ) -> Focuses:
     """Find where each quantity's mean comes from. Every input model has an equal say, however small its mean."""
     focuses: Focuses = []
-    masses = pool.masses(beliefs.learner.task.models)
+    masses = beliefs.learner.task.masses(pool)
     for quantity, (aim, _) in zip(beliefs.learner.quantities, expectations, strict=True):
         if pool.scores is None or not quantity.lies_in_a_tail:
             focuses.append(None)

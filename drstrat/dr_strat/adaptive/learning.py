@@ -137,7 +137,7 @@ class Beliefs:
         inputs, outputs = self.learner.training_runs(sample, place)
         outputs = outputs / self.units[place]
         own_outputs = sample.outputs[sample.is_finished, place] / self.units[place]
-        masses = pool.masses(task.models)
+        masses = task.masses(pool)
         fitted = fitted and WithinReach(fitted, outputs)
         prediction = fitted or FlatPrediction(outputs, len(pool))
         is_fitted_to_the_pilot = fitted and task.pilot  # the stated moments then add nothing

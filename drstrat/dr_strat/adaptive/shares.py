@@ -15,6 +15,7 @@ from drstrat.dr_strat.outer.search import Search, drive_quickly
 from drstrat.dr_strat.outer.space import Space
 from drstrat.dr_strat.outer.strategies import Strategy
 from drstrat.dr_strat.reference import optimize_reference
+from drstrat.problems.spaces.pool import Pool
 from inner_solvers import AmbiguitySet, VarianceForm
 from inner_solvers.arrays import Array, IntArray
 
@@ -29,6 +30,14 @@ class Shares(NamedTuple):
     notes: list[str]
 
 
+class Tilt(NamedTuple):
+    """How a min-max moves the runs among the inputs of a pool."""
+
+    factors: Array  # on the density within the cells, for each input
+    laws: Array | None  # those that it serves, (laws, inputs). None means every input model alike.
+    notes: list[str]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MinMax:
     """Every worst case here is a quick look. A forecast is rougher than what a thorough search would add."""
@@ -39,6 +48,17 @@ class MinMax:
     gap: float
     max_evaluations: int
     known: Sequence[Array] = ()  # worst pmfs of each set, which stay members whatever the forecast
+    defensive: float = 0.0
+
+    def tilt(
+        self, pool: Pool, within: Array, plain: Array, deviations: Array, rng: np.random.Generator
+    ) -> Tilt:
+        """`within` is the aimed runs' density in each cell, and `plain` that of the defensive ones."""
+        # A cell's variance for one run is s² = Σ u² σ² / (its density), which is (E σ)² for the optimal scores.
+        defended = (1 - self.defensive) * within + self.defensive * plain
+        ratios = np.divide(pool.shares * deviations**2, defended, out=np.zeros(len(pool)), where=defended > 0)
+        shares, _, notes = self.shares(pool.cell_sums(ratios), rng)
+        return Tilt(shares[pool.cells], None, notes)
 
     def shares(self, squares: Array, rng: np.random.Generator) -> Shares:
         """ρ for the squares s² of the cells."""

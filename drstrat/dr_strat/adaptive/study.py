@@ -7,12 +7,14 @@ from functools import partial
 import numpy as np
 
 from drstrat.backend import Progress, Steps
+from drstrat.dr_strat.adaptive.adversary import Adversary
 from drstrat.dr_strat.adaptive.chooser import Chooser
-from drstrat.dr_strat.adaptive.report import Adversary, finished_outcome
+from drstrat.dr_strat.adaptive.report import finished_outcome
 from drstrat.dr_strat.adaptive.schedule import FixedBudget, Schedule, batch_sizes
 from drstrat.errors import DrstratError
 from drstrat.estimation.answers import outcome_of, planned_answers
 from drstrat.estimation.sample import DrawnBatch, Sample
+from drstrat.estimation.views import Views
 from drstrat.memory import offer_interim, settle
 from drstrat.problems.task import Task
 from drstrat.result import Outcome
@@ -41,9 +43,10 @@ class Study:
             sample = sample.add(batch, self._checked(batch.runs, outputs))
             offer_interim(partial(self._interim, sample))
         self.progress("Finding the worst case")
-        answers = planned_answers(self.task, sample)
-        outcome = finished_outcome(self.task, sample, answers)
-        return self.adversary.judge(outcome, answers, rng) if self.adversary else outcome
+        views = Views.of(self.task, sample)
+        answers = planned_answers(self.task, views)
+        outcome = finished_outcome(self.task, sample, views, answers)
+        return self.adversary.judge(outcome, sample, answers, rng) if self.adversary else outcome
 
     def _sample_of(self, earlier: Outcome | None) -> Sample:
         found = earlier.found(Sample) if earlier else None
@@ -59,7 +62,7 @@ class Study:
         return replace(batch, runs=replace(batch.runs, tags=tags))
 
     def _interim(self, sample: Sample) -> Outcome:
-        return outcome_of(self.task, planned_answers(self.task, sample))
+        return outcome_of(self.task, planned_answers(self.task, Views.of(self.task, sample)))
 
     def _checked(self, runs: Runs, outputs: Array) -> Array:
         """The outputs with a column for each quantity. A run that failed for one failed for all."""

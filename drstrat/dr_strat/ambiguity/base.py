@@ -3,12 +3,12 @@
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from drstrat.dr_strat.ambiguity.guard import blamed_on, guard_set
-from drstrat.dr_strat.outer.objective import check_load
+from drstrat.dr_strat.ambiguity.guard import blamed_on, check_load, guard_set
 from drstrat.errors import DrstratError, PluginError
 from drstrat.helpers import checks
 from drstrat.problems.discrete import DiscreteProblem
@@ -53,6 +53,11 @@ class Ambiguity(ABC):
         for key, size in sizes.items():
             for value in _list_values(size):
                 checks.number(f"ambiguity.{key}", value, least=0)
+
+    @cached_property
+    def is_named(self) -> bool:
+        """False for the one that stands in when the user chooses none. As a cache, it is no part of an identity."""
+        return True
 
     @abstractmethod
     def around(self, nominal: Array, support: Array, **sizes: Any) -> AmbiguitySet:
@@ -206,7 +211,10 @@ def guarded_sets(ambiguity: Ambiguity, problem: DiscreteProblem) -> list[Ambigui
 
 def for_each_model(key: str, value: Any, problem: DiscreteProblem) -> list[Any]:
     """Spread a setting over the input models."""
-    names = list(problem.models)
+    return for_each_name(key, value, list(problem.models))
+
+
+def for_each_name(key: str, value: Any, names: Sequence[str]) -> list[Any]:
     if isinstance(value, Mapping) and set(value) == set(names):
         return [value[name] for name in names]
     if not _is_list(value) and not isinstance(value, Mapping):

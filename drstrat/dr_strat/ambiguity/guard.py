@@ -1,6 +1,6 @@
 """The boundary around a plug-in's ambiguity set: whatever goes wrong there is reported under its name."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from functools import cached_property
@@ -11,6 +11,7 @@ from drstrat.errors import DrstratError, PluginError
 from inner_solvers import AmbiguitySet, ConicSet, SetError, VarianceForm, WorstCase
 from inner_solvers.arrays import Array, BoolArray
 
+MOST_LOAD = 100_000  # of all the sets together
 TOLERANCE = 1e-6  # what a conic solver can be held to, in a pmf and in a share of its variance
 ROUND_OFF = 1e-14  # of the variance's positive terms, which matters where they nearly cancel
 
@@ -29,6 +30,17 @@ def blamed_on(label: str) -> Iterator[None]:
             f"{label}: it raised {type(error).__name__}: {str(error).rstrip('.')}. "
             "DRSTRAT_DEBUG=1 shows where."
         ) from error
+
+
+def check_load(sets: Sequence[AmbiguitySet], points: int) -> None:
+    """Refuse sets whose search would take too long."""
+    if (load := sum(member.load for member in sets)) > MOST_LOAD:
+        raise DrstratError(
+            f"Searching this ambiguity set on {points:,} points for {len(sets)} input "
+            f"model{'s' * (len(sets) > 1)} is a load of {load:,.0f}, and the limit is {MOST_LOAD:,} "
+            "(see docs/reference/problems.md). Bin the input more coarsely, "
+            "use fewer models, or set ambiguity=none."
+        )
 
 
 def guard_set(members: AmbiguitySet, label: str, points: int) -> AmbiguitySet:

@@ -209,3 +209,10 @@ class Moment(Ambiguity):
         if key == "mean_radius":
             return size * self.scale**2  # it bounds a squared distance
         return size if self.scale == 1 else max(1 + (size - 1) * self.scale, 0.0)
+
+
+def usual(scale: float = 1.0) -> Ambiguity:
+    """For a user who names no set: L2 on binned inputs, and on continuous ones whatever their models call for."""
+    ambiguity = L2(scale=scale)
+    ambiguity.is_named = False
+    return ambiguity

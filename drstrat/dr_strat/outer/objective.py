@@ -4,26 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drstrat.errors import DrstratError
+from drstrat.dr_strat.ambiguity.guard import check_load
 from inner_solvers import AmbiguitySet, VarianceForm, WorstCase
 from inner_solvers.arrays import Array, BoolArray, IntArray
 
 MOST_CUTS = 128  # kept from one evaluation for their height
 WARM_STARTS = 12  # the known pmfs that are worst at an allocation start its inner search
-MOST_LOAD = 100_000  # of all the sets together
 ROUND_OFF = 1e-9  # cuts that differ by less are the same
 TIE = 1e-12  # a warm start must beat the solver's answer by more to replace it
-
-
-def check_load(sets: Sequence[AmbiguitySet], points: int) -> None:
-    """Refuse sets whose search would take too long."""
-    if (load := sum(member.load for member in sets)) > MOST_LOAD:
-        raise DrstratError(
-            f"Searching this ambiguity set on {points:,} points for {len(sets)} input "
-            f"model{'s' * (len(sets) > 1)} is a load of {load:,.0f}, and the limit is {MOST_LOAD:,} "
-            "(see docs/reference/problems.md). Bin the input more coarsely, "
-            "use fewer models, or set ambiguity=none."
-        )
 
 
 class Objective:

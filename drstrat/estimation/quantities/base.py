@@ -67,6 +67,10 @@ class Quantity(ABC):
         """In the user's own unit, from that of its first statistic's average with Y in `unit`."""
         return times_unit(variance, unit, 2 * (self.output.wohler or 1)) if self.output.is_mean else variance
 
+    def mean_of_g(self, means: Array, unit: float) -> Array:
+        """Likewise for that average itself."""
+        return times_unit(means, unit, self.output.wohler or 1) if self.output.is_mean else means
+
     def aim(self, prediction: Prediction, masses: Array, outputs: Array) -> Aim:
         """`masses` are the inputs' chances under each input model, (models, inputs). `outputs` are those seen."""
         posterior = prediction.posterior(self.output)

@@ -19,6 +19,7 @@ from inner_solvers.arrays import TINY, Array
 
 CURVE_DEPTH = 10  # for the mean beyond the quantile, runs reach to chances this many times below its own
 SEARCH_REACH = 12.0  # how far beyond the outputs seen the forecast's own quantile is sought, in warped units
+MOST_THRESHOLDS = 6  # each has two control variates over the whole pool, so many models share them
 FEW_RUNS_NEAR = "its ends are outputs of runs, and few lie near the quantile. Raise the budget"
 BEYOND_THE_RUNS = (
     "too few runs lie beyond the quantile to bound it, so the truth may be well beyond the most extreme output seen. "
@@ -45,6 +46,8 @@ class Quantile(Quantity):
     def aim(self, prediction: Prediction, masses: Array, outputs: Array) -> Aim:
         """Each input model has its own forecast quantile, with control variates for the chance and the excess there."""
         thresholds = [self._forecast_quantile(prediction, own, self.tail.sign * outputs) for own in masses]
+        if len(thresholds) > MOST_THRESHOLDS:
+            thresholds = np.quantile(thresholds, np.linspace(0, 1, MOST_THRESHOLDS)).tolist()
         events = [prediction.posterior(self.tail.beyond(z)) for z in thresholds]
         chances = np.mean([each.mean for each in events], axis=0)
         deviations = np.sqrt(np.mean([each.deviation**2 for each in events], axis=0))

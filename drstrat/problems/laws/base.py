@@ -76,6 +76,20 @@ class InputLaw(ABC):
             Inputs that are even between the normal scores ±5 if `unit` is even.
         """
 
+    def log_density(self, inputs: Array) -> Array:
+        """Work out the density, by which runs are weighed for this law as one of several input models.
+
+        Args:
+            inputs: (runs, inputs).
+
+        Returns:
+            Its logarithm at each, and −inf where the law cannot give it.
+        """
+        raise DrstratError(
+            f"A law of the kind {type(self).__name__} has no density, by which runs could be weighed for it. "
+            "State it by a law for each input, or give it as a record with a path."
+        )
+
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         """Draw from the law.
 

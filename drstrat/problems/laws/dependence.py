@@ -11,6 +11,7 @@ from drstrat.helpers.extras import import_extra
 from drstrat.helpers.input_types import InputTypes
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.cells import EDGE
+from drstrat.problems.laws.densities import is_continuous
 from drstrat.problems.laws.families import is_derived
 from drstrat.problems.laws.kinds import Chain, Independent
 from drstrat.problems.laws.marginals import is_openturns
@@ -81,6 +82,27 @@ class Dependent(InputLaw):
         chances = np.clip(unit[:, : self.random_dimensions], EDGE, 1 - EDGE)
         return self.apart.from_unit(self.copula(chances))
 
+    def log_density(self, inputs: Array) -> Array:
+        """Work out the density: that of the marginals, times the copula's.
+
+        Args:
+            inputs: (runs, inputs).
+
+        Returns:
+            Its logarithm at each, and −inf where the law cannot give it.
+        """
+        random = np.delete(np.arange(self.dimensions), self.derived)
+        laws = [self.apart._law(j, []) for j in random]
+        if stepped := [self.names[j] for j, law in zip(random, laws, strict=True) if not is_continuous(law)]:
+            joined = {self.names[random[place]] for place in self.copula.joined()}
+            if joined := joined & set(stepped):
+                raise DrstratError(
+                    f"{min(joined)} is discrete and joined to other inputs by a copula, which leaves the law with no "
+                    "density to weigh runs by. Write their dependence as a conditional law."
+                )
+        chances = np.column_stack([law.cdf(inputs[:, j]) for j, law in zip(random, laws, strict=True)])
+        return self.apart.log_density(inputs) + self.copula.log_density(np.clip(chances, EDGE, 1 - EDGE))
+
     def evenly(self, unit: Array) -> Array:
         """Spread inputs over their ranges, whatever their probability. For pilots only.
 
@@ -122,6 +144,19 @@ class _Gaussian:
 
         return ndtr(ndtri(unit) @ self.factor.T)
 
+    def joined(self) -> Sequence[int]:
+        """The places of the inputs that depend on another."""
+        return np.flatnonzero(np.count_nonzero(self.factor @ self.factor.T, axis=0) > 1).tolist()
+
+    def log_density(self, chances: Array) -> Array:
+        """(‖z‖² − ‖L⁻¹ z‖²) / 2 − log det L, for the normal scores z."""
+        from scipy.linalg import solve_triangular
+        from scipy.special import ndtri
+
+        scores = ndtri(chances).T
+        apart = solve_triangular(self.factor, scores, lower=True)
+        return (np.square(scores) - np.square(apart)).sum(axis=0) / 2 - np.log(self.factor.diagonal()).sum()
+
 
 class _OfOpenTURNS:
     def __init__(self, copula: Any) -> None:
@@ -131,6 +166,16 @@ class _OfOpenTURNS:
 
     def __call__(self, unit: Array) -> Array:
         return transform(self.copula, unit)
+
+    def joined(self) -> Sequence[int]:
+        return range(self.copula.getDimension())
+
+    def log_density(self, chances: Array) -> Array:
+        if not self.copula.isContinuous():
+            raise DrstratError(
+                f"The copula {self.copula} has no density, by which runs could be weighed for it."
+            )
+        return np.ravel(self.copula.computeLogPDF(chances))
 
 
 def _matrix(what: str, given: Any, names: Sequence[str]) -> Array:

@@ -14,6 +14,7 @@ from drstrat.errors import DrstratError, PluginError
 from drstrat.helpers.input_types import REAL, InputType, InputTypes, unless_all_real
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
 from drstrat.problems.laws.cells import EDGE, BoxCells, Cells
+from drstrat.problems.laws.densities import log_marginal
 from drstrat.problems.laws.families import distribution, is_derived
 from drstrat.problems.laws.marginals import atoms_of, check_whole, is_a_law, trial_chances, type_of
 from drstrat.problems.laws.observed import Observed as Observed  # an old import path leads here
@@ -101,6 +102,55 @@ class Chain(InputLaw):
         """
         unit = self._for_each_input(np.clip(unit, EDGE, 1 - EDGE))
         return self._along(lambda j, law: law.ppf(unit[:, j]), len(unit))
+
+    def from_unit_given(self, first: Array, unit: Array) -> Array:
+        """Map the unit cube onto the law of the later inputs, given the first ones.
+
+        Args:
+            first: the values of the first inputs, (runs, some inputs).
+            unit: points of the unit cube, (runs, the other inputs).
+
+        Returns:
+            The other inputs.
+        """
+        count = first.shape[1]
+        unit = self._for_each_input(np.clip(np.hstack([np.zeros(first.shape), unit]), EDGE, 1 - EDGE))
+        return self._along(lambda j, law: first[:, j] if j < count else law.ppf(unit[:, j]), len(unit))[
+            :, count:
+        ]
+
+    def log_density(self, inputs: Array) -> Array:
+        """Work out the density.
+
+        Args:
+            inputs: (runs, inputs).
+
+        Returns:
+            Its logarithm at each, and −inf where the law cannot give it.
+        """
+        total = np.zeros(len(inputs))
+        for j in range(self.dimensions):
+            if (
+                is_possible := np.isfinite(total)
+            ).any():  # elsewhere, this input's law may not even be defined
+                total[is_possible] += self.log_factor(list(inputs[is_possible, : j + 1].T))
+        return total
+
+    def log_factor(self, columns: Sequence[Any]) -> Array:
+        """Work out the density of one input, given those before it.
+
+        Args:
+            columns: the values of the first inputs, up to that one. One that is the same for all runs may be a number.
+
+        Returns:
+            Its logarithm for each run.
+        """
+        j, types = len(columns) - 1, self.types or [REAL] * self.dimensions
+        with self._blamed(j):
+            given = [
+                types[i].values(columns[i]) if types[i].labels else columns[i] for i in self._links[j][1]
+            ]
+            return log_marginal(f"The input {self.names[j]}", self._law(j, given), columns[j])
 
     def evenly(self, unit: Array) -> Array:
         """Spread inputs over their ranges, whatever their probability. For pilots only.

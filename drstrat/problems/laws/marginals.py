@@ -88,7 +88,7 @@ class Truncated(Marginal):
 
     def __init__(self, what: str, law: Any, low: Any, high: Any) -> None:
         self.law, self.low, self.high = law, low, high
-        if not np.all(self._mass() > 0):
+        if not np.all(self.mass() > 0):
             raise DrstratError(
                 f"{what} has no probability between its low and its high. Check them, and the units."
             )
@@ -96,7 +96,7 @@ class Truncated(Marginal):
             raise DrstratError(
                 f"{what} is a law on a circle, drawn within half a turn of its loc. Keep low and high within that."
             )
-        if np.any(self._mass() < FAR_CUT) and not all(map(self._inverts, (0.1, 0.5, 0.9))):
+        if np.any(self.mass() < FAR_CUT) and not all(map(self._inverts, (0.1, 0.5, 0.9))):
             raise DrstratError(
                 f"{what} is cut so far out in its tail that scipy cannot draw from it. "
                 "Check low and high, and the units."
@@ -110,20 +110,20 @@ class Truncated(Marginal):
         law = self.law
         return np.where(law.cdf(low) < 0.5, law.cdf(high) - law.cdf(low), law.sf(low) - law.sf(high))
 
-    def _mass(self) -> Array:
+    def mass(self) -> Array:
         return self._between(self.low, self.high)
 
     def ppf(self, chances: Any) -> Array:
-        law, mass = self.law, self._mass()
+        law, mass = self.law, self.mass()
         below = law.cdf(self.low) + chances * mass
         values = np.where(below < 0.5, law.ppf(below), law.isf(law.sf(self.high) + (1 - chances) * mass))
         return np.clip(values, self.low, self.high)
 
     def cdf(self, values: Any) -> Array:
-        return self._between(self.low, np.clip(values, self.low, self.high)) / self._mass()
+        return self._between(self.low, np.clip(values, self.low, self.high)) / self.mass()
 
     def sf(self, values: Any) -> Array:
-        return self._between(np.clip(values, self.low, self.high), self.high) / self._mass()
+        return self._between(np.clip(values, self.low, self.high), self.high) / self.mass()
 
 
 class OfScipyVariable(Marginal):

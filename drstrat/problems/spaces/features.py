@@ -24,13 +24,21 @@ class Features:
         uncertain: how many of the first inputs are a grid's, with no one law. They are standardized.
         stretches_ends: false also standardizes inputs with short tails. Scores stretch the ends of such an input,
             which helps to place a threshold there, and makes a smooth mean harder to fit.
+        derived: the inputs that are formulas of the others. They tell nothing more, and are left out.
     """
 
     def __init__(
-        self, typical: Array, quantiles: Quantiles | None, *, uncertain: int, stretches_ends: bool
+        self,
+        typical: Array,
+        quantiles: Quantiles | None,
+        *,
+        uncertain: int,
+        stretches_ends: bool,
+        derived: Sequence[int] = (),
     ) -> None:
         from scipy.special import ndtr, ndtri
 
+        self._kept = np.delete(np.arange(typical.shape[1]), derived).tolist()
         # A table's last few rows are too few to give a quantile.
         reach = -ndtri(EDGE if quantiles else min(POOL_BLOCKS / len(typical), ndtr(-1)))
         scores = KNOT_STEP * np.arange(-(reach // KNOT_STEP), reach // KNOT_STEP + 1)
@@ -43,7 +51,7 @@ class Features:
         ]
 
     def __call__(self, inputs: Array) -> Array:
-        return np.column_stack([scale(column) for scale, column in zip(self._scales, inputs.T, strict=True)])
+        return np.column_stack([self._scales[place](inputs[:, place]) for place in self._kept])
 
 
 def _standardizer(column: Array) -> Scale:

@@ -92,6 +92,7 @@ class Laws:
     cells: int = 1
     uncertain: int = 0
     quantiles: Quantiles | None = None
+    derived: tuple[int, ...] = ()  # the inputs that are formulas of the others
 
     can_focus = True
 
@@ -119,7 +120,13 @@ class Laws:
 
     def features(self, *, stretches_ends: bool) -> Features:
         typical = self.pool([None], USUAL_POOL, np.random.default_rng(0)).inputs
-        return Features(typical, self.quantiles, uncertain=self.uncertain, stretches_ends=stretches_ends)
+        return Features(
+            typical,
+            self.quantiles,
+            uncertain=self.uncertain,
+            stretches_ends=stretches_ends,
+            derived=self.derived,
+        )
 
     def explore(
         self, cell_shares: Array, count: int, rng: np.random.Generator, *, is_wide: bool, distinct: bool

@@ -2,14 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from inner_solvers.arrays import Array, IntArray
+from drstrat.memory import storable
+from inner_solvers.arrays import TINY, Array, IntArray
 
 USUAL_POOL = 2**14
 
 
+@storable("pool")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Pool:
     """Under a pmf q on the cells, input i has the chance q[cells[i]] · shares[i].
@@ -22,6 +26,10 @@ class Pool:
     shares: Array  # of its cell's mass
     blocks: IntArray | None = None  # of a random pool: independent, equal parts that would each do as one
     scores: Array | None = None  # of a pool that is drawn from laws: its points in the standard normal space
+    log_volumes: Array | None = (
+        None  # of the space that each input stands for, by which any density weighs it
+    )
+    known_cells: int | None = None  # how many cells there are, if the last may hold no input
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -30,13 +38,24 @@ class Pool:
     def is_whole_law(self) -> bool:
         return self.blocks is None
 
+    @cached_property
+    def cell_count(self) -> int:
+        return self.known_cells or int(self.cells.max()) + 1
+
+    @cached_property
+    def kept(self) -> dict[Any, Any]:
+        """Densities that have been worked out on it, and may be wanted again."""
+        return {}
+
     def masses(self, models: Mapping[str, Array]) -> Array:
         """Each input's chance under each input model, (models, count)."""
         return np.array([pmf[self.cells] for pmf in models.values()]) * self.shares
 
     def cell_sums(self, values: Array) -> Array:
         """E[values | cell]."""
-        return np.bincount(self.cells, self.shares * values).astype(np.float64)
+        if self.cell_count == 1:
+            return np.array([self.shares @ values])
+        return np.bincount(self.cells, self.shares * values, self.cell_count).astype(np.float64)
 
     def block_means(self, values: Array) -> Array:
         """An unbiased E[values | cell] from each block alone, (blocks, cells). The whole law is one block.
@@ -47,7 +66,7 @@ class Pool:
         """
         if self.blocks is None:
             return self.cell_sums(values)[None]
-        blocks, cells = self.blocks.max() + 1, self.cells.max() + 1
+        blocks, cells = self.blocks.max() + 1, self.cell_count
         places = self.blocks * cells + self.cells
 
         def sums(terms: Array) -> Array:
@@ -55,7 +74,9 @@ class Pool:
 
         moments, squares = sums(self.shares**2 * values), sums(self.shares**2)
         others = 1 - np.eye(blocks)
-        centers = others @ moments / (others @ squares)
+        moments, squares = others @ moments, others @ squares
+        overall = moments.sum(axis=1, keepdims=True) / np.maximum(squares.sum(axis=1, keepdims=True), TINY)
+        centers = np.divide(moments, squares, out=overall.repeat(cells, axis=1), where=squares > 0)
         return centers + blocks * sums(self.shares * (values - centers.ravel()[places]))
 
 

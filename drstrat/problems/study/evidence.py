@@ -95,7 +95,7 @@ def _caveats(kind: str, records: Mapping[str, Record]) -> list[str]:
     short = [name for name, record in records.items() if record.blocks < ENOUGH_BLOCKS]
     holed = [name for name, record in records.items() if kind in ("chi2", "kl") and not record.pmf.all()]
     bounded = [
-        name for name, record in records.items() if kind == "wasserstein" and len(record.grid.axes) > 1
+        name for name, record in records.items() if kind == "wasserstein" and record.grid.support.shape[1] > 1
     ]
     caveats = [
         (

@@ -137,7 +137,10 @@ class ConditionalLaws(OtherInputsOfAStudy):
             every = np.arange(cells)
             inputs = self.at(every, np.empty((cells, 0)))
             return Rows(Pool(inputs=inputs, cells=every, shares=np.ones(cells)), uncertain)
-        return Laws(at=self.at, dimensions=len(self._random), cells=cells, uncertain=uncertain)
+        derived = tuple(uncertain + j for j, name in enumerate(self.names) if name not in self._random)
+        return Laws(
+            at=self.at, dimensions=len(self._random), cells=cells, uncertain=uncertain, derived=derived
+        )
 
     def at(self, cells: IntArray, unit: Array) -> Array:
         """All the inputs, with each random other one at the chance `unit` of its law."""

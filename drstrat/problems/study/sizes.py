@@ -69,6 +69,8 @@ _DISTANCES: dict[str, Callable[[Array, Array], Array]] = {
 
 def _transport(truth: Array, centers: Array, grid: Grid, order: float) -> Array:
     """Exact for one input. For more, the cost of a flow along one axis after another: an upper bound."""
+    if not grid.axes:
+        return _along_a_tree(centers - truth, grid.support, order)
     if order != 1:
         if len(grid.axes) > 1:
             raise DrstratError(
@@ -85,6 +87,25 @@ def _transport(truth: Array, centers: Array, grid: Grid, order: float) -> Array:
         marginal = excess.sum(axis=3)
         costs += axis.step * np.abs(marginal.cumsum(axis=2)).sum(axis=(1, 2))
         excess = excess - marginal[..., None] * rest
+    return costs
+
+
+def _along_a_tree(excesses: Array, support: Array, order: float) -> Array:
+    """For cells that are no grid: the cost of a flow along their shortest spanning tree. It is exact on a line."""
+    from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
+    from scipy.spatial.distance import cdist
+
+    if order != 1:
+        raise DrstratError(
+            "On continuous inputs, only a Wasserstein set of order 1 is sized from a record. "
+            "Set ambiguity.radius, or ambiguity.order=1."
+        )
+    lengths = cdist(support, support)
+    cells, parents = breadth_first_order(minimum_spanning_tree(lengths), 0, directed=False)
+    excesses, costs = excesses.copy(), np.zeros(len(excesses))
+    for cell in cells[:0:-1]:
+        costs += lengths[cell, parents[cell]] * np.abs(excesses[:, cell])
+        excesses[:, parents[cell]] += excesses[:, cell]
     return costs
 
 

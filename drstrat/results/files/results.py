@@ -14,6 +14,7 @@ import numpy as np
 from drstrat.errors import FileError
 from drstrat.estimates import Estimate
 from drstrat.helpers.notes import Kind, kind_of
+from drstrat.helpers.units import standard_deviation
 from drstrat.mlmc.optimize.findings import SearchedDesign
 from drstrat.result import Allocation, Outcome, Result
 from drstrat.results.files.columns import design_columns, exceedance_columns, replicate_columns, trace_columns
@@ -83,10 +84,12 @@ def write_result(result: Result, folder: Path) -> None:
     """Write each data file that applies."""
     design = _design_text(result)
     content = _record(result, design)
-    if design is not None and not _keeps_design(result, folder, content["design_sha256"]):
-        atomic_write(folder / DESIGN_FILE, design)
     lines = [f"  {_json(key)}: {_json_lines(value)}" for key, value in content.items()]
-    atomic_write(folder / RESULT_FILE, "{\n" + ",\n".join(lines) + "\n}\n")
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    if design is not None and not _keeps_design(result, folder, content["design_sha256"]):
+        _write_together(folder, design, text)
+    else:
+        atomic_write(folder / RESULT_FILE, text)
     derived = {
         "trace.csv": trace_columns(result),
         "replicates.csv": replicate_columns(result),
@@ -97,6 +100,22 @@ def write_result(result: Result, folder: Path) -> None:
             write_csv(folder / name, columns)
         else:
             (folder / name).unlink(missing_ok=True)  # it would pass for part of this result
+
+
+def _write_together(folder: Path, design: str, result: str) -> None:
+    """A full disk changes neither file: a design.csv that its result.json does not know passes for the user's."""
+    file = (folder / RESULT_FILE).resolve()
+    waiting = file.with_name(f"{file.name}.new")
+    atomic_write(waiting, result)
+    try:
+        atomic_write(folder / DESIGN_FILE, design)
+        if file.is_file():
+            waiting.chmod(file.stat().st_mode)
+        waiting.replace(file)
+    except OSError as error:
+        raise FileError(f"{file} cannot be replaced: {error.strerror}. Mend that, and try again.") from error
+    finally:
+        waiting.unlink(missing_ok=True)
 
 
 def _keeps_design(result: Result, folder: Path, new_fingerprint: str) -> bool:
@@ -129,12 +148,12 @@ def replication_summary(replicates: Sequence[Outcome]) -> list[dict[str, Any]]:
     """For each name, the real scatter of the estimates beside the error that they report."""
     summary = []
     for name, estimates in estimates_by_name(replicates).items():
-        values = np.array([estimate.value for estimate in estimates])
+        values = np.array([estimate.unbiased_value for estimate in estimates])
         summary.append(
             {
                 "name": name,
                 "mean": float(values.mean()),
-                "standard_deviation": float(values.std(ddof=1)) if len(values) > 1 else math.nan,
+                "standard_deviation": standard_deviation(values, 1) if len(values) > 1 else math.nan,
                 "mean_standard_error": float(np.mean([estimate.standard_error for estimate in estimates])),
             }
         )
@@ -196,6 +215,8 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, Sequence):
         return [_plain(item) for item in value]
+    if isinstance(value, Estimate):
+        return _plain({key: entry for key, entry in vars(value).items() if entry is not None})
     if is_dataclass(value) and not isinstance(value, type):
         return _plain(asdict(value))
     return str(value)  # such as a Path in a backend's details

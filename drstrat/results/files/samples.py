@@ -11,7 +11,7 @@ from drstrat.estimation.sample import Control, DrawnBatch, Forecast, Sample
 from drstrat.runs import Runs
 
 # These are stored elsewhere, or needed only to choose a next batch.
-LEFT_OUT = ("runs", "forecasts", "controls", "notes", "focus", "state")
+LEFT_OUT = ("runs", "forecasts", "controls", "notes", "focus", "state", "survey")
 WHOLE_NUMBERS = ("known", "rows", "cells", "strata")
 
 

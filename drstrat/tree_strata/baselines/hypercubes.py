@@ -96,7 +96,7 @@ class RankLHS(LHSD):
             return law.from_unit(unit)
         marginals = np.sort(draw_pool(law, rng, CELL_POOL), axis=0)
         rows = np.minimum(unit * CELL_POOL, CELL_POOL - 1).astype(int)
-        return np.take_along_axis(marginals, rows, axis=0)
+        return law.rederived(np.take_along_axis(marginals, rows, axis=0))
 
     def check(self, problem: ContinuousProblem, budget: int) -> Sequence[str]:
         if isinstance(problem.law, Observed):

@@ -310,6 +310,7 @@ def test_a_derived_input_takes_no_coordinate_and_has_no_score():
         "ScoreStrata",
         "SurrogateTree",
         "OptiTreeStrat",
+        "RankLHS",
     ],
 )
 def test_a_derived_input_follows_its_formula_in_every_run(backend):

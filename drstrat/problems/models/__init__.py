@@ -1,0 +1,1 @@
+"""Several input models of continuous inputs, which one set of runs serves."""
