@@ -6,7 +6,6 @@ other outputs, which can cost variance. It brings no bias, because its weights a
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -89,21 +88,28 @@ class Delivery:
         if listed is None:
             last = before.recorder.last_answered
             rows = store.rows(last.start, last.stop - 1)
-            return (rows, None) if before.awaited is None or self._completes(rows) else ([], before.awaited)
+            is_last_again = before.awaited is None or self._repeat(rows, before.awaited)
+            return (rows, None) if is_last_again else ([], before.awaited)
         rows = [row for row in store.rows(1, store.last_run()) if row.run in listed]
         if before.awaited is None and not rows:
             raise DrstratError(self._origin(before))
         return rows, before.awaited if not rows or len(rows) < len(listed) else None
 
-    def _completes(self, rows: Sequence[Row]) -> bool:
-        """Whether outputs without run numbers repeat those of `rows`, and fill some of their gaps."""
+    def _repeat(self, rows: Sequence[Row], awaited: Runs) -> bool:
+        """Whether outputs without run numbers are those of `rows` once more, perhaps with some gaps filled."""
         known = outputs_of(rows)
-        if len(set(known[~np.isnan(known)])) >= LEAST_TELLING and np.isnan(known).any():
-            with suppress(DrstratError):  # they are of another length
-                given = self.outputs.outputs_of(runs_of(rows), self.problem, "")
-                revised = revision(rows, given, self.problem.output_names)
-                return not (revised.corrected or revised.left_blank) and revised.late > 0
-        return False
+        distinct = len(set(known[~np.isnan(known)]))
+        if distinct < LEAST_TELLING:
+            return False
+        earlier = runs_of(rows)
+        try:
+            given = self.outputs.outputs_of(earlier, self.problem, "")
+        except DrstratError:  # they are of another length
+            return False
+        revised = revision(rows, given, self.problem.output_names)
+        # The same inputs may well give the same outputs again, and so may any that give a few labels.
+        could_be_new = np.array_equal(earlier.inputs, awaited.inputs) or distinct <= len(rows) / 2
+        return not (revised.corrected or revised.left_blank) and (revised.late > 0 or not could_be_new)
 
     def _joined(self, stored: Sequence[Row], awaited: Runs | None) -> Runs:
         if awaited is None:

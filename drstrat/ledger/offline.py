@@ -43,7 +43,7 @@ class MadeElsewhere:
         return Path(self.source).expanduser() if isinstance(self.source, str | Path) else None
 
     def __str__(self) -> str:
-        return str(self.file or "The table of outputs")
+        return str(self.file or "What was given as outputs")
 
     def listed_runs(self) -> set[float] | None:
         """The numbers in a table's column `run`. None if the outputs are only in the order of their runs."""

@@ -41,8 +41,9 @@ def revision(
     is_corrected = ~(np.isnan(old) | is_left_blank | np.isclose(new, old, rtol=SAME, atol=0))
     is_taken = is_late | is_corrected
     merged = stored | dict(zip(names, np.where(is_taken, new, old).T, strict=True))
+    changing = np.flatnonzero(is_taken.any(axis=1)).tolist()
     return Revision(
-        rows=[_revised(rows[place], place, merged, wanted) for place in np.flatnonzero(is_taken.any(axis=1))],
+        rows=[_revised(rows[place], place, merged, wanted) for place in changing],
         late=_count_runs(is_late),
         corrected=_count_runs(is_corrected),
         example=_first_correction(rows, names, old, new, is_corrected),

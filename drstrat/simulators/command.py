@@ -176,6 +176,7 @@ class CommandSimulator(ExternalSimulator):
 
     def _identity(self) -> dict[str, Any]:
         inputs = list(filter(os.path.isfile, [*self.templates.values(), *self.watch]))
+        contents: dict[str, Any]
         if self.version is None:
             contents = {
                 "files": file_digests([*filter(os.path.isfile, self._scripts()), *inputs], self.start)

@@ -100,6 +100,7 @@ def test_a_completed_array_is_not_taken_for_the_next_batch_of_its_size():
     first = away.make()
     away.give(with_gaps(first)["output"].to_numpy())
     assert "chosen the awaited batch again" in away.give(first["output"].to_numpy()).notes[-1]
+    assert "read back already" in away.give(first["output"].to_numpy()).notes[-1]
     assert figures(away.finish()) == figures(drstrat.run(tree_example1(), TwoBatches(), budget=10))
 
 

@@ -4,6 +4,7 @@ The code does not show which of their items a run writes. So they all count, as 
 process wrote to them: what a study's runs changed is seen by looking before and after.
 """
 
+import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -113,5 +114,5 @@ def settings_in(
 def _may_be_set(value: Any) -> bool:
     """Whether a number in an array looks typed. What `np.empty` leaves there seldom does."""
     if isinstance(value, float):
-        return abs(value) >= np.finfo(np.float64).tiny and is_typed(value, DOUBLE)
+        return abs(value) >= sys.float_info.min and is_typed(value, DOUBLE)
     return isinstance(value, int) and 0 < abs(value) < 10**DOUBLE.typed_digits
