@@ -3,7 +3,7 @@ _target_: drstrat.CommandSimulator
 command: ???          # such as "python sim.py {x} {seed}"
 cwd: null             # null is where drstrat was started; "{folder}" is the run's own folder
 folder: null          # keeps each run's folder under this one
-templates: []         # input files, copied to {folder} with their placeholders filled
+templates: null       # input files, copied to {folder} with their placeholders filled
 output: null          # null reads the last line; or {file: case.out, channel: RootMyb1, statistic: max}
 watch: []             # further files on which the outputs depend
 workers: null         # runs at once; null is 1, or all that Slurm takes
