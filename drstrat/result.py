@@ -38,6 +38,8 @@ class SearchSummary:
     lower_bound: float
     trace: Sequence[Step]
     max_evaluations: int | None = None
+    # Unless the balance is absolute, the bound and the trace are of each model's variance times its weight here.
+    weights: Mapping[str, float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

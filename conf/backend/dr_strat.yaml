@@ -10,6 +10,7 @@ face: ${face}
 reference: ${reference}
 defensive: ${defensive}
 estimator: ${estimator}
+balance: ${balance}
 certify: ${certify}
 certify_seconds: ${certify_seconds}
 thorough: false   # true searches thoroughly at every evaluation, so that each value in the trace is final

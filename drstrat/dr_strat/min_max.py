@@ -1,6 +1,15 @@
 """Distributionally robust stratified sampling: min over n of the worst-case variance (equation 4.5)."""
 
+import numpy as np
+
 from drstrat.dr_strat.ambiguity.base import Ambiguity
+from drstrat.dr_strat.balance import (
+    checked_balance,
+    crude_variances,
+    is_absolute,
+    losses_note,
+    over_their_mean,
+)
 from drstrat.dr_strat.classical import best_for
 from drstrat.dr_strat.face import Face
 from drstrat.dr_strat.outer.bayesian import BayesianSearch
@@ -11,6 +20,7 @@ from drstrat.dr_strat.rounding import round_to_whole_runs
 from drstrat.dr_strat.setting import Setting
 from drstrat.dr_strat.stratified import StratifiedBackend
 from drstrat.helpers import checks
+from drstrat.helpers.notes import some_of
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation, SearchSummary
 
@@ -33,6 +43,8 @@ class DRStrat(StratifiedBackend):
         estimator: `weighted`, or `control_variate`, which subtracts the problem's E[g | x] from each run.
         certify: prove an upper bound on each worst case.
         certify_seconds: the time limit for all those proofs.
+        balance: what the min-max equalizes: the `absolute` variances, each model's `regret` (its worst case over the
+            least that a study of it alone would have), or a `blend` of the two. None is `absolute`.
 
     Examples:
         >>> import drstrat
@@ -61,6 +73,7 @@ class DRStrat(StratifiedBackend):
         estimator: str = "weighted",
         certify: bool = False,
         certify_seconds: float = 30.0,
+        balance: str | None = None,
     ) -> None:
         super().__init__(
             ambiguity,
@@ -79,6 +92,7 @@ class DRStrat(StratifiedBackend):
             "max_evaluations", max_evaluations, least=1, most=MOST_EVALUATIONS
         )
         self.thorough = checks.flag("thorough", thorough)
+        self.balance = checked_balance(balance)
 
     def check_ahead(self, problem: DiscreteProblem, budget: int) -> None:
         super().check_ahead(problem, budget)
@@ -103,11 +117,15 @@ class DRStrat(StratifiedBackend):
             runs, cases = round_to_whole_runs(history, objective, self.gap)
         setting.notes += search.notes
         ignoring_ambiguity, _ = best_for(setting.problem.nominal, setting)
-        return setting.record(
+        continuous, models = history.allocations[history.best], setting.problem.models
+        is_weighted = not is_absolute(self.balance, len(models))
+        allocation = setting.record(
             runs,
             cases,
-            continuous=history.allocations[history.best],
-            variance_continuous=float(history.values.min()),
+            continuous=continuous,
+            variance_continuous=objective.largest_variance(continuous)
+            if is_weighted
+            else float(history.values.min()),
             search=SearchSummary(
                 strategy=search.name,
                 stopped=search.stopped,
@@ -115,6 +133,34 @@ class DRStrat(StratifiedBackend):
                 lower_bound=history.lower_bound,
                 trace=search.trace(),
                 max_evaluations=self.max_evaluations,
+                weights=dict(zip(models, objective.weights.tolist(), strict=True)) if is_weighted else None,
             ),
             str_m=setting.assess(ignoring_ambiguity),
         )
+        if is_weighted:
+            setting.notes.append(self._weights_note(setting, objective.value(cases)))
+        else:
+            setting.notes += losses_note(_losses_to_crude(setting.problem, allocation))
+        return allocation
+
+    def _weights_note(self, setting: Setting, value: float) -> str:
+        pairs = zip(setting.problem.models, setting.objective.weights, strict=True)
+        return (
+            f"Under balance={self.balance}, the min-max weighs each model's worst-case variance: "
+            f"{some_of([f'{name} by {weight:.4g}' for name, weight in pairs])}. The search's values, lower bound "
+            f"and gap are of the largest such product, which is {value:.5g} in whole runs. "
+            "The variances themselves are shown unweighted."
+        )
+
+
+def _losses_to_crude(problem: DiscreteProblem, allocation: Allocation) -> dict[str, float]:
+    """Each nominal variance over that of crude sampling, which measures an event from 0 and a mean from its value."""
+    if len(problem.models) == 1 or not problem.has_moments:
+        return {}
+    pmfs = problem.nominal
+    rises = problem.mean - (0.0 if problem.is_indicator else (pmfs @ problem.mean)[:, None])
+    of_one_run = crude_variances(
+        over_their_mean(pmfs), pmfs, problem.variance + rises**2, np.sum(pmfs * rises, axis=1)
+    )
+    crude = dict(zip(problem.models, (of_one_run / allocation.runs.sum()).tolist(), strict=True))
+    return {name: own / crude[name] for name, own in allocation.nominal_variances.items() if crude[name] > 0}

@@ -42,6 +42,7 @@ Allocate = Callable[[Array], Array]  # the allocation for given √a_k
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Joint:
     reference: Array
+    value: float  # the worst case found, with the best allocation for it
     gap: float  # how far the worst case found may lie above that of the best reference and allocation
     pmfs: Sequence[Array]  # for each input model, the worst pmfs that matter at the optimum
 
@@ -54,7 +55,8 @@ class _Choice(NamedTuple):
 class _Cuts:
     """The worst pmfs found so far, with their weights λ."""
 
-    def __init__(self, form: VarianceForm, least: Array, allocate: Allocate) -> None:
+    def __init__(self, form: VarianceForm, least: Array, allocate: Allocate, model_weights: Array) -> None:
+        self._model_weights = model_weights
         self._form = form
         self._least = least
         self._allocate = allocate
@@ -70,6 +72,10 @@ class _Cuts:
         self.models = np.append(self.models[kept], models)
         self.weights = np.append(self.weights[kept], np.full(len(pmfs), NEW_WEIGHT / len(pmfs)))
 
+    def heights(self, form: VarianceForm, pmfs: Array, models: IntArray) -> Array:
+        """The variance of each pmf, times its model's weight."""
+        return self._model_weights[models] * form.value(pmfs)
+
     def highest(self, model: int, heights: Array) -> Array:
         """One input model's pmfs with the largest `heights`, to start its search from."""
         rows = np.flatnonzero(self.models == model)
@@ -79,8 +85,9 @@ class _Cuts:
     def balance(self, tolerance: float) -> tuple[_Choice, float]:
         """Raise φ by multiplicative steps with momentum. Returns the best choice met, and the highest φ."""
         form = self._form
-        squares = form.second_moment * self.pmfs**2
-        means = form.stratum_sums(form.mean * self.pmfs) ** 2
+        factors = self._model_weights[self.models, None]
+        squares = factors * form.second_moment * self.pmfs**2
+        means = factors * form.stratum_sums(form.mean * self.pmfs) ** 2
         logs = np.log(self.weights)
         velocity = np.zeros(len(logs))
         best, lowest = _Choice(self._least, self._least), np.inf
@@ -135,15 +142,19 @@ def optimize_reference(
     progress: Callable[[str], None],
     quick_gap: float | None = None,
     known: Sequence[Array] = (),
+    weights: Array | None = None,
 ) -> Joint:
     """The reference, at least `defensive` · `base` everywhere, whose best allocation has the least worst case.
 
     The strata keep their masses, which have no effect. `form_at` takes an allocation and a reference. With
     `quick_gap`, it stops at that gap by quick looks alone. `known` are members of each set to start from.
+    Each set's variance counts times its entry of `weights`, if there are any.
     """
     form = form_at(np.ones(strata.max() + 1), base)
     masses = form.stratum_sums(base)[form.strata]
-    cuts = _Cuts(form, defensive * base / masses, allocate)
+    cuts = _Cuts(
+        form, defensive * base / masses, allocate, np.ones(len(sets)) if weights is None else weights
+    )
     trial = best = _Choice(base / masses, allocate(form.stratum_sums(base)))
     value, bound = np.inf, 0.0  # the worst case found at `best`, and what nothing can beat
     gap = quick_gap or GAP
@@ -165,22 +176,22 @@ def optimize_reference(
             thorough_rounds += 1
             trial = best
         form = form_of(trial)
-        heights = form.value(cuts.pmfs)
+        heights = cuts.heights(form, cuts.pmfs, cuts.models)
         found = [
             members.worst_case(form, rng, effort=int(thorough), starts=cuts.highest(model, heights)).maxima
             for model, members in enumerate(sets)
         ]
         pmfs = np.vstack(found)
         models = np.repeat(np.arange(len(sets)), [len(each) for each in found])
-        values = form.value(pmfs)
+        values = cuts.heights(form, pmfs, models)
         # A later cut can show that the best choice is worse than it looked.
-        value = max(value, form_of(best).value(pmfs).max())
+        value = max(value, cuts.heights(form_of(best), pmfs, models).max())
         at_trial = max(values.max(), heights.max(initial=0.0))
         if thorough or at_trial < value:
             best, value, confirmed = trial, at_trial, thorough
         useful = values > min(bound, values.max()) * USEFUL_SHARE
         if not useful.any():  # g has no variance
-            return Joint(reference=base, gap=0.0, pmfs=[members.center[None] for members in sets])
+            return Joint(reference=base, value=0.0, gap=0.0, pmfs=[members.center[None] for members in sets])
         cuts.add(pmfs[useful], models[useful])
         open_gap = min(value / bound - 1, 1) if bound else 1.0
         trial, dual = cuts.balance(max(gap / 3, open_gap / 10))  # loosely, while more cuts are to come
@@ -191,6 +202,7 @@ def optimize_reference(
     active = cuts.weights > ACTIVE_WEIGHT
     return Joint(
         reference=best.chances * masses,
+        value=float(value),
         gap=max(value / bound - 1, 0.0),
         pmfs=[cuts.pmfs[active & (cuts.models == model)] for model in range(len(sets))],
     )

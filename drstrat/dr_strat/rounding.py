@@ -40,7 +40,7 @@ def round_to_whole_runs(
                 break
     best = min(confirmed, key=lambda runs: float(envelope(history.cuts, np.array(runs))))
     runs, cases = np.array(best), confirmed[best]
-    if envelope(history.cuts, runs) > max(case.variance for case in cases) * (1 + 1e-9):
+    if envelope(history.cuts, runs) > objective.value(cases) * (1 + 1e-9):
         cases, cuts = objective.evaluate(runs, thorough=True)  # a pmf found since is worse
         history.add_cuts(cuts)
     return runs, cases

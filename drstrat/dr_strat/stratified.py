@@ -1,6 +1,7 @@
 """What the backends with fixed strata share: the sets, the reference and the worst case."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from drstrat.backend import Backend, Plan, Progress, run_budget
 from drstrat.dr_strat.ambiguity.base import Ambiguity, guarded_sets
 from drstrat.dr_strat.ambiguity.standard import L2
 from drstrat.dr_strat.audit import audit_allocation
+from drstrat.dr_strat.balance import is_absolute, model_weights
 from drstrat.dr_strat.certificate import with_upper_bounds
 from drstrat.dr_strat.estimator import StratifiedEstimator, as_allocated, as_planned
 from drstrat.dr_strat.face import Face
@@ -50,6 +52,7 @@ class StratifiedBackend(Backend[DiscreteProblem]):
 
     serves: type[Problem] | tuple[type[Problem], ...] = DiscreteProblem
     takes_default_reference = False  # a baseline stays a baseline, whatever the problem prefers
+    balance: str | None = None  # only the min-max has a choice
 
     def __init__(
         self,
@@ -209,9 +212,15 @@ class StratifiedBackend(Backend[DiscreteProblem]):
             notes.append(UNCENTERED)
         form = _checked_form(problem, reference)
         inner_rng, outer_rng = rng.spawn(2)
-        objective = Objective(form, sets, inner_rng, self.effort)
         default = problem.default_reference if self.takes_default_reference else "mean"
-        if (self.reference or default) == "optimized":
+        is_optimized = (self.reference or default) == "optimized"
+        weights = None
+        if not is_absolute(self.balance, len(sets)):
+            progress("Finding the least variance of each input model alone")
+            kept = self.defensive if is_optimized else 1.0
+            weights = self._weights(problem, sets, reference, kept, space, rng.spawn(1)[0])
+        objective = Objective(form, sets, inner_rng, self.effort, weights)
+        if is_optimized:
             against, allocate = self.aim(problem, sets, space)
             [reference_rng] = rng.spawn(1)
             joint = optimize_reference(
@@ -223,9 +232,10 @@ class StratifiedBackend(Backend[DiscreteProblem]):
                 reference_rng,
                 defensive=self.defensive,
                 progress=progress,
+                weights=weights,
             )
             reference = joint.reference
-            objective = Objective(_checked_form(problem, reference), sets, inner_rng, self.effort)
+            objective = Objective(_checked_form(problem, reference), sets, inner_rng, self.effort, weights)
             if against is sets:
                 objective.learn(joint.pmfs)
             notes.append(
@@ -242,6 +252,34 @@ class StratifiedBackend(Backend[DiscreteProblem]):
             progress=progress,
             notes=[*self.ambiguity.notes(problem), *notes],
         )
+
+    def _weights(
+        self,
+        problem: DiscreteProblem,
+        sets: list[AmbiguitySet],
+        reference: Array,
+        kept: float,
+        space: Space,
+        rng: np.random.Generator,
+    ) -> Array:
+        """A study of a model alone has the same strata and budget, and keeps the share `kept` of `reference`."""
+
+        def optimum(models: Sequence[int], weights: Array) -> float:
+            return optimize_reference(
+                problem.form,
+                problem.strata,
+                reference,
+                [sets[each] for each in models],
+                space.proportional_to,
+                rng,
+                defensive=kept,
+                progress=lambda message: None,
+                weights=weights,
+            ).value
+
+        proportional = space.proportional_to(np.bincount(problem.strata, reference))
+        usual = problem.form(proportional, reference).value(problem.nominal)
+        return model_weights(self.balance, optimum, usual)
 
 
 def _checked_form(problem: DiscreteProblem, reference: Array) -> VarianceForm:

@@ -174,14 +174,17 @@ class _Designer:
         trees, evaluations, notes = self._search(
             search, ranks, self._objective(setting, _drawn(setting, given))
         )
-        variances = [self._planned_variance(tree.leaves_of(ranks)) for tree in trees]
+        # All strata are judged by the weights that the given ones have, or their values could not be compared.
+        plans = [given, *(self._planned(tree.leaves_of(ranks)) for tree in trees)]
+        of_given, *variances = (setting.objective.value(list(each.worst_cases.values())) for each in plans)
         best = int(np.argmin(variances))
         searched = f"{evaluations} evaluation{'s' * (evaluations > 1)}"
-        if variances[best] >= given.variance:
+        if variances[best] >= of_given:
             return None, [*notes, f"The given strata were kept: a search of {searched} found none better."]
+        measure = "worst case" if setting.objective.weights.min() == 1 else "weighted worst case"
         text = (
-            f"The strata were optimized in {searched}, to {variances[best] / given.variance:.3f} of the given "
-            f"strata's worst case. Better ones may exist. {describe_strata(problem, trees[best])}."
+            f"The strata were optimized in {searched}, to {variances[best] / of_given:.3f} of the given "
+            f"strata's {measure}. Better ones may exist. {describe_strata(problem, trees[best])}."
         )
         return trees[best].leaves_of(ranks), [*notes, text]
 
@@ -210,13 +213,21 @@ class _Designer:
     def _setting(self, problem: DiscreteProblem) -> Setting:
         return self._backend.setting(problem, self._budget, self._stream(), self._progress)
 
-    def _planned_variance(self, labels: IntArray) -> float:
-        """With the plan's own random numbers, so that this is the very figure that the study will report."""
-        return self._backend.allocate(self._setting(self._problem.with_strata(labels))).variance
+    def _planned(self, labels: IntArray) -> Allocation:
+        """With the plan's own random numbers, so that this is the very allocation that the study will report."""
+        return self._backend.allocate(self._setting(self._problem.with_strata(labels)))
 
     def _objective(self, setting: Setting, reference: Array) -> StrataObjective:
         sets, space = setting.objective.sets, setting.space
-        return StrataObjective(setting.problem, sets, reference, space.budget, space.floor, self._stream())
+        return StrataObjective(
+            setting.problem,
+            sets,
+            reference,
+            space.budget,
+            space.floor,
+            self._stream(),
+            setting.objective.weights,
+        )
 
 
 def _drawn(setting: Setting, given: Allocation) -> Array:

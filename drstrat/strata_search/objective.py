@@ -24,7 +24,7 @@ BALANCING_POWER = 1.5
 
 
 class StrataObjective:
-    """Values are for runs that need not be whole, and come from quick looks at each set."""
+    """Values are for runs that need not be whole, and come from quick looks at each set, times any `weights`."""
 
     def __init__(
         self,
@@ -34,7 +34,9 @@ class StrataObjective:
         budget: int,
         floor: int,
         rng: np.random.Generator,
+        weights: Array | None = None,
     ) -> None:
+        self._weights = np.ones(len(sets)) if weights is None else weights
         self._problem = problem
         self._sets = sets
         self._reference = reference
@@ -45,7 +47,7 @@ class StrataObjective:
 
     def evaluate(self, labels: IntArray) -> float:
         form = self._form(labels)
-        objective = Objective(form, self._sets, self._rng)
+        objective = Objective(form, self._sets, self._rng, weights=self._weights)
         objective.learn(self._pmfs)
         space = Space(strata=len(form.allocation), budget=self._budget, floor=self._floor)
         search = Search(CuttingPlane(), space, objective.cuts, self._rng, gap=GAP, max_evaluations=MOST_STEPS)
@@ -60,7 +62,8 @@ class StrataObjective:
         Any mixture of the known pmfs' cuts gives a bound, by Neyman's allocation. The weights go to the high cuts.
         """
         pmfs = np.vstack(self._pmfs)
-        cuts = np.array([self._form(labels).cuts(pmfs) for labels in strata])
+        factors = np.repeat(self._weights, [len(each) for each in self._pmfs])[:, None]
+        cuts = np.array([factors * self._form(labels).cuts(pmfs) for labels in strata])
         space = Space(strata=cuts.shape[2], budget=self._budget, floor=self._floor)
         weights = np.full(cuts.shape[:2], 1 / len(pmfs))
         best = np.zeros(len(cuts))

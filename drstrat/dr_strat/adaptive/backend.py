@@ -23,6 +23,7 @@ from drstrat.dr_strat.adaptive.study import Study
 from drstrat.dr_strat.ambiguity.base import Ambiguity, guarded_sets
 from drstrat.dr_strat.ambiguity.guard import blamed_on
 from drstrat.dr_strat.ambiguity.standard import usual
+from drstrat.dr_strat.balance import checked_balance
 from drstrat.dr_strat.outer.bayesian import BayesianSearch
 from drstrat.dr_strat.outer.history import MOST_EVALUATIONS
 from drstrat.dr_strat.outer.strategies import Strategy
@@ -47,7 +48,6 @@ Served = DiscreteProblem | ContinuousProblem
 
 EVEN_SHARE = 0.1  # of the defensive runs: spread over all cells alike, so that any new model can be answered
 LEARN_FROM = ("all", "uncertain", "nothing")
-BALANCES = ("absolute", "regret", "blend")
 ONE_STRATUM = np.zeros(1, dtype=np.int64)
 MOST_BATCHES = 200
 MOST_BUDGET = 200_000
@@ -141,7 +141,7 @@ class AdaptiveDRStrat(Backend[Served]):
             "max_evaluations", max_evaluations, least=1, most=MOST_EVALUATIONS
         )
         self.effort = checks.whole("effort", effort, least=1, most=MOST_EFFORT)
-        self.balance = None if balance is None else checks.choice("balance", balance, BALANCES)
+        self.balance = checked_balance(balance)
 
     def check_ahead(self, problem: Served, budget: int) -> None:
         self._check(problem, budget)
@@ -206,6 +206,7 @@ class AdaptiveDRStrat(Backend[Served]):
             gap=self.batch_gap,
             max_evaluations=self.max_evaluations,
             defensive=self.defensive,
+            balance=self.balance,
         )
 
     def _setting(self, problem: Served) -> _Setting:

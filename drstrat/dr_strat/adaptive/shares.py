@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drstrat.dr_strat.balance import model_weights
 from drstrat.dr_strat.outer.objective import Objective
 from drstrat.dr_strat.outer.search import Search, drive_quickly
 from drstrat.dr_strat.outer.space import Space
 from drstrat.dr_strat.outer.strategies import Strategy
-from drstrat.dr_strat.reference import optimize_reference
+from drstrat.dr_strat.reference import Joint, optimize_reference
 from drstrat.problems.spaces.pool import Pool
 from inner_solvers import AmbiguitySet, VarianceForm
 from inner_solvers.arrays import Array, IntArray
@@ -49,6 +50,7 @@ class MinMax:
     max_evaluations: int
     known: Sequence[Array] = ()  # worst pmfs of each set, which stay members whatever the forecast
     defensive: float = 0.0
+    balance: str | None = None
 
     def tilt(
         self, pool: Pool, within: Array, plain: Array, deviations: Array, rng: np.random.Generator
@@ -78,19 +80,28 @@ class MinMax:
             )
 
         even = np.full(len(squares), 1 / len(squares))
-        joint = optimize_reference(
-            form_at,
-            self.strata,
-            even,
-            self.sets,
-            space.proportional_to,
-            rng,
-            defensive=LEAST_SHARE,
-            progress=lambda message: None,
-            quick_gap=self.gap,
-            known=self.known,
+
+        def solve(models: Sequence[int], weights: Array) -> Joint:
+            return optimize_reference(
+                form_at,
+                self.strata,
+                even,
+                [self.sets[each] for each in models],
+                space.proportional_to,
+                rng,
+                defensive=LEAST_SHARE,
+                progress=lambda message: None,
+                quick_gap=self.gap,
+                known=[self.known[each] for each in models] if self.known else (),
+                weights=weights,
+            )
+
+        usual = np.array([members.center**2 @ (squares / even) for members in self.sets]) / PARTS
+        weights = model_weights(self.balance, lambda *some: solve(*some).value, usual)
+        joint = solve(range(len(self.sets)), weights)
+        objective = Objective(
+            form_at(np.ones(space.strata), joint.reference), self.sets, rng, weights=weights
         )
-        objective = Objective(form_at(np.ones(space.strata), joint.reference), self.sets, rng)
         objective.learn(joint.pmfs)
         search = Search(
             self.outer,

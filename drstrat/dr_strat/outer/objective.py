@@ -1,4 +1,4 @@
-"""v(n): the largest variance over every input model's ambiguity set."""
+"""v(n): the largest variance over every input model's ambiguity set, each times its model's weight."""
 
 from collections.abc import Sequence
 
@@ -15,30 +15,48 @@ TIE = 1e-12  # a warm start must beat the solver's answer by more to replace it
 
 
 class Objective:
-    """Solves the inner problems, and remembers the worst pmfs so that later solves start from them."""
+    """Solves the inner problems, and remembers the worst pmfs so that later solves start from them.
+
+    The cuts carry the `weights`, which are 1 unless given. A worst case keeps its own variance.
+    """
 
     def __init__(
-        self, form: VarianceForm, sets: Sequence[AmbiguitySet], rng: np.random.Generator, effort: int = 1
+        self,
+        form: VarianceForm,
+        sets: Sequence[AmbiguitySet],
+        rng: np.random.Generator,
+        effort: int = 1,
+        weights: Array | None = None,
     ) -> None:
         check_load(sets, len(form.strata))
         self.form = form
         self.sets = sets
         self.effort = effort
+        self.weights = np.ones(len(sets)) if weights is None else weights
         self._rng = rng
         self._pmfs = [[member.center] for member in sets]
-        self._cuts = [form.cuts(member.center[None]) for member in sets]
+        self._cuts = [self._cuts_of(model, each.center[None]) for model, each in enumerate(sets)]
         self._challenged: tuple[Array, dict[int, WorstCase]] = (np.empty(0), {})
 
     def learn(self, pmfs: Sequence[Array]) -> None:
         """Start from these members of each set too."""
         for model, known in enumerate(pmfs):
             self._pmfs[model] += list(known)
-            self._cuts[model] = np.vstack([self._cuts[model], self.form.cuts(known)])
+            self._cuts[model] = np.vstack([self._cuts[model], self._cuts_of(model, known)])
 
     @property
     def cuts(self) -> Array:
         """Every cut known."""
         return np.vstack(self._cuts)
+
+    def value(self, cases: Sequence[WorstCase]) -> float:
+        """v, from each model's worst case."""
+        return float(np.max(self.weights * [case.variance for case in cases]))
+
+    def largest_variance(self, allocation: Array) -> float:
+        """That of the worst pmf known, whatever its model's weight."""
+        heights = [(cuts @ (1.0 / allocation)).max() for cuts in self._cuts]
+        return float(np.max(heights / self.weights))
 
     def evaluate(self, allocation: Array | IntArray, *, thorough: bool) -> tuple[list[WorstCase], Array]:
         """Each model's worst case at `allocation`, and the new cuts."""
@@ -62,10 +80,11 @@ class Objective:
         found = {}
         heights = np.array([(cuts @ (1.0 / allocation)).max() for cuts in self._cuts])
         for model in np.argsort(-heights, kind="stable").tolist():
-            if model not in done or done[model].variance < heights[model] * (1 - ROUND_OFF):
+            weight = self.weights[model]
+            if model not in done or weight * done[model].variance < heights[model] * (1 - ROUND_OFF):
                 case = self._worst_case(model, form, self._rng.spawn(1)[0], self.effort)
                 done[model] = found[model] = case
-                if case.variance > claim and len(done) < len(self.sets):
+                if weight * case.variance > claim and len(done) < len(self.sets):
                     return None, self._remember(found, form)
         return [done[model] for model in range(len(self.sets))], self._remember(done, form)
 
@@ -73,6 +92,9 @@ class Objective:
         """The known members of a model's set that are worst at `allocation`, worst first."""
         ranked = np.argsort(-(self._cuts[model] @ (1.0 / allocation)), kind="stable")
         return np.array([self._pmfs[model][row] for row in ranked[:count]])
+
+    def _cuts_of(self, model: int, pmfs: Array) -> Array:
+        return self.weights[model] * self.form.cuts(pmfs)
 
     def _worst_case(self, model: int, form: VarianceForm, rng: np.random.Generator, effort: int) -> WorstCase:
         starts = self.highest(model, form.allocation)
@@ -83,7 +105,7 @@ class Objective:
 
     def _remember(self, cases: dict[int, WorstCase], form: VarianceForm) -> Array:
         """Keep the cuts of `cases` that may matter, and return those that are new."""
-        met = [form.cuts(case.maxima) for case in cases.values()]
+        met = [self._cuts_of(model, case.maxima) for model, case in cases.items()]
         all_met = np.vstack(met)
         least = np.sort(all_met @ (1 / form.allocation))[-MOST_CUTS:][0]
         steepest = all_met.max(axis=0)
