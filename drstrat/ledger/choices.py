@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from drstrat.errors import DrstratError
-from drstrat.ledger.codec import encode
 from drstrat.ledger.store import Choice, Store
 from drstrat.memory import Answer, Memory, using
+from drstrat.results.files.codec import encode
 
 BEGAN_IN_FORMAT_1 = "began_in_format_1"  # the name of a fact
 

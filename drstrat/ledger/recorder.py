@@ -11,11 +11,11 @@ import numpy as np
 from drstrat.backend import Progress
 from drstrat.errors import DrstratError
 from drstrat.ledger.choices import StoredChoices
-from drstrat.ledger.codec import encode
 from drstrat.ledger.rows import FAILURE_LOG, RunKeeper, diverged, recall
 from drstrat.ledger.store import Choice, Store
 from drstrat.memory import Memory
 from drstrat.problems.base import Problem
+from drstrat.results.files.codec import encode
 from drstrat.runs import Runs
 from drstrat.simulators.base import Finished, Simulator, with_chosen_output
 from inner_solvers.arrays import Array, IntArray

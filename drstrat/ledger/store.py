@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from drstrat.errors import FileError
-from drstrat.ledger.codec import decode, encode
 from drstrat.ledger.locks import sqlite_address
+from drstrat.results.files.codec import decode, encode
 from drstrat.runs import Runs
 
 FORMAT_VERSION = 3  # it has the tables of format 2, and stores an adaptive batch in another form
@@ -169,6 +169,11 @@ class Store:
             return None
         found = self._ask("SELECT name, answer FROM choices WHERE scope = ? AND place = ?", scope, place)
         return (found[0][0], self._decoded(found[0][1], f"a choice of {scope}")) if found else None
+
+    def first_choices(self, name: str, count: int) -> list[Any]:
+        """The answers of the first `count` choices of that name, in the order in which they were made."""
+        found = self._ask("SELECT answer FROM choices WHERE name = ? ORDER BY rowid LIMIT ?", name, count)
+        return [self._decoded(content, f"a choice of a {name}")[0] for (content,) in found]
 
     def add_choices(self, choices: Sequence[Choice], batch: tuple[int, Runs] | None = None) -> None:
         """Commit choices together with the batch that they led to, given with the number of its first run."""

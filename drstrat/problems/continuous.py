@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -89,6 +90,12 @@ class ContinuousProblem(Problem):
         self.notes += stated.notes
         self._set_types(stated.types)
         self._set_quantities(quantities)
+        self._stated = {"inputs": inputs, "correlation": correlation, "copula": copula, "rows": rows}
+
+    @cached_property
+    def _stated(self) -> dict[str, Any]:
+        """The settings that further models are read against. A ledger knows the laws instead, and skips this."""
+        return {}
 
     def task(self) -> Task:
         """Each input model is a law of its own on the one cell."""

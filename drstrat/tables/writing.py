@@ -17,19 +17,19 @@ from drstrat.tables.cells import JOIN, guarded
 NEEDS_QUOTES = re.compile(r'[,;|"\s]|^[#`%!/]|^sep=', re.IGNORECASE)
 
 
-def atomic_write(path: str | Path, text: str) -> None:
+def atomic_write(path: str | Path, text: str | bytes) -> None:
     """Write UTF-8 text. After a crash or a full disk, the file holds the old text or the new, never a part.
 
     Args:
         path: the file. Its folder is made if need be.
-        text: all that it is to hold.
+        text: all that it is to hold. Bytes are written as they are.
     """
     target = Path(path).resolve()
     temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with temporary.open("x", encoding="utf-8", errors="backslashreplace", newline="") as file:
-            file.write(text)
+        with temporary.open("xb") as file:
+            file.write(text if isinstance(text, bytes) else text.encode(errors="backslashreplace"))
             file.flush()
             os.fsync(file.fileno())
         if target.exists():

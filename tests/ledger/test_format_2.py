@@ -14,9 +14,9 @@ import drstrat
 from drstrat import DrstratError
 from drstrat.errors import PluginError
 from drstrat.helpers.notes import Kind, Note, kind_of
-from drstrat.ledger.codec import decode, encode
 from drstrat.memory import settle
 from drstrat.problems import problem18, toy, tree_example1
+from drstrat.results.files.codec import decode, encode
 from drstrat.runs import Runs, draw_seeds
 from tests.ledger.test_ledger import FIXED, calls, study
 

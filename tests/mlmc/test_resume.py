@@ -8,7 +8,6 @@ import pytest
 
 import drstrat
 from drstrat import MLMC, ConstrainedBO, Optimization, Snowpac, problems
-from drstrat.ledger.codec import decode
 from drstrat.mlmc import allocation
 from drstrat.mlmc.optimize.base import Answer, Observation, Optimizer, Trial
 from drstrat.mlmc.optimize.bayesian import state
@@ -16,6 +15,7 @@ from drstrat.mlmc.optimize.bayesian.region import Region
 from drstrat.mlmc.optimize.findings import SearchedDesign
 from drstrat.mlmc.optimize.snowpac import iteration
 from drstrat.problems import multilevel
+from drstrat.results.files.codec import decode
 
 LAST_BIT = 1 + 2**-52
 

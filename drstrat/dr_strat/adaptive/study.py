@@ -62,7 +62,9 @@ class Study:
         return replace(batch, runs=replace(batch.runs, tags=tags))
 
     def _interim(self, sample: Sample) -> Outcome:
-        return outcome_of(self.task, planned_answers(self.task, Views.of(self.task, sample)))
+        views = Views.of(self.task, sample)
+        outcome = outcome_of(self.task, planned_answers(self.task, views))
+        return replace(outcome, findings=[*outcome.findings, sample, views])
 
     def _checked(self, runs: Runs, outputs: Array) -> Array:
         """The outputs with a column for each quantity. A run that failed for one failed for all."""
