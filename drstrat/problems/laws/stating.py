@@ -31,7 +31,7 @@ def input_law(inputs: Any, correlation: Any = None, copula: Any = None) -> Input
             raise DrstratError(
                 f"problem.inputs has {', '.join(unknown)}. Beside a path, give columns or missing."
             )
-        return Observed.from_file(**inputs)
+        return Observed.from_file(**{key: one for key, one in inputs.items() if one is not None})
     if is_source(inputs) and not isinstance(inputs, str):
         return Observed.from_file(inputs)
     if is_a_law(inputs) and not is_openturns(inputs):
