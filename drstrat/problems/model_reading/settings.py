@@ -12,7 +12,9 @@ from drstrat.helpers.input_types import InputTypes
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.families import is_derived
 from drstrat.problems.laws.marginals import is_a_law
-from drstrat.problems.model_reading.tables import Layout, read_parameter_table, read_records, read_rows
+from drstrat.problems.model_reading.parameter_table import read_parameter_table
+from drstrat.problems.model_reading.tables import Layout, read_records, read_rows
+from drstrat.problems.model_reading.unused import has_own_dependence, unused_notes
 from drstrat.problems.models.checking import check_population
 from drstrat.problems.models.family import LawFamily, parameters_of
 from drstrat.problems.models.model import InputModel
@@ -25,11 +27,13 @@ from drstrat.tables.frames import is_source
 KEY = "problem.models"
 MOST_MODELS = 500
 LAW_KEYS = ("parameters", "inputs", "correlation", "copula", "radius")
+KINDS = ("path", "table", "weights")  # each marks a model of another kind
 EXAMPLE = "{front: {parameters: {mean_speed: 10}}, mast: {path: mast.csv}}"
 
 
 def read_population(inputs: Any, correlation: Any, copula: Any, models: Any, rows: Any) -> Population:
     notes: list[str] = []
+    _refuse_observed("problem.inputs", inputs)
     stated = dict(_each_model(models))
     records = {name: each for name, each in stated.items() if "path" in each}
     weighted = {name: each for name, each in stated.items() if "weights" in each}
@@ -44,6 +48,7 @@ def read_population(inputs: Any, correlation: Any, copula: Any, models: Any, row
             f"{KEY}.{next(iter(weighted))} gives weights, and there is no problem.rows to weigh."
         )
     found = _law_models(with_laws, inputs, correlation, copula, notes)
+    notes += unused_notes(inputs, correlation, copula, with_laws.values())
     layout = _layout(found, inputs)
     population = Population(models={}, names=layout.names, types=layout.types, derived=layout.derived)
     if rows is not None:
@@ -90,9 +95,16 @@ def _as_settings(what: str, given: Any) -> dict[str, Any]:
     if not isinstance(given, Mapping):
         raise DrstratError(f"{what} is {given!r}. Write the models as in {EXAMPLE}.")
     settings = {key: value for key, value in given.items() if value is not None}
-    return (
-        settings if settings.keys() & {"path", "table", "weights"} else section(what, settings, (), LAW_KEYS)
-    )
+    _refuse_observed(f"{what}.inputs", settings.get("inputs"))
+    return settings if settings.keys() & set(KINDS) else section(what, settings, (), [*LAW_KEYS, *KINDS])
+
+
+def _refuse_observed(what: str, inputs: Any) -> None:
+    if isinstance(inputs, Mapping) and is_source(inputs.get("path")):
+        raise DrstratError(
+            f"{what} names a file, and beside problem.models or problem.rows it takes laws. Make the file a model "
+            "of its own, as in models: {mast: {path: mast.csv}}."
+        )
 
 
 def _radius(name: str, settings: Mapping[str, Any]) -> Any:
@@ -108,7 +120,7 @@ def _law_models(
     families: dict[str, LawFamily] = {}
     models = {}
     for name, settings in stated.items():
-        has_own = settings.keys() & {"correlation", "copula"} or not isinstance(laws[name], Mapping)
+        has_own = has_own_dependence(settings, inputs)
         joined = (settings.get("correlation"), settings.get("copula")) if has_own else (correlation, copula)
         boxes = _boxes(name, settings, parameters_of(laws[name], *joined), parameters_of(inputs), notes)
         low, high = np.array(list(boxes.values())).reshape(-1, 2).T
@@ -126,6 +138,10 @@ def _law_models(
 
 
 def _own_inputs(name: str, own: Any, shared: Any) -> Any:
+    if own is None and shared is None and name == UNNAMED:
+        raise DrstratError(
+            "problem.rows needs something to weigh it by. Give problem.inputs, or models: {NAME: {weights: COLUMN}}."
+        )
     if own is None and shared is None:
         raise DrstratError(f"{KEY}.{name} has no law. Give problem.inputs, or make it a record with a path.")
     if not isinstance(own, Mapping) or not isinstance(shared, Mapping):
@@ -144,16 +160,21 @@ def _boxes(
     """The range of each parameter that is `needed`. `shared` are those of the problem's own laws."""
     what = f"{KEY}.{name}.parameters" if name else f"a model under {KEY}"
     given = settings.get("parameters", {})
+    if table := settings.get("of_table"):
+        what, given = f"{table.what}.parameters", table.values(settings["row"], needed)
+        notes += table.notes(needed) if settings["row"] == 0 else []
     if not isinstance(given, Mapping):
         raise DrstratError(f"{what} is {given!r}. Write it as {{mean_speed: 10, iref: [0.12, 0.16]}}.")
     if absent := [each for each in needed if given.get(each) is None]:
         raise DrstratError(
             f"A law reads {', '.join(absent)}, which is no earlier input and has no value. Give it one in {what}."
         )
-    unread = [str(each) for each in given if each not in (*needed, *shared)]
-    if unread and "of_table" in settings:
-        notes.append(f"No law reads the columns {', '.join(unread)} of {settings['of_table']}.")
-    elif unread:
+    given = {key: value for key, value in given.items() if value is not None}
+    if replaced := [each for each in given if each in shared and each not in needed]:
+        notes.append(
+            f"{what} has {', '.join(replaced)}, to no effect: the model replaces each law that reads it."
+        )
+    if unread := [str(each) for each in given if each not in (*needed, *shared)]:
         raise DrstratError(
             f"{what} has {', '.join(unread)}, which no law reads. They read {', '.join(needed) or 'none'}."
         )
@@ -161,7 +182,8 @@ def _boxes(
 
 
 def _span(what: str, given: Any) -> tuple[float, float]:
-    ends = [checks.number(what, end) for end in checks.listed(given)]
+    is_array = isinstance(given, np.ndarray)
+    ends = [checks.number(what, end) for end in checks.listed(given.tolist() if is_array else given)]
     if len(ends) not in (1, 2) or ends[0] > ends[-1]:
         raise DrstratError(f"{what} is {given}. Write it as one number, or as a box [low, high].")
     return float(ends[0]), float(ends[-1])
@@ -203,10 +225,15 @@ def _layout(models: Mapping[str, InputModel], inputs: Any) -> Layout:
         return Layout(tuple(given), (), formulas, is_typed=False)
     first = next(iter(laws.values()))
     for name, law in laws.items():
-        if law.names != first.names or _labels(law.types) != _labels(first.types):
+        if law.names != first.names:
             raise DrstratError(
                 f"{KEY}.{name} has the inputs {', '.join(law.names)}, and another model has {', '.join(first.names)}. "
-                "Give all the same inputs in the same order, with the same ones categorical."
+                "Give all the same inputs in the same order."
+            )
+        if differing := sorted(dict(_labels(law.types).items() ^ _labels(first.types).items())):
+            raise DrstratError(
+                f"{KEY}.{name} and another model differ in the labels of {law.names[differing[0]]}. Make it "
+                "categorical in all the models, or in none."
             )
     types = _common_types([law.types for law in laws.values()])
     is_derived_in_all = set.intersection(*(set(law.derived) for law in laws.values()))

@@ -1,4 +1,4 @@
-"""The tables behind input models: measured records, the rows that can be run, and a row of parameters for each."""
+"""The tables behind input models: measured records, and the rows that can be run."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
-from drstrat.helpers.formulas import evaluate_formula
+from drstrat.helpers.formulas import CONSTANTS, FUNCTIONS, evaluate_formula, names_in
 from drstrat.helpers.input_types import REAL, InputType, InputTypes, unless_all_real
 from drstrat.helpers.notes import Kind, Note
 from drstrat.problems.models.model import InputModel
@@ -49,12 +49,19 @@ class Read(NamedTuple):
 
 def read_records(records: Mapping[str, Mapping[str, Any]], layout: Layout) -> Population:
     """One table of them all, in which each record's model weighs its own rows alike."""
-    parts = []
+    parts, notes = [], []
+    is_named = bool(layout.names)
     for name, given in records.items():
         what = f"problem.models.{name}"
         parts.append(_read(what, section(what, given, ["path"], [*READING, "radius"]), layout))
         layout = layout._replace(names=parts[-1].layout.names)
-    notes = [note for each in parts for note in each.notes]
+        _refuse_unknown_labels(parts[-1], given.get("missing", ()))
+        notes += parts[-1].notes
+        table = parts[-1].table
+        if not is_named and "columns" not in given and len(table.columns) > len(layout.names):
+            notes.append(
+                f"Of {table.path}, only the first record's inputs were read: {', '.join(layout.names)}."
+            )
     stride = math.ceil(sum(len(each.inputs) for each in parts) / MOST_ROWS)
     if stride > 1:
         text = f"The records have more than {MOST_ROWS:,} rows in all, so one row in {stride} was kept."
@@ -66,9 +73,9 @@ def read_records(records: Mapping[str, Mapping[str, Any]], layout: Layout) -> Po
         rows = start + np.arange(len(times))
         models[name] = InputModel(rows=rows, weights=np.full(len(rows), 1 / len(rows)), times=times)
         start += len(rows)
-    table = np.vstack([each[::stride] for each in tables])
+    inputs = np.vstack([each[::stride] for each in tables])
     return Population(
-        models=models, names=layout.names, types=types, derived=layout.derived, table=table, notes=notes
+        models=models, names=layout.names, types=types, derived=layout.derived, table=inputs, notes=notes
     )
 
 
@@ -84,10 +91,7 @@ def read_rows(
         )
     if not layout.names and "columns" not in settings:
         raise DrstratError("With no problem.inputs, problem.rows.columns must name the inputs.")
-    of_models = [
-        str(section(f"problem.models.{name}", each, ["weights"], ["radius"])["weights"])
-        for name, each in weighted.items()
-    ]
+    of_models = [_column_of_weights(f"problem.models.{name}", each) for name, each in weighted.items()]
     density = settings.get("density")
     is_a_column = isinstance(density, str)
     if density is not None and not is_a_column:
@@ -116,53 +120,34 @@ def read_rows(
     )
 
 
-def read_parameter_table(key: str, given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The settings of a model for each row."""
-    what = f"problem.models.{key}"
-    shared = ("inputs", "correlation", "copula", "radius")
-    settings = section(what, given, ["table"], ["name", "parameters", "plus_minus", "read", *shared])
-    table = read_table(as_source(f"{what}.table", settings["table"]), **settings.get("read", {}))
-    name = settings.get("name")
-    names = table.labels(str(name)) if name else [f"{key}_{row}" for row in range(1, len(table) + 1)]
-    if len(set(names)) < len(names):
-        twice = next(each for each in names if names.count(each) > 1)
-        raise DrstratError(f"{table.path} has two rows named {twice!r}. Give each its own name.")
-    others = [each for each in table.columns if not name or table.position(each) != table.position(str(name))]
-    columns = {each: table.numbers(each, allow_missing=True) for each in others if not table.holds_text(each)}
-    reaches = section(f"{what}.plus_minus", settings.get("plus_minus", {}), (), list(columns))
-    reaches = {
-        each: table.numbers(reach)
-        if isinstance(reach, str)
-        else checks.number(f"{what}.plus_minus", reach, least=0)
-        for each, reach in reaches.items()
-    }
-    boxes = {
-        each: np.column_stack([values - reaches.get(each, 0), values + reaches.get(each, 0)]).tolist()
-        for each, values in columns.items()
-        if each not in settings.get("plus_minus", {}).values()
-    }
-    common = {each: settings[each] for each in shared if each in settings} | {"of_table": str(table.path)}
-    return {
-        own: common | {"parameters": {**settings.get("parameters", {}), **_stated_in(boxes, row)}}
-        for row, own in enumerate(names)
-    }
+def _column_of_weights(what: str, given: Mapping[str, Any]) -> str:
+    """A number is refused, since `weights: 1` would be the first column where `density: 1` is even."""
+    column = section(what, given, ["weights"], ["radius"])["weights"]
+    if not isinstance(column, str):
+        raise DrstratError(f"{what}.weights is {column!r}. Give the name of a column of problem.rows.")
+    return column
 
 
-def _stated_in(boxes: Mapping[str, Sequence[Sequence[float]]], row: int) -> dict[str, Sequence[float]]:
-    return {name: ends[row] for name, ends in boxes.items() if not math.isnan(ends[row][0])}
+def table_at(what: str, key: str, settings: Mapping[str, Any], **usual: Any) -> Table:
+    """The table that `key` names, read with the user's options over the `usual` ones."""
+    if not isinstance(options := settings.get("read", {}), Mapping):
+        raise DrstratError(f"{what}.read is {options!r}. Write it as a mapping, such as {{header_line: 3}}.")
+    return read_table(as_source(f"{what}.{key}", settings[key]), **(usual | dict(options)))
 
 
 def _read(what: str, settings: Mapping[str, Any], layout: Layout, further: Sequence[str] = ()) -> Read:
     """The complete rows of a table, with the derived inputs worked out."""
     measured = [name for name in layout.names if name not in layout.formulas]
     columns = _columns(what, settings.get("columns"), measured)
-    source = as_source(f"{what}.path", settings["path"])
-    table = read_table(source, **{"expect": [*columns.values(), *further], **settings.get("read", {})})
+    table = table_at(what, "path", settings, expect=[*columns.values(), *further])
     columns = columns or dict(named_columns(table.columns))
     names = layout.names or tuple(columns)
     kinds = dict(zip(names, layout.types or [REAL] * len(names), strict=True))
     known = [kinds[name] for name in columns] if layout.is_typed else []
-    missing = settings.get("missing", ())
+    if isinstance(missing := settings.get("missing", ()), Mapping):
+        raise DrstratError(
+            f"{what}.missing is {missing!r}. Write it as one list for all columns, such as [-999]."
+        )
     values, types = typed_columns(table, list(columns.items()), missing, settings.get("integers", ()), known)
     others = np.array([table.numbers(each, missing, allow_missing=True) for each in further]).reshape(
         -1, len(values)
@@ -170,7 +155,7 @@ def _read(what: str, settings: Mapping[str, Any], layout: Layout, further: Seque
     kinds |= dict(zip(columns, types, strict=True))
     by_name = dict(zip(columns, values.T, strict=True))
     for name, text in layout.formulas.items():
-        by_name[name] = evaluate_formula(f"The input {name}: formula", text, by_name) + np.zeros(len(values))
+        by_name[name] = _derived(table, name, text, by_name)
     inputs = np.column_stack([by_name[name] for name in names])
     places = np.flatnonzero(np.isfinite(np.hstack([inputs, others.T])).all(axis=1))
     if len(places) < LEAST_ROWS:
@@ -182,6 +167,37 @@ def _read(what: str, settings: Mapping[str, Any], layout: Layout, further: Seque
         )
     found = layout._replace(names=names, types=tuple(kinds.values()))
     return Read(table, columns, inputs[places], others.T[places], places, found, notes)
+
+
+def _derived(table: Table, name: str, text: str, columns: Mapping[str, Array]) -> Array:
+    """A derived input in each row. Only a row that lacks a value may be without it."""
+    if parameters := sorted(names_in(text) - {*columns, *CONSTANTS, *FUNCTIONS}):
+        raise DrstratError(
+            f"The formula of {name} reads {', '.join(parameters)}, and the rows of {table.path} have no parameters. "
+            "Write a number in its place."
+        )
+    values = evaluate_formula(f"The input {name}: formula", text, columns) + np.zeros(len(table))
+    is_undefined = ~np.isfinite(values) & np.isfinite(list(columns.values())).all(axis=0)
+    if is_undefined.any():
+        line = table.lines[is_undefined.argmax()]
+        raise DrstratError(
+            f"{table.path}, line {line}: {name} = {text} has no value. Correct the row or the formula."
+        )
+    return values
+
+
+def _refuse_unknown_labels(read: Read, missing: Any) -> None:
+    """To drop such rows would change what the record says."""
+    dropped = np.setdiff1d(np.arange(len(read.table)), read.places)
+    for name, kind in zip(read.layout.names, read.layout.types, strict=True):
+        if kind.labels and len(dropped):
+            cells = read.table.categories(read.columns[name], missing)
+            places, _ = typed_columns(read.table, [(name, read.columns[name])], missing, (), [kind])
+            if unknown := [row for row in dropped if cells[row] is not None and np.isnan(places[row, 0])]:
+                raise DrstratError(
+                    f"{read.table.path}, line {read.table.lines[unknown[0]]}: {name} is {cells[unknown[0]]!r}, which "
+                    f"no law has. Add it to the categories of {name} with a chance of 0, or list it under missing."
+                )
 
 
 def _columns(what: str, given: Any, measured: Sequence[str]) -> dict[str, str]:
