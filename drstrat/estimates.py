@@ -73,6 +73,9 @@ class Estimate:
         interval_if_random: if `interval` allows for the worst that failed runs could have given, the interval that
             holds if they failed by chance alone.
         raw_value: the unbiased estimate of a probability, if it fell outside 0 to 1. `value` is then the nearer limit.
+        interval_with_inputs: if the input model is a measured record, the 95% interval that also allows for that
+            record's own sampling error.
+        standard_error_with_inputs: the standard error that goes with it.
 
     Examples:
         >>> estimate = Estimate(name="mean", value=3.0, standard_error=0.5, interval=(2.0, 4.0))
@@ -87,11 +90,25 @@ class Estimate:
     interval: tuple[float, float]
     interval_if_random: tuple[float, float] | None = field(default=None, repr=False)
     raw_value: float | None = field(default=None, repr=False)
+    interval_with_inputs: tuple[float, float] | None = field(default=None, repr=False)
+    standard_error_with_inputs: float | None = field(default=None, repr=False)
 
     @property
     def unbiased_value(self) -> float:
         """The value to average over replications: `raw_value` if there is one."""
         return self.value if self.raw_value is None else self.raw_value
+
+    @property
+    def with_inputs(self) -> "Estimate | None":
+        """The same value with the error and the interval that allow for a record. None if there is no record."""
+        if self.interval_with_inputs is None or self.standard_error_with_inputs is None:
+            return None
+        return Estimate(
+            name=self.name,
+            value=self.value,
+            standard_error=self.standard_error_with_inputs,
+            interval=self.interval_with_inputs,
+        )
 
     def times(self, unit: float, power: float = 1) -> Self:
         """Change its unit.
@@ -124,6 +141,8 @@ class BoundedEstimate(Estimate):
         interval: spans the 95% intervals of both bounds.
         interval_if_random: the interval that holds if the runs failed by chance alone.
         raw_value: `value` before it was kept within 0 and 1, if it fell outside.
+        interval_with_inputs: `interval`, widened by the sampling error of a measured record.
+        standard_error_with_inputs: the standard error that goes with it.
         bounds: the estimates with every failed run counted safe, and counted as an exceedance.
     """
 

@@ -22,6 +22,7 @@ from drstrat.problems.base import Problem
 from drstrat.result import Outcome, Result
 from drstrat.results.fatigue import with_equivalent_loads
 from drstrat.results.files.results import record
+from drstrat.results.fixed_records import with_series_errors
 from drstrat.results.headlines import with_headlines
 from drstrat.results.stages import combined
 from drstrat.runs import Runs
@@ -115,7 +116,7 @@ class Conductor:
         allocated = None if plan.allocation is None else plan.allocation.runs.sum()
         is_first = replication == 0 and stage.number == 0
         batches, outputs = [], []
-        spent = 0.0
+        spent, design = 0.0, None
         while (runs := sampler.ask()) is not None:
             spent += checked_cost(runs, self._problem, self._request.backend.name)
             check_spending(stage, spent, self._request.backend.name)
@@ -123,10 +124,14 @@ class Conductor:
             made = recorder.outputs(runs, steers=len(runs) != allocated, so_far=so_far)
             with using(memory):
                 sampler.tell(self._for_each_quantity(made))
+            design = (runs, made) if len(runs) == allocated else None
             if replication == 0 and plan.lists_runs:
                 batches.append(runs)
                 outputs.append(made)
-        return sampler.outcome, batches, outputs
+        outcome = sampler.outcome
+        if design is not None:
+            outcome = with_series_errors(outcome, self._problem, plan.allocation, *design)
+        return outcome, batches, outputs
 
     def _for_each_quantity(self, made: Array) -> Array:
         """A study with several quantities is told a column for each. A run that failed for one failed for all."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from drstrat.estimation.collapse import find_collapse
 from drstrat.estimation.failures import nothing_finished
+from drstrat.estimation.record_error import RecordScatter
 from drstrat.estimation.redealing import Redealt, redeal_noise
 from drstrat.estimation.sample import Control, Sample
 from drstrat.estimation.weights import batch_weights
@@ -29,6 +30,7 @@ class WeightedRuns:
         threshold: the one that the runs were planned for, if it is in this output's units.
         aimed_at: the quantity that is read, which tells whether the size of a far output counts.
         unit: what Y is divided by. None takes that of the forecasts.
+        record: the measured rows behind the pmf on the cells, whose sampling error then enters the intervals.
     """
 
     def __init__(
@@ -40,9 +42,11 @@ class WeightedRuns:
         threshold: float | None = None,
         aimed_at: Output | None = None,
         unit: float | None = None,
+        record: RecordScatter | None = None,
     ) -> None:
         self.sample = sample
         self.sample_size = sample_size
+        self.record = record
         self.is_planned = is_planned
         self._threshold = threshold
         self._aimed_at = aimed_at
@@ -70,7 +74,7 @@ class WeightedRuns:
         """The finished runs alone, weighted as if the others had failed by chance. None if no run failed."""
         return None if self.sample.is_finished.all() else self.of(self.sample.without_failed_runs())
 
-    def of(self, sample: Sample) -> "WeightedRuns":
+    def of(self, sample: Sample, record: RecordScatter | None = None) -> "WeightedRuns":
         """Another view of the same study, read in the same way."""
         return WeightedRuns(
             sample,
@@ -79,6 +83,7 @@ class WeightedRuns:
             threshold=self._threshold,
             aimed_at=self._aimed_at,
             unit=self.unit,
+            record=record,
         )
 
     def _batch_weights(self) -> Array:

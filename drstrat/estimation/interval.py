@@ -21,7 +21,9 @@ from drstrat.estimates import (
 )
 from drstrat.estimation.estimator import WeightedRuns
 from drstrat.estimation.failures import bound_estimate
+from drstrat.estimation.record_error import Misses
 from drstrat.estimation.sample import Control
+from drstrat.estimation.widening import Errors, widened
 from inner_solvers.arrays import Array, IntArray
 
 WIDE = 10  # an interval gets a note if it is this many times the error of an ordinary study; 4 is usual
@@ -70,14 +72,19 @@ class Average:
 
         value, t = float(pmf @ self.cell_means), stdtrit(self._freedom(pmf), UPPER_LEVEL)
         least, most = (each._estimate("", pmf)[0] for each in self._bounds or (self, self))
-        return value - least.value + t * least.standard_error, most.value - value + t * most.standard_error
+        below, above = t * least.standard_error, t * most.standard_error
+        if self._of_the_record is not None:  # its shorter reach is the one that takes the variance as it is
+            reach = min(self._of_the_record.below, self._of_the_record.above)
+            below, above = math.hypot(below, reach), math.hypot(above, reach)
+        return value - least.value + below, most.value - value + above
 
     def estimate(self, name: str, pmf: Array) -> tuple[Estimate, str | None]:
         """The estimate, and why its interval is wide, if it is. A failed run might or might not have been an event."""
-        if self._bounds is None:
-            return self._estimate(name, pmf)
-        (safe, caveat), (unsafe, _) = (each._estimate(name, pmf) for each in self._bounds)
-        return bound_estimate(self._estimate(name, pmf)[0], safe, unsafe), caveat
+        estimate, caveat = self._estimate(name, pmf)
+        if self._bounds is not None:
+            (safe, caveat), (unsafe, _) = (each._estimate(name, pmf) for each in self._bounds)
+            estimate = bound_estimate(estimate, safe, unsafe)
+        return estimate if self._of_the_record is None else widened(estimate, self._of_the_record), caveat
 
     def lost(self, pmf: Array) -> float:
         """The part of the estimate that lies where runs fail, and so rests on the forecast alone."""
@@ -144,6 +151,16 @@ class Average:
             of_one_input = float(pmf @ self.runs.cell_means(squares, self.runs.constant_controls(0.0)))
             variance += of_one_input / self.runs.sample_size
         return variance
+
+    @cached_property
+    def _of_the_record(self) -> Errors | None:
+        """The sampling error of the measured rows that the pmf on the cells was counted from."""
+        runs = self.runs
+        if runs.record is None:
+            return None
+        misses = Misses(runs.cells, runs.weights, self._errors, (runs.error_weights * self._errors) ** 2)
+        forecasts = self.cell_means - runs.cell_sums(runs.weights * self._errors)
+        return runs.record.errors(forecasts, misses, self.limits)
 
     def _of_the_pools(self, combine: Callable[[Array], Array]) -> Array:
         """From the scatter of each pool's independent blocks. `combine` makes estimates of a block's offsets."""

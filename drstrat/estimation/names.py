@@ -1,7 +1,8 @@
 """The names of estimates, such as `coast`, `cvar:coast` and `blade:cvar:coast`."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
+from drstrat.problems.output import Output
 from drstrat.problems.task import UNNAMED
 
 
@@ -14,3 +15,8 @@ def estimate_name(quantity: str, statistics: Sequence[str], model: str, models: 
     if quantity == UNNAMED:
         return own
     return [quantity if name == statistics[0] else f"{quantity}:{name}" for name in own]
+
+
+def output_of(name: str, outputs: Mapping[str, Output]) -> Output:
+    """That of the estimate with this name, among a task's."""
+    return outputs.get(name.partition(":")[0]) or next(iter(outputs.values()))

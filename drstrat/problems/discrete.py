@@ -276,6 +276,7 @@ class DiscreteProblem(Problem):
             super().task(),
             stated=stated if has_moments and is_ordinary else None,
             pilot=self.pilot_results if self.other_inputs else None,
+            records=self.findings.records,
         )
 
     def asking(self, outputs: Mapping[str, Output]) -> Self:

@@ -2,7 +2,20 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any, Self
+from typing import Any, Protocol, Self
+
+from inner_solvers.arrays import IntArray
+
+
+class Series(Protocol):
+    """A measured record, as its own sampling error is judged."""
+
+    cells: IntArray  # of each row, in time order
+
+    @property
+    def memory(self) -> float:
+        """How many rows tell as much as one independent row would."""
+        ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +51,7 @@ class ModelOrigin:
     share_cut: float
     mean_on_grid: Sequence[float]
     measured: Any = field(default=None, compare=False, repr=False)  # a series' values, which no file keeps
+    record: Series | None = field(default=None, compare=False, repr=False)  # nor its cells
 
     def as_entry(self) -> dict[str, Any]:
         """Its entry in `study.sources`, where a series' counts stand among the other keys."""
@@ -54,7 +68,7 @@ class ModelOrigin:
     @classmethod
     def from_entry(cls, entry: Mapping[str, Any]) -> Self:
         series = SeriesRows(**_fields_in(entry, SeriesRows)) if "rows" in entry else None
-        return cls(**_fields_in({**entry, "series": series, "measured": None}, cls))
+        return cls(**_fields_in({**entry, "series": series, "measured": None, "record": None}, cls))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +106,11 @@ class Provenance(Mapping[str, Any]):
             sources=[ModelOrigin.from_entry(each) for each in entry.get("sources", ())],
             pilot=PilotFit(**_fields_in(entry["pilot"], PilotFit)) if "pilot" in entry else None,
         )
+
+    @property
+    def records(self) -> dict[str, Series]:
+        """By the names of their input models."""
+        return {each.model: each.record for each in self.sources if each.record}
 
     def as_entry(self) -> dict[str, Any]:
         entry = {

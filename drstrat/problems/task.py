@@ -1,10 +1,11 @@
 """A problem as a backend reads it, whatever its class."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from drstrat.problems.models.population import Population
 from drstrat.problems.output import Output
+from drstrat.problems.provenance import Series
 from drstrat.problems.spaces.pool import Pool
 from inner_solvers.arrays import Array
 
@@ -25,6 +26,7 @@ class Task:
     stated: tuple[Array, Array] | None = None  # the mean and the deviation of g in each cell
     pilot: tuple[Array, Array] | None = None  # the inputs, and the first quantity's outputs, of earlier runs
     population: Population | None = None  # if the models are laws of continuous inputs, and not pmfs
+    records: Mapping[str, Series] = field(default_factory=dict)  # behind those pmfs that were measured
 
     @property
     def has_cells(self) -> bool:

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from drstrat.estimates import Estimate
 from drstrat.estimation.quantities.damage import Damage, MeanDamage
+from drstrat.estimation.widening import allowing_for
 from drstrat.helpers.notes import Kind, Note
 from drstrat.result import Outcome, Result
 from drstrat.sampling.load_unit import load_unit_of
@@ -25,7 +27,7 @@ def with_equivalent_loads(result: Result) -> Result:
             output = outputs.get(found.name.partition(":")[0], result.problem.output)
             if output.wohler:
                 damages.append(found)
-                found = Damage(output).load_estimate(found).times(load_unit_of(outcome))
+                found = _as_a_load(Damage(output), found).times(load_unit_of(outcome))
             estimates.append(found)
         return replace(outcome, estimates=estimates, findings=[*outcome.findings, MeanDamage(damage=damages)])
 
@@ -36,6 +38,11 @@ def with_equivalent_loads(result: Result) -> Result:
     return replace(
         result, replicates=list(map(with_loads, result.replicates)), notes=[*result.notes, *Damage.notes]
     )
+
+
+def _as_a_load(quantity: Damage, damage: Estimate) -> Estimate:
+    load = quantity.load_estimate(damage)
+    return allowing_for(load, quantity.load_estimate(damage.with_inputs)) if damage.with_inputs else load
 
 
 def _negative_load_notes(result: Result) -> list[str]:

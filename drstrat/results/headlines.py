@@ -1,14 +1,17 @@
 """The last step of every result: what its estimates say first, and what they keep beside that."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from drstrat.estimates import BoundedEstimate, Estimate, Z
+from drstrat.estimation.names import output_of
+from drstrat.estimation.widening import allowing_for, errors_of_the_inputs, widened
 from drstrat.helpers import checks
 from drstrat.helpers.notes import Kind, Note
-from drstrat.result import Result
+from drstrat.result import Finding, Outcome, Result
+from drstrat.results.error_shares import error_shares
 
 FAILURES = ("unknown", "random")
 TAKEN_AS_RANDOM = Note(
@@ -27,15 +30,26 @@ def with_headlines(result: Result, failures: str = "unknown") -> Result:
     outputs = result.problem.task().outputs if result.replicates and not result.problem.level_count else {}
 
     def headline(estimate: Estimate) -> Estimate:
-        output = outputs.get(estimate.name.partition(":")[0]) or next(iter(outputs.values()), None)
         if failures == "random":
             estimate = _as_if_random(estimate)
-        return _as_a_probability(estimate) if output and output.is_event else estimate
+        is_event = outputs and output_of(estimate.name, outputs).is_event
+        return _as_a_probability(estimate) if is_event else estimate
 
+    known = result.replicates[0].notes if result.replicates else ()
     replicates = [replace(each, estimates=list(map(headline, each.estimates))) for each in result.replicates]
+    replicates = [_with(each, *error_shares(each, outputs)) for each in replicates]
     result = replace(result, replicates=replicates)
+    added = [note for note in replicates[0].notes if note not in known] if replicates else []
     notes = [*_failure_notes(result.estimates, failures), *_raw_value_notes(result.estimates)]
-    return replace(result, notes=list(dict.fromkeys([*result.notes, *notes])))
+    return replace(result, notes=list(dict.fromkeys([*result.notes, *added, *notes])))
+
+
+def _with(outcome: Outcome, finding: Finding | None, notes: Sequence[str]) -> Outcome:
+    """The notes are the outcome's own, so that they do not outlast this question."""
+    if finding is None:
+        return outcome
+    others = [each for each in outcome.findings if type(each) is not type(finding)]
+    return replace(outcome, findings=[*others, finding], notes=list(dict.fromkeys([*outcome.notes, *notes])))
 
 
 def _as_if_random(estimate: Estimate) -> Estimate:
@@ -43,7 +57,11 @@ def _as_if_random(estimate: Estimate) -> Estimate:
         return estimate
     low, high = estimate.interval_if_random
     error = min(estimate.standard_error, (high - low) / (2 * Z))
-    return replace(estimate, interval=(low, high), standard_error=error)
+    hoped = replace(estimate, interval=(low, high), standard_error=error)
+    if estimate.with_inputs is None:
+        return hoped
+    plain = Estimate(name=hoped.name, value=hoped.value, standard_error=error, interval=(low, high))
+    return allowing_for(hoped, widened(plain, errors_of_the_inputs(estimate)))
 
 
 def _as_a_probability(estimate: Estimate) -> Estimate:
@@ -58,7 +76,13 @@ def _as_a_probability(estimate: Estimate) -> Estimate:
     if isinstance(estimate, BoundedEstimate):
         estimate = replace(estimate, bounds=clipped(estimate.bounds))
     if_random = estimate.interval_if_random and clipped(estimate.interval_if_random)
-    return replace(estimate, interval=clipped(estimate.interval), interval_if_random=if_random)
+    with_inputs = estimate.interval_with_inputs and clipped(estimate.interval_with_inputs)
+    return replace(
+        estimate,
+        interval=clipped(estimate.interval),
+        interval_if_random=if_random,
+        interval_with_inputs=with_inputs,
+    )
 
 
 def _failure_notes(estimates: Iterable[Estimate], failures: str) -> list[str]:

@@ -10,6 +10,7 @@ from drstrat.dr_strat.estimator import as_planned
 from drstrat.errors import DrstratError
 from drstrat.estimates import BoundedEstimate, Estimate
 from drstrat.estimation.sample import Sample
+from drstrat.estimation.widening import Errors, allowing_for, errors_of_the_inputs, widened
 from drstrat.helpers.notes import Note, kind_of
 from drstrat.mlmc.optimize.findings import SearchedDesign
 from drstrat.problems.discrete import DiscreteProblem
@@ -172,7 +173,12 @@ def _averaged(estimates: Sequence[Estimate], weights: Array, shared: bool) -> Es
         ]
         estimate = replace(estimate, interval_if_random=_averaged(hoped, weights, shared).interval)
     if any(isinstance(e, BoundedEstimate) for e in estimates):
-        return BoundedEstimate(**vars(estimate), bounds=(low, high))
+        estimate = BoundedEstimate(**vars(estimate), bounds=(low, high))
+    if all(e.with_inputs for e in estimates):  # each stage measured the error of the same record
+        of_the_record = np.hypot.reduce(
+            np.sqrt(weights)[:, None] * list(map(errors_of_the_inputs, estimates))
+        )
+        estimate = allowing_for(estimate, widened(estimate, Errors(*of_the_record.tolist())))
     return estimate
 
 

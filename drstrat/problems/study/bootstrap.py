@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,18 @@ FEWEST_BLOCKS = 4  # fewer leave next to nothing to resample
 MOST_BLOCKS = 1000  # bounds the cost of a resample
 MOST_SLOTS = 2**17  # bounds the length of the Fourier transform
 MOST_STEPS_PER_ROW = 3  # on average, once the longest gaps are shortened
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Cells that are no grid, as a record needs them."""
+
+    support: Array
+    axes = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.support)
 
 
 class Record:
@@ -72,6 +85,12 @@ class Record:
                 total = 2 * covariances[positive].sum() - covariances[0]
                 slowest = max(slowest, stride * total / values.var())
         return float(slowest)
+
+    @cached_property
+    def memory(self) -> float:
+        """τ in rows, of which a step may hold several."""
+        steps_with_rows = 1 + int(np.count_nonzero(np.diff(self.slots)))
+        return self.correlation_time * len(self.cells) / steps_with_rows
 
     @cached_property
     def block(self) -> int:

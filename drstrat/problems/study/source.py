@@ -47,6 +47,7 @@ class Source:
             mean=self.mean,
             share_cut=self.share_cut,
             measured=self.measured,
+            record=self.record,
             mean_on_grid=np.average(grid.support, axis=0, weights=self.weights).tolist(),
         )
 
