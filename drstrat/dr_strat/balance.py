@@ -51,13 +51,13 @@ def model_weights(balance: str | None, optimum: Optimum, usual: Array) -> Array:
     return weights / weights.max()
 
 
-def crude_variances(ratios: Array, masses: Array, squares: Array, means: Array) -> Array:
-    """For each model, that of one run which is drawn from the mean of the models: E[ratio · (g − c)²] − E[g − c]².
+def crude_variances(ratios: Array, masses: Array, squares: Array, means: Array | float) -> Array:
+    """That of one run which is drawn from the mean of the models: E[ratio · (g − c)²] − E[g − c]².
 
-    The first three are (models, points): a model's chance over the mean of all, its chance, and E[(g − c)² | x].
+    The first three are (..., points): a model's chance over the mean of all, its chance, and E[(g − c)² | x].
     `means` are E[g − c].
     """
-    return np.sum(masses * ratios * squares, axis=1) - means**2
+    return np.sum(masses * ratios * squares, axis=-1) - means**2
 
 
 def over_their_mean(masses: Array) -> Array:
@@ -66,12 +66,12 @@ def over_their_mean(masses: Array) -> Array:
     return np.divide(masses, mixture, out=np.zeros(masses.shape), where=mixture > 0)
 
 
-def losses_note(losses: Mapping[str, float], notable: float = NOTABLE_LOSS) -> list[str]:
+def losses_note(losses: Mapping[str, float]) -> list[str]:
     """`losses` are variances under `absolute`, each over that of crude sampling with as many runs."""
-    losers = sorted((name for name in losses if losses[name] > notable), key=lambda name: -losses[name])
+    losers = sorted((name for name in losses if losses[name] > NOTABLE_LOSS), key=lambda name: -losses[name])
     named = some_of([f"{name} ({losses[name]:.3g} times)" for name in losers])
     note = (
-        f"Crude sampling from the mean of the input models would have less variance than this design for {named}. "
+        f"This design is expected to have more variance than crude sampling from the mean of the models for {named}. "
         "Under balance=absolute, the runs serve the largest worst-case variance. balance=regret gives each model "
         "an equal say."
     )

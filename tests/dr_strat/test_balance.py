@@ -154,7 +154,7 @@ def test_a_model_that_loses_to_crude_sampling_is_named_and_regret_mends_that(shi
     assert f"mild ({loss:.3g} times)" in note
     assert "harsh" not in note
     assert regret.allocation.nominal_variances["mild"] < absolute.allocation.nominal_variances["mild"] / 2
-    assert not any("Crude" in each for each in regret.notes)
+    assert not any("crude" in each for each in regret.notes)
 
 
 @pytest.mark.parametrize("balance", ["regret", "blend"])

@@ -41,9 +41,10 @@ class Chooser:
         expectations = beliefs.expectations(pool)
         known, is_open = self._known_runs(sample, pool)
         useful = is_open if failures is None else is_open * _worth_trying(failures)
+        aiming = self.aiming.after(sample.joined("cells")) if sample.batches else self.aiming
         densities = []
         for quantity, (aim, _) in zip(quantities, expectations, strict=True):
-            best, served = self.aiming.best_density(pool, aim.posterior, useful, beliefs.notes, rng)
+            best, served = aiming.best_density(pool, aim.posterior, useful, beliefs.notes, rng)
             masses = task.masses(pool) if served is None else served
             masses = masses if failures is None else masses * _worth_trying(failures)
             densities.append(quantity.spread(best, aim, masses, size))

@@ -11,7 +11,7 @@ from drstrat.dr_strat.adaptive.pool_shares import PoolMinMax
 from drstrat.dr_strat.adaptive.shares import MinMax
 from drstrat.problems.spaces.pool import Pool
 from drstrat.regression.base import Posterior
-from inner_solvers.arrays import Array
+from inner_solvers.arrays import Array, IntArray
 
 ROUNDS = 40  # of the multiplicative search for the quantities' weights
 
@@ -24,6 +24,13 @@ class Aiming:
     min_max: MinMax | PoolMinMax
     plain_shares: Array  # of the cells, for a g that varies alike in all; above 0 everywhere
     defensive: float
+
+    def after(self, cells: IntArray) -> "Aiming":
+        """For a study that has made runs in these cells."""
+        if not isinstance(self.min_max, MinMax):
+            return self
+        cell_runs = np.bincount(cells, minlength=len(self.plain_shares))
+        return replace(self, min_max=replace(self.min_max, cell_runs=cell_runs))
 
     def best_density(
         self, pool: Pool, posterior: Posterior, is_open: Array, notes: list[str], rng: np.random.Generator

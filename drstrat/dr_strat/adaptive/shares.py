@@ -17,12 +17,13 @@ from drstrat.dr_strat.outer.space import Space
 from drstrat.dr_strat.outer.strategies import Strategy
 from drstrat.dr_strat.reference import Joint, optimize_reference
 from drstrat.problems.spaces.pool import Pool
-from inner_solvers import AmbiguitySet, VarianceForm
+from inner_solvers import AmbiguitySet, NominalSet, VarianceForm
 from inner_solvers.arrays import Array, IntArray
 
 PARTS = 1_000_000  # the search deals in whole budgets with a floor of 1, so shares are given as millionths
 LEAST_SHARE = 1e-3  # of an even reference; the backend adds its own defence
 LEAST_SQUARE = 1e-12  # of the largest, so that no stratum is without variance
+PRIOR_RUNS = 4  # what the forecast of a cell with no run counts for; see docs/evidence/adaptive.md
 
 
 class Shares(NamedTuple):
@@ -51,6 +52,7 @@ class MinMax:
     known: Sequence[Array] = ()  # worst pmfs of each set, which stay members whatever the forecast
     defensive: float = 0.0
     balance: str | None = None
+    cell_runs: IntArray | int = 0  # made so far in each cell
 
     def tilt(
         self, pool: Pool, within: Array, plain: Array, deviations: Array, rng: np.random.Generator
@@ -58,9 +60,21 @@ class MinMax:
         """`within` is the aimed runs' density in each cell, and `plain` that of the defensive ones."""
         # A cell's variance for one run is s² = Σ u² σ² / (its density), which is (E σ)² for the optimal scores.
         defended = (1 - self.defensive) * within + self.defensive * plain
-        ratios = np.divide(pool.shares * deviations**2, defended, out=np.zeros(len(pool)), where=defended > 0)
+        variances = deviations**2 + self._doubts(pool, deviations)[pool.cells]
+        ratios = np.divide(pool.shares * variances, defended, out=np.zeros(len(pool)), where=defended > 0)
         shares, _, notes = self.shares(pool.cell_sums(ratios), rng)
         return Tilt(shares[pool.cells], None, notes)
+
+    def _doubts(self, pool: Pool, deviations: Array) -> Array:
+        """The variance that each input of a cell may have beyond its forecast: (E σ)² / (the cell's runs + a few).
+
+        A worst pmf piles its mass wherever the forecast is too sure, and a min-max that believed the forecast would
+        have taken the runs from just there. A model that is trusted moves no mass, and its errors average out.
+        """
+        if all(isinstance(members, NominalSet) for members in self.sets):
+            return np.zeros(pool.cell_count)
+        usual = np.mean([members.center for members in self.sets], axis=0) @ pool.cell_sums(deviations)
+        return np.full(pool.cell_count, usual**2) / (self.cell_runs + PRIOR_RUNS)
 
     def shares(self, squares: Array, rng: np.random.Generator) -> Shares:
         """ρ for the squares s² of the cells."""
