@@ -3,6 +3,9 @@
 Runs that are drawn with the chances r give a law q the variance Σ q² σ² / r. Among finitely many laws with scales s,
 the largest variance over its scale is least for r ∝ σ √(Σ λ q² / s), with the λ that make that largest. Each model's
 set supplies its worst laws as cuts.
+
+The root is the laws' envelope. Under `absolute`, the runs that trust only the forecast's ranking follow it too, or an
+adversary would find the inputs whose σ the forecast understates. Otherwise they serve every model alike.
 """
 
 from collections.abc import Sequence
@@ -36,19 +39,19 @@ class PoolMinMax:
         nominal = self.population.nominal_masses(pool)
         game = _Game(pool.shares, within, self.defensive * plain, 1 - self.defensive, deviations**2)
         adversaries = [each.adversary(pool) for each in self.doubts]
-        if self.balance == "regret":
+        parts = []
+        if self.balance != "regret":
+            parts.append(self._solve(game, nominal, adversaries, np.ones(len(nominal)), rng)[0])
+        if self.balance != "absolute":  # a blend's other half already guards against the sets
+            guarded = adversaries if self.balance == "regret" else []
             alone = [
-                self._solve(game, own[None], adversaries[m : m + 1], np.ones(1), rng)
-                for m, own in enumerate(nominal)
+                self._solve(game, own[None], guarded[place : place + 1], np.ones(1), rng)[1]
+                for place, own in enumerate(nominal)
             ]
-            scales = np.array([value for _, value, _ in alone])
-            return Tilt(self._solve(game, nominal, adversaries, scales, rng)[0], nominal, [])
-        factors, _, worst = self._solve(game, nominal, adversaries, np.ones(len(nominal)), rng)
-        if self.balance == "absolute":
-            return Tilt(factors, worst[None], [])
-        scales = np.array([game.solve(game.squares(own[None]), np.ones(1), 1)[2][0] for own in nominal])
-        fair = self._solve(game, nominal, [], scales, rng)[0]
-        return Tilt(np.hypot(factors, fair), nominal, [])
+            parts.append(self._solve(game, nominal, guarded, np.array(alone), rng)[0])
+        factors = np.linalg.norm(parts, axis=0)
+        envelope = pool.shares * factors / (pool.shares @ factors or 1.0)
+        return Tilt(factors, envelope[None] if self.balance == "absolute" else None, [])
 
     def _solve(
         self,
@@ -57,11 +60,11 @@ class PoolMinMax:
         adversaries: Sequence[WorstLaw],
         scales: Array,
         rng: np.random.Generator,
-    ) -> tuple[Array, float, Array]:
-        """The factors, the largest variance over its scale, and the mix of the laws that the factors are for."""
+    ) -> tuple[Array, float]:
+        """The factors √(Σ λ q² / s) / u, and the largest variance over its scale."""
         scales = np.maximum(scales, TINY)
         cuts, owners = game.squares(nominal) / scales[:, None], np.arange(len(nominal))
-        weights, factors, values = game.solve(cuts, np.full(len(cuts), 1 / len(cuts)), STEPS)
+        weights, factors, values = game.solve(cuts, np.ones(len(cuts)))
         for number in range(ROUNDS if adversaries else 0):
             worst_off = np.array([values[owners == each].max() for each in range(len(nominal))])
             searched = np.argsort(-worst_off)[: MOST_SEARCHED if number else None]
@@ -73,11 +76,8 @@ class PoolMinMax:
                 break
             cuts = np.vstack([cuts, game.squares(laws[is_new]) / scales[searched[is_new], None]])
             owners = np.r_[owners, searched[is_new]]
-            weights, factors, values = game.solve(
-                cuts, np.r_[weights, np.full(is_new.sum(), 1 / len(cuts))], STEPS
-            )
-        mix = game.shares * (weights @ np.sqrt(cuts))
-        return factors, float(values.max()), mix / (mix.sum() or 1.0)
+            weights, factors, values = game.solve(cuts, np.r_[weights, np.full(is_new.sum(), 1 / len(cuts))])
+        return factors, float(values.max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +99,9 @@ class _Game:
         density = self.defended + self.aimed * self.within * factors
         return np.divide(self.squared_deviations, density, out=np.zeros(len(density)), where=density > 0)
 
-    def solve(self, cuts: Array, weights: Array, steps: int) -> tuple[Array, Array, Array]:
+    def solve(self, cuts: Array, weights: Array) -> tuple[Array, Array, Array]:
         """Give more weight to each cut whose variance is above their mean. It returns λ, the factors and those."""
-        for _ in range(steps if len(cuts) > 1 else 1):
+        for _ in range(STEPS if len(cuts) > 1 else 1):
             weights = weights / weights.sum()
             factors = np.sqrt(weights @ cuts)
             factors /= self.within @ factors or 1.0
