@@ -54,6 +54,7 @@ nav:
       - Extending: guides/extending.md
   - Methods:
       - methods/adaptive.md
+      - methods/input-models.md
       - methods/dr-strat.md
       - methods/inner-solvers.md
       - methods/tree-strata.md
@@ -79,6 +80,7 @@ nav:
       - reference/architecture.md
   - Evidence:
       - evidence/adaptive.md
+      - evidence/farm.md
       - evidence/reliability.md
       - evidence/search.md
       - evidence/papers.md
