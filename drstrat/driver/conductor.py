@@ -21,7 +21,7 @@ from drstrat.memory import Memory, using
 from drstrat.problems.base import Problem
 from drstrat.result import Outcome, Result
 from drstrat.results.fatigue import with_equivalent_loads
-from drstrat.results.files.results import record
+from drstrat.results.files.results import interim_record
 from drstrat.results.fixed_records import with_series_errors
 from drstrat.results.headlines import with_headlines
 from drstrat.results.stages import combined
@@ -195,7 +195,7 @@ class Conductor:
     def _so_far(self, stage: Stage, runs: Runs, memory: Memory) -> dict[str, Any] | None:
         """What can be estimated if the study stops during `runs`, as the content of a result.json."""
         if not self._goes_on(stage):
-            return record(self._finish(self._planned(stage, runs)))
+            return interim_record(self._finish(self._planned(stage, runs)))
         if memory.interim is None:
             return None
         try:
@@ -203,7 +203,7 @@ class Conductor:
         except DrstratError:  # nothing to estimate from yet, which must not stop the study
             return None
         planned = replace(self._planned(stage, None), allocation=None)
-        return record(
+        return interim_record(
             self._finish(replace(planned, replicates=[outcome], notes=[*planned.notes, *outcome.notes]))
         )
 

@@ -1,13 +1,14 @@
 """One sample as each law sees it. The runs and the forecasts stay, and their weights and sums change."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from drstrat.estimation.sample import Control, DrawnBatch, Forecast, Sample
 from drstrat.estimation.survey import Outlook, Survey
+from drstrat.memory import storable
 from drstrat.problems.models.cells import TreeCells
 from drstrat.problems.models.model import InputModel
 from drstrat.problems.models.population import Population
@@ -45,6 +46,50 @@ class Views(Finding):
         return {}
 
 
+@storable("batch view")
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BatchView:
+    """The part of a batch that changes with the law. The forecasts at its runs do not, and are left out."""
+
+    shares: Array
+    leverages: Array
+    least_rate: float
+    failures: Control | None
+    controls: Sequence[Sequence[Control]]  # for each quantity
+
+    @classmethod
+    def of(cls, batch: DrawnBatch) -> Self:
+        return cls(
+            shares=batch.shares,
+            leverages=batch.leverages,
+            least_rate=batch.least_rate,
+            failures=batch.failures,
+            controls=[[_with_means_of(None, one) for one in each.controls] for each in batch.forecasts],
+        )
+
+    def onto(self, batch: DrawnBatch) -> DrawnBatch:
+        """The batch, however it was weighed, as this view's law weighs it."""
+        forecasts = [
+            replace(each, controls=list(map(_with_means_of, each.controls, own)))
+            for each, own in zip(batch.forecasts, self.controls, strict=True)
+        ]
+        return replace(
+            batch,
+            forecasts=forecasts,
+            shares=self.shares,
+            leverages=self.leverages,
+            least_rate=self.least_rate,
+            failures=self.failures,
+            survey=None,
+        )
+
+
+def _with_means_of(source: Control | None, control: Control) -> Control:
+    """`control` with the forecasts at the runs that `source` has, or with none."""
+    lost = control.lost and _with_means_of(source and source.lost, control.lost)
+    return replace(control, means=np.empty(0) if source is None else source.means, lost=lost)
+
+
 def under(
     population: Population,
     model: InputModel,
@@ -54,23 +99,28 @@ def under(
     cells: TreeCells | None = None,
 ) -> Sample:
     """The sample under the model, or under the member at a `place` in its box. `cells` parts it among them."""
-    seen: dict[Pool, Pool] = {}
 
     def as_seen(pool: Pool) -> Pool:
-        if pool not in seen:
-            blocks = None if population.is_exact(model, pool) else pool.blocks
-            own = replace(pool, shares=population.masses(model, pool, place), blocks=blocks)
-            seen[pool] = own if cells is None else _parted(own, cells)
-        return seen[pool]
+        blocks = None if population.is_exact(model, pool) else pool.blocks
+        own = replace(pool, shares=population.masses(model, pool, place), blocks=blocks)
+        return own if cells is None else _parted(own, cells)
 
+    return reweighed(sample, as_seen, None if population.is_drawn else population.whole, cells)
+
+
+def reweighed(
+    sample: Sample, as_seen: Callable[[Pool], Pool], table: Pool | None, cells: TreeCells | None = None
+) -> Sample:
+    """The sample under the law that `as_seen` gives each pool. `table` is the batches' pool, if they share one."""
+    seen = table and as_seen(table)
     batches = []
     for batch in sample.batches:
-        if batch.survey is not None:
-            batches.append(weighed(batch, batch.survey, as_seen(batch.survey.pool or population.whole)))
-        else:
-            batches.append(
-                _training(batch, None if population.is_drawn else as_seen(population.whole), cells)
-            )
+        if batch.survey is None:
+            batches.append(_training(batch, seen, cells))
+            continue
+        pool = seen if batch.survey.pool is None else as_seen(batch.survey.pool)
+        assert pool is not None
+        batches.append(weighed(batch, batch.survey, pool))
     return replace(sample, batches=batches)
 
 

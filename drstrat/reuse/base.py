@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from drstrat.problems.base import Problem
 from drstrat.problems.output import Output
@@ -25,7 +25,7 @@ class Question:
     """What is asked of the runs."""
 
     outputs: Mapping[str, Output]  # by the quantities' names, as in a `Task`
-    models: Mapping[str, ArrayLike] | None  # None takes those of `problem`, or else the planned ones
+    models: Mapping[str, Any] | None  # None takes those of `problem`, or else the planned ones
     problem: Problem | None  # the one that the user gave, if any
 
     @property
@@ -35,11 +35,6 @@ class Question:
     def is_of(self, problem: Problem) -> bool:
         """Whether it asks for that problem's own quantities."""
         return self.outputs == (problem.quantities or {UNNAMED: problem.output})
-
-
-def effective_size(weights: Array) -> float:
-    """Kish's (Σ w)² / Σ w². It is 0 for an input model that no run bears on."""
-    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
 
 
 def new_output_notes(stage: Result, output: Output, outputs: Array) -> list[str]:

@@ -1,8 +1,7 @@
-"""Reuse of runs that all weigh alike: only the quantity can change."""
+"""Reuse of runs that all weigh alike, for another quantity under the planned law."""
 
 import numpy as np
 
-from drstrat.errors import DrstratError
 from drstrat.estimation.failures import with_account
 from drstrat.problems.base import Problem
 from drstrat.problems.scale import Scale
@@ -19,27 +18,11 @@ class ContinuousReuse:
 
     def __init__(self, first_stage: Result, outputs: Array, question: Question) -> None:
         planned = first_stage.problem
-        self.notes = [
-            *new_output_notes(first_stage, question.output, outputs),
-            *continuous_notes(planned, question),
-        ]
+        self.notes = new_output_notes(first_stage, question.output, outputs)
         self.problem = planned if question.is_of(planned) else planned.asking(question.outputs)
 
     def estimate_stage(self, stage: Result, outputs: Array) -> tuple[Outcome, Array]:
         return estimate_plain_mean(self.problem, stage, outputs)
-
-
-def continuous_notes(planned: Problem, question: Question) -> list[str]:
-    """It refuses a new input model, which such runs cannot be weighted for."""
-    given = question.problem
-    if question.models is not None or (given and given.finite_inputs):
-        raise DrstratError(
-            f"A new input model needs a study on a finite support, and {planned.name} has continuous "
-            "inputs. Only its threshold can change."
-        )
-    return (
-        ["The inputs are continuous, so the estimate is for the input law that was planned."] if given else []
-    )
 
 
 def estimate_plain_mean(problem: Problem, stage: Result, outputs: Array) -> tuple[Outcome, Array]:

@@ -10,6 +10,7 @@ from drstrat.dr_strat.settled import centers_of
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.output import Output
 from drstrat.result import Allocation, Outcome, Result
+from drstrat.results.fixed_records import with_series_errors
 from drstrat.results.stages import variances
 from drstrat.reuse import new_models
 from drstrat.reuse.base import Question, new_output_notes
@@ -50,7 +51,10 @@ class DiscreteReuse:
         else:
             problem = as_planned(self.problem, allocation)
         estimator = StratifiedEstimator(problem, allocation.runs, allocation.reference, fitted=fitted)
-        return estimator.outcome(points, outputs), estimator.weights(points[~np.isnan(outputs)])
+        outcome = estimator.outcome(points, outputs)
+        if not fitted:  # moments that were fitted to these runs would hide their errors
+            outcome = with_series_errors(outcome, self.problem, allocation, stage.runs, outputs)
+        return outcome, estimator.weights(points[~np.isnan(outputs)])
 
 
 def _for_new_output(problem: DiscreteProblem, allocation: Allocation, planned: Output) -> DiscreteProblem:

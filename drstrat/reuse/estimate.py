@@ -14,18 +14,20 @@ from drstrat.estimation.sample import Sample
 from drstrat.helpers import checks
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.models.checking import effective_size
 from drstrat.problems.output import Output
 from drstrat.problems.task import UNNAMED
 from drstrat.result import Outcome, Result
 from drstrat.results.fatigue import with_equivalent_loads
 from drstrat.results.files.design import Returned, first_run, returned_outputs
-from drstrat.results.files.plans import not_reusable
 from drstrat.results.headlines import checked_failures, with_headlines
 from drstrat.results.stages import averaged_outcome, combined, stage_weights
-from drstrat.reuse.base import EffectiveSampleSize, Question, effective_size
+from drstrat.reuse.base import EffectiveSampleSize, Question
 from drstrat.reuse.continuous import ContinuousReuse
 from drstrat.reuse.discrete import DiscreteReuse
+from drstrat.reuse.kept import with_what_was_found
 from drstrat.reuse.planned import Planned, open_planned
+from drstrat.reuse.sites.answering import Sites, is_planned_law, new_sites, unchecked_law_notes
 from drstrat.reuse.stopped import is_stopped, stopped_study, unused_runs
 from drstrat.reuse.weighted import reuse_sample
 from inner_solvers.arrays import Array
@@ -38,7 +40,7 @@ def estimate(
     runs: str | Path | ArrayLike | None = None,
     *,
     output: Output | None = None,
-    models: Mapping[str, ArrayLike] | None = None,
+    models: Mapping[str, Any] | None = None,
     problem: Problem | None = None,
     output_column: str = "output",
     failure_values: Sequence[float | str] = (),
@@ -53,7 +55,9 @@ def estimate(
         runs: the filled-in design, as a file or a DataFrame; or an output for each run in order, or several by
             name. None takes the study's own.
         output: another threshold, `Output()` for the mean of Y, or with `of` a quantity of another stored output.
-        models: other input models: for each name, weights over the sorted support.
+        models: other input models. On a finite support, each name has weights over the sorted support. For
+            continuous inputs they are as `ContinuousProblem` takes them. One that gives only `parameters` takes
+            the laws of `problem`, or else of a `study` that is not read from a folder.
         problem: take the input models and the output from this problem, unless they are given.
         output_column: the column of the filled-in design that holds Y.
         failure_values: outputs that stand for a failed run, as an empty cell and NaN always do.
@@ -74,13 +78,13 @@ def estimate(
     failures = checked_failures(failures)
     folder = Path(study).expanduser() if isinstance(study, str | Path) and runs is None else None
     if folder and is_stopped(folder):
-        study = stopped_study(folder)
-        if not study.estimates:  # the worst cases belong to the whole allocation
-            found = estimate(study, output=output, models=models, problem=problem, failures=failures)
-            return replace(found, allocation=None, stages=())
-        if output or models:
-            raise not_reusable(study.backend, folder)
-        return with_headlines(study, failures)
+        study = stopped_study(folder, output, models, problem)
+        if study.runs is None:
+            return with_headlines(study, failures)
+        found = estimate(study, output=output, models=models, problem=problem, failures=failures)
+        if study.problem.finite_inputs is None:
+            return found
+        return replace(found, allocation=None, stages=())  # the worst cases belong to the whole allocation
     planned = open_planned(study)
     if output is None and problem is not None and not problem.quantities:
         output = problem.stated_output
@@ -106,7 +110,10 @@ def estimate(
         )
         for each in question.outputs.values()
     ]
-    return with_headlines(with_equivalent_loads(_answer(planned, returned, question, folder)), failures)
+    result = with_equivalent_loads(_answer(planned, returned, question, folder))
+    if result.problem is planned.problem:
+        result = with_what_was_found(result, planned.outcome)
+    return with_headlines(result, failures)
 
 
 def _answer(
@@ -116,9 +123,11 @@ def _answer(
     outputs, named, _ = returned[0]
     if np.isnan(outputs).all():
         raise nothing_finished(len(outputs))
-    if (sample := _sample_for(planned, question)) is not None:
+    sites, law_notes = _sites_of(planned, question)
+    sample = _sample_for(planned, question) if sites is None else _weighted(planned)
+    if sample is not None:
         columns = np.column_stack([each[0] for each in returned])
-        problem, outcome, notes = reuse_sample(planned, sample, columns, question)
+        problem, outcome, notes = reuse_sample(planned, sample, columns, question, sites)
     else:
         reuse = _reuse_for(planned, outputs, question)
         problem, outcome, notes = reuse.problem, _estimate_stages(reuse, planned.stages, outputs), reuse.notes
@@ -138,9 +147,18 @@ def _answer(
         runs=planned.runs,
         outputs=outputs,
         named_outputs=named,
-        notes=list(dict.fromkeys([*notes, *whole.notes, *file_notes, *outcome.notes])),
+        notes=list(dict.fromkeys([*law_notes, *notes, *whole.notes, *file_notes, *outcome.notes])),
         stages=() if is_as_planned and len(planned.stages) == 1 else planned.stages,
     )
+
+
+def _sites_of(planned: Planned, question: Question) -> tuple[Sites | None, list[str]]:
+    """The new input models of continuous inputs, if any are asked for; and notes."""
+    if planned.problem.finite_inputs is not None:
+        return None, []
+    if is_planned_law(planned.problem, question):
+        return None, unchecked_law_notes(planned.problem, question)
+    return new_sites(planned, _weighted(planned), question), []
 
 
 def _sample_for(planned: Planned, question: Question) -> Sample | None:
@@ -153,6 +171,13 @@ def _sample_for(planned: Planned, question: Question) -> Sample | None:
             "On a finite support, a quantile or several quantities need the runs of backend=dr_adaptive. "
             "Ask these for one threshold instead."
         )
+    return _weighted(planned)
+
+
+def _weighted(planned: Planned) -> Sample:
+    """The runs of a study of continuous inputs, with their weights."""
+    if planned.sample is not None:
+        return planned.sample
     return Sample.of_weights(planned.runs, np.full(len(planned.runs), 1 / len(planned.runs)))
 
 

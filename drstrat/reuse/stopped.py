@@ -9,20 +9,32 @@ from typing import Any
 import numpy as np
 
 from drstrat.errors import DrstratError, FileError
-from drstrat.estimates import BoundedEstimate, Estimate
+from drstrat.estimation.sample import DrawnBatch, Sample
 from drstrat.helpers.notes import Kind, Note
 from drstrat.ledger.folder import is_as_written
 from drstrat.ledger.recorder import SO_FAR
 from drstrat.ledger.rows import named_columns, named_of, outputs_of
 from drstrat.ledger.store import LEDGER_FILE, Row, Store
 from drstrat.problems.base import Problem
-from drstrat.result import Outcome, Result
+from drstrat.problems.output import Output
+from drstrat.result import Result
 from drstrat.results.files.design import DESIGN_FILE, first_run
 from drstrat.results.files.loading import RESULT_FILE, load_result, notes_of
-from drstrat.results.files.plans import planned_stages
+from drstrat.results.files.plans import continuous_problem, not_reusable, planned_stages
+from drstrat.results.files.saved_problem import LawlessProblem
+from drstrat.results.files.weighing import Weighing
+from drstrat.reuse.base import Question
+from drstrat.reuse.kept import stored_outcome
+from drstrat.reuse.sites.answering import is_planned_law
+from drstrat.runs import Runs
 from inner_solvers.arrays import BoolArray
 
 LEAST_PER_STRATUM = 2  # with fewer finished runs, a stratum cannot show its own scatter
+AS_PLANNED = Note(
+    "This stopped study answers only the question that it was planned for, whatever this problem's is. "
+    "For another, finish it first.",
+    Kind.WARNING,
+)
 
 
 def is_stopped(folder: Path) -> bool:
@@ -47,11 +59,17 @@ def unused_runs(folder: Path, cost: float) -> list[str]:
     return []
 
 
-def stopped_study(folder: Path) -> Result:
-    """Read a stopped study's last estimates. If its backend offered none, cut its one batch to the runs that ended."""
+def stopped_study(
+    folder: Path, output: Output | None, models: Mapping[str, Any] | None, problem: Problem | None
+) -> Result:
+    """A stopped study's whole batches, or its one batch cut to the runs that ended. The rest is the question.
+
+    If the result has no runs, it is already the answer: the last estimates that the study made itself.
+    """
     with closing(Store(folder)) as store:
         stored = store.choice(SO_FAR, 0)
         rows = store.rows(1, store.last_run())
+        batches = store.first_choices("batch", stored[1].get("whole_batches", 0)) if stored else []
     if stored is None or not rows:
         raise DrstratError(
             f"The study in {folder} has nothing to estimate from: it stopped in its pilot or its first batch, "
@@ -59,14 +77,23 @@ def stopped_study(folder: Path) -> Result:
             "task=allocate, which stores the plan and makes no run. task=export writes out the runs as they are."
         )
     content = stored[1]
-    if "estimates" in content or "plan" not in content:
-        return _from_whole_batches(content, len(rows))
-    [stage], _ = planned_stages(content, folder / LEDGER_FILE)
-    return _cut_down(stage, rows)
+    if "estimates" not in content and "plan" in content:
+        [stage], _ = planned_stages(content, folder / LEDGER_FILE)
+        if isinstance(stage.problem, LawlessProblem):
+            stage.problem.weighing = content.get("weighing")
+        return _cut_down(stage, rows)
+    result = _last_estimates(content, len(rows))
+    if batches:
+        return _with_batches(result, content["weighing"], batches, rows)
+    if output or models or (problem and _asks_another_question(result.problem, problem)):
+        raise not_reusable(result.backend, folder)
+    unchecked = problem is not None and not isinstance(result.problem, LawlessProblem)
+    return replace(result, notes=[*result.notes, *[AS_PLANNED] * unchecked])
 
 
-def _from_whole_batches(content: Mapping[str, Any], tried: int) -> Result:
-    if "estimates" not in content:
+def _last_estimates(content: Mapping[str, Any], tried: int) -> Result:
+    outcome = stored_outcome(content)
+    if outcome is None:
         raise DrstratError(
             f"backend={content['backend']} estimates nothing midway. task=export writes its runs."
         )
@@ -74,34 +101,45 @@ def _from_whole_batches(content: Mapping[str, Any], tried: int) -> Result:
         f"The study was stopped after {tried:,} runs. The estimates use only its whole batches, which cost "
         f"{content['cost']:,.10g}. If it was stopped because of what they showed, they are biased."
     )
-    outcome = Outcome(
-        estimates=[_estimate(**entries) for entries in content["estimates"]],
-        cost=content["cost"],
-        details=content.get("details", {}) | ({"design": content["design"]} if "design" in content else {}),
-    )
     problem = Problem(
         name=content["problem"], input_names=content["input_names"], output=None, simulator=None, budget=None
     )
+    if "problem_entries" in content:
+        problem = continuous_problem(content, content["problem_entries"])
     return Result(
         problem=problem,
         backend=content["backend"],
         seed=content["seed"],
         budget=content.get("budget"),
-        replicates=[outcome],
+        replicates=[replace(outcome, notes=content.get("passing_notes", ()))],
         notes=[Note(warning, Kind.WARNING), *notes_of(content)],
     )
 
 
-def _estimate(name: str, **stored: Any) -> Estimate:
-    """Rebuild an estimate from result.json, which has null for an open end and for an unknown error."""
-    entries: dict[str, Any] = {
-        key: np.array(value, dtype=np.float64).tolist() for key, value in stored.items()
-    }
-    entries |= {key: tuple(value) for key, value in entries.items() if isinstance(value, list)}
-    entries["interval"] = tuple(
-        np.where(np.isnan(entries["interval"]), [-np.inf, np.inf], entries["interval"]).tolist()
+def _with_batches(result: Result, weighing: Weighing, batches: list[DrawnBatch], rows: list[Row]) -> Result:
+    """As a finished study of those batches, which can answer any question."""
+    problem = result.problem
+    assert isinstance(problem, LawlessProblem)
+    surveys = [batch.survey for batch in batches] if weighing.views else []
+    problem.weighing = replace(weighing, surveys=surveys)
+    runs = replace(Runs.joined([batch.runs for batch in batches]), types=problem.input_types)
+    rows = rows[: len(runs)]
+    sample = Sample(batches=batches, outputs=np.full((len(runs), len(batches[0].forecasts)), np.nan))
+    return replace(
+        result,
+        replicates=[replace(result.replicates[0], findings=[sample])],
+        runs=runs,
+        outputs=outputs_of(rows),
+        named_outputs=named_columns(named_of(rows), range(1, len(runs) + 1)),
     )
-    return (BoundedEstimate if "bounds" in entries else Estimate)(name=name, **entries)
+
+
+def _asks_another_question(planned: Problem, given: Problem) -> bool:
+    """As far as the ledger can tell."""
+    if not isinstance(planned, LawlessProblem):
+        return False
+    question = Question(outputs=given.task().outputs, models=None, problem=given)
+    return not (question.is_of(planned) and is_planned_law(planned, question))
 
 
 def _cut_down(stage: Result, rows: list[Row]) -> Result:
@@ -127,6 +165,9 @@ def _cut_down(stage: Result, rows: list[Row]) -> Result:
         if bare := _with_bare_strata(kept, strata, stage.problem):
             warning += f" In {bare} strata no run had ended. Their runs count as failed, and so are bounded."
         allocation = replace(allocation, runs=np.bincount(strata[kept], minlength=len(allocation.runs)))
+    if isinstance(stage.problem, LawlessProblem) and isinstance(weighing := stage.problem.weighing, Weighing):
+        logs = weighing.log_densities
+        stage.problem.weighing = replace(weighing, log_densities=None if logs is None else logs[kept])
     return replace(
         stage,
         allocation=allocation,

@@ -21,6 +21,8 @@ from drstrat.problems.provenance import Provenance
 from drstrat.result import Allocation, Result
 from drstrat.results.files.loading import notes_of
 from drstrat.results.files.samples import read_sample, sample_entries
+from drstrat.results.files.saved_problem import LawlessProblem, law_entries
+from drstrat.results.files.weighing import read_weighing
 from drstrat.results.stages import lasting_notes
 from drstrat.runs import Runs
 from inner_solvers import WorstCase
@@ -58,7 +60,7 @@ def plan_record(result: Result) -> dict[str, Any]:
     sample = result.found(Sample)
     runs = result.runs
     assert runs is not None
-    return stages[0].problem.plan_entries() | {
+    return problem_entries(stages[0].problem) | {
         "inputs": runs.inputs,
         "seeds": runs.seeds,
         "tags": runs.tags,
@@ -75,16 +77,20 @@ def plan_record(result: Result) -> dict[str, Any]:
     }
 
 
+def problem_entries(problem: Problem) -> dict[str, Any]:
+    return problem.plan_entries() | law_entries(problem)
+
+
 def planned_stages(content: Mapping[str, Any], file: Path) -> tuple[list[Result], Runs]:
     """The stages and all the runs of the result.json that holds `content`, with no outputs."""
     if "plan" not in content:
         raise not_reusable(content["backend"], file)
-    with _refusing_damage(file):
-        return _stages(content)
+    with refusing_damage(file):
+        return _stages(content, file)
 
 
 @contextmanager
-def _refusing_damage(file: Path) -> Iterator[None]:
+def refusing_damage(file: Path) -> Iterator[None]:
     try:
         yield
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
@@ -98,30 +104,32 @@ def stored_sample(content: Mapping[str, Any], runs: Runs, file: Path) -> Sample 
     """That of a study which chose its runs batch by batch."""
     if "batches" not in content["plan"]:
         return None
-    with _refusing_damage(file):
+    with refusing_damage(file):
         return read_sample(content["plan"]["batches"], runs)
 
 
-def _stages(content: Mapping[str, Any]) -> tuple[list[Result], Runs]:
+def _stages(content: Mapping[str, Any], file: Path) -> tuple[list[Result], Runs]:
     plan = content["plan"]
     runs = _runs(plan, len(content["input_names"]))
     parts = _split(runs, plan)
+    # A study with one stage has its allocation at the top of the file.
+    entries = [entry if "allocation" in entry else {**content, **entry} for entry in plan["stages"]]
     problem: Problem
     allocations: Sequence[Allocation | None]
     if "models" in plan:
         problem = _discrete_problem(content)
-        # A study with one stage has its allocation at the top of the file.
-        stored = [
-            _allocation(entry if "allocation" in entry else {**content, **entry}) for entry in plan["stages"]
-        ]
+        _complete(problem, plan)
+        allocations = stored = list(map(_allocation, entries))
         for each, part in zip(stored, parts, strict=True):
             _check_follows(problem, each, part)
-        allocations = stored
     else:
-        problem = _continuous_problem(content)
-        allocations = [None] * len(plan["stages"])
-    problem._set_types(runs.types)
-    problem.quantities = {name: Output(**each) for name, each in plan.get("quantities", {}).items()}
+        problem = lawless = continuous_problem(content, plan)
+        if "weights_file" in content:
+            try:
+                lawless.weighing = read_weighing(content["weights_file"], file)
+            except FileError as error:
+                lawless.weighing = error
+        allocations = [_allocation(each) if "allocation" in each else None for each in entries]
     stages = [
         Result(
             problem=problem,
@@ -164,10 +172,9 @@ def _check_follows(problem: DiscreteProblem, allocation: Allocation, runs: Runs)
         raise ValueError("the runs do not follow the allocation")
 
 
-def _continuous_problem(content: Mapping[str, Any]) -> Problem:
-    """From `Problem.plan_entries`. Runs that weigh alike need no input law."""
-    plan = content["plan"]
-    problem = Problem(
+def continuous_problem(content: Mapping[str, Any], plan: Mapping[str, Any]) -> LawlessProblem:
+    """`plan` holds its `problem_entries`."""
+    problem = LawlessProblem(
         name=content["problem"],
         input_names=content["input_names"],
         output=plan["output"],
@@ -175,7 +182,15 @@ def _continuous_problem(content: Mapping[str, Any]) -> Problem:
         budget=None,
     )
     problem.sample_size = plan["sample_size"]
+    problem.model_names = plan.get("model_names")
+    problem.law_signature = plan.get("law_signature")
+    _complete(problem, plan)
     return problem
+
+
+def _complete(problem: Problem, plan: Mapping[str, Any]) -> None:
+    problem._set_types(tuple(map(InputType.from_entry, plan.get("input_types", ()))))
+    problem.quantities = {name: Output(**each) for name, each in plan.get("quantities", {}).items()}
 
 
 def _discrete_problem(content: Mapping[str, Any]) -> DiscreteProblem:

@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, is_dataclass
+from dataclasses import asdict, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,21 +13,44 @@ import numpy as np
 
 from drstrat.errors import FileError
 from drstrat.estimates import Estimate
+from drstrat.estimation.sample import Sample
 from drstrat.helpers.notes import Kind, kind_of
 from drstrat.helpers.units import standard_deviation
 from drstrat.mlmc.optimize.findings import SearchedDesign
+from drstrat.problems.continuous import ContinuousProblem
 from drstrat.result import Allocation, Outcome, Result
 from drstrat.results.files.columns import design_columns, exceedance_columns, replicate_columns, trace_columns
 from drstrat.results.files.design import DESIGN_FILE, fingerprint, holds
 from drstrat.results.files.loading import RESULT_FILE, load_result
-from drstrat.results.files.plans import is_reusable, plan_record
+from drstrat.results.files.plans import is_reusable, plan_record, problem_entries
+from drstrat.results.files.saved_problem import weighing_of
 from drstrat.results.files.versions import FORMAT_VERSION, versions
+from drstrat.results.files.weighing import WEIGHTS_FILE, Weighing, packed
+from drstrat.runs import Runs
 from drstrat.tables import atomic_write, csv_text, write_csv
 
 
 def record(result: Result) -> dict[str, Any]:
     """The content of result.json. A key that does not apply is absent; NaN and infinity are None."""
     return _record(result, _design_text(result))
+
+
+def interim_record(result: Result) -> dict[str, Any]:
+    """`record`, and what a ledger needs beside it to answer new questions if the study is never finished.
+
+    The ledger holds the batches and their surveys already, so only their number is kept here.
+    """
+    content = record(result)
+    if not isinstance(result.problem, ContinuousProblem):
+        return content
+    content["problem_entries"] = _plain(problem_entries(result.problem))
+    if (sample := result.found(Sample)) is not None:
+        content["whole_batches"] = len(sample.batches)
+        content["passing_notes"] = list(map(str, result.replicates[0].notes))  # which a new question drops
+        result = replace(result, runs=Runs.joined([batch.runs for batch in sample.batches]))
+    if isinstance(weighing := weighing_of(result), Weighing):
+        content["weighing"] = replace(weighing, surveys=())
+    return content
 
 
 def _design_text(result: Result) -> str | None:
@@ -84,12 +107,17 @@ def write_result(result: Result, folder: Path) -> None:
     """Write each data file that applies."""
     design = _design_text(result)
     content = _record(result, design)
+    weighing = weighing_of(result) if "plan" in content else None
+    files: dict[str, str | bytes] = {}
+    if isinstance(weighing, Weighing):
+        files[WEIGHTS_FILE], content["weights_file"] = packed(weighing)
     lines = [f"  {_json(key)}: {_json_lines(value)}" for key, value in content.items()]
     text = "{\n" + ",\n".join(lines) + "\n}\n"
     if design is not None and not _keeps_design(result, folder, content["design_sha256"]):
-        _write_together(folder, design, text)
-    else:
-        atomic_write(folder / RESULT_FILE, text)
+        files[DESIGN_FILE] = design
+    _write_together(folder, files, text)
+    if WEIGHTS_FILE not in files:
+        (folder / WEIGHTS_FILE).unlink(missing_ok=True)
     derived = {
         "trace.csv": trace_columns(result),
         "replicates.csv": replicate_columns(result),
@@ -102,20 +130,33 @@ def write_result(result: Result, folder: Path) -> None:
             (folder / name).unlink(missing_ok=True)  # it would pass for part of this result
 
 
-def _write_together(folder: Path, design: str, result: str) -> None:
-    """A full disk changes neither file: a design.csv that its result.json does not know passes for the user's."""
-    file = (folder / RESULT_FILE).resolve()
-    waiting = file.with_name(f"{file.name}.new")
-    atomic_write(waiting, result)
+def _write_together(folder: Path, others: Mapping[str, str | bytes], result: str) -> None:
+    """A full disk changes no file: one that its result.json does not know passes for the user's, or for damaged."""
+    if not others:
+        atomic_write(folder / RESULT_FILE, result)
+        return
+    *early, last = others
+    contents = {name: others[name] for name in early} | {RESULT_FILE: result}
+    waiting = {name: (folder / name).resolve().with_name(f"{name}.new") for name in contents}
     try:
-        atomic_write(folder / DESIGN_FILE, design)
+        for name, content in contents.items():
+            atomic_write(waiting[name], content)
+        atomic_write(folder / last, others[last])
+        for name, new in waiting.items():
+            _put_in_place(new, (folder / name).resolve())
+    finally:
+        for new in waiting.values():
+            with suppress(OSError):
+                new.unlink()
+
+
+def _put_in_place(new: Path, file: Path) -> None:
+    try:
         if file.is_file():
-            waiting.chmod(file.stat().st_mode)
-        waiting.replace(file)
+            new.chmod(file.stat().st_mode)
+        new.replace(file)
     except OSError as error:
         raise FileError(f"{file} cannot be replaced: {error.strerror}. Mend that, and try again.") from error
-    finally:
-        waiting.unlink(missing_ok=True)
 
 
 def _keeps_design(result: Result, folder: Path, new_fingerprint: str) -> bool:
