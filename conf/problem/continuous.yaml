@@ -16,6 +16,7 @@ problem:
     wohler: null
     lifetime_cycles: null
     equivalent_cycles: null
+  costs: null         # of one run at each level, from the coarsest, if the simulator has cheaper levels
   quantities: null    # several outputs in place of that, by name
   correlation: null   # of the inputs: a matrix, or {a: {b: 0.5}}
   copula: null        # or else {family: gaussian, correlation: ...}

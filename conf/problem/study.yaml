@@ -13,6 +13,7 @@ output:            # with neither threshold, the mean of Y is estimated
   wohler: null
   lifetime_cycles: null
   equivalent_cycles: null
+costs: null         # of one run at each level, from the coarsest, if the simulator has cheaper levels
 quantities: null   # several outputs in place of that: {blade: {of: flap, above: 46000}, fatigue: {of: flap_del, wohler: 10}}
 pilot: null        # {path: runs.csv, input: speed, output: load} or {runs: 100}; see docs/guides/data.md
 other_inputs: null # {path: runs.csv, input: speed, columns: [shear]}, or laws: {shear: {family: norm, scale: 0.1}}

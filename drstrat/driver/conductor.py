@@ -119,6 +119,7 @@ class Conductor:
         spent, design = 0.0, None
         while (runs := sampler.ask()) is not None:
             spent += checked_cost(runs, self._problem, self._request.backend.name)
+            runs = self._problem.with_levels(runs)
             check_spending(stage, spent, self._request.backend.name)
             so_far = partial(self._so_far, stage, runs, memory) if is_first else None
             made = recorder.outputs(runs, steers=len(runs) != allocated, so_far=so_far)
@@ -214,6 +215,8 @@ class Conductor:
             result = replace(result, replicates=replicates)
             if result.runs is not None and not result.awaits_outputs:
                 result = replace(result, runs=result.runs.numbered(pilot + 1))
+        if (price := self._problem.finest_cost) != 1:
+            result = replace(result, replicates=[replace(e, cost=e.cost * price) for e in result.replicates])
         if result.runs is not None:
             result = replace(result, runs=replace(result.runs, types=self._problem.input_types))
         if result.outputs is not None:
@@ -226,7 +229,7 @@ class Conductor:
             notes.insert(0, Note(self._simulator.stand_in, Kind.STAND_IN))
         return replace(
             result,
-            budget=self._request.budget,
+            budget=self._request.stated_budget,
             notes=list(dict.fromkeys(notes)),
             study_dir=self._ledger.store.folder if self._ledger else None,
         )

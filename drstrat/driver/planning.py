@@ -66,7 +66,7 @@ class Planner:
         rng = stream(self._request.seed, PILOT, *unless_first(replication))
         with using(memory):
             runs = settle("pilot", lambda: problem.pilot(rng))
-        outputs = self._recorder.outputs(runs)
+        outputs = self._recorder.outputs(problem.with_levels(runs))
         self._request.progress("Fitting the pilot")
         return problem.informed(runs, outputs)
 

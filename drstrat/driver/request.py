@@ -1,5 +1,6 @@
 """What `run` or `allocate` was asked for, checked, and the ledger that it is to be kept in."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from drstrat.strata_search.design import check_strata_design
 
 Place = str | Path | AutomaticFolder
 
+ROUND_OFF = 1e-9  # of a budget, in a sum of costs
 MOST_REPLICATIONS = 100_000  # each one's outcome is kept in memory
 
 
@@ -27,7 +29,8 @@ MOST_REPLICATIONS = 100_000  # each one's outcome is kept in memory
 class Request:
     problem: Problem
     backend: Backend
-    budget: float | None
+    budget: float | None  # for a problem with `costs`, in runs of its finest level
+    stated_budget: float | None
     seed: int
     replications: int
     progress: Progress
@@ -47,6 +50,7 @@ class Request:
         replications = checks.whole("replications", replications, least=1, most=MOST_REPLICATIONS)
         backend = backend or default_backend(problem)
         budget = problem.budget if budget is None else budget
+        stated_budget, budget = budget, _in_finest_runs(problem, budget)
         former_default = None
         if isinstance(backend, ContinuousDefault):
             former_default = (
@@ -67,6 +71,7 @@ class Request:
             problem=problem,
             backend=backend,
             budget=budget,
+            stated_budget=stated_budget,
             seed=checks.whole("seed", seed),
             replications=replications,
             progress=progress,
@@ -98,6 +103,12 @@ class Request:
             except KeyboardInterrupt as interrupt:
                 interrupt.add_note(f"The finished runs are kept in {place}. Repeat the command to go on.")
                 raise
+
+
+def _in_finest_runs(problem: Problem, budget: float | None) -> float | None:
+    if budget is None or problem.level_costs is None:
+        return budget
+    return math.floor(checks.positive("budget", budget) / problem.finest_cost * (1 + ROUND_OFF))
 
 
 def checked_place(study_dir: Place | None, vouch: str | None) -> Place:

@@ -3,11 +3,10 @@
 import numpy as np
 
 from drstrat.driver.planning import Stage
+from drstrat.driver.request import ROUND_OFF
 from drstrat.errors import PluginError
 from drstrat.problems.base import Problem
 from drstrat.runs import Runs
-
-ROUND_OFF = 1e-9  # of a budget, in a sum of costs
 
 
 def checked_cost(runs: Runs, problem: Problem, backend: str) -> float:

@@ -127,7 +127,7 @@ def outcome_of(task: Task, answers: Sequence[Answer]) -> Outcome:
         findings.append(region)
         notes.append(region.note)
     outcome = Outcome(
-        estimates=[each.estimate for each in readings], cost=len(sample), notes=notes, findings=findings
+        estimates=[each.estimate for each in readings], cost=sample.cost, notes=notes, findings=findings
     )
     rule = FAILED_RULE if answers[0].any_runs.is_planned else "a typical value"
     return with_account(outcome, task.input_names, sample.inputs, sample.outputs[:, 0], rule=rule)

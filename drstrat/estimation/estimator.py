@@ -17,7 +17,7 @@ from drstrat.estimation.redealing import Redealt, redeal_noise
 from drstrat.estimation.sample import Control, Sample
 from drstrat.estimation.weights import batch_weights
 from drstrat.problems.output import Output
-from inner_solvers.arrays import Array, IntArray
+from inner_solvers.arrays import Array, BoolArray, IntArray
 
 
 class WeightedRuns:
@@ -59,6 +59,7 @@ class WeightedRuns:
         self._shares = sample.joined("shares")
         self.batch_weights = self._batch_weights()
         self.weights = np.repeat(self.batch_weights, self._sizes) * self._shares / sample.joined("expected")
+        self.weights[self._follows] = 0.0
         self.error_weights = self.weights * np.sqrt(
             sample.joined("unsure")
         )  # a run that was sure adds no error
@@ -90,8 +91,28 @@ class WeightedRuns:
         batches = self.sample.batches
         if batches[-1].is_census:  # it gives the exact answer, which the other batches could only blur
             return np.eye(len(batches))[-1]
-        paces = [each.pace for each in self.forecasts]
-        return batch_weights(self._sizes, [batch.experience for batch in batches], paces)
+        leads = [each for each in batches if each.round_cost != 0]
+        of_rounds = batch_weights(
+            *zip(*((e.size, e.experience, e.forecasts[0].pace) for e in leads), strict=True)
+        )
+        return np.repeat(of_rounds, np.diff(self.sample.round_ends, prepend=0))
+
+    @cached_property
+    def _follows(self) -> BoolArray:
+        """Which runs are a further level of a sample, and so count through its first run."""
+        pairs = zip(self._sizes, self.sample.batches, strict=True)
+        return np.concatenate([np.arange(size) >= size // batch.level_count for size, batch in pairs])
+
+    def terms(self, g: Array) -> Array:
+        """`g`, with the first run of each multilevel sample holding that sample's whole term."""
+        found, start = g, 0
+        for size, batch in zip(self._sizes, self.sample.batches, strict=True):
+            if batch.coefficients is not None and size:
+                found = g.copy() if found is g else found
+                by_level = g[start : start + size].reshape(batch.level_count, -1, *g.shape[1:])
+                found[start : start + by_level.shape[1]] = np.tensordot(batch.coefficients, by_level, 1)
+            start += size
+        return found
 
     def cell_sums(self, terms: Array) -> Array:
         return np.bincount(self.cells, terms, self.cell_count).astype(np.float64)
@@ -101,7 +122,7 @@ class WeightedRuns:
         known = np.where(
             np.isnan(g), np.nanmean(g), g
         )  # a known row may lack an output that was not planned for
-        errors = np.nan_to_num(g - np.concatenate([each.means for each in controls]))
+        errors = np.nan_to_num(self.terms(g) - np.concatenate([each.means for each in controls]))
         offsets = self.batch_weights @ [each.offsets.mean(axis=0) for each in controls]
         return offsets + self.cell_sums(self.weights * errors + self._exact_weights * known)
 
@@ -116,8 +137,9 @@ class WeightedRuns:
             known = np.bincount(self.cells[batch.known], self._shares[batch.known], self.cell_count).astype(
                 float
             )
+            own = center * (1.0 if batch.coefficients is None else batch.coefficients.sum())
             controls.append(
-                Control(means=np.full(size, center), offsets=center * (1 - known)[None], variances=None)
+                Control(means=np.full(size, own), offsets=own * (1 - known)[None], variances=None)
             )
         return controls
 
@@ -142,7 +164,9 @@ class WeightedRuns:
             for size, batch in zip(self._sizes, self.sample.batches, strict=True)
         ]
         batch_numbers = np.repeat(np.arange(len(self._sizes)), self._sizes)
-        changes = (np.diff(batch_numbers) != 0) | (np.diff(np.concatenate(strata)) != 0)
+        changes = (
+            (np.diff(batch_numbers) != 0) | np.diff(self._follows) | (np.diff(np.concatenate(strata)) != 0)
+        )
         return np.r_[0, np.cumsum(changes)]
 
     @cached_property

@@ -220,7 +220,7 @@ class Average:
 
     @cached_property
     def _errors(self) -> Array:
-        return np.nan_to_num(self._g - self._control_means)
+        return np.nan_to_num(self.runs.terms(self._g) - self._control_means)
 
     @cached_property
     def _is_unvaried(self) -> bool:
@@ -240,7 +240,7 @@ class Average:
         if self.runs.redealt is None:
             return None
         outputs, chances = self.runs.redealt
-        errors = np.nan_to_num(self.function(outputs) - self._control_means[:, None])
+        errors = np.nan_to_num(self.runs.terms(self.function(outputs)) - self._control_means[:, None])
         means = errors @ chances
         return means, (errors - means[:, None]) ** 2 @ chances
 

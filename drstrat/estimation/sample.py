@@ -81,40 +81,58 @@ class DrawnBatch:
     least_rate: float = 0.0  # min e / (q u): a region is due this many runs, times its probability
     notes: Sequence[str] = ()
     survey: Survey | None = None  # kept if the batch is to be weighed for other laws than its pool's own
+    # With levels, a batch is samples of one term, and its runs are those samples at each of its levels in turn:
+    coefficients: Array | None = None  # of each level's g in the term
+    round_cost: float | None = None  # of its whole round, or 0 if it shares the weight of the batch before it
 
     @property
     def is_census(self) -> bool:
         """Whether it ran every input of a deterministic simulator that was left."""
         return not self.leverages.any()
 
-    def thinned(self, kept: BoolArray) -> "DrawnBatch":
-        """With only the `kept` runs, as if chance alone had chosen them."""
-        if kept.all():
-            return self
-        share = max(kept.sum(), 1) / len(kept)
+    @property
+    def size(self) -> float:
+        """What its round costs, in runs of the finest level."""
+        return len(self.runs) if self.round_cost is None else self.round_cost
 
-        def thin(control: Control) -> Control:
-            variances = None if control.variances is None else control.variances / share
-            return replace(control, means=control.means[kept], variances=variances, lost=None)
+    @property
+    def level_count(self) -> int:
+        return 1 if self.coefficients is None else len(self.coefficients)
+
+    def of_runs(self, places: IntArray) -> "DrawnBatch":
+        """With these of its runs, and its sums over the pool as they were."""
+
+        def taken(control: Control | None) -> Any:
+            return control and replace(control, means=control.means[places], lost=taken(control.lost))
 
         forecasts = [
             replace(
                 each,
-                controls=list(map(thin, each.controls)),
-                of_y=None if each.of_y is None else each.of_y[:, kept],
+                controls=list(map(taken, each.controls)),
+                of_y=None if each.of_y is None else each.of_y[:, places],
             )
             for each in self.forecasts
         ]
+        names = ("rows", "cells", "shares", "expected", "unsure", "strata")
+        columns = {name: column[places] for name in names if (column := getattr(self, name)) is not None}
+        runs = self.runs.take(places)
+        return replace(self, runs=runs, forecasts=forecasts, failures=taken(self.failures), **columns)
+
+    def thinned(self, kept: BoolArray) -> "DrawnBatch":
+        """With only the `kept` runs, as if chance alone had chosen them."""
+        if kept.all():
+            return self
+        share, batch = max(kept.sum(), 1) / len(kept), self.of_runs(np.flatnonzero(kept))
+
+        def thin(control: Control) -> Control:
+            variances = None if control.variances is None else control.variances / share
+            return replace(control, variances=variances, lost=None)
+
         return replace(
-            self,
-            runs=self.runs.take(np.flatnonzero(kept)),
-            forecasts=forecasts,
-            rows=self.rows[kept],
-            cells=self.cells[kept],
-            shares=self.shares[kept],
-            expected=share * self.expected[kept],
-            unsure=1 - share * (1 - self.unsure[kept]),
-            strata=None if self.strata is None else self.strata[kept],
+            batch,
+            forecasts=[replace(each, controls=list(map(thin, each.controls))) for each in batch.forecasts],
+            expected=share * batch.expected,
+            unsure=1 - share * (1 - batch.unsure),
             leverages=self.leverages / share,
             failures=None,
         )
@@ -156,8 +174,19 @@ class Sample(Finding):
     def as_details(self) -> dict[str, Any]:
         return {}
 
-    def add(self, batch: DrawnBatch, outputs: Array) -> "Sample":
-        return Sample(batches=[*self.batches, batch], outputs=np.vstack([self.outputs, outputs]))
+    @property
+    def cost(self) -> float:
+        """In runs of the finest level."""
+        return sum(batch.size for batch in self.batches)
+
+    @property
+    def round_ends(self) -> list[int]:
+        """How many batches there were after each round."""
+        starts = [place for place, batch in enumerate(self.batches) if batch.round_cost != 0]
+        return [*starts[1:], len(self.batches)][: len(starts)]
+
+    def add(self, batches: Sequence[DrawnBatch], outputs: Array) -> "Sample":
+        return Sample(batches=[*self.batches, *batches], outputs=np.vstack([self.outputs, outputs]))
 
     def first(self, count: int) -> "Sample":
         """The study as it stood after `count` batches."""
@@ -185,9 +214,14 @@ class Sample(Finding):
 
     def without_failed_runs(self) -> "Sample":
         """The study as if runs failed at random: each batch's finished runs are then a smaller batch of its design."""
-        finished = self.is_finished
-        new_places = np.cumsum(finished) - 1
         ends = np.cumsum([len(batch.runs) for batch in self.batches])
+        finished = np.concatenate(  # a sample needs its run at every level
+            [
+                np.tile(own.reshape(batch.level_count, -1).all(axis=0), batch.level_count)
+                for batch, own in zip(self.batches, np.split(self.is_finished, ends[:-1]), strict=True)
+            ]
+        )
+        new_places = np.cumsum(finished) - 1
         batches = [
             replace(batch.thinned(kept), known=new_places[batch.known[finished[batch.known]]])
             for batch, kept in zip(self.batches, np.split(finished, ends[:-1]), strict=True)

@@ -28,7 +28,7 @@ def learning_pace(experiences: Sequence[float], run_variances: Sequence[float]) 
     return float((USUAL_PACE + (count - 1) * max(-slope, 0)) / count)
 
 
-def batch_weights(sizes: Sequence[int], experiences: Sequence[float], paces: Sequence[float]) -> Array:
+def batch_weights(sizes: Sequence[float], experiences: Sequence[float], paces: Sequence[float]) -> Array:
     """Their sum is 1, and a batch with no experience gets none.
 
     Each batch takes a share of what the earlier ones left: its precision over that of itself and all later ones, as

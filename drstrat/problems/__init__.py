@@ -6,6 +6,7 @@ from drstrat.problems.builtin.toys import toy, toy_2d
 from drstrat.problems.builtin.tree_examples import tree_example1, tree_example2, tree_example3
 from drstrat.problems.builtin.turbine import wind
 from drstrat.problems.builtin.turbine_inputs import wind_3d, wind_5d, wind_site
+from drstrat.problems.builtin.volatility import volatility
 from drstrat.problems.from_table import table
 from drstrat.problems.study import study
 
@@ -22,6 +23,7 @@ __all__ = [
     "tree_example1",
     "tree_example2",
     "tree_example3",
+    "volatility",
     "wind",
     "wind_3d",
     "wind_5d",

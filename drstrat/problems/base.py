@@ -2,11 +2,13 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from drstrat.errors import DrstratError
+from drstrat.helpers import checks
 from drstrat.helpers.input_types import InputType, InputTypes, unless_all_real
 from drstrat.problems.models.population import Population
 from drstrat.problems.output import Output, as_output, as_quantities
@@ -16,6 +18,9 @@ from drstrat.problems.task import GIVES_THE_EVENT, UNNAMED, Task
 from drstrat.runs import Runs
 from drstrat.simulators.base import Simulator
 from inner_solvers.arrays import Array, IntArray
+
+MOST_LEVELS = 30
+MOST_COST = 1e100  # so that sums and squares stay finite
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -49,6 +54,7 @@ class Problem:
     input_types: InputTypes = ()  # one for each input, if any is an integer or a category
     quantities: Mapping[str, Output] = {}  # if the study has several; `output` is then the first
     population: Population | None = None  # the input models, if continuous inputs have several
+    level_costs: Array | None = None  # of one run at each level, from the coarsest, if `costs` were given
     findings = Provenance()  # where the input models and the moments came from
 
     def __init__(
@@ -76,6 +82,28 @@ class Problem:
             self.quantities = as_quantities(given, self.output)
             self.output = next(iter(self.quantities.values()))
 
+    def _set_costs(self, costs: Sequence[float] | None) -> None:
+        if costs is not None:
+            self.level_costs = checked_costs(costs)
+
+    @property
+    def finest_cost(self) -> float:
+        """What a run of the finest level takes of the user's budget. Backends count in such runs."""
+        return 1.0 if self.level_costs is None else float(self.level_costs[-1])
+
+    def with_levels(self, runs: Runs) -> Runs:
+        """Give runs that name no level the finest.
+
+        Args:
+            runs: as a backend or a pilot chose them.
+
+        Returns:
+            The same runs, with the tag `level` if the problem has `costs`.
+        """
+        if self.level_costs is None or "level" in runs.tags:
+            return runs
+        return replace(runs, tags={**runs.tags, "level": np.full(len(runs), self.level_count)})
+
     @property
     def output_names(self) -> tuple[str, ...]:
         """The simulator's output that each quantity reads. Empty if it gives one output, with no name."""
@@ -83,8 +111,8 @@ class Problem:
 
     @property
     def level_count(self) -> int:
-        """How many levels the simulator has: 0 unless the problem is multilevel."""
-        return 0
+        """How many levels the simulator has: 0 unless the problem has `costs`."""
+        return 0 if self.level_costs is None else len(self.level_costs)
 
     @property
     def finite_inputs(self) -> FiniteInputs | None:
@@ -116,6 +144,7 @@ class Problem:
             deterministic=self.deterministic,
             returns_the_event=not self.quantities and self.stated_output is None,
             sample_size=self.sample_size,
+            costs=self._relative_costs if self.level_count > 1 else None,
         )
 
     def asking(self, outputs: Mapping[str, Output]) -> Self:
@@ -181,9 +210,14 @@ class Problem:
             runs: any runs of this problem.
 
         Returns:
-            What they count against the budget: by default, 1 each.
+            What they count against the budget: 1 for each run of the finest level.
         """
-        return len(runs)
+        costs = self._relative_costs
+        return len(runs) if costs is None else float(costs[self.with_levels(runs).tags["level"] - 1].sum())
+
+    @property
+    def _relative_costs(self) -> Array | None:
+        return None if self.level_costs is None else self.level_costs / self.level_costs[-1]
 
     def result_entries(self, allocated_strata: Sequence[str]) -> dict[str, Any]:
         """Say what this kind of problem adds to result.json.
@@ -212,3 +246,13 @@ class Problem:
 
 def default_input_names(dimensions: int) -> list[str]:
     return ["x"] if dimensions == 1 else [f"x{j + 1}" for j in range(dimensions)]
+
+
+def checked_costs(costs: Any) -> Array:
+    if not isinstance(costs, Sequence | np.ndarray) or not 1 <= len(costs) <= MOST_LEVELS:
+        raise DrstratError(
+            f"problem.costs is {costs!r}. List the cost of a run at each of 1 to {MOST_LEVELS} levels."
+        )
+    checked = np.array([checks.positive("Each of problem.costs", cost) for cost in costs])
+    checks.number("Each of problem.costs", checked.max(), least=0, most=MOST_COST)
+    return checked

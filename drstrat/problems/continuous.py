@@ -1,6 +1,6 @@
 """A problem with continuous inputs and no strata of its own."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -48,6 +48,8 @@ class ContinuousProblem(Problem):
             with a `path`; a `table` with a model in each row; or a column of `weights` on `rows`.
         rows: a mapping with the `path` of the only inputs that can be run, and the column of the `density` that
             they were drawn with.
+        costs: of one run at each level of the simulator, from the coarsest. The simulator then gets `level`, and the
+            budget is in the unit of these.
 
     Examples:
         >>> import drstrat
@@ -72,6 +74,7 @@ class ContinuousProblem(Problem):
         quantities: Mapping[str, Output | Mapping[str, Any]] | None = None,
         models: Mapping[str, Any] | None = None,
         rows: Mapping[str, Any] | None = None,
+        costs: Sequence[float] | None = None,
     ) -> None:
         stated: InputLaw | Population
         if models is None and rows is None:
@@ -90,6 +93,7 @@ class ContinuousProblem(Problem):
         self.notes += stated.notes
         self._set_types(stated.types)
         self._set_quantities(quantities)
+        self._set_costs(costs)
         self._stated = {"inputs": inputs, "correlation": correlation, "copula": copula, "rows": rows}
 
     @cached_property

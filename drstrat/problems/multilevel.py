@@ -13,7 +13,7 @@ from drstrat.errors import DrstratError
 from drstrat.helpers import checks
 from drstrat.helpers.input_types import REAL
 from drstrat.helpers.plugins import imported
-from drstrat.problems.base import Problem, default_input_names
+from drstrat.problems.base import Problem, checked_costs, default_input_names
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.stating import input_law
 from drstrat.problems.output import Output
@@ -22,11 +22,10 @@ from drstrat.simulators.levels import Level, Levels
 from inner_solvers.arrays import Array, BoolArray, IntArray
 
 STATISTICS = ("mean", "variance", "sigma", "scalarization")
-MOST_LEVELS = 30
 MOST_DESIGN_VARIABLES = 1000  # far beyond what either optimizer can search
 MOST_CONSTRAINTS = 1000  # each has a model of its own
 MOST_ALPHA = 1e6  # beyond it the mean is lost in sigma's error
-LARGEST = 1e100  # of a cost or a design variable, so that sums and squares stay finite
+LARGEST = 1e100  # of a design variable, so that sums and squares stay finite
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,12 +103,7 @@ class MultilevelProblem(Problem):
         budget: int | None = None,
         output: Output | Mapping[str, Any] | None = None,
     ) -> None:
-        if not isinstance(costs, Sequence | np.ndarray) or not 1 <= len(costs) <= MOST_LEVELS:
-            raise DrstratError(
-                f"problem.costs is {costs!r}. List the cost of a run at each of 1 to {MOST_LEVELS} levels."
-            )
-        self.costs = np.array([checks.positive("Each of problem.costs", cost) for cost in costs])
-        checks.number("Each of problem.costs", self.costs.max(), least=0, most=LARGEST)
+        self.costs = checked_costs(costs)
         self.alpha = checks.number("problem.alpha", alpha, least=-MOST_ALPHA, most=MOST_ALPHA)
         self.law = None if inputs is None else input_law(inputs)
         self.bounds = None if bounds is None else _checked_bounds(bounds)

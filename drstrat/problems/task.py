@@ -25,6 +25,7 @@ class Task:
     sample_size: int | None  # of observed inputs, whose own sampling error enters the intervals
     stated: tuple[Array, Array] | None = None  # the mean and the deviation of g in each cell
     pilot: tuple[Array, Array] | None = None  # the inputs, and the first quantity's outputs, of earlier runs
+    costs: Array | None = None  # of a run at each of several levels, in runs of the finest
     population: Population | None = None  # if the models are laws of continuous inputs, and not pmfs
     records: Mapping[str, Series] = field(default_factory=dict)  # behind those pmfs that were measured
 

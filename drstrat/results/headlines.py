@@ -27,7 +27,7 @@ def checked_failures(failures: str) -> str:
 
 def with_headlines(result: Result, failures: str = "unknown") -> Result:
     """Keep each probability within 0 and 1, and take the intervals that the user's word on `failures` allows."""
-    outputs = result.problem.task().outputs if result.replicates and not result.problem.level_count else {}
+    outputs = result.problem.task().outputs if result.replicates else {}
 
     def headline(estimate: Estimate) -> Estimate:
         if failures == "random":

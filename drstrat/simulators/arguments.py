@@ -61,5 +61,10 @@ class ArgumentNames:
         """The values of every run, under each name."""
         columns = dict(zip(self.inputs, replace(runs, types=self.types).columns(), strict=True))
         columns |= {alias: columns[name] for alias, name in self.aliases.items()}
-        tags = {"run": np.arange(1, len(runs) + 1), **runs.tags, "seed": runs.seeds}
+        tags = {
+            "run": np.arange(1, len(runs) + 1),
+            "response": np.zeros(len(runs)),
+            **runs.tags,
+            "seed": runs.seeds,
+        }
         return columns | {name: tags[name].astype(np.int64) for name in self.counters}

@@ -1,11 +1,15 @@
 """Simulators that are formulas, evaluated for a whole batch at once."""
 
+import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Self
 
 import numpy as np
 
+from drstrat.errors import DrstratError
 from drstrat.runs import Runs
-from drstrat.simulators.base import Outputs, Simulator, checked_version
+from drstrat.simulators.base import Outputs, ServedProblem, Simulator, checked_version
 from drstrat.simulators.outputs import one_for_each
 from inner_solvers.arrays import Array, IntArray
 
@@ -21,7 +25,8 @@ class Formula(Simulator):
 
     Args:
         function: `function(inputs, noise)` gives each run's output. `inputs` has shape (runs, inputs), and
-            `noise` holds one uniform number on (0, 1) for each run, which depends on its seed alone.
+            `noise` holds one uniform number on (0, 1) for each run, which depends on its seed alone. One that
+            names an argument `level` also gets each run's level, from 1, if the problem has `costs`.
         stand_in: if it only imitates a real simulator, a sentence that says so in every result.
         version: if given, a ledger knows the function by this text, and does not inspect its code.
 
@@ -34,7 +39,7 @@ class Formula(Simulator):
 
     def __init__(
         self,
-        function: Callable[[Array, Array], Outputs],
+        function: Callable[..., Outputs],
         *,
         stand_in: str | None = None,
         version: str | int | None = None,
@@ -45,8 +50,27 @@ class Formula(Simulator):
             self.version = checked_version(version)
 
     def __call__(self, runs: Runs) -> Outputs:
-        given = self.function(runs.inputs, uniforms(runs.seeds))
+        level = {"level": runs.tags["level"]} if "level" in runs.tags and self._takes_a_level() else {}
+        given = self.function(runs.inputs, uniforms(runs.seeds), **level)
         return given if isinstance(given, Mapping) else one_for_each(given, len(runs), "The formula")
+
+    def serving(self, problem: ServedProblem) -> Self:
+        """It refuses a problem with `costs` whose levels it would not tell apart."""
+        if (
+            getattr(problem, "level_costs", None) is not None
+            and problem.level_count > 1
+            and not self._takes_a_level()
+        ):
+            raise DrstratError(
+                f"The formula never uses the level, so all {problem.level_count} levels would be the same. "
+                "Give it a third argument, named level."
+            )
+        return self
+
+    def _takes_a_level(self) -> bool:
+        with suppress(ValueError):  # a numpy function may have no signature
+            return "level" in inspect.signature(self.function).parameters
+        return False
 
 
 class NormalResponse(Simulator):

@@ -1,26 +1,23 @@
 """Adaptive DR-strat: before each batch, learn from all runs so far and solve the min-max again."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from drstrat.backend import Backend, Plan, Progress, run_budget
-from drstrat.dr_strat.adaptive.adversary import Adversary, OnTheSupport
 from drstrat.dr_strat.adaptive.chooser import Chooser
 from drstrat.dr_strat.adaptive.densities import Density, OptimalDensity
 from drstrat.dr_strat.adaptive.design import Aiming
 from drstrat.dr_strat.adaptive.drawing import Design
 from drstrat.dr_strat.adaptive.learning import Learner
-from drstrat.dr_strat.adaptive.model_sets import ModelSets, model_sets
 from drstrat.dr_strat.adaptive.pool_shares import PoolMinMax
 from drstrat.dr_strat.adaptive.rehearsal import rehearse
-from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET
+from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET, batch_sizes
+from drstrat.dr_strat.adaptive.setting import ONE_STRATUM, Robustness, Served
 from drstrat.dr_strat.adaptive.shares import MinMax
 from drstrat.dr_strat.adaptive.study import Study
-from drstrat.dr_strat.ambiguity.base import Ambiguity, guarded_sets
+from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.dr_strat.ambiguity.guard import blamed_on
 from drstrat.dr_strat.ambiguity.standard import usual
 from drstrat.dr_strat.balance import checked_balance
@@ -41,29 +38,14 @@ from drstrat.problems.spaces.kinds import InputSpace
 from drstrat.problems.spaces.labels import Labels
 from drstrat.problems.task import Task
 from drstrat.regression.forecaster import Forecaster, GPForecaster, regressor_of
-from inner_solvers import AmbiguitySet, NominalSet
-from inner_solvers.arrays import IntArray
-
-Served = DiscreteProblem | ContinuousProblem
 
 EVEN_SHARE = 0.1  # of the defensive runs: spread over all cells alike, so that any new model can be answered
 LEARN_FROM = ("all", "uncertain", "nothing")
-ONE_STRATUM = np.zeros(1, dtype=np.int64)
 MOST_BATCHES = 200
 MOST_BUDGET = 200_000
 NO_UNCERTAIN_INPUTS = (
     "learn_from=uncertain has no effect: continuous inputs have no uncertain part, so all are learnt from."
 )
-
-
-class _Setting(NamedTuple):
-    """A problem with its sets, as the parts of a study take it."""
-
-    task: Task
-    space: InputSpace
-    min_max: MinMax | PoolMinMax
-    adversary: Adversary | None  # None for one law that is trusted
-    notes: list[str]
 
 
 class AdaptiveDRStrat(Backend[Served]):
@@ -145,33 +127,33 @@ class AdaptiveDRStrat(Backend[Served]):
 
     def check_ahead(self, problem: Served, budget: int) -> None:
         self._check(problem, budget)
-        self._setting(problem)
+        self._robustness().setting(problem)
 
     def plan(
         self, problem: Served, budget: float | None, rng: np.random.Generator, progress: Progress
     ) -> Plan:
         runs = run_budget(problem, budget)
         self._check(problem, runs)
-        task, space, min_max, adversary, notes = self._setting(problem)
+        setting = self._robustness().setting(problem)
+        task = setting.task
         if self.deterministic is not None:
             task = replace(task, deterministic=self.deterministic)
+        sizes = partial(batch_sizes, runs, len(task.input_names), self.batches)
+        if (
+            task.costs is not None
+        ):  # what is known beforehand is of the finest level, and a row is run at several
+            task = replace(task, deterministic=False, stated=None, pilot=None)
+            sizes = partial(round_sizes, runs, len(task.input_names), self.batches, costs)
         chooser = Chooser(
-            space=space,
-            learner=self._learner(task, space, problem.input_types),
-            aiming=self._aiming(min_max, rng),
+            space=setting.space,
+            learner=self._learner(task, setting.space, problem.input_types),
+            aiming=self._aiming(setting.min_max, rng),
             head_start=runs if task.stated else len(task.pilot[1]) if task.pilot else 0,
             draw=self._draw,
         )
-        study = Study(task, chooser, adversary, problem.cell_tags, runs, self.batches, progress)
-        if self.learn_from == "uncertain" and not task.has_cells:
-            notes.append(NO_UNCERTAIN_INPUTS)
-        return Plan(
-            steps=partial(study.steps, None),
-            steps_after=study.steps,
-            notes=notes,
-            adaptive=True,
-            quantities=problem.quantities,
-        )
+        setting = replace(setting, task=task)
+        study = Study(problem=problem, setting=setting, chooser=chooser, sizes=sizes, progress=progress)
+        return study.plan([NO_UNCERTAIN_INPUTS] * (self.learn_from == "uncertain" and not task.has_cells))
 
     def _learner(self, task: Task, space: InputSpace, types: InputTypes) -> Learner:
         regressor = regressor_of(self.forecaster, try_smooth=not task.has_cells)
@@ -188,7 +170,7 @@ class AdaptiveDRStrat(Backend[Served]):
 
     def _aiming(self, min_max: MinMax | PoolMinMax, rng: np.random.Generator) -> Aiming:
         """Solve the min-max once for the defensive shares of the cells, as if g varied alike in them all."""
-        on_cells = min_max if isinstance(min_max, MinMax) else self._min_max(ONE_STRATUM, [])
+        on_cells = min_max if isinstance(min_max, MinMax) else self._robustness().on_cells(ONE_STRATUM, [])
         cells = len(on_cells.strata)
         plain, pmfs = settle("plain shares", lambda: on_cells.shares(np.ones(cells), rng)[:2], rng)
         return Aiming(
@@ -198,60 +180,17 @@ class AdaptiveDRStrat(Backend[Served]):
             defensive=self.defensive,
         )
 
-    def _min_max(self, strata: IntArray, sets: Sequence[AmbiguitySet]) -> MinMax:
-        return MinMax(
-            strata=strata,
-            sets=sets,
+    def _robustness(self) -> Robustness:
+        return Robustness(
+            ambiguity=self.ambiguity,
+            defensive=self.defensive,
+            balance=self.balance,
+            robust=self.robust,
             outer=self.outer,
             gap=self.batch_gap,
             max_evaluations=self.max_evaluations,
-            defensive=self.defensive,
-            balance=self.balance,
+            effort=self.effort,
         )
-
-    def _setting(self, problem: Served) -> _Setting:
-        if isinstance(problem, DiscreteProblem):
-            return self._on_a_support(problem)
-        if sets := model_sets(problem, self.ambiguity, self.effort):
-            return self._on_a_population(problem.task(), sets)
-        return _Setting(problem.task(), problem.input_space(), self._min_max(ONE_STRATUM, []), None, [])
-
-    def _on_a_support(self, problem: DiscreteProblem) -> _Setting:
-        sets, label = guarded_sets(self.ambiguity, problem), f"ambiguity={self.ambiguity.name}"
-        pairs = zip(problem.models.items(), sets, strict=True)
-        adversary = Adversary(
-            ambiguity=self.ambiguity,
-            sizes=self.ambiguity.sizes(problem),
-            models=problem.models,
-            judges={name: OnTheSupport(pmf, members, label, self.effort) for (name, pmf), members in pairs},
-            strata=problem.strata,
-            stratum_names=problem.stratum_names,
-        )
-        min_max = self._min_max(
-            problem.strata, sets if self.robust else list(map(NominalSet, problem.nominal))
-        )
-        notes = list(self.ambiguity.notes(problem))
-        return _Setting(problem.task(), problem.input_space(), min_max, adversary, notes)
-
-    def _on_a_population(self, task: Task, sets: ModelSets) -> _Setting:
-        adversary = Adversary(
-            ambiguity=sets.ambiguity,
-            sizes=sets.sizes,
-            models=task.models,
-            judges=sets.doubts,
-            strata=ONE_STRATUM,
-            stratum_names=["all"],
-            needs_surveys=True,
-        )
-        min_max = PoolMinMax(
-            population=sets.population,
-            doubts=list(sets.doubts.values()) if self.robust and sets.ambiguity.name != "none" else [],
-            balance=self.balance or "blend",
-            defensive=self.defensive,
-            gap=self.batch_gap,
-        )
-        task = replace(task, population=sets.population)
-        return _Setting(task, sets.population, min_max, adversary, list(sets.notes))
 
     def _draw(self, design: Design, rng: np.random.Generator) -> DrawnBatch:
         """The benchmarks override this, to work out each design's exact variance."""

@@ -1,14 +1,17 @@
 """Choosing the next batch, from parts that know nothing of each other."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from drstrat.dr_strat.adaptive.batches import round_of, training_batch
 from drstrat.dr_strat.adaptive.design import Aiming
-from drstrat.dr_strat.adaptive.drawing import Design, training_batch
+from drstrat.dr_strat.adaptive.drawing import Design
 from drstrat.dr_strat.adaptive.focusing import next_focuses, scouted_focuses
-from drstrat.dr_strat.adaptive.learning import Learner
+from drstrat.dr_strat.adaptive.learning import Beliefs, Expectation, Learner
+from drstrat.dr_strat.adaptive.levels import Ladder, pilot_term, with_effort
 from drstrat.estimation.sample import DrawnBatch, Sample
 from drstrat.problems.spaces.kinds import InputSpace
 from drstrat.problems.spaces.pool import USUAL_POOL, Pool
@@ -26,13 +29,17 @@ class Chooser:
     head_start: int  # the runs that what is known beforehand counts for, in the batches' weights
     draw: Callable[[Design, np.random.Generator], DrawnBatch]
 
-    def next_batch(self, sample: Sample, size: int, rng: np.random.Generator) -> DrawnBatch:
-        experience = len(sample) + self.head_start
-        if not experience:
-            return self._explore(size, rng)
+    def next_round(self, sample: Sample, size: int, rng: np.random.Generator) -> list[DrawnBatch]:
         task, quantities = self.learner.task, self.learner.quantities
+        if task.costs is not None and not sample.batches:
+            pilot = self._explore(int(size / task.costs.sum()), rng)
+            return round_of([pilot], [pilot_term(task.costs)], task.costs)
+        experience = sample.cost + self.head_start
+        if not experience:
+            return [self._explore(size, rng)]
+        ladder = None if task.costs is None else Ladder.of(sample, task.costs, quantities)
 
-        beliefs = self.learner.fit(sample, rng)
+        beliefs = self.learner.fit(ladder.at_first_level(sample) if ladder else sample, rng)
         focuses = scouted_focuses(self.space, beliefs, rng)
         if self.learner.labels.focus is not None:
             focuses.append(self.learner.labels.focus)
@@ -40,28 +47,56 @@ class Chooser:
         failures = beliefs.failure_chances(pool)
         expectations = beliefs.expectations(pool)
         known, is_open = self._known_runs(sample, pool)
-        useful = is_open if failures is None else is_open * _worth_trying(failures)
+        aim = partial(self._density, beliefs, pool, failures, is_open, size, rng)
+
+        def draw(density: Array, count: int) -> DrawnBatch:
+            order = np.argsort(expectations[0].aim.ranks, kind="stable")
+            is_distinct = task.deterministic or not (pool.is_whole_law or ladder)
+            design = Design(
+                beliefs=beliefs,
+                pool=pool,
+                expectations=expectations,
+                slices=cut_slices(density, order, count, distinct=is_distinct),
+                known=known,
+                failures=failures,
+                experience=experience if self.learner.regressor else 1,
+                next_focuses=next_focuses(beliefs, pool, expectations, rng),
+            )
+            return self.draw(design, rng)
+
+        if ladder is None:
+            return [draw(aim(expectations), size)]
+        steps, masses = (
+            ladder.foresee(sample, beliefs, pool, expectations, rng),
+            task.masses(pool).mean(axis=0),
+        )
+        efforts = [ladder.efforts(each, steps, place, masses) for place, each in enumerate(expectations)]
+        parts = np.mean([each / each.sum(axis=0) for each in efforts], axis=0)
+        densities = parts * aim(list(map(with_effort, expectations, efforts)))
+        counts = ladder.counts(densities.sum(axis=1), size)
+        first = draw(densities[0], int(counts[0]))
+        return ladder.draw_round(first, beliefs, pool, steps, densities[1:], counts[1:], rng)
+
+    def _density(
+        self,
+        beliefs: Beliefs,
+        pool: Pool,
+        failures: Array | None,
+        is_open: Array,
+        size: int,
+        rng: np.random.Generator,
+        expectations: Sequence[Expectation],
+    ) -> Array:
+        """Each input's share of the batch."""
+        sample = beliefs.sample
+        worth = 1.0 if failures is None else _worth_trying(failures)
         aiming = self.aiming.after(sample.joined("cells")) if sample.batches else self.aiming
         densities = []
-        for quantity, (aim, _) in zip(quantities, expectations, strict=True):
-            best, served = aiming.best_density(pool, aim.posterior, useful, beliefs.notes, rng)
-            masses = task.masses(pool) if served is None else served
-            masses = masses if failures is None else masses * _worth_trying(failures)
-            densities.append(quantity.spread(best, aim, masses, size))
-        density = self.aiming.defend(pool, densities, is_open)
-
-        order = np.argsort(expectations[0].aim.ranks, kind="stable")
-        design = Design(
-            beliefs=beliefs,
-            pool=pool,
-            expectations=expectations,
-            slices=cut_slices(density, order, size, distinct=task.deterministic or not pool.is_whole_law),
-            known=known,
-            failures=failures,
-            experience=experience if self.learner.regressor else 1,
-            next_focuses=next_focuses(beliefs, pool, expectations, rng),
-        )
-        return self.draw(design, rng)
+        for quantity, (aim, _) in zip(self.learner.quantities, expectations, strict=True):
+            best, served = aiming.best_density(pool, aim.posterior, is_open * worth, beliefs.notes, rng)
+            masses = self.learner.task.masses(pool) if served is None else served
+            densities.append(quantity.spread(best, aim, masses * worth, size))
+        return self.aiming.defend(pool, densities, is_open)
 
     def _explore(self, size: int, rng: np.random.Generator) -> DrawnBatch:
         """Half of the first batch follows the plain design's shares, and half is spread over all cells alike."""

@@ -6,18 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
+from drstrat.dr_strat.adaptive.batches import drawn_batch, survey_of
 from drstrat.dr_strat.adaptive.focusing import Focuses
 from drstrat.dr_strat.adaptive.learning import Beliefs, Expectation
 from drstrat.estimation.sample import Control, DrawnBatch, Forecast
 from drstrat.estimation.survey import Outlook, Survey
-from drstrat.estimation.views import weighed
 from drstrat.estimation.weights import TABLE_PACE, learning_pace
-from drstrat.problems.spaces.kinds import Explored
 from drstrat.problems.spaces.pool import Pool
 from drstrat.problems.spaces.slices import Slices
 from drstrat.problems.task import UNNAMED
 from drstrat.regression.base import Posterior
-from drstrat.runs import Runs, draw_seeds
 from inner_solvers.arrays import Array, IntArray
 
 
@@ -37,21 +35,8 @@ class Design:
     def draw(self, rng: np.random.Generator) -> DrawnBatch:
         pool, survey, task = self.pool, self.survey, self.beliefs.learner.task
         rows = self.slices.draw(rng)
-        unweighed = DrawnBatch(
-            runs=Runs(pool.inputs[rows], draw_seeds(rng, len(rows))),
-            experience=self.experience,
-            forecasts=[self._forecast(place, rows) for place in range(len(self.expectations))],
-            rows=rows,
-            cells=pool.cells[rows],
-            shares=pool.shares[rows],
-            expected=survey.expected[rows],
-            unsure=survey.unsure[rows],
-            leverages=np.empty(0),
-            cell_runs=np.empty(0),
-            known=self.known,
-            notes=tuple(dict.fromkeys(self.beliefs.notes)),
-        )
-        batch = weighed(unweighed, survey, pool)
+        unweighed = [self._forecast(place, rows) for place in range(len(self.expectations))]
+        batch = drawn_batch(task, pool, survey, rows, unweighed, self.experience, rng)
         forecasts = [
             replace(each, pace=self._pace(place, each.controls[0]))
             for place, each in enumerate(batch.forecasts)
@@ -62,7 +47,8 @@ class Design:
             batch,
             forecasts=forecasts,
             least_rate=1 / float(heaviest.max()) if is_focused else 0.0,
-            survey=survey if task.population else None,
+            known=self.known,
+            notes=tuple(dict.fromkeys(self.beliefs.notes)),
         )
 
     def control_variate(self, posterior: Posterior) -> Array:
@@ -71,21 +57,14 @@ class Design:
 
     @cached_property
     def survey(self) -> Survey:
-        task = self.beliefs.learner.task
-        is_the_table = task.population is not None and not task.population.is_drawn
-        return Survey(
-            pool=None if is_the_table else replace(self.pool, scores=None),
-            expected=self.slices.expected,
-            is_finite=task.deterministic and self.pool.is_whole_law,
-            outlooks=[
-                [
-                    Outlook(means=each.mean, deviations=each.deviation, threshold=threshold)
-                    for threshold, each in [(None, aim.posterior), *aim.further]
-                ]
-                for aim, _ in self.expectations
-            ],
-            failures=self.failures,
-        )
+        outlooks = [
+            [
+                Outlook(means=each.mean, deviations=each.deviation, threshold=threshold)
+                for threshold, each in [(None, aim.posterior), *aim.further]
+            ]
+            for aim, _ in self.expectations
+        ]
+        return survey_of(self.beliefs.learner.task, self.pool, self.slices.expected, outlooks, self.failures)
 
     def _forecast(self, place: int, rows: IntArray) -> Forecast:
         """Its controls and its pace are still to come."""
@@ -100,9 +79,10 @@ class Design:
 
     def _pace(self, place: int, control: Control) -> float:
         """From the variance that each batch, this one too, was forecast to have under the mean of the input models."""
-        if self.pool.is_whole_law and UNNAMED not in self.beliefs.learner.task.models:
+        task = self.beliefs.learner.task
+        if task.costs is not None or (self.pool.is_whole_law and UNNAMED not in task.models):
             return TABLE_PACE
-        pmf = np.mean(list(self.beliefs.learner.task.models.values()), axis=0)
+        pmf = np.mean(list(task.models.values()), axis=0)
 
         def for_one_run(control: Control) -> float:
             of_runs = 0.0 if control.variances is None else pmf**2 @ control.variances
@@ -115,23 +95,3 @@ class Design:
         return learning_pace(
             [*(each.experience for each in batches), self.experience], list(map(for_one_run, controls))
         )
-
-
-def training_batch(
-    explored: Explored, cell_shares: Array, quantities: int, rng: np.random.Generator
-) -> DrawnBatch:
-    """A batch with no forecast would add next to nothing to the estimate, so it gets no weight."""
-    inputs, cells, rows, shares = explored
-    count, ones = len(rows), np.ones(len(rows))
-    return DrawnBatch(
-        runs=Runs(inputs, draw_seeds(rng, count)),
-        experience=0.0,
-        forecasts=[Forecast.none(count, len(cell_shares))] * quantities,
-        rows=rows,
-        cells=cells,
-        shares=shares,
-        expected=ones,
-        unsure=ones,
-        leverages=np.ones(len(cell_shares)),
-        cell_runs=count * cell_shares,
-    )

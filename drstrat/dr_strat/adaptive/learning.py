@@ -65,7 +65,10 @@ class Learner:
                     beliefs.fits[place] = _fit(self.regressor, features, outputs, collapse, state, rng)
             except Exception as error:  # any forecast is unbiased, so the runs made need not be lost
                 beliefs.note_failure(error)
-        beliefs.of_failures = self._fit_failures(sample, rng)
+        try:
+            beliefs.of_failures = self._fit_failures(sample, rng)
+        except Exception as error:
+            beliefs.notes.append(fallback_note("The forecast of failed runs", error, "the outputs alone"))
         return beliefs
 
     def _unit(self, sample: Sample, place: int, outputs: Array) -> float:

@@ -18,7 +18,7 @@ from drstrat.result import Finding, Outcome
 class AfterBatch(Finding):
     """Where the estimates stood, in their order."""
 
-    runs: int
+    runs: float  # with levels, their cost in runs of the finest
     values: list[float]
     standard_errors: list[float]
 
@@ -60,11 +60,11 @@ def finished_outcome(task: Task, sample: Sample, views: Views, answers: Sequence
 
 def _learning(task: Task, sample: Sample, views: Views) -> Learning:
     after = []
-    for count in range(1, len(sample.batches) + 1):
+    for count in sample.round_ends:
         with suppress(DrstratError):  # no run with a weight has an output yet
             found = [
                 one.estimate for each in planned_answers(task, views.first(count)) for one in each.in_order()
             ]
             values, errors = [each.value for each in found], [each.standard_error for each in found]
-            after.append(AfterBatch(runs=len(sample.first(count)), values=values, standard_errors=errors))
+            after.append(AfterBatch(runs=sample.first(count).cost, values=values, standard_errors=errors))
     return Learning(after_batches=after)

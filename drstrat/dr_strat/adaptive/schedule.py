@@ -31,7 +31,7 @@ class FixedBudget:
     earlier: int
 
     def next_size(self, sample: Sample) -> int | None:
-        place = len(sample.batches) - self.earlier
+        place = len(sample.round_ends) - self.earlier
         is_exact = bool(sample.batches) and sample.batches[-1].is_census
         return None if is_exact or place == len(self.sizes) else self.sizes[place]
 

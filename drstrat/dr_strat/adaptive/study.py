@@ -1,69 +1,104 @@
 """The adaptive loop: one whole study, or a further stage of one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
-from drstrat.backend import Progress, Steps
-from drstrat.dr_strat.adaptive.adversary import Adversary
-from drstrat.dr_strat.adaptive.chooser import Chooser
+from drstrat.backend import Plan, Progress, Steps
+from drstrat.dr_strat.adaptive.losses import losses_to_crude
 from drstrat.dr_strat.adaptive.report import finished_outcome
-from drstrat.dr_strat.adaptive.schedule import FixedBudget, Schedule, batch_sizes
+from drstrat.dr_strat.adaptive.schedule import FixedBudget, Schedule
+from drstrat.dr_strat.adaptive.setting import Setting
+from drstrat.dr_strat.balance import losses_note
 from drstrat.errors import DrstratError
-from drstrat.estimation.answers import outcome_of, planned_answers
+from drstrat.estimation.answers import Answer, outcome_of, planned_answers
+from drstrat.estimation.records import with_record_errors
 from drstrat.estimation.sample import DrawnBatch, Sample
 from drstrat.estimation.views import Views
 from drstrat.memory import offer_interim, settle
+from drstrat.problems.base import Problem
 from drstrat.problems.task import Task
 from drstrat.result import Outcome
 from drstrat.runs import Runs
-from inner_solvers.arrays import Array, IntArray
+from inner_solvers.arrays import Array
 
 
-@dataclass(frozen=True, eq=False)
+class Chooses(Protocol):
+    """All that differs between the backends that draw weighted runs from a pool."""
+
+    def next_round(self, sample: Sample, size: int, rng: np.random.Generator) -> list[DrawnBatch]:
+        """One batch, or with levels one for each term. Together they cost at most `size` runs of the finest level."""
+        ...
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Study:
-    task: Task
-    chooser: Chooser
-    adversary: Adversary | None
-    cell_tags: Callable[[IntArray], dict[str, np.ndarray]]
-    budget: int
-    batches: int | None
+    problem: Problem
+    setting: Setting
+    chooser: Chooses
+    sizes: Callable[[int], list[int]]  # of the rounds, from the cost of any stages before this one
     progress: Progress
+    may_starve: bool = (
+        True  # whether the min-max shares the runs, so that its balance can starve an input model
+    )
+
+    @property
+    def task(self) -> Task:
+        return self.setting.task
+
+    def plan(self, notes: Sequence[str] = (), *, adaptive: bool = True) -> Plan:
+        return Plan(
+            steps=partial(self.steps, None),
+            steps_after=self.steps,
+            notes=[*self.setting.notes, *notes],
+            adaptive=adaptive,
+            quantities=self.problem.quantities,
+        )
 
     def steps(self, earlier: Outcome | None, rng: np.random.Generator) -> Steps:
         """`earlier` is the outcome of the stages before this one, if there are any."""
         sample = self._sample_of(earlier)
-        schedule = self._schedule(sample)
+        schedule: Schedule = FixedBudget(self.sizes(round(sample.cost)), earlier=len(sample.round_ends))
         while (size := schedule.next_size(sample)) is not None:
-            self.progress(f"Choosing batch {len(sample.batches) + 1}, after {len(sample):,} runs")
-            batch = settle("batch", partial(self._next_batch, sample, size, rng), rng)
-            outputs = (yield batch.runs) if len(batch.runs) else np.empty(0)
-            sample = sample.add(batch, self._checked(batch.runs, outputs))
+            self.progress(f"Choosing batch {len(sample.round_ends) + 1}, after {len(sample):,} runs")
+            chosen = settle("batch", partial(self._next_round, sample, size, rng), rng)
+            batches = chosen if isinstance(chosen, list) else [chosen]  # as format 2 stored a lone batch
+            runs = Runs.joined([each.runs for each in batches])
+            outputs = (yield runs) if len(runs) else np.empty(0)
+            sample = sample.add(batches, self._checked(runs, outputs))
             offer_interim(partial(self._interim, sample))
         self.progress("Finding the worst case")
         views = Views.of(self.task, sample)
-        answers = planned_answers(self.task, views)
+        answers = self._answers(sample, views)
         outcome = finished_outcome(self.task, sample, views, answers)
-        return self.adversary.judge(outcome, sample, answers, rng) if self.adversary else outcome
+        if self.may_starve and self.task.costs is None and self.setting.min_max.balance in (None, "absolute"):
+            starved = losses_note(losses_to_crude(self.task.models, answers))
+            outcome = replace(outcome, notes=[*outcome.notes, *starved])
+        adversary = self.setting.adversary
+        return adversary.judge(outcome, sample, answers, rng) if adversary else outcome
 
     def _sample_of(self, earlier: Outcome | None) -> Sample:
         found = earlier.found(Sample) if earlier else None
         return Sample(batches=[], outputs=np.empty((0, len(self.task.outputs)))) if found is None else found
 
-    def _schedule(self, sample: Sample) -> Schedule:
-        sizes = batch_sizes(self.budget, len(self.task.input_names), self.batches, len(sample))
-        return FixedBudget(sizes, earlier=len(sample.batches))
+    def _next_round(self, sample: Sample, size: int, rng: np.random.Generator) -> list[DrawnBatch]:
+        tagged = []
+        for batch in self.chooser.next_round(sample, size, rng):
+            number = np.full(len(batch.runs), len(sample.round_ends) + 1)
+            tags = {"batch": number, **self.problem.cell_tags(batch.cells), **batch.runs.tags}
+            tagged.append(replace(batch, runs=replace(batch.runs, tags=tags)))
+        return tagged
 
-    def _next_batch(self, sample: Sample, size: int, rng: np.random.Generator) -> DrawnBatch:
-        batch = self.chooser.next_batch(sample, size, rng)
-        tags = {"batch": np.full(len(batch.runs), len(sample.batches) + 1), **self.cell_tags(batch.cells)}
-        return replace(batch, runs=replace(batch.runs, tags=tags))
+    def _answers(self, sample: Sample, views: Views) -> list[Answer]:
+        answers = enumerate(planned_answers(self.task, views))
+        return [with_record_errors(self.task, each, sample.of_quantity(place)) for place, each in answers]
 
     def _interim(self, sample: Sample) -> Outcome:
         views = Views.of(self.task, sample)
-        outcome = outcome_of(self.task, planned_answers(self.task, views))
+        outcome = outcome_of(self.task, self._answers(sample, views))
         return replace(outcome, findings=[*outcome.findings, sample, views])
 
     def _checked(self, runs: Runs, outputs: Array) -> Array:

@@ -63,6 +63,7 @@ def study(
     confidence: float = 0.95,
     name: str = "study",
     quantities: Mapping[str, Any] | None = None,
+    costs: Sequence[float] | None = None,
 ) -> DiscreteProblem:
     """Make a discrete problem from measured series, frequency tables or named families, binned on one grid.
 
@@ -81,6 +82,8 @@ def study(
         confidence: of the sizes of the ambiguity sets that are taken from a series, from 0.5 to 0.995.
         name: the title of its results.
         quantities: several outputs by name, in place of `output`, all from the same runs.
+        costs: of one run at each level of the simulator, from the coarsest. The simulator then gets `level`, and the
+            budget is in the unit of these.
 
     Returns:
         The problem, with notes on what was read, dropped and cut.
@@ -105,6 +108,7 @@ def study(
         name=name,
         quantities=quantities,
     )
+    problem._set_costs(costs)
     if rounded := problem.findings.rounded:
         exact = {
             key: {**given, "rounding": 0} if key in rounded else given
@@ -115,6 +119,7 @@ def study(
             "confidence": confidence,
             "name": name,
             "quantities": quantities,
+            "costs": costs,
         }
         problem.findings = replace(
             problem.findings, unspread=partial(study, input, exact, output, pilot, **options)
