@@ -35,7 +35,17 @@ def cautions(sweep: Sweep) -> list[Section]:
         lines.append(
             f"The results leave out {undone} of {plural(len(sweep.jobs), 'job')}: failed or unfinished."
         )
+    if sweep.experiment in ("ambiguity_ablation", "radius_misspecification") and _faced_no_set(sweep):
+        lines.append(
+            f"+experiment={sweep.experiment} judges fixed allocations on binned inputs, and no job made one. To "
+            "compare sets on an adaptive study, sweep them without it, as in -m ambiguity=none,l2,kl seed=0,1,2."
+        )
     return [Section(warnings=lines)] if lines else []
+
+
+def _faced_no_set(sweep: Sweep) -> bool:
+    results = [job.result for job in sweep.jobs if job.result]
+    return bool(results) and not any(each.get("faced") for each in results)
 
 
 def failures(sweep: Sweep) -> list[Section]:

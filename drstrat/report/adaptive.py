@@ -1,28 +1,20 @@
-"""The sections of an adaptive study: what the sets can do to it, where its runs went, and each quantity."""
+"""The sections of an adaptive study: where its runs went, and each quantity."""
 
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from drstrat.dr_strat.adaptive.report import Learning, OverSets
+from drstrat.dr_strat.adaptive.report import Learning
 from drstrat.estimates import Estimate
 from drstrat.estimation.sample import Sample
+from drstrat.estimation.views import Views
+from drstrat.problems.models.checking import effective_size
 from drstrat.problems.output import Output
 from drstrat.problems.task import UNNAMED
 from drstrat.report import tails
-from drstrat.report.blocks import (
-    BLUE,
-    ORANGE,
-    PALE,
-    PALETTE,
-    Chart,
-    Section,
-    Table,
-    number,
-    shortened,
-    to_error,
-)
+from drstrat.report.blocks import BLUE, ORANGE, PALE, Chart, Section, shortened
+from drstrat.report.by_model import by_statistic, colors_of, worst_error_of
 from drstrat.report.panels import MOST_PANELS, MOST_VECTOR_POINTS, legend_above, panel_height, panels
 from drstrat.result import Result
 from inner_solvers.arrays import Array
@@ -33,29 +25,6 @@ if TYPE_CHECKING:
 
 FORECAST_GROUPS = 8  # of runs with like chances, whose share of events is drawn
 LEAST_IN_A_GROUP = 10
-RANGES_TITLE = "If the input models are wrong"
-RANGES_TEXT = (
-    "The interval above takes each input model as exact. The range is how far the estimate moves as the model "
-    "moves within its ambiguity set. It has no allowance for sampling error, which tends to widen it."
-)
-
-
-def ranges(result: Result) -> list[Section]:
-    found = result.found(OverSets)
-    if found is None or (result.allocation and result.allocation.ambiguity == "none"):
-        return []
-    rows = []
-    for estimate in result.estimates:
-        ends = [to_error(end, estimate.standard_error) for end in found.ranges.get(estimate.name, ())]
-        rows.append(
-            [
-                estimate.name,
-                " to ".join(ends) or "unknown",
-                number(found.worst_standard_errors[estimate.name], 2),
-            ]
-        )
-    table = Table(["Name", "Range of the estimate", "Worst standard error"], rows)
-    return [Section(RANGES_TITLE, text=[RANGES_TEXT], tables=[table])]
 
 
 def runs(result: Result) -> list[Section]:
@@ -89,13 +58,30 @@ def quantities(result: Result) -> list[Section]:
         curve = tails.charts(result, name, output, estimates)
         learnt = []
         if sample is not None and history is not None:
-            paint = partial(_paint_learning, sample.of_quantity(place), output, estimates, history, own)
-            learnt.append(Chart(paint, caption, 3.2))
+            model, weights = _least_precise_view(result, estimates) or ("", np.ones(len(sample)))
+            paint = partial(
+                _paint_learning, sample.of_quantity(place), weights, output, estimates, history, own
+            )
+            view = f" On the left, each run counts by its weight under {model}, whose error is the largest."
+            learnt.append(Chart(paint, caption + view * bool(model), 3.2))
         if name != UNNAMED:
             sections.append(Section(f"{name}: {output}", figures=[*curve, *learnt]))
         else:
             sections += [Section("Exceedance curve", figures=curve), Section("Learning", figures=learnt)]
     return [each for each in sections if each.figures]
+
+
+def _least_precise_view(result: Result, estimates: list[Estimate]) -> tuple[str, Array] | None:
+    """If the models weigh the runs differently: the one with the largest error, and each run's weight under it."""
+    views = result.found(Views)
+    if views is None or len(set(views.samples.values())) < 2:
+        return None
+    models = next(each for each in by_statistic(result).values() if estimates[0] in each.values())
+    error = worst_error_of(result)
+    model = max(models, key=lambda name: error(models[name]))
+    view = views.samples[model]
+    shares = view.joined("shares") * view.is_counted
+    return model, np.divide(shares, view.joined("expected"), out=np.zeros(len(view)), where=shares > 0)
 
 
 def _paint_runs(result: Result, sample: Sample, figure: "Figure") -> None:
@@ -133,6 +119,7 @@ def _paint_runs(result: Result, sample: Sample, figure: "Figure") -> None:
 
 def _paint_learning(
     sample: Sample,
+    weights: Array,
     output: Output,
     estimates: list[Estimate],
     history: Learning,
@@ -146,31 +133,39 @@ def _paint_learning(
         output = tail.beyond(tail.sign * np.median([each.value for each in estimates[: len(estimates) // 2]]))
     unit = sample.batches[-1].forecasts[0].unit
     g = output(sample.outputs[:, 0] / (1 if output.is_event else unit))
-    rows = counted & ~np.isnan(g)
+    rows = counted & ~np.isnan(g) & (weights > 0)
     forecasts = np.concatenate([batch.forecasts[0].controls[0].means for batch in sample.batches])[rows]
     if output.is_event:
-        _paint_chances(left, forecasts, g[rows])
+        _paint_chances(left, forecasts, g[rows], weights[rows])
     elif rows.any():
-        left.plot(forecasts, g[rows], ".", color=BLUE, ms=3, rasterized=len(g) > MOST_VECTOR_POINTS)
+        areas = 2 + 4 * weights[rows] / weights[rows].mean()
+        left.scatter(
+            forecasts, g[rows], areas, color=BLUE, linewidths=0, rasterized=len(g) > MOST_VECTOR_POINTS
+        )
         left.axline((forecasts[0], forecasts[0]), slope=1, color=PALE, zorder=0)
         scaled = f" (with Y in units of {unit:.3g})" * (unit != 1)
         left.set(xlabel="forecast", ylabel=("damage" if output.wohler else "output") + scaled)
     spent = np.array([each.runs for each in history.after_batches])
     errors = np.array([each.standard_errors for each in history.after_batches])[:, places]
-    for estimate, column, color in zip(estimates, errors.T, PALETTE, strict=False):
-        right.plot(spent, column, "o-", color=color, ms=4, label=shortened(estimate.name))
+    colors = colors_of(errors[-1])
+    right.plot(spent, np.delete(errors, list(colors), axis=1), color=PALE, linewidth=0.5)
+    for at, color in colors.items():
+        right.plot(spent, errors[:, at], "o-", color=color, ms=4, label=shortened(estimates[at].name))
     useful = spent - (~counted).sum()
-    right.plot(spent, errors[0, 0] * np.sqrt(useful[0] / useful), "--", color="0.5", linewidth=1)
+    right.plot(
+        spent, errors[0, next(iter(colors))] * np.sqrt(useful[0] / useful), "--", color="0.5", linewidth=1
+    )
     right.set(xlabel="runs", ylabel="standard error", ylim=(0, None))
-    right.legend()
+    legend_above(figure)
 
 
-def _paint_chances(axes: "Axes", chances: Array, events: Array) -> None:
+def _paint_chances(axes: "Axes", chances: Array, events: Array, weights: Array) -> None:
     count = min(FORECAST_GROUPS, max(len(chances) // LEAST_IN_A_GROUP, 1))
     groups = [rows for rows in np.array_split(np.argsort(chances), count) if len(rows)]
-    forecast = np.array([chances[rows].mean() for rows in groups])
-    seen = np.array([events[rows].mean() for rows in groups])
-    spread = np.sqrt(forecast * (1 - forecast) / [len(rows) for rows in groups])
+    forecast = np.array([np.average(chances[rows], weights=weights[rows]) for rows in groups])
+    seen = np.array([np.average(events[rows], weights=weights[rows]) for rows in groups])
+    sizes = [effective_size(weights[rows] / weights[rows].max()) for rows in groups]
+    spread = np.sqrt(np.maximum(forecast * (1 - forecast), 0) / sizes)
     axes.vlines(
         forecast, np.maximum(forecast - 2 * spread, 0), np.minimum(forecast + 2 * spread, 1), color=PALE, lw=5
     )

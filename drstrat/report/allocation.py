@@ -49,6 +49,9 @@ def headline(result: Result) -> list[Section]:
         error = number(math.sqrt(max(allocation.variance, 0.0)), 3)
         remark = "proved" if _is_proved(allocation) else "variance"
         tiles.append(Tile(label, scientific(allocation.variance), f"{remark} (standard error {error})"))
+        if result.problem.population and len(cases := allocation.worst_cases) > 1:
+            governing = max(cases, key=lambda model: cases[model].variance)
+            tiles.append(Tile("Under the model", shortened(governing), f"of {len(cases):,} input models"))
         if allocation.upper_bound is not None and not _is_proved(allocation):
             tiles.append(Tile("Upper bound", _rounded_up(allocation.upper_bound), _standing(allocation)))
         if allocation.str_m:
@@ -61,7 +64,8 @@ def headline(result: Result) -> list[Section]:
             if search.stopped == "max_evaluations":
                 warnings.append(
                     "The search stopped short of the requested gap, so a better allocation "
-                    f"may exist, though none below {scientific(search.lower_bound)}. "
+                    f"may exist, though none below {scientific(search.lower_bound)}"
+                    f"{' in weighted variance' if search.weights else ''}. "
                     "Raise max_evaluations to go on."
                 )
     if result.replicates:
@@ -74,7 +78,7 @@ def headline(result: Result) -> list[Section]:
 
 def runs(result: Result) -> list[Section]:
     allocation = result.allocation
-    if allocation is None:
+    if allocation is None or result.problem.finite_inputs is None:
         return []
     strata = len(allocation.strata)
     table = _runs_table(allocation, np.arange(strata))
@@ -89,7 +93,7 @@ def runs(result: Result) -> list[Section]:
 
 def runs_in_brief(result: Result) -> list[Section]:
     allocation = result.allocation
-    if allocation is None:
+    if allocation is None or result.problem.finite_inputs is None:
         return []
     largest_first = np.argsort(-allocation.runs, kind="stable")
     listed = np.sort(largest_first[:MOST_STRATA_LISTED])
@@ -123,24 +127,22 @@ def worst_cases(result: Result) -> list[Section]:
     return [
         Section(
             "Worst cases",
-            text=[_explain_worst_cases(allocation)],
+            text=[_explain_worst_cases(allocation, "pmf" if inputs else "law")],
             figures=pmf_charts(inputs, allocation) if inputs else [],
             tables=[Table(header, rows, labels=2, folded=folded)],
         )
     ]
 
 
-def _explain_worst_cases(allocation: Allocation) -> str:
-    text = (
-        "For each input model, the pmf in its ambiguity set that gives this allocation the largest variance"
-    )
+def _explain_worst_cases(allocation: Allocation, member: str) -> str:
+    text = f"For each input model, the {member} in its ambiguity set that gives this allocation the largest variance"
     if _is_proved(allocation):
         text += "."
     elif allocation.upper_bound is None:
         text += " found. With no upper bound, it is not proved to be the largest."
     else:
         text += " found. The true largest lies between that and the upper bound."
-    if allocation.search and allocation.upper_bound is not None:
+    if allocation.search and not allocation.search.weights and allocation.upper_bound is not None:
         text += (
             " The least worst case of any allocation, for this reference and these strata, lies between "
             f"{scientific(allocation.search.lower_bound)} and {_rounded_up(allocation.upper_bound)}."

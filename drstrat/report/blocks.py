@@ -77,6 +77,7 @@ class Table:
         labels: how many columns, from the left, hold words. The rest hold numbers, and align right.
         across: whether to lay the rows side by side, which suits many short ones.
         folded: if given, a page hides the table behind this line.
+        brief: if given, a terminal shows only the rows at these places, and says so.
     """
 
     header: Sequence[str]
@@ -84,6 +85,7 @@ class Table:
     labels: int = 1
     across: bool = False
     folded: str = ""
+    brief: Sequence[int] = ()
 
 
 @dataclass(frozen=True)

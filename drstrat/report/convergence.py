@@ -44,6 +44,10 @@ def convergence(result: Result) -> list[Section]:
         f"than {scientific(search.lower_bound, 5)}, which leaves a gap of {percent(search.gap)}. "
         f"In whole runs, the worst case found is {scientific(allocation.variance, 5)}."
     )
+    if search.weights:
+        text += (
+            " But for that last figure, these and the chart's are variances times the weights of the balance."
+        )
     caption = "Each evaluation is marked by what chose it. The gap is best ÷ lower bound − 1."
     if search.lower_bound > trace[-1].lower_bound * (1 + ROUND_OFF):
         caption += " Rounding to whole runs then raised the bound further."

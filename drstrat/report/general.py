@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from drstrat.dr_strat.adaptive.report import EffectiveRows
 from drstrat.dr_strat.ambiguity.base import describe_sizes
 from drstrat.estimates import BoundedEstimate, Estimate
 from drstrat.helpers.notes import Kind, kind_of
@@ -21,6 +22,7 @@ from drstrat.report.blocks import (
     shortened,
     to_error,
 )
+from drstrat.report.by_model import MOST_ON_AN_AXIS, by_statistic, sorted_charts, table_by_name
 from drstrat.report.panels import MOST_PANELS, legend_above, panel_height, panels
 from drstrat.result import Result
 from drstrat.results.files.results import estimates_by_name, replication_summary
@@ -31,7 +33,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_INTERVALS = 100  # replications drawn for each name
-MOST_ON_ONE_AXIS = 25
 LONGEST_SIZES = 80  # characters, so that the line under the title stays a line
 
 
@@ -73,7 +74,9 @@ def estimates(result: Result) -> list[Section]:
     # Only the input models' estimates of one quantity are sure to share a scale.
     by_model = bool(result.allocation or (result.stages and result.stages[0].allocation))
     quantities = result.problem.quantities
-    comparable = by_model and len(found) <= MOST_ON_ONE_AXIS and not quantities
+    comparable = (
+        by_model and len(found) <= MOST_ON_AN_AXIS and not quantities and not result.problem.population
+    )
     first_of = f" (replication 1 of {len(result.replicates):,})" if len(result.replicates) > 1 else ""
     output = result.problem.output
     is_titled = (by_model or sizes or output.of) if output.is_event else output != Output()
@@ -82,31 +85,52 @@ def estimates(result: Result) -> list[Section]:
         Section(
             f"Estimates{quantity}{first_of}",
             text=[f"{name} is {each}." for name, each in quantities.items()],
-            figures=[chart] if comparable else [],
-            tables=[_estimates_table(found, sizes)],
+            figures=[chart] if comparable else sorted_charts(result),
+            tables=[_estimates_table(result)],
         )
     ]
 
 
-def _estimates_table(found: Sequence[Estimate], sizes: EffectiveSampleSize | None) -> Table:
+def _estimates_table(result: Result) -> Table:
+    found, sizes, effective_rows = (
+        result.estimates,
+        result.found(EffectiveSampleSize),
+        _effective_rows(result),
+    )
     bounded = any(isinstance(estimate, BoundedEstimate) for estimate in found)
-    header = ["Name", "Estimate", "Standard error", "95% interval"]
+    header = ["Estimate", "Standard error", "95% interval"]
     if bounded:
         header.append("Failure bounds")
     if sizes:
         header.append("Effective runs")
-    rows = []
+    if effective_rows:
+        header.append("Effective rows")
+    rows = {}
     for estimate in found:
         shown = partial(to_error, error=estimate.standard_error)
         interval = " to ".join(map(shown, estimate.interval))
-        row = [estimate.name, shown(estimate.value), shown(estimate.standard_error), interval]
+        row = [shown(estimate.value), shown(estimate.standard_error), interval]
         if bounded:
             bounds = estimate.bounds if isinstance(estimate, BoundedEstimate) else ()
             row.append(" to ".join(map(shown, bounds)))
         if sizes:
             row.append(f"{sizes.effective_sample_size[estimate.name]:,.1f}")
-        rows.append(row)
-    return Table(header, rows)
+        if effective_rows:
+            row.append(effective_rows.get(estimate.name, ""))
+        rows[estimate.name] = row
+    return table_by_name(result, header, rows)
+
+
+def _effective_rows(result: Result) -> dict[str, str]:
+    """Those of each estimate's model."""
+    found = result.found(EffectiveRows)
+    counts = found.effective_rows if found else {}
+    return {
+        estimate.name: f"{counts[model or 'law']:,.0f}"
+        for estimates in by_statistic(result).values()
+        for model, estimate in estimates.items()
+        if (model or "law") in counts
+    }
 
 
 def replications(result: Result) -> list[Section]:
@@ -114,10 +138,10 @@ def replications(result: Result) -> list[Section]:
     if total < 2 or not result.estimates:
         return []
     keys = ("mean", "standard_deviation", "mean_standard_error")
-    rows = [
-        [row["name"], *(to_error(row[key], row["mean_standard_error"]) for key in keys)]
+    rows = {
+        row["name"]: [to_error(row[key], row["mean_standard_error"]) for key in keys]
         for row in replication_summary(result.replicates)
-    ]
+    }
     grouped = dict(list(estimates_by_name(result.replicates).items())[:MOST_PANELS])
     caption = "The estimate and 95% interval of each replication"
     caption += f", for the first {MOST_INTERVALS}." if total > MOST_INTERVALS else "."
@@ -127,7 +151,7 @@ def replications(result: Result) -> list[Section]:
         Section(
             f"Over {total:,} replications",
             figures=[Chart(partial(_paint_replications, grouped), caption, panel_height(len(grouped)))],
-            tables=[Table(["Name", "Mean", "Standard deviation", "Mean reported error"], rows)],
+            tables=[table_by_name(result, ["Mean", "Standard deviation", "Mean reported error"], rows)],
         )
     ]
 

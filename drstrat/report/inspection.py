@@ -13,6 +13,7 @@ from drstrat.problems.laws.guard import draw_pool
 from drstrat.problems.provenance import ModelOrigin
 from drstrat.report import sources
 from drstrat.report.blocks import BLUE, PALE, Chart, Section, Table, count, number, shortened
+from drstrat.report.models import models
 from drstrat.report.panels import MOST_PANELS, legend_above, panel_height, panels
 from drstrat.result import Result
 from drstrat.runs import Runs
@@ -31,7 +32,8 @@ def inspection(problem: Problem, read: Sequence[tables.Table]) -> list[Section]:
     result = Result(problem=problem, backend="", seed=0, budget=None)
     remarks = list(dict.fromkeys([*problem.notes, *(note for table in read for note in table.notes)]))
     notes = [Section("Notes", text=remarks)] if remarks else []
-    return [*map(_file, _merged(read)), *sources.sources(result), *_models(problem), *_law(problem), *notes]
+    inputs = [*sources.sources(result), *_models(problem), *_law(problem), *models(problem.population)]
+    return [*map(_file, _merged(read)), *inputs, *notes]
 
 
 def _merged(read: Sequence[tables.Table]) -> list[tables.Table]:

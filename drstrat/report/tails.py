@@ -1,7 +1,6 @@
 """The exceedance curves of a quantile."""
 
 from functools import partial
-from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +8,8 @@ import numpy as np
 from drstrat.estimates import Estimate
 from drstrat.estimation.exceedance import Curve, Tails
 from drstrat.problems.output import Output
-from drstrat.report.blocks import PALETTE, Chart, shortened
+from drstrat.report.blocks import PALE, Chart, shortened
+from drstrat.report.by_model import colors_of
 from drstrat.result import Result
 
 if TYPE_CHECKING:
@@ -31,11 +31,16 @@ def _paint(curves: list[Curve], output: Output, estimates: list[Estimate], figur
     sign, chance = output.tail
     axes = figure.subplots()
     lowest = chance / SHOWN_DEPTH
-    for curve, quantile, color in zip(curves, estimates, cycle(PALETTE), strict=False):
+    colors = colors_of([sign * each.value for each in estimates[: len(curves)]])
+    for place, (curve, quantile) in enumerate(zip(curves, estimates, strict=False)):
         shown = np.array(curve.uppers) >= lowest
         thresholds, chances, lowers, uppers = np.array(
             [curve.thresholds, curve.chances, curve.lowers, curve.uppers]
         )[:, shown]
+        if place not in colors:
+            axes.plot(thresholds, chances, color=PALE, linewidth=0.5, zorder=1)
+            continue
+        color = colors[place]
         axes.fill_between(thresholds, lowers, uppers, color=color, alpha=0.2, linewidth=0)
         axes.plot(thresholds, chances, color=color, label=shortened(curve.model))
         axes.plot(quantile.value, chance, "o", color=color)

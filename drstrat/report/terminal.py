@@ -60,6 +60,8 @@ class _Printer:
         yield from map(self.text, section.text)
         for table in section.tables:
             yield from self._across(table) if table.across else [self._down(table)]
+            if 0 < len(table.brief) < len(table.rows):
+                yield self.text(f"{len(table.brief)} of {len(table.rows):,} rows; the report has all.", "dim")
         if section.bullets:
             grid = Grid.grid(padding=(0, 1))
             for bullet in section.bullets:
@@ -70,7 +72,7 @@ class _Printer:
         grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="dim")
         for place, name in enumerate(table.header):
             grid.add_column(self.text(name), justify="left" if place < table.labels else "right")
-        for row in table.rows:
+        for row in [table.rows[place] for place in table.brief] or table.rows:
             grid.add_row(*map(self.text, row))
         return grid
 
