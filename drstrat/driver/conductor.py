@@ -219,11 +219,11 @@ class Conductor:
         if result.outputs is not None:
             numbers = range(pilot + 1, pilot + 1 + len(result.outputs))
             result = replace(result, named_outputs=named_columns(self.recorder.named, numbers))
+        if self._simulator and self._simulator.stand_in:
+            result = replace(result, notes=[Note(self._simulator.stand_in, Kind.STAND_IN), *result.notes])
         result = with_headlines(with_equivalent_loads(result), self._request.failures)
         notes = [*result.notes, *idle_settings(self._problem, self._request.backend), *self.recorder.notes()]
         notes += self._ledger.notes() if self._ledger else []
-        if self._simulator and self._simulator.stand_in:
-            notes.insert(0, Note(self._simulator.stand_in, Kind.STAND_IN))
         return replace(
             result,
             budget=self._request.budget,

@@ -158,9 +158,10 @@ class Average:
         runs = self.runs
         if runs.record is None:
             return None
-        misses = Misses(runs.cells, runs.weights, self._errors, (runs.error_weights * self._errors) ** 2)
+        misses = Misses(runs.cells, runs.weights, self._errors, runs.sample.joined("unsure"))
         forecasts = self.cell_means - runs.cell_sums(runs.weights * self._errors)
-        return runs.record.errors(forecasts, misses, self.limits)
+        unknown = runs.batch_weights @ [each.offsets[0] for each in runs.constant_controls(1.0)]
+        return runs.record.errors(forecasts, misses, self.limits, unknown)
 
     def _of_the_pools(self, combine: Callable[[Array], Array]) -> Array:
         """From the scatter of each pool's independent blocks. `combine` makes estimates of a block's offsets."""

@@ -1,7 +1,7 @@
 """How far a mean over a measured record may lie from the mean under the law behind it.
 
-Each row has a value μ = E[g | its inputs], known as a forecast plus the runs' weighted errors. The error of their mean is
-their long-run variance, less what the simulator's noise adds to it. docs/methods/intervals.md derives it.
+Each row has a value μ = E[g | its inputs], known as a forecast plus the runs' weighted errors. The error of their
+mean is their long-run variance, less what the simulator's noise adds to it. docs/methods/intervals.md derives it.
 """
 
 import math
@@ -32,7 +32,7 @@ class Misses(NamedTuple):
     cells: IntArray
     weights: Array
     errors: Array  # g − π, or 0 for a run that failed
-    noises: Array  # an unbiased estimate of the variance of that product
+    unsure: Array  # the share of that product's square that is noise: less than 1 for a noiseless row
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,18 +42,19 @@ class RecordScatter:
     series: Series
     cell_count: int
 
-    def errors(self, forecasts: Array, misses: Misses, limits: tuple[float, float]) -> Errors:
-        """For a g within `limits`, with a forecast for each cell."""
+    def errors(
+        self, forecasts: Array, misses: Misses, limits: tuple[float, float], unknown: Array | float = 1.0
+    ) -> Errors:
+        """For a g within `limits`. `unknown` is the share of each cell's forecast that is not a known output."""
         from scipy.special import stdtrit
 
         if len(self.series.cells) < 2:
             return Errors(math.inf, math.inf, math.inf)
-        corrections = np.bincount(misses.cells, misses.weights * misses.errors, self.cell_count)
-        value = float(np.clip(self._pmf @ (forecasts + corrections), *limits))
-        variance = self._variance(forecasts, corrections, misses)
+        value = float(np.clip(self._pmf @ (forecasts + self._corrections(misses)), *limits))
+        variance = self._variance(*self._levelled(forecasts, misses, unknown))
         t = float(stdtrit(len(self._waves), UPPER_LEVEL))
         # As in Wilson's interval, the variance grows by a slope as the truth moves along the long tail.
-        slope, episode = self._skew_of(forecasts) * variance, 0.0
+        slope, episode = self._slope(forecasts, variance), 0.0
         is_positive, is_event = np.isfinite(limits)
         if is_positive:
             side = -1 if is_event and value > 0.5 else 1
@@ -68,27 +69,37 @@ class RecordScatter:
         error = math.sqrt(max(variance, episode**2 / 2))  # at least what half an episode would bring
         return Errors(error, short, long) if slope > 0 else Errors(error, long, short)
 
-    def _variance(self, forecasts: Array, corrections: Array, misses: Misses) -> float:
+    def _corrections(self, misses: Misses) -> Array:
+        return np.bincount(misses.cells, misses.weights * misses.errors, self.cell_count).astype(np.float64)
+
+    def _levelled(self, forecasts: Array, misses: Misses, unknown: Array | float) -> tuple[Array, Misses]:
+        """With the runs' mean error moved into the forecasts, where it adds no noise."""
+        weights = self._pmf[misses.cells] * misses.weights
+        level = weights @ misses.errors / (weights.sum() or 1.0)
+        return forecasts + level * unknown, misses._replace(errors=misses.errors - level)
+
+    def _variance(self, forecasts: Array, misses: Misses) -> float:
         """The mean over the waves of (forecast + correction)², with the correction's noise taken out.
 
         That leaves the square of what the forecast got wrong, which the runs' errors bound from above.
         """
         foreseen = self._waves @ (forecasts - self._pmf @ forecasts)
-        corrected = self._waves @ corrections
-        noise = self._exposures[misses.cells] @ misses.noises
+        corrected = self._waves @ self._corrections(misses)
+        noise = self._exposures[misses.cells] @ (misses.unsure * (misses.weights * misses.errors) ** 2)
         mean_square = self._pmf[misses.cells] * misses.weights @ misses.errors**2
-        most = MEMORY_SLACK * self.series.memory * mean_square / len(self.series.cells)
-        unforeseen = np.clip(np.mean(corrected**2) - noise, 0, most)
+        unforeseen = np.clip(np.mean(corrected**2) - noise, 0, self._most_kept * mean_square)
         return max(float(np.mean(foreseen * (foreseen + 2 * corrected)) + unforeseen), 0.0)
 
-    def _skew_of(self, forecasts: Array) -> float:
-        """κ₃ / κ₂² of one row. Times the mean's variance, it is κ₃ / κ₂ of the mean of equal episodes."""
-        deviations = forecasts - self._pmf @ forecasts
-        size = float(np.abs(deviations[self._pmf > 0]).max())
-        if not np.ptp(forecasts[self._pmf > 0]):
+    def _slope(self, forecasts: Array, variance: float) -> float:
+        """κ₃ / κ₂ of a mean of k independent episodes, whose skewness is one row's over √k."""
+        present = self._pmf > 0
+        pmf, values = self._pmf[present], forecasts[present]
+        if not (size := float(np.ptp(values))):
             return 0.0
-        deviations = np.where(self._pmf > 0, deviations / size, 0.0)
-        return float(self._pmf @ deviations**3 / (self._pmf @ deviations**2) ** 2) / size
+        deviations = (values - pmf @ values) / size
+        of_a_row = float(pmf @ deviations**2)
+        inverse_count = min(variance / size / size / of_a_row, self._most_kept)
+        return float(pmf @ deviations**3) / of_a_row**1.5 * math.sqrt(inverse_count * variance)
 
     def _unseen_episode(self, chances: Array, value: float) -> float:
         """What one more spell of inputs, worse than any in the record, would add to an event's probability."""
@@ -100,6 +111,11 @@ class RecordScatter:
         tells = lesser > highest**2 and np.ptp(chances) > 0
         height = highest**2 / lesser if tells else 1.0
         return float(np.clip(height - value, 0, 1 - 2 * value)) * length / rows
+
+    @property
+    def _most_kept(self) -> float:
+        """The largest share of one row's variance that their mean can have."""
+        return MEMORY_SLACK * self.series.memory / len(self.series.cells)
 
     @cached_property
     def _counts(self) -> IntArray:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Protocol, Self
 
-from inner_solvers.arrays import IntArray
+from inner_solvers.arrays import Array, IntArray
 
 
 class Series(Protocol):
@@ -52,6 +52,9 @@ class ModelOrigin:
     mean_on_grid: Sequence[float]
     measured: Any = field(default=None, compare=False, repr=False)  # a series' values, which no file keeps
     record: Series | None = field(default=None, compare=False, repr=False)  # nor its cells
+    is_rounded: bool = field(default=False, compare=False, repr=False)  # whether those values were
+    # Of a family: for each input, the masses of the parts of its bins.
+    within_bins: Sequence[Array] = field(default=(), compare=False, repr=False)
 
     def as_entry(self) -> dict[str, Any]:
         """Its entry in `study.sources`, where a series' counts stand among the other keys."""
@@ -68,7 +71,7 @@ class ModelOrigin:
     @classmethod
     def from_entry(cls, entry: Mapping[str, Any]) -> Self:
         series = SeriesRows(**_fields_in(entry, SeriesRows)) if "rows" in entry else None
-        return cls(**_fields_in({**entry, "series": series, "measured": None, "record": None}, cls))
+        return cls(**_fields_in({**entry, "series": series}, cls))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,5 +134,5 @@ class Provenance(Mapping[str, Any]):
 
 
 def _fields_in(entry: Mapping[str, Any], record: type) -> dict[str, Any]:
-    """The values of `record`'s fields. Keys that a later drstrat has added are passed over."""
-    return {field.name: entry[field.name] for field in fields(record)}
+    """The values of the fields that a file keeps. Keys that a later drstrat has added are passed over."""
+    return {field.name: entry[field.name] for field in fields(record) if field.compare}

@@ -12,6 +12,7 @@ from drstrat.helpers import checks
 from drstrat.helpers.notes import Kind, Note
 from drstrat.result import Finding, Outcome, Result
 from drstrat.results.error_shares import error_shares
+from drstrat.results.grid_error import grid_error
 
 FAILURES = ("unknown", "random")
 TAKEN_AS_RANDOM = Note(
@@ -39,6 +40,9 @@ def with_headlines(result: Result, failures: str = "unknown") -> Result:
     replicates = [replace(each, estimates=list(map(headline, each.estimates))) for each in result.replicates]
     replicates = [_with(each, *error_shares(each, outputs)) for each in replicates]
     result = replace(result, replicates=replicates)
+    if replicates:
+        replicates = [_with(replicates[0], *grid_error(result)), *replicates[1:]]
+        result = replace(result, replicates=replicates)
     added = [note for note in replicates[0].notes if note not in known] if replicates else []
     notes = [*_failure_notes(result.estimates, failures), *_raw_value_notes(result.estimates)]
     return replace(result, notes=list(dict.fromkeys([*result.notes, *added, *notes])))

@@ -52,8 +52,7 @@ class DiscreteReuse:
             problem = as_planned(self.problem, allocation)
         estimator = StratifiedEstimator(problem, allocation.runs, allocation.reference, fitted=fitted)
         outcome = estimator.outcome(points, outputs)
-        if not fitted:  # moments that were fitted to these runs would hide their errors
-            outcome = with_series_errors(outcome, self.problem, allocation, stage.runs, outputs)
+        outcome = with_series_errors(outcome, self.problem, allocation, stage.runs, outputs, fitted=fitted)
         return outcome, estimator.weights(points[~np.isnan(outputs)])
 
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,13 +31,16 @@ def asked_problem(
     """`planned` with the question's input models, or itself if they are its own; and notes on them."""
     given = question.problem
     models = question.models
+    origins = Provenance()
     if models is None and given:
-        models = models_of(given, planned)
+        models, origins = models_of(given, planned), given.findings
     problem = planned if models is None else with_models(planned, models)
     if problem is planned:
+        if origins.records and not planned.findings.records:  # no file keeps a series, and here it is again
+            planned.findings = replace(planned.findings, sources=origins.sources)
         return planned, []
     problem = restrict_to_reachable(problem, [stage.allocation for stage in stages if stage.allocation])
-    problem.findings = given.findings if given else Provenance()
+    problem.findings = origins
     notes = unplanned_model_notes(problem, planned, stages, variances)
     if given:  # its own simulator made none of these runs
         notes += [note for note in given.notes if kind_of(note) is not Kind.STAND_IN]

@@ -102,7 +102,7 @@ def _weighing_of_models(planned: Planned) -> Weighing | None:
 def _with_record_errors(
     found: Answer, task: Task, planned: Planned, views: Mapping[str, SiteView], drawn: Sample
 ) -> Answer:
-    """Under each model that is one of the study's own records."""
+    """Under each model that is a binned series, or one of the study's own records."""
     if weighing := _weighing_of_models(planned):
         population = weighing.of_records(
             {name: each.planned_as for name, each in views.items()}, task.input_names
@@ -110,7 +110,7 @@ def _with_record_errors(
         task = replace(
             task, population=population, models={name: task.models[name] for name in population.models}
         )
-    elif task.models is not planned.problem.task().models:
+    elif not task.records and task.models is not planned.problem.task().models:
         return found
     return with_record_errors(task, found, drawn)
 

@@ -24,6 +24,7 @@ from drstrat.tables.frames import TableSource, is_same_source
 from inner_solvers.arrays import Array
 
 MOST_NEIGHBOURS = 1000  # a batch holds this many row numbers for each run
+REPLAYS = "The simulator is a stand-in: it replays"  # how its note begins
 
 
 @runtime_checkable
@@ -59,7 +60,7 @@ class Replay(Simulator):
         [10.0, 20.0]
     """
 
-    stand_in: str | None = "The simulator is a stand-in: it replays stored runs."
+    stand_in: str | None = f"{REPLAYS} stored runs."
 
     def __init__(
         self,
@@ -125,7 +126,7 @@ class Replay(Simulator):
         ready._digest = hashlib.sha256(b"".join(each.tobytes() for each in arrays)).hexdigest()
         ready.stand_in = " ".join(
             [
-                f"The simulator is a stand-in: it replays runs from {stored.name}, "
+                f"{REPLAYS} runs from {stored.name}, "
                 "so the estimates and their errors describe that table alone.",
                 *ready._draws.notes,
                 *stored.notes,

@@ -15,6 +15,7 @@ from scipy import signal, stats
 from scipy.special import ndtr, ndtri
 
 import drstrat
+from inner_solvers.arrays import Array
 from tests.dr_strat.adaptive.cases import Plane
 
 SPEED = stats.weibull_min(2, scale=9)
@@ -30,17 +31,17 @@ OUTPUTS = {
 QUICK = {"forecaster": Plane(), "batches": 3, "outer": drstrat.CuttingPlane()}
 
 
-def center(speed):
+def center(speed: Array) -> Array:
     return 1 + 0.2 * speed + 0.005 * speed**2
 
 
-def speeds(rows, correlation, rng):
+def speeds(rows: int, correlation: float, rng: np.random.Generator) -> Array:
     shocks = rng.normal(size=rows)
     shocks[1:] *= np.sqrt(1 - correlation**2)
     return SPEED.ppf(ndtr(signal.lfilter([1], [1, -correlation], shocks)))
 
 
-def truth(quantity, is_binned):
+def truth(quantity: str, is_binned: bool) -> float:
     """By quadrature. A binned study's truth is that on its grid."""
     edges = np.linspace(0, 40, 41 if is_binned else 8001)
     masses, centers = np.diff(SPEED.cdf(edges)), center((edges[1:] + edges[:-1]) / 2)
@@ -54,7 +55,7 @@ def truth(quantity, is_binned):
     return masses @ ndtr((centers - OUTPUTS[quantity]["above"]) / NOISE)
 
 
-def study(route, quantity, record, seed):
+def study(route: str, quantity: str, record: Array, seed: int) -> drstrat.Estimate:
     models = {"mast": {"path": pd.DataFrame({"speed": record})}}
     simulator = drstrat.Formula(lambda x, noise: center(x[:, 0]) + NOISE * ndtri(noise))
     if route.startswith("continuous"):
@@ -70,7 +71,7 @@ def study(route, quantity, record, seed):
     return drstrat.run(problem, backend, budget=BUDGET, seed=seed).estimates[0]
 
 
-def measure(route, quantity, rows, correlation, count):
+def measure(route: str, quantity: str, rows: int, correlation: float, count: int) -> None:
     rng = np.random.default_rng([rows, int(10 * correlation)])
     found = [study(route, quantity, speeds(rows, correlation, rng), seed) for seed in range(count)]
     true = truth(quantity, not route.startswith("continuous"))

@@ -1,6 +1,6 @@
 """A population from the keys `inputs`, `models` and `rows` of a continuous problem."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,8 @@ from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.families import is_derived
 from drstrat.problems.laws.marginals import is_a_law
 from drstrat.problems.model_reading.parameter_table import read_parameter_table
-from drstrat.problems.model_reading.tables import Layout, read_records, read_rows
+from drstrat.problems.model_reading.records import read_records
+from drstrat.problems.model_reading.tables import Layout, read_rows
 from drstrat.problems.model_reading.unused import has_own_dependence, unused_notes
 from drstrat.problems.models.checking import check_population
 from drstrat.problems.models.family import LawFamily, parameters_of
@@ -51,12 +52,16 @@ def read_population(inputs: Any, correlation: Any, copula: Any, models: Any, row
     notes += unused_notes(inputs, correlation, copula, with_laws.values())
     layout = _layout(found, inputs)
     population = Population(models={}, names=layout.names, types=layout.types, derived=layout.derived)
+    of_records: list[tuple[str, str]] = []
     if rows is not None:
         population = read_rows(rows, layout, weighted, needs_density=bool(found))
     elif records:
-        population = read_records(records, layout)
+        population, of_records = read_records(records, layout)
     found |= population.models
-    ordered = {name: replace(found[name], radius=_radius(name, each)) for name, each in stated.items()}
+    keys = [(name, key) for key in stated for name in [n for n, own in of_records if own == key] or [key]]
+    if of_records:  # a split makes further names
+        _check_names([name for name, _ in keys])
+    ordered = {name: replace(found[name], radius=_radius(key, stated[key])) for name, key in keys}
     population = replace(population, models=ordered, notes=[*dict.fromkeys(notes), *population.notes])
     return replace(population, notes=[*population.notes, *check_population(population)])
 
@@ -68,19 +73,23 @@ def _each_model(models: Any) -> Iterator[tuple[str, dict[str, Any]]]:
         return
     if not isinstance(models, Mapping) or not any(each is not None for each in models.values()):
         raise DrstratError(f"{KEY} is {models!r}. Give each input model a name, as in {EXAMPLE}.")
-    seen: set[str] = set()
+    names: list[str] = []
     for key, given in models.items():
         if given is None:
             continue
         settings = _as_settings(f"{KEY}.{key}", given)
         parts = read_parameter_table(str(key), settings) if "table" in settings else {str(key): settings}
-        for name, own in parts.items():
-            if name in seen or ":" in name or not name:
-                raise DrstratError(
-                    f"An input model is named {name!r}. Give each its own name, with no colon."
-                )
-            seen.add(name)
-            yield name, own
+        names += parts
+        yield from parts.items()
+    _check_names(names)
+
+
+def _check_names(names: Sequence[str]) -> None:
+    seen: set[str] = set()
+    for name in names:
+        if name in seen or ":" in name or not name:
+            raise DrstratError(f"An input model is named {name!r}. Give each its own name, with no colon.")
+        seen.add(name)
     if len(seen) > MOST_MODELS:
         raise DrstratError(
             f"There are {len(seen):,} input models, and the limit is {MOST_MODELS}. Merge some."

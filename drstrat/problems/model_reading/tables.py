@@ -1,6 +1,5 @@
-"""The tables behind input models: measured records, and the rows that can be run."""
+"""The inputs in a table, and the input models on the rows that can be run."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,11 +8,12 @@ import numpy as np
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
 from drstrat.helpers.formulas import CONSTANTS, FUNCTIONS, evaluate_formula, names_in
-from drstrat.helpers.input_types import REAL, InputType, InputTypes, unless_all_real
-from drstrat.helpers.notes import Kind, Note
+from drstrat.helpers.input_types import REAL, InputTypes, unless_all_real
 from drstrat.problems.models.model import InputModel
 from drstrat.problems.models.population import Population
+from drstrat.problems.study.series import scales_of
 from drstrat.problems.study.settings import section
+from drstrat.problems.study.timeline import timeline_columns
 from drstrat.simulators.stored import named_columns, typed_columns
 from drstrat.tables import Table, read_table
 from drstrat.tables.frames import as_source
@@ -47,38 +47,6 @@ class Read(NamedTuple):
     notes: list[str]
 
 
-def read_records(records: Mapping[str, Mapping[str, Any]], layout: Layout) -> Population:
-    """One table of them all, in which each record's model weighs its own rows alike."""
-    parts, notes = [], []
-    is_named = bool(layout.names)
-    for name, given in records.items():
-        what = f"problem.models.{name}"
-        parts.append(_read(what, section(what, given, ["path"], [*READING, "radius"]), layout))
-        layout = layout._replace(names=parts[-1].layout.names)
-        _refuse_unknown_labels(parts[-1], given.get("missing", ()))
-        notes += parts[-1].notes
-        table = parts[-1].table
-        if not is_named and "columns" not in given and len(table.columns) > len(layout.names):
-            notes.append(
-                f"Of {table.path}, only the first record's inputs were read: {', '.join(layout.names)}."
-            )
-    stride = math.ceil(sum(len(each.inputs) for each in parts) / MOST_ROWS)
-    if stride > 1:
-        text = f"The records have more than {MOST_ROWS:,} rows in all, so one row in {stride} was kept."
-        notes.append(Note(f"{text} The estimates are for those rows.", Kind.WARNING))
-    tables, types = _with_common_labels(parts)
-    models, start = {}, 0
-    for name, each in zip(records, parts, strict=True):
-        times = each.places[::stride]
-        rows = start + np.arange(len(times))
-        models[name] = InputModel(rows=rows, weights=np.full(len(rows), 1 / len(rows)), times=times)
-        start += len(rows)
-    inputs = np.vstack([each[::stride] for each in tables])
-    return Population(
-        models=models, names=layout.names, types=types, derived=layout.derived, table=inputs, notes=notes
-    )
-
-
 def read_rows(
     given: Any, layout: Layout, weighted: Mapping[str, Mapping[str, Any]], *, needs_density: bool
 ) -> Population:
@@ -96,7 +64,7 @@ def read_rows(
     is_a_column = isinstance(density, str)
     if density is not None and not is_a_column:
         checks.positive("problem.rows.density", density)
-    read = _read("problem.rows", settings, layout, of_models + [str(density)] * is_a_column)
+    read = read_inputs("problem.rows", settings, layout, of_models + [str(density)] * is_a_column)
     count = len(read.inputs)
     if count > MOST_ROWS:
         raise DrstratError(f"problem.rows has {count:,} rows, and takes {MOST_ROWS:,}. Thin it at random.")
@@ -135,12 +103,18 @@ def table_at(what: str, key: str, settings: Mapping[str, Any], **usual: Any) -> 
     return read_table(as_source(f"{what}.{key}", settings[key]), **(usual | dict(options)))
 
 
-def _read(what: str, settings: Mapping[str, Any], layout: Layout, further: Sequence[str] = ()) -> Read:
+def read_inputs(what: str, settings: Mapping[str, Any], layout: Layout, further: Sequence[str] = ()) -> Read:
     """The complete rows of a table, with the derived inputs worked out."""
     measured = [name for name in layout.names if name not in layout.formulas]
     columns = _columns(what, settings.get("columns"), measured)
     table = table_at(what, "path", settings, expect=[*columns.values(), *further])
-    columns = columns or dict(named_columns(table.columns))
+    notes = []
+    if not columns:
+        of_time = timeline_columns(settings, table)
+        columns = dict(named_columns([each for each in table.columns if each not in of_time]))
+        notes += [f"Of {table.path}, the inputs are all the columns but {', '.join(of_time)}."] * bool(
+            of_time
+        )
     names = layout.names or tuple(columns)
     kinds = dict(zip(names, layout.types or [REAL] * len(names), strict=True))
     known = [kinds[name] for name in columns] if layout.is_typed else []
@@ -153,14 +127,21 @@ def _read(what: str, settings: Mapping[str, Any], layout: Layout, further: Seque
         -1, len(values)
     )
     kinds |= dict(zip(columns, types, strict=True))
-    by_name = dict(zip(columns, values.T, strict=True))
+    scales = scales_of(what, settings, list(columns))
+    if unscalable := [
+        name for name, scale in zip(columns, scales, strict=True) if scale != 1 and kinds[name] != REAL
+    ]:
+        raise DrstratError(
+            f"{what}.scale is for {unscalable[0]} too, which is a label or a count. Give it 1."
+        )
+    by_name = dict(zip(columns, (values * scales).T, strict=True))
     for name, text in layout.formulas.items():
         by_name[name] = _derived(table, name, text, by_name)
     inputs = np.column_stack([by_name[name] for name in names])
     places = np.flatnonzero(np.isfinite(np.hstack([inputs, others.T])).all(axis=1))
     if len(places) < LEAST_ROWS:
         raise DrstratError(f"{table.path} has {len(places)} complete rows. Check {what}.columns and missing.")
-    notes = list(table.notes)
+    notes += table.notes
     if dropped := len(inputs) - len(places):
         notes.append(
             f"{dropped:,} rows of {table.path} lack a value, or have an unknown label, and were dropped."
@@ -186,20 +167,6 @@ def _derived(table: Table, name: str, text: str, columns: Mapping[str, Array]) -
     return values
 
 
-def _refuse_unknown_labels(read: Read, missing: Any) -> None:
-    """To drop such rows would change what the record says."""
-    dropped = np.setdiff1d(np.arange(len(read.table)), read.places)
-    for name, kind in zip(read.layout.names, read.layout.types, strict=True):
-        if kind.labels and len(dropped):
-            cells = read.table.categories(read.columns[name], missing)
-            places, _ = typed_columns(read.table, [(name, read.columns[name])], missing, (), [kind])
-            if unknown := [row for row in dropped if cells[row] is not None and np.isnan(places[row, 0])]:
-                raise DrstratError(
-                    f"{read.table.path}, line {read.table.lines[unknown[0]]}: {name} is {cells[unknown[0]]!r}, which "
-                    f"no law has. Add it to the categories of {name} with a chance of 0, or list it under missing."
-                )
-
-
 def _columns(what: str, given: Any, measured: Sequence[str]) -> dict[str, str]:
     """The column of each input that is not derived. A list goes by their names, or else by their order."""
     if given is None:
@@ -216,22 +183,6 @@ def _columns(what: str, given: Any, measured: Sequence[str]) -> dict[str, str]:
         f"{what}.columns is {given!r}, and the inputs are {', '.join(measured)}. Give a column for each, as in "
         f"{{{measured[0]}: COLUMN}}."
     )
-
-
-def _with_common_labels(parts: Sequence[Read]) -> tuple[list[Array], InputTypes]:
-    """The records' inputs, with each label under one number in them all."""
-    tables, types = [each.inputs.copy() for each in parts], []
-    for column, kinds in enumerate(zip(*(each.layout.types for each in parts), strict=True)):
-        labels = tuple(dict.fromkeys(label for kind in kinds for label in kind.labels))
-        if labels and not all(kind.labels for kind in kinds):
-            raise DrstratError(
-                f"{parts[0].layout.names[column]} is text in one record, and a number in another."
-            )
-        for table, kind in zip(tables, kinds, strict=True):
-            if labels:
-                table[:, column] = [labels.index(each) for each in kind.values(table[:, column])]
-        types.append(InputType(is_integer=all(kind.is_integer for kind in kinds), labels=labels))
-    return tables, unless_all_real(types)
 
 
 def _refuse_unless(is_right: np.ndarray, read: Read, rule: str) -> None:

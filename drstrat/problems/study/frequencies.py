@@ -93,7 +93,7 @@ def from_tab(what: str, given: Mapping[str, Any], grid: Grid, notes: list[str]) 
             f"{what} is a WAsP table, of speed and direction, and the inputs are {grid}. "
             "Make speed the first input; a second must be the direction, over at most 360 degrees."
         )
-    scales = scales_of(what, settings, grid)
+    scales = scales_of(what, settings, grid.names)
     if (scales[1:] != 1).any():
         raise DrstratError(f"{what}.scale would stretch the directions. Scale only {grid.names[0]}.")
     encoding = section(f"{what}.read", settings.get("read", {}), (), ["encoding"]).get("encoding")

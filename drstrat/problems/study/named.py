@@ -14,10 +14,10 @@ from drstrat.problems.laws.remarks import remarks_on
 from drstrat.problems.study.grid import SLACK, Axis, Grid
 from drstrat.problems.study.settings import for_each_input, section
 from drstrat.problems.study.source import Source
+from drstrat.problems.study.within_bins import parts_of
 from inner_solvers.arrays import Array
 
 MOST_MASS = 1.01  # a whole turn may be typed as 6.3
-FINER = 32  # parts of a bin, in which a law's atoms are placed to find its mean within the range
 NOTED_SHIFT = 0.1  # of a bin
 
 
@@ -49,6 +49,9 @@ def from_family(what: str, given: Mapping[str, Any], grid: Grid, notes: list[str
         weights=reduce(np.multiply.outer, masses).ravel(),
         total=1.0,
         mean=[float(law.mean()) for law in laws],
+        within_bins=[
+            _shared_masses(law, axis, parts_of(axis)) for law, axis in zip(laws, grid.axes, strict=True)
+        ],
     )
 
 
@@ -70,16 +73,21 @@ def _checked_masses(what: str, law: Any, axis: Axis) -> Array:
             f"{what} gives {axis.name} labels, which have no place on a grid. Give numbers, or move it to "
             "problem.other_inputs."
         )
-    masses = _masses(law, axis)
+    masses = _shared_masses(law, axis, axis)
     if masses.sum() > MOST_MASS:
         raise DrstratError(
             f"{what} is a law on a circle, and {axis.name} goes round it {masses.sum():.3g} times. "
             "For degrees, give it scale: 57.29578."
         )
+    return masses
+
+
+def _shared_masses(law: Any, axis: Axis, bins: Axis) -> Array:
+    """In `bins`, which are those of `axis` or their parts."""
     if axis.is_count and not axis.is_off_center and hasattr(law, "pmf"):
         # A count on an edge is as near to one run as to the next, so the two share it.
-        masses = (masses + _masses(law, axis, side=1)) / 2
-    return masses
+        return (_masses(law, bins) + _masses(law, bins, side=1)) / 2
+    return _masses(law, bins)
 
 
 def _masses(law: Any, axis: Axis, side: int = -1) -> Array:
@@ -98,7 +106,7 @@ def _shift(what: str, law: Any, axis: Axis, masses: Array) -> list[str]:
     is_exact = axis.is_count and axis.step == 1 and type_of(law).is_integer
     if not hasattr(law, "pmf") or is_exact or not masses.any():
         return []
-    fine = Axis(axis.name, axis.low, axis.high, FINER * axis.bins)
+    fine = parts_of(axis)
     before = np.average(fine.centers, weights=_masses(law, fine))
     shift = np.average(axis.centers, weights=masses) - before
     if abs(shift) <= NOTED_SHIFT * axis.step:

@@ -123,7 +123,9 @@ class ConditionalLaws(OtherInputsOfAStudy):
         # Every cell is tried at its medians, and a few elsewhere, so that a bad law is refused before any run.
         trials = trial_chances(len(self._random)).T
         cells = np.r_[np.arange(grid.size), np.arange(len(trials)) * grid.size // len(trials)]
-        self.types = self._drawn(cells, np.vstack([np.full((grid.size, len(self._random)), 0.5), trials]))[1]
+        self.types = self._drawn(
+            grid.support[cells], np.vstack([np.full((grid.size, len(self._random)), 0.5), trials])
+        )[1]
         every = [*grid.names, *self.names]
         if notes := [note for name, law in self.laws.items() for note in remarks_on(name, law, every)]:
             self.notes = notes
@@ -144,20 +146,28 @@ class ConditionalLaws(OtherInputsOfAStudy):
 
     def at(self, cells: IntArray, unit: Array) -> Array:
         """All the inputs, with each random other one at the chance `unit` of its law."""
-        inputs, _ = self._drawn(cells, unit)
+        return self.beside(self._support[cells], unit)
+
+    @property
+    def random_count(self) -> int:
+        return len(self._random)
+
+    def beside(self, uncertain: Array, unit: Array) -> Array:
+        """The same, at any values of the uncertain inputs."""
+        inputs, _ = self._drawn(uncertain, unit)
         for name, kind, values in zip(self.names, self.types, inputs.T[len(self._uncertain) :], strict=True):
             check_whole(f"{KEY}.{name}", kind, values)
         return inputs
 
-    def _drawn(self, cells: IntArray, unit: Array) -> tuple[Array, InputTypes]:
+    def _drawn(self, uncertain: Array, unit: Array) -> tuple[Array, InputTypes]:
         """The inputs, and the types that the other ones have in these rows."""
-        inputs = dict(zip(self._uncertain, self._support[cells].T, strict=True))
+        inputs = dict(zip(self._uncertain, uncertain.T, strict=True))
         typed: dict[str, Array] = dict(inputs)  # a function of a category gets its labels
         chances = dict(zip(self._random, np.clip(unit, EDGE, 1 - EDGE).T, strict=True))
         types: list[InputType] = []
         for name in self.names:
             law = self._law(name, typed)
-            values = np.asarray(law.ppf(chances.get(name, np.full(len(cells), 0.5))), dtype=np.float64)
+            values = np.asarray(law.ppf(chances.get(name, np.full(len(uncertain), 0.5))), dtype=np.float64)
             if not np.isfinite(values).all():
                 row = np.isfinite(values).argmin()
                 where = ", ".join(f"{other} = {column[row]:g}" for other, column in inputs.items())

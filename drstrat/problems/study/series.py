@@ -7,7 +7,6 @@ import numpy as np
 
 from drstrat.errors import DrstratError, FileError
 from drstrat.helpers import checks
-from drstrat.problems.discrete import MOST_MODELS
 from drstrat.problems.provenance import SeriesRows
 from drstrat.problems.study.bootstrap import Record
 from drstrat.problems.study.grid import Grid
@@ -15,15 +14,14 @@ from drstrat.problems.study.matrix import refuse_a_matrix
 from drstrat.problems.study.rounding import dithered, intervals, rounding_step, shared_out
 from drstrat.problems.study.settings import for_each_input, is_list, section
 from drstrat.problems.study.source import Source
+from drstrat.problems.study.timeline import read_timeline
 from drstrat.tables import Table, read_table
 from drstrat.tables.frames import as_source
 from drstrat.tables.options import READ_OPTIONS
-from inner_solvers.arrays import Array, IntArray
+from inner_solvers.arrays import Array
 
 NOTED_SHIFT = 0.02  # of a bin, beyond what chance does
 ALWAYS_NOTED = 0.1
-MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-SEASONS = ("DJF", "MAM", "JJA", "SON")  # by their months, which hold in both hemispheres
 
 
 def from_series(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str, Source]:
@@ -39,9 +37,7 @@ def from_series(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str
     )
     values *= scales
     origin = described(table.path, columns, scales)
-    times = _times(table, settings, notes)
-    labels, parts = _parts(f"{what}.split", settings.get("split"), table, times, _words(marks), notes)
-    order, clock = _time_order(table, times, notes)
+    timeline = read_timeline(what, settings, table, _words(marks), notes)
     present = np.asarray(~np.isnan(values).any(axis=1))
     steps = _rounding_steps(what, settings, values[present], scales, grid)
     lows, highs = intervals(values, steps) if present.any() else (values, values)
@@ -53,11 +49,9 @@ def from_series(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str
         for column, step, scale in zip(columns, steps, scales, strict=True)
         if step
     ]
-    if times is not None and not settings.get("split"):
-        _note_repeats(table, clock[order], notes)
+    notes += timeline.notes_on_repeats(table)
     sources = {}
-    for part, label in enumerate(labels):
-        rows = order[parts[order] == part]
+    for label, rows in timeline.each_part():
         whole = rows[present[rows]]
         valid = values[whole]
         kept = rows[cells[rows] >= 0]
@@ -88,7 +82,7 @@ def from_series(what: str, given: Any, grid: Grid, notes: list[str]) -> dict[str
                 least=valid.min(axis=0).tolist(),
                 greatest=valid.max(axis=0).tolist(),
             ),
-            record=Record(cells[kept], clock[kept], grid),
+            record=Record(cells[kept], timeline.clock[kept], grid),
         )
     notes += table.notes
     return sources
@@ -129,7 +123,7 @@ def read_columns(
     """The table, with the column and the scale of each input. A column defaults to the input's name."""
     named = for_each_input(f"{what}.column", settings.get("column"), grid.names, "")
     columns = [str(column) or name for column, name in zip(named, grid.names, strict=True)]
-    scales = scales_of(what, settings, grid)
+    scales = scales_of(what, settings, grid.names)
     read = settings.get("read", {})
     if not isinstance(read, Mapping):
         raise DrstratError(f"{what}.read is {read!r}. Write it as a mapping, such as {{header_line: 3}}.")
@@ -142,8 +136,8 @@ def read_columns(
     )
 
 
-def scales_of(what: str, settings: Mapping[str, Any], grid: Grid) -> Array:
-    scales = for_each_input(f"{what}.scale", settings.get("scale"), grid.names, 1.0)
+def scales_of(what: str, settings: Mapping[str, Any], names: Sequence[str]) -> Array:
+    scales = for_each_input(f"{what}.scale", settings.get("scale"), names, 1.0)
     return np.array([checks.positive(f"{what}.scale", scale) for scale in scales])
 
 
@@ -168,72 +162,3 @@ def _marks(what: str, given: Any, names: Sequence[str]) -> list[list[float | str
 def _words(marks: Sequence[Sequence[float | str]]) -> list[str]:
     """The marks that also hold for the column of a split. A number does not: 99 may be no speed and yet a site."""
     return [mark for own in marks for mark in own if isinstance(mark, str)]
-
-
-def _times(table: Table, settings: Mapping[str, Any], notes: list[str]) -> np.ndarray | None:
-    """None where the rows' own order must serve as the time."""
-    stated = settings.get("time")
-    column = table.date_column if stated is None else stated
-    if not column:
-        return None
-    by_date = settings.get("split") in ("month", "season")
-    try:
-        return table.dates(str(column), allow_missing=by_date)
-    except FileError as error:
-        if stated or by_date:
-            raise
-        notes.append(
-            f"The rows are taken as evenly spaced in time, since their dates cannot be used. {error}"
-        )
-        return None
-
-
-def _parts(
-    what: str, split: Any, table: Table, times: np.ndarray | None, missing: Sequence[str], notes: list[str]
-) -> tuple[list[str], IntArray]:
-    """The labels, and the index of each row's label (-1 for none)."""
-    if split is None:
-        return [""], np.zeros(len(table), dtype=np.int64)
-    if split in ("month", "season") and times is not None:
-        months = times.astype("datetime64[M]").astype(np.int64) % 12
-        seasons = (months + 1) % 12 // 3  # December opens the first
-        names: Sequence[str] = MONTHS if split == "month" else SEASONS
-        codes = np.where(np.isnat(times), -1, months if split == "month" else seasons)
-    elif split in ("month", "season") and not table.has(split):
-        raise FileError(
-            f"{what} is {split}, and {table.path} shows no dates. Name their column with time: NAME."
-        )
-    else:
-        column = section(what, split, ["column"])["column"] if isinstance(split, Mapping) else split
-        labelled = zip(table.labels(str(column)), table.categories(str(column), missing), strict=True)
-        spellings: dict[str | bool | None, str] = {None: ""}  # so that TRUE and true are one part
-        cells = [spellings.setdefault(category, label) for label, category in labelled]
-        names = [label for label in dict.fromkeys(cells) if label]
-        if len(names) > MOST_MODELS:
-            raise FileError(
-                f"{what}: {table.path} has {len(names):,} different values of {column}, and the limit is "
-                f"{MOST_MODELS} input models. Split by a column of labels, or by month or season."
-            )
-        numbers = {label: k for k, label in enumerate(names)}
-        codes = np.array([numbers.get(cell, -1) for cell in cells])
-    seen = np.unique(codes[codes >= 0])
-    if not len(seen):
-        raise FileError(f"{what}: no row of {table.path} has a value to split by. Choose another column.")
-    if unplaced := int((codes < 0).sum()):
-        notes.append(f"{table.path}: {unplaced:,} rows have no value to split by, and were dropped.")
-    return [names[code] for code in seen], np.where(codes < 0, -1, np.searchsorted(seen, codes))
-
-
-def _time_order(table: Table, times: np.ndarray | None, notes: list[str]) -> tuple[IntArray, IntArray]:
-    """The rows from first to last, and each row's time as a whole number."""
-    if times is None:
-        return np.arange(len(table)), np.arange(len(table))
-    clock = times.astype(np.int64)
-    if (np.diff(clock[~np.isnat(times)]) < 0).any():
-        notes.append(f"{table.path} is not in time order. Its rows were sorted by their dates.")
-    return np.argsort(clock, kind="stable"), clock
-
-
-def _note_repeats(table: Table, clock: IntArray, notes: list[str]) -> None:
-    if repeats := int((np.diff(clock) == 0).sum()):
-        notes.append(f"{table.path}: rows that repeat an earlier row's time were kept ({repeats:,} of them).")

@@ -1,5 +1,6 @@
 """One input model on the grid, with the account of where it came from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,7 @@ class Source:
     record: Record | None = None  # what can be resampled
     measured: Array | None = None  # a series' values, (rows, inputs)
     is_rounded: bool = False
+    within_bins: Sequence[Array] = ()  # a family's masses on the parts of each input's bins
 
     @property
     def share_cut(self) -> float:
@@ -48,6 +50,8 @@ class Source:
             share_cut=self.share_cut,
             measured=self.measured,
             record=self.record,
+            is_rounded=self.is_rounded,
+            within_bins=self.within_bins,
             mean_on_grid=np.average(grid.support, axis=0, weights=self.weights).tolist(),
         )
 
