@@ -162,7 +162,8 @@ class AdaptiveDRStrat(Backend[Served]):
             head_start=runs if task.stated else len(task.pilot[1]) if task.pilot else 0,
             draw=self._draw,
         )
-        study = Study(task, chooser, adversary, problem.cell_tags, runs, self.batches, progress)
+        is_absolute = min_max.balance in (None, "absolute")
+        study = Study(task, chooser, adversary, problem.cell_tags, runs, self.batches, progress, is_absolute)
         if self.learn_from == "uncertain" and not task.has_cells:
             notes.append(NO_UNCERTAIN_INPUTS)
         return Plan(

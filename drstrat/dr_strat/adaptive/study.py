@@ -9,10 +9,13 @@ import numpy as np
 from drstrat.backend import Progress, Steps
 from drstrat.dr_strat.adaptive.adversary import Adversary
 from drstrat.dr_strat.adaptive.chooser import Chooser
+from drstrat.dr_strat.adaptive.losses import losses_to_crude
 from drstrat.dr_strat.adaptive.report import finished_outcome
 from drstrat.dr_strat.adaptive.schedule import FixedBudget, Schedule, batch_sizes
+from drstrat.dr_strat.balance import losses_note
 from drstrat.errors import DrstratError
-from drstrat.estimation.answers import outcome_of, planned_answers
+from drstrat.estimation.answers import Answer, outcome_of, planned_answers
+from drstrat.estimation.records import with_record_errors
 from drstrat.estimation.sample import DrawnBatch, Sample
 from drstrat.estimation.views import Views
 from drstrat.memory import offer_interim, settle
@@ -31,6 +34,7 @@ class Study:
     budget: int
     batches: int | None
     progress: Progress
+    is_absolute: bool = False  # whether its balance may starve an input model
 
     def steps(self, earlier: Outcome | None, rng: np.random.Generator) -> Steps:
         """`earlier` is the outcome of the stages before this one, if there are any."""
@@ -44,8 +48,11 @@ class Study:
             offer_interim(partial(self._interim, sample))
         self.progress("Finding the worst case")
         views = Views.of(self.task, sample)
-        answers = planned_answers(self.task, views)
+        answers = self._answers(sample, views)
         outcome = finished_outcome(self.task, sample, views, answers)
+        if self.is_absolute:
+            starved = losses_note(losses_to_crude(self.task.models, answers))
+            outcome = replace(outcome, notes=[*outcome.notes, *starved])
         return self.adversary.judge(outcome, sample, answers, rng) if self.adversary else outcome
 
     def _sample_of(self, earlier: Outcome | None) -> Sample:
@@ -61,9 +68,13 @@ class Study:
         tags = {"batch": np.full(len(batch.runs), len(sample.batches) + 1), **self.cell_tags(batch.cells)}
         return replace(batch, runs=replace(batch.runs, tags=tags))
 
+    def _answers(self, sample: Sample, views: Views) -> list[Answer]:
+        answers = enumerate(planned_answers(self.task, views))
+        return [with_record_errors(self.task, each, sample.of_quantity(place)) for place, each in answers]
+
     def _interim(self, sample: Sample) -> Outcome:
         views = Views.of(self.task, sample)
-        outcome = outcome_of(self.task, planned_answers(self.task, views))
+        outcome = outcome_of(self.task, self._answers(sample, views))
         return replace(outcome, findings=[*outcome.findings, sample, views])
 
     def _checked(self, runs: Runs, outputs: Array) -> Array:
