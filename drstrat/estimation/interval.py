@@ -158,6 +158,8 @@ class Average:
         runs = self.runs
         if runs.record is None:
             return None
+        if runs.record.neighbours is not None:
+            return runs.record.errors_by_the_nearest_runs(self._g, self.limits)
         misses = Misses(runs.cells, runs.weights, self._errors, runs.sample.joined("unsure"))
         forecasts = self.cell_means - runs.cell_sums(runs.weights * self._errors)
         unknown = runs.batch_weights @ [each.offsets[0] for each in runs.constant_controls(1.0)]

@@ -41,6 +41,16 @@ class RecordScatter:
 
     series: Series
     cell_count: int
+    # If each row's cell is its nearest run, as for a record that no forecast saw: each run's nearest other runs.
+    neighbours: IntArray | None = None
+
+    def errors_by_the_nearest_runs(self, g: Array, limits: tuple[float, float]) -> Errors:
+        """A run's neighbours are its forecast. Their own noise is part of its error, and is not its own."""
+        assert self.neighbours is not None
+        forecasts, count = g[self.neighbours].mean(axis=1), self.neighbours.shape[1]
+        ones = np.ones(len(g))
+        misses = Misses(np.arange(len(g)), ones, np.nan_to_num(g - forecasts), ones * count / (count + 1))
+        return self.errors(forecasts, misses, limits)
 
     def errors(
         self, forecasts: Array, misses: Misses, limits: tuple[float, float], unknown: Array | float = 1.0

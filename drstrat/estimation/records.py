@@ -18,6 +18,8 @@ from drstrat.problems.study.bootstrap import Points, Record
 from drstrat.problems.task import Task
 from inner_solvers.arrays import Array, IntArray
 
+NEIGHBOURS = 4  # runs that forecast another
+
 
 def with_record_errors(task: Task, answer: Answer, sample: Sample) -> Answer:
     """`answer`, with `interval_with_inputs` under each model that comes from a record.
@@ -36,6 +38,32 @@ def with_record_errors(task: Task, answer: Answer, sample: Sample) -> Answer:
             continue
         readings[model] = _allowing_for(readings[model], answer.quantity.read(runs, pmf), runs.unit)
     return answer._replace(readings=readings)
+
+
+def with_new_record(answer: Answer, model: str, inputs: Array, times: IntArray) -> Answer:
+    """The same for a record that the study never forecast. Each of its rows takes the g of the nearest run.
+
+    `inputs` has NaN for what the record does not tell.
+    """
+    from scipy.spatial import KDTree
+
+    runs = answer.runs[model]
+    finished = np.flatnonzero(~np.isnan(runs.outputs))
+    of_runs = runs.sample.inputs
+    columns = np.isfinite(inputs).any(axis=0) & (np.ptp(of_runs, axis=0) > 0)
+    known = np.isfinite(inputs[:, columns]).all(axis=1)
+    if len(finished) <= NEIGHBOURS or not columns.any() or not known.any():
+        return answer
+    scales = of_runs[:, columns].std(axis=0)
+    of_runs, inputs = of_runs[:, columns] / scales, inputs[known][:, columns] / scales
+    tree = KDTree(of_runs[finished])
+    nearest = finished[tree.query(of_runs, NEIGHBOURS + 1)[1]]
+    itself_last = np.argsort(nearest == np.arange(len(nearest))[:, None], axis=1, kind="stable")
+    neighbours = np.take_along_axis(nearest, itself_last, axis=1)[:, :-1]
+    record = Record(finished[tree.query(inputs)[1]], times[known], Points(of_runs))
+    runs = runs.of(runs.sample, RecordScatter(record, len(of_runs), neighbours))
+    readings = _allowing_for(answer.readings[model], answer.quantity.read(runs, np.ones(1)), runs.unit)
+    return answer._replace(readings={**answer.readings, model: readings})
 
 
 def _allowing_for(readings: Sequence[Reading], wider: Sequence[Reading], unit: float) -> list[Reading]:

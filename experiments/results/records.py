@@ -58,6 +58,11 @@ def truth(quantity: str, is_binned: bool) -> float:
 def study(route: str, quantity: str, record: Array, seed: int) -> drstrat.Estimate:
     models = {"mast": {"path": pd.DataFrame({"speed": record})}}
     simulator = drstrat.Formula(lambda x, noise: center(x[:, 0]) + NOISE * ndtri(noise))
+    if route == "continuous_later":  # the record comes as a new site, for the runs of a wider law
+        inputs = {"speed": stats.weibull_min(1.8, scale=10)}
+        problem = drstrat.ContinuousProblem(inputs=inputs, output=OUTPUTS[quantity], simulator=simulator)
+        planned = drstrat.run(problem, drstrat.AdaptiveDRStrat(**QUICK), budget=BUDGET, seed=seed)
+        return drstrat.estimate(planned, models=models).estimates[0]
     if route.startswith("continuous"):
         problem = drstrat.ContinuousProblem(models=models, output=OUTPUTS[quantity], simulator=simulator)
     else:

@@ -172,3 +172,9 @@ def test_a_stored_study_takes_the_series_from_the_problem_that_it_is_given(route
     for rows in (4000, 1000):
         mast, _ = drstrat.estimate(tmp_path, problem=stated(route, X[:rows])).estimates
         assert of_the_record(mast) == pytest.approx(np.sqrt(19 / rows), rel=0.4)
+
+
+def test_a_record_that_comes_after_the_runs_has_its_error_too():
+    planned = drstrat.ContinuousProblem(inputs={"x": {"family": "norm", "scale": 1.3}}, simulator=LOAD)
+    site = drstrat.estimate(run("continuous", planned), models={"mast": {"path": pd.DataFrame({"x": X})}})
+    assert of_the_record(site.estimates[0]) == pytest.approx(ERROR_OF_THE_MEAN, rel=0.3)

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from drstrat.errors import DrstratError, FileError
+from drstrat.estimates import Estimate
 from drstrat.estimation.answers import Answer
 from drstrat.estimation.estimator import WeightedRuns
+from drstrat.estimation.records import with_new_record
 from drstrat.estimation.sample import Sample
+from drstrat.estimation.widening import allowing_for, errors_of_the_inputs, widened
 from drstrat.helpers.notes import Kind, Note, some_of
 from drstrat.problems.base import Problem
 from drstrat.problems.continuous import ContinuousProblem
@@ -20,7 +23,7 @@ from drstrat.results.files.weighing import Weighing, doubts_of
 from drstrat.reuse.base import Question
 from drstrat.reuse.planned import Planned
 from drstrat.reuse.sites.coverage import few_runs_notes, missed_notes, probability_allowing, titled
-from drstrat.reuse.sites.reading import asked_sites
+from drstrat.reuse.sites.reading import Site, asked_sites
 from drstrat.reuse.sites.weights import SiteView, Way, Weigher
 
 SAME_SIGNATURE = 1e-9  # relative: another CPU moves the last digits
@@ -47,6 +50,7 @@ class Sites:
     problem: Problem
     views: Mapping[str, SiteView]
     notes: Sequence[str]
+    sites: Mapping[str, Site]
 
     def judged(self, answers: Sequence[Answer]) -> tuple[list[Answer], list[str], NewSites]:
         """The answers with intervals that allow for what the runs miss, and all that there is to say of that."""
@@ -65,6 +69,10 @@ class Sites:
             | ({} if view.effective_rows is None else {"effective_rows": view.effective_rows})
             for name, view in self.views.items()
         }
+        for name in new:
+            if (site := self.sites[name]).times is not None:
+                inputs = site.points[site.masses > 0]
+                answers = [with_new_record(each, name, inputs, site.times) for each in answers]
         return [_allowing(each, missed, sizes) for each in answers], notes, NewSites(new_sites=found)
 
 
@@ -118,7 +126,7 @@ def new_sites(planned: Planned, sample: Sample, question: Question) -> Sites | N
     problem.input_types = study.input_types
     problem.model_names = None if UNNAMED in views else list(views)
     problem.sample_size = given.sample_size if given and question.models is None else None
-    return Sites(problem.asking(question.outputs), views, notes)
+    return Sites(problem.asking(question.outputs), views, notes, sites)
 
 
 def _effective_runs(runs: WeightedRuns) -> float:
@@ -137,7 +145,7 @@ def _allowing(answer: Answer, missed: Mapping[str, float], sizes: Mapping[str, f
         return answer
     changed = {
         name: [
-            each._replace(estimate=probability_allowing(each.estimate, missed.get(name, 0.0), size))
+            each._replace(estimate=_probability(each.estimate, missed.get(name, 0.0), size))
             for each in answer.readings[name]
         ]
         for name, size in sizes.items()
@@ -145,12 +153,19 @@ def _allowing(answer: Answer, missed: Mapping[str, float], sizes: Mapping[str, f
     return answer._replace(readings={**answer.readings, **changed})
 
 
+def _probability(estimate: Estimate, missed: float, size: float) -> Estimate:
+    wider = probability_allowing(estimate, missed, size)
+    return (
+        allowing_for(wider, widened(wider, errors_of_the_inputs(estimate))) if estimate.with_inputs else wider
+    )
+
+
 def _way_notes(views: Mapping[str, SiteView]) -> list[str]:
     notes: list[str] = []
     if on_cells := [titled(name) for name, view in views.items() if view.way is Way.CELLS]:
         text = (
             f"With no ratio of densities to weigh the runs by, {some_of(on_cells)} had to be read on cells. Such an "
-            "estimate is not unbiased, and its interval leaves out the error of the cells and of any record."
+            "estimate is not unbiased, and its interval leaves out the error of the cells."
         )
         notes.append(Note(text, Kind.WARNING))
     if by_ratio := [titled(name) for name, view in views.items() if view.way is Way.RATIO]:

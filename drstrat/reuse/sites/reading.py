@@ -20,7 +20,7 @@ from drstrat.problems.task import UNNAMED
 from drstrat.reuse.base import Question
 from drstrat.reuse.sites.matching import Matching
 from drstrat.tables.frames import is_source
-from inner_solvers.arrays import Array
+from inner_solvers.arrays import Array, IntArray
 
 SITE_POINTS = 2**13  # that stand for a law
 
@@ -35,6 +35,7 @@ class Site:
     rows: Array | None = None
     weights: Array | None = None
     has_doubts: bool = False
+    times: IntArray | None = None  # of a measured record: those of the rows that have a weight
 
     @cached_property
     def _own_points(self) -> Array:
@@ -102,7 +103,7 @@ def _of_model(matching: Matching, population: Population, model: InputModel) -> 
     if model.family is not None and population.is_drawn:
         values = model.values_at()
         return site(law=model.family.member(values), density=partial(model.family.log_density, values))
-    return site(rows=population.table, weights=population.masses(model, population.whole))
+    return site(rows=population.table, weights=population.masses(model, population.whole), times=model.times)
 
 
 def _of_models(study: Problem, derived: Sequence[int], models: Any, source: Problem) -> Asked:
