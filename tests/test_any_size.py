@@ -193,3 +193,35 @@ def test_a_negative_load_is_warned_of_until_it_counts_as_a_failure(name):
     mended = drstrat.estimate(result, failure_values=[-999])
     assert not warnings(mended)
     assert mended.estimates[0].value < result.estimates[0].value
+
+
+@cache
+def piloted(name, size, wohler):
+    problem = drstrat.problems.study(
+        input={"name": "a", "low": 0, "high": 6, "step": 1, "strata": 3},
+        models={"even": {"family": "uniform", "loc": 0, "scale": 6, "radius": 0.05}},
+        pilot={"runs": 12},
+        output={"wohler": wohler},
+    )
+    return drstrat.run(problem, getattr(drstrat, name)(), budget=60, simulator=loads(size))
+
+
+@pytest.mark.parametrize(("wohler", "size"), SIZES)
+def test_a_study_with_a_pilot(wohler, size):
+    plain, sized = (piloted("StrM", each, wohler) for each in (1.0, size))
+    assert sized.allocation.runs.tolist() == plain.allocation.runs.tolist()
+    np.testing.assert_allclose(figures(sized, size), figures(plain), 1e-5)
+    assert any("variances and errors are for Y /" in note for note in sized.notes)
+
+
+@pytest.mark.parametrize("size", [TINY, HUGE])
+def test_the_adaptive_backend_after_such_a_pilot(size):
+    ((_, error, lower, upper),) = figures(piloted("AdaptiveDRStrat", size, None), size)
+    truth = figures(piloted("StrM", 1.0, None))[0, 0]
+    assert 0 < error < 0.01 and lower - 0.02 < truth < upper + 0.02
+
+
+def test_its_files_keep_the_unit(tmp_path):
+    result = piloted("StrM", TINY, None)
+    drstrat.save(result, tmp_path)
+    assert drstrat.estimate(tmp_path).estimates == result.estimates

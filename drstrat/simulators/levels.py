@@ -5,15 +5,15 @@ import inspect
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drstrat.errors import PluginError
+from drstrat.errors import DrstratError, PluginError
 from drstrat.runs import Runs
-from drstrat.simulators.base import ServedProblem, Simulator
-from drstrat.simulators.outputs import one_for_each
+from drstrat.simulators.base import Outputs, ServedProblem, Simulator
+from drstrat.simulators.outputs import one_for_each, unfit_outputs
 from inner_solvers.arrays import Array, IntArray
 
 Level = Callable[..., ArrayLike]
@@ -27,12 +27,15 @@ class Levels(Simulator):
 
     A function is called as `f(inputs)`, or as `f(design, inputs)` if there are design variables; both are
     arrays with a row for each run. One that names an argument `seeds` also gets the runs' seeds. The two
-    runs of a coupled pair share their inputs and their seed.
+    runs of a coupled pair share their inputs and their seed. One that returns several outputs by name is read at the
+    problem's `output.of`.
 
     If a function raises, the batch is split until the runs to blame are found, and those fail. On its first
     batch that must single out some runs and spare others. Otherwise the function itself is at fault,
     unless it took its arguments and there is a design to blame.
     """
+
+    _wanted: tuple[str, ...] = ()  # the name of the output that the served problem reads, if it has one
 
     def __init__(self, responses: Sequence[Sequence[Level]], design_columns: int) -> None:
         self.responses = responses
@@ -44,6 +47,8 @@ class Levels(Simulator):
     def serving(self, problem: ServedProblem) -> Self:
         served = copy.copy(self)
         served._has_worked = set()
+        if wanted := getattr(problem, "output_names", ()):
+            served._wanted = wanted
         return served
 
     def resuming(self) -> Self:
@@ -51,14 +56,14 @@ class Levels(Simulator):
         resumed._has_worked = set(product(range(len(self.responses)), range(len(self.responses[0]))))
         return resumed
 
-    def __call__(self, runs: Runs) -> Array:
+    def __call__(self, runs: Runs) -> Outputs:
         return self._outputs_and_reasons(runs)[0]
 
     def take_failure(self) -> str | None:
         """What a function last raised, if any has since this was last asked."""
         return self._last_failure.pop() if self._last_failure else None
 
-    def _outputs_and_reasons(self, runs: Runs) -> tuple[Array, Mapping[int, str]]:
+    def _outputs_and_reasons(self, runs: Runs) -> tuple[Outputs, Mapping[int, str]]:
         outputs = np.full(len(runs), np.nan)
         reasons: dict[int, str] = {}
         depth = len(self.responses[0])
@@ -67,7 +72,7 @@ class Levels(Simulator):
             response, level = divmod(int(group), depth)
             reasons |= self._fill(outputs, response, level, runs, np.flatnonzero(groups == group))
         self._last_failure.extend(reasons.values())
-        return outputs, reasons
+        return dict.fromkeys(self._wanted, outputs) or outputs, reasons
 
     def _fill(self, outputs: Array, response: int, level: int, runs: Runs, rows: IntArray) -> dict[int, str]:
         """Put one function's outputs in their `rows`. Returns why each run that raised did so."""
@@ -87,7 +92,7 @@ class Levels(Simulator):
                 else:
                     reasons[int(piece[0])] = f"level {level + 1} {_raised(error)}"
             else:
-                outputs[piece] = one_for_each(given, len(piece), name)
+                outputs[piece] = one_for_each(self._chosen(given), len(piece), name)
         may_be_the_design = self.design_columns > 0 and not isinstance(first_error, TypeError)
         is_at_fault = not reasons or (len(reasons) == len(rows) and not may_be_the_design)
         if first_error and is_at_fault and (response, level) not in self._has_worked:
@@ -97,6 +102,12 @@ class Levels(Simulator):
             ) from first_error
         self._has_worked.add((response, level))
         return reasons
+
+    def _chosen(self, given: Any) -> Any:
+        names = list(given) if isinstance(given, Mapping) else []
+        if not set(self._wanted) <= set(names):
+            raise DrstratError(unfit_outputs(names, self._wanted))
+        return given[self._wanted[0]] if self._wanted else given
 
     def _call(self, response: int, level: int, inputs: Array, seeds: IntArray) -> ArrayLike:
         arguments = np.hsplit(inputs, [self.design_columns]) if self.design_columns else [inputs]

@@ -32,3 +32,15 @@ def test_the_advice_to_name_one_works(backend, tmp_path):
 def test_any_other_question_is_refused():
     with pytest.raises(drstrat.DrstratError, match=r"takes only output\.of"):
         problem(output={"above": 3})
+
+
+def test_levels_that_are_functions_may_name_their_outputs():
+    levels = [
+        lambda z, blur=blur: {"drag": z[:, 1], "lift": 3 + z[:, 0] + blur * z[:, 1]} for blur in (0.1, 0)
+    ]
+    with pytest.raises(drstrat.DrstratError, match=r"problem\.output\.of=drag"):
+        drstrat.run(problem(levels=levels), budget=50)
+    (mean, *_) = drstrat.run(problem(levels=levels, output={"of": "lift"}), budget=50).estimates
+    assert mean.interval[0] < 3 < mean.interval[1] < 3.2
+    with pytest.raises(drstrat.DrstratError, match="asks for thrust"):
+        drstrat.run(problem(levels=levels, output={"of": "thrust"}), budget=50)

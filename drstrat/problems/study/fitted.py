@@ -16,3 +16,4 @@ class Moments:
     low: Array  # this and the next: a pointwise band for the mean, nominally 95%
     high: Array
     nearby: Array  # how many runs lie near
+    unit: float = 1.0  # what Y was divided by

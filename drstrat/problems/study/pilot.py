@@ -12,6 +12,7 @@ from drstrat.helpers import checks
 from drstrat.memory import settle
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.provenance import PilotFit
+from drstrat.problems.scale import Scale
 from drstrat.problems.study.fitted import Moments
 from drstrat.problems.study.grid import Grid
 from drstrat.runs import MOST_RUNS, Runs, draw_seeds
@@ -22,7 +23,7 @@ from inner_solvers.arrays import Array, IntArray
 LEAST_IN_A_TABLE = 3  # they cost nothing, and the fit of so few is cautious
 TABLE_KEYS = ("path", "input", "output", "scale", "output_scale", "missing", "read")
 LEAST_RUNS = 5  # fewer cannot show both a mean and a scatter
-LARGEST_OUTPUT = 1e150  # its square is near the largest float
+HEADROOM = 2  # the fit reaches beyond the largest output, and a damage is a high power of that
 UNEXPLORED_MASS = 0.01  # of an input model: more than this far from the pilot's runs gets a note
 FEW_NEARBY = 3  # with fewer runs near it, a cell counts as unexplored
 WAYS = (
@@ -126,8 +127,9 @@ class PilotedProblem(DiscreteProblem):
 
     def _fitted(self, cells: IntArray, y: Array, table: str | None, notes: list[str]) -> "PilotedProblem":
         output = self.output
-        g = output(y)
         fit = settle("pilot fit", lambda: self._fit(cells, y))
+        scale = Scale(output, fit.unit)
+        g = scale.g(y)
         knows_scale = output.is_event or bool(np.ptp(y) > 0)
         if not knows_scale:
             notes.append(
@@ -150,17 +152,19 @@ class PilotedProblem(DiscreteProblem):
             runs=len(y),
             events=int(g.sum()) if output.is_event else None,
             cell_runs=np.bincount(cells, minlength=len(self.support)).tolist(),
-            cell_sums=np.bincount(cells, g, len(self.support)).tolist(),
-            mean=fit.mean.tolist(),
-            deviation=np.sqrt(fit.variance).tolist(),
-            low=fit.low.tolist(),
-            high=fit.high.tolist(),
+            cell_sums=scale.shown(np.bincount(cells, g, len(self.support))).tolist(),
+            mean=scale.shown(fit.mean).tolist(),
+            deviation=scale.shown(np.sqrt(fit.variance)).tolist(),
+            low=scale.shown(fit.low).tolist(),
+            high=scale.shown(fit.high).tolist(),
         )
         fitted = copy.copy(self)
         fitted.pilot_runs = 0
         fitted.is_indicator = output.is_event
         fitted.mean = fit.mean
         fitted.variance = fit.variance
+        if fit.unit != 1:
+            fitted.unit = fit.unit
         if not knows_scale:
             fitted.knows_scale = False
         fitted.notes = [*self.notes, *notes]
@@ -175,11 +179,8 @@ class PilotedProblem(DiscreteProblem):
             below = -np.inf if output.below is None else output.below
             above = np.inf if output.above is None else output.above
             return fit_chance(self.support, cells, y, below, above)
-        if np.abs(output(y)).max() > LARGEST_OUTPUT:
-            raise DrstratError(
-                f"The pilot has an output of {np.abs(y).max():g}, too large to square. Rescale Y."
-            )
-        fit = fit_mean(self.support, cells, y)
+        unit = Scale.of(output, HEADROOM * y).unit
+        fit = replace(fit_mean(self.support, cells, y / unit), unit=unit)
         if output.wohler is None:
             return fit
         mean, variance = output.moments_over(lambda errors: fit.mean + errors * np.sqrt(fit.variance))
