@@ -26,6 +26,7 @@ from drstrat.report.blocks import (
 from drstrat.report.panels import legend_above
 from drstrat.report.pmfs import pmf_charts
 from drstrat.result import Allocation, Result
+from drstrat.results.files.saved_problem import model_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,7 +50,7 @@ def headline(result: Result) -> list[Section]:
         error = number(math.sqrt(max(allocation.variance, 0.0)), 3)
         remark = "proved" if _is_proved(allocation) else "variance"
         tiles.append(Tile(label, scientific(allocation.variance), f"{remark} (standard error {error})"))
-        if result.problem.population and len(cases := allocation.worst_cases) > 1:
+        if model_names(result.problem) and len(cases := allocation.worst_cases) > 1:
             governing = max(cases, key=lambda model: cases[model].variance)
             tiles.append(Tile("Under the model", shortened(governing), f"of {len(cases):,} input models"))
         if allocation.upper_bound is not None and not _is_proved(allocation):

@@ -11,6 +11,7 @@ from drstrat.estimates import Estimate
 from drstrat.report.blocks import BLUE, ORANGE, PALETTE, Chart, Table, shortened
 from drstrat.report.panels import MOST_PANELS, legend_above, panel_height, panels
 from drstrat.result import Result
+from drstrat.results.files.saved_problem import model_names
 from drstrat.reuse.sites.answering import NewSites
 from inner_solvers.arrays import Array
 
@@ -30,8 +31,8 @@ def _model_names(result: Result) -> Collection[str]:
     problem = result.problem
     if sites := result.found(NewSites):
         return sites.new_sites
-    if problem.population:
-        return problem.population.models
+    if names := model_names(problem):
+        return names
     return problem.finite_inputs.models if problem.finite_inputs else ()
 
 

@@ -26,6 +26,7 @@ from drstrat.report.by_model import MOST_ON_AN_AXIS, by_statistic, sorted_charts
 from drstrat.report.panels import MOST_PANELS, legend_above, panel_height, panels
 from drstrat.result import Result
 from drstrat.results.files.results import estimates_by_name, replication_summary
+from drstrat.results.files.saved_problem import model_names
 from drstrat.reuse.base import EffectiveSampleSize
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ def estimates(result: Result) -> list[Section]:
     by_model = bool(result.allocation or (result.stages and result.stages[0].allocation))
     quantities = result.problem.quantities
     comparable = (
-        by_model and len(found) <= MOST_ON_AN_AXIS and not quantities and not result.problem.population
+        by_model and len(found) <= MOST_ON_AN_AXIS and not quantities and not model_names(result.problem)
     )
     first_of = f" (replication 1 of {len(result.replicates):,})" if len(result.replicates) > 1 else ""
     output = result.problem.output

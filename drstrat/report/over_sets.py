@@ -11,6 +11,7 @@ from drstrat.helpers.input_types import REAL, InputType
 from drstrat.report.blocks import Section, Table, number, percent, to_error
 from drstrat.report.by_model import by_statistic, table_by_name, worst_error_of
 from drstrat.result import Result
+from drstrat.results.files.saved_problem import model_names
 
 MOST_CELL_TABLES = 12
 RANGES_TITLE = "If the input models are wrong"
@@ -137,4 +138,4 @@ def _over_sets(result: Result) -> OverSets | None:
 
 def _has_a_set(result: Result, found: OverSets, estimate: Estimate) -> bool:
     """Among models with boxes, one that has none is trusted."""
-    return not (result.problem.population and found.over_sets) or estimate.name in found.over_sets
+    return not (model_names(result.problem) and found.over_sets) or estimate.name in found.over_sets
