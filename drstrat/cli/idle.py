@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 from omegaconf import DictConfig, OmegaConf
 
-from drstrat.cli.choices import EVALUATION_KEYS, PACKAGED, top_key
+from drstrat.cli.choices import EVALUATION_KEYS, PACKAGED, top_key, with_default_backend
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Result
 
@@ -26,6 +26,8 @@ READ_BY_TASK = {
     | OF_OUTPUTS,
     "evaluate": {"problem", "strata", "ambiguity", "allocation", *EVALUATION_KEYS},
 }
+READ_BY_A_VERDICT = {"suite", "outer", "acquisition", "surrogate"}
+SET_BY_THE_SUITE = ("outer.patience=", "outer.initial_points=")
 FOR_BINNED_INPUTS = ("ambiguity", "outer", "face")  # keys of a backend; the study itself names the plain ones
 OF_SCORE_STRATA = ("_target_", "metamodel", "pilot", "pool", "batches", "defensive")
 CONTINUOUS_DEFAULT = "drstrat.driver.defaults.ContinuousDefault"
@@ -39,13 +41,34 @@ def idle_settings(
     unread = _unread_by_backend(raw, result)
     if unread:
         raw["backend"] = {key: value for key, value in raw["backend"].items() if key not in unread}
-    read = _with_those_referred_to(_read_by_task(raw, result), raw) | READ_BY_EVERY_TASK
+    of_backend = tuple(f"backend.{key}{ending}" for key in unread for ending in "=.")
+    idle = _idle(raw, chosen, overrides, _read_by_task(raw, result), of_backend)
+    return [f"With this task, backend and search, these have no effect: {', '.join(idle)}."] if idle else []
+
+
+def idle_in_any_case(config: DictConfig, overrides: Iterable[str]) -> list[str]:
+    """The settings of a sweep's job that its config alone shows to be unread."""
+    chosen = config.hydra.runtime.choices
+    raw: Any = OmegaConf.to_container(with_default_backend(config, chosen, []), resolve=False)
+    if raw.get("task") == "bench":
+        return _idle(raw, chosen, overrides, READ_BY_A_VERDICT, SET_BY_THE_SUITE)
+    read = READ_BY_TASK.get(raw.get("task"), set(raw)) | OF_OUTPUTS
+    return _idle(raw, chosen, overrides, read, ())
+
+
+def _idle(
+    raw: Mapping[str, Any],
+    chosen: Mapping[str, str | None],
+    overrides: Iterable[str],
+    keys: set[str],
+    unread: tuple[str, ...],
+) -> list[str]:
+    """The user's settings that `keys` do not lead to, and those that begin as one of `unread` does."""
+    read = _with_those_referred_to(keys, raw) | READ_BY_EVERY_TASK
     read |= chosen.keys() - raw.keys()  # a group whose configs only set other keys
     typed = {top_key(override) for override in overrides}
     given = [*overrides, *(each for each in _changed_by_configs(raw, chosen) if top_key(each) not in typed)]
-    of_backend = tuple(f"backend.{key}{ending}" for key in unread for ending in "=.")
-    idle = [each for each in given if top_key(each) not in read or each.lstrip("+").startswith(of_backend)]
-    return [f"With this task, backend and search, these have no effect: {', '.join(idle)}."] if idle else []
+    return [each for each in given if top_key(each) not in read or each.lstrip("+").startswith(unread)]
 
 
 def _read_by_task(raw: Mapping[str, Any], result: Result) -> set[str]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, read_write
 
 from drstrat.backend import Progress
@@ -161,9 +162,18 @@ def compute(config: DictConfig, progress: Progress, sweep_job: str = "") -> Resu
         result = perform(Settings(_plain_settings(config), sweep_job=sweep_job), progress)
     notes = [
         *ignored_configs(hydra.runtime),
+        *_unswept(hydra),
         *idle_settings(config, hydra.runtime.choices, hydra.overrides.task, result),
     ]
     return replace(result, notes=[*result.notes, *notes])
+
+
+def _unswept(hydra: Any) -> list[str]:
+    """A note if an experiment lists values to sweep, and only one job was asked for."""
+    swept = hydra.sweeper.get("params")
+    if not swept or hydra.mode != RunMode.RUN:
+        return []
+    return [f"Without -m this is one job, and nothing was swept. Add -m to sweep {', '.join(swept)}."]
 
 
 @contextlib.contextmanager

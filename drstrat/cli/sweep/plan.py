@@ -11,6 +11,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
 from drstrat.bench.records import FIGURES, TABLES, Record
 from drstrat.cli.choices import top_key
+from drstrat.cli.idle import idle_in_any_case
 from drstrat.cli.job import ignored_configs
 from drstrat.cli.mistakes import describe
 from drstrat.cli.sweep.fingerprint import Fingerprints
@@ -49,6 +50,7 @@ def plan_sweep(context: HydraContext, config: DictConfig, grid: Sequence[Sequenc
     fingerprints = Fingerprints(Path(config.hydra.runtime.cwd))
     jobs = []
     notes = []
+    idle = []
     for number, (overrides, values) in enumerate(zip(grid, typed, strict=True)):
         keys = {key: values.get(key, "") for key in varied}
         label = " ".join(f"{key}={value}" for key, value in keys.items() if key in values)
@@ -56,6 +58,7 @@ def plan_sweep(context: HydraContext, config: DictConfig, grid: Sequence[Sequenc
             composed = context.config_loader.load_sweep_config(config, list(overrides))
             notes += ignored_configs(composed.hydra.runtime)
             subfolder, settings = _resolve(composed, number)
+            idle.append(list(_values_by_key(idle_in_any_case(composed, overrides))))
             record = Record(number, label, fingerprints.of(settings))
         except Exception as error:
             if (message := describe(error)) is None:
@@ -68,7 +71,29 @@ def plan_sweep(context: HydraContext, config: DictConfig, grid: Sequence[Sequenc
     _check_folders(folder, [job.folder for job in jobs])
     fixed = [word for word, key in zip(grid[0], typed[0], strict=False) if key not in varied]
     experiment = config.hydra.runtime.choices.get("experiment")
+    unread = [key for key in idle[0] if all(key in keys for keys in idle)]
+    if unread and config.get("task") == "bench":
+        raise DrstratError(
+            f"A verdict ranks acquisitions on its own problems, and would ignore {', '.join(unread)}. Leave that out. "
+            "To compare densities use +experiment=adaptive_ablation, and to compare acquisitions on a problem of "
+            "your choice use +experiment=acquisition_benchmark."
+        )
+    if experiment:
+        notes += [f"No job of this experiment reads {', '.join(unread)}."] if unread else []
+        notes += _notes_on_twins(jobs)
     return SweepPlan(folder, jobs, varied, fixed, experiment, list(dict.fromkeys(notes)))
+
+
+def _notes_on_twins(jobs: Sequence[PlannedJob]) -> list[str]:
+    """A key on the command line wins over a swept choice that sets it too, which then changes nothing."""
+    first: dict[str, Record] = {}
+    for record in (job.record for job in jobs if not job.record.error):
+        if (twin := first.setdefault(record.fingerprint, record)).label != record.label:
+            return [
+                f"Some jobs differ only in name, such as {twin.label} and {record.label}. "
+                "Leave out any key on the command line that overrides what is swept."
+            ]
+    return []
 
 
 def _with_controls(grid: Sequence[Sequence[str]], default: str) -> list[Sequence[str]]:
