@@ -58,7 +58,7 @@ def _findings(details: Mapping[str, Any]) -> list[Finding]:
             range_standard_errors={
                 name: (_or_infinite(low), _or_infinite(high)) for name, (low, high) in span_errors.items()
             },
-            over_sets=details.get("over_sets", {}),
+            over_sets={name: _with_open_sides(each) for name, each in details.get("over_sets", {}).items()},
         )
         found.append(over_sets)
     if "effective_rows" in details:
@@ -73,6 +73,15 @@ def _findings(details: Mapping[str, Any]) -> list[Finding]:
             for each in after
         ]
         found.append(Learning(after_batches=batches))
+    return found
+
+
+def _with_open_sides(over_set: Mapping[str, Any]) -> dict[str, Any]:
+    """A cell's open side was written as null."""
+    found = dict(over_set)
+    for key, side in (("lows", -np.inf), ("highs", np.inf)):
+        if key in found:
+            found[key] = np.nan_to_num(np.array(found[key], dtype=np.float64), nan=side)
     return found
 
 

@@ -48,7 +48,7 @@ def folder(study, tmp_path_factory):
 
 
 def test_the_planned_question_keeps_its_estimates_ranges_and_worst_cases(study, folder, tmp_path):
-    write_result(drstrat.estimate(folder), tmp_path)
+    drstrat.save(drstrat.estimate(folder), tmp_path)
     for source, given in ((study, None), (folder, None), (folder, study.problem), (tmp_path, None)):
         again = drstrat.estimate(source, problem=given)
         assert again.estimates == study.estimates
@@ -81,17 +81,17 @@ def test_a_new_question_is_answered_under_every_model(study, folder, output, tru
 
 def test_a_saved_answer_to_a_new_question_still_holds_the_plan(study, tmp_path):
     asked = {"ridge": {"parameters": {"shift": 0.5}}}
-    drstrat.save(drstrat.estimate(study, models=asked, output=Output(above=ORIGIN)), tmp_path)
+    write_result(drstrat.estimate(study, models=asked, output=Output(above=ORIGIN)), tmp_path)
     assert drstrat.estimate(tmp_path).estimates == study.estimates
 
 
 def test_a_missing_damaged_or_newer_file_of_weights_is_named(folder, tmp_path):
     shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
-    (tmp_path / "weights.bin").write_bytes((folder / "weights.bin").read_bytes()[:-1])
-    with pytest.raises(FileError, match=r"weights\.bin is damaged"):
+    (tmp_path / "run_weights.bin").write_bytes((folder / "run_weights.bin").read_bytes()[:-1])
+    with pytest.raises(FileError, match=r"run_weights\.bin is damaged"):
         drstrat.estimate(tmp_path)
-    (tmp_path / "weights.bin").unlink()
-    with pytest.raises(FileError, match=r"weights\.bin cannot be read.*Restore it"):
+    (tmp_path / "run_weights.bin").unlink()
+    with pytest.raises(FileError, match=r"run_weights\.bin cannot be read.*Restore it"):
         drstrat.estimate(tmp_path)
     content = drstrat.load_result(tmp_path)
     content["weights_file"]["format_version"] += 1

@@ -81,6 +81,7 @@ def test_parameters_alone_need_the_laws(study, folder):
     found = drstrat.estimate(folder, models=asked, problem=study.problem)
     assert found.estimates == drstrat.estimate(study, models=asked).estimates
     assert said(found, "a box stands for its middle")
+    assert not said(drstrat.estimate(study, models={"own": {"inputs": law_at(0.5)}}), "have no effect")
 
 
 def test_other_inputs_are_refused(study):
@@ -164,9 +165,9 @@ def test_a_study_of_one_law_weighs_its_runs_by_the_ratio(backend, tmp_path):
     found = drstrat.estimate(tmp_path, problem=one_law(0.5, quantities=BOTH))
     assert misses(found, [law_of_y(0.5).sf(LIMIT), law_of_y(0.5).mean()]).max() < 3
     assert found.estimates[1].standard_error < 0.3 and ways(found) == ["ratio"]
-    (tmp_path / "weights.bin").unlink()
+    (tmp_path / "run_weights.bin").unlink()
     assert drstrat.estimate(tmp_path, problem=one_law()).estimates == drstrat.estimate(done).estimates
-    with pytest.raises(FileError, match=r"weights\.bin"):
+    with pytest.raises(FileError, match=r"run_weights\.bin"):
         drstrat.estimate(tmp_path, problem=one_law(1e-4))
 
 
@@ -229,6 +230,15 @@ def test_cells_keep_the_mass_and_take_none_from_beyond_a_gap():
     weights = cell_weights(inputs, np.ones(40), np.linspace(5, 5.5, 100)[:, None], np.full(100, 0.01))
     assert weights.sum() == pytest.approx(1)
     assert not weights[:20].any() and weights @ inputs[:, 0] == pytest.approx(5.25, abs=0.02)
+
+
+def test_a_law_that_fails_far_out_is_still_saved_and_weighed(tmp_path):
+    def inputs(shift):
+        return {"a": {"family": "norm", "loc": shift}, "b": {"family": "norm", "scale": "1 + a / 5.5"}}
+
+    write_result(drstrat.run(one_law(inputs=inputs(0)), drstrat.Crude(), budget=300), tmp_path)
+    found = drstrat.estimate(tmp_path, problem=one_law(inputs=inputs(0.3)))
+    assert ways(found) == ["ratio"] and misses(found, [ORIGIN + 0.3]).max() < 3
 
 
 def test_the_command_answers_a_new_site(command):

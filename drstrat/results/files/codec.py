@@ -1,4 +1,4 @@
-"""Records as bytes, for the ledger and for weights.bin: compressed JSON, exact to the bit, and never code.
+"""Records as bytes, for the ledger and for run_weights.bin: compressed JSON, exact to the bit, and never code.
 
 A value that JSON lacks is an object whose key "$" names its kind.
 """

@@ -1,9 +1,10 @@
 """What it takes to weigh a study's runs for its input models, or for new ones, when its laws are no longer at hand.
 
-A law may be Python code, which is never stored. So weights.bin holds what the laws gave, and result.json names it.
+A law may be Python code, which is never stored. So run_weights.bin holds what the laws gave, and result.json names it.
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -16,6 +17,7 @@ from drstrat.estimation.survey import Survey
 from drstrat.estimation.views import BatchView, Views
 from drstrat.memory import storable
 from drstrat.problems.laws.base import InputLaw
+from drstrat.problems.laws.guard import check_inputs
 from drstrat.problems.models.model import InputModel
 from drstrat.problems.models.population import Population
 from drstrat.problems.spaces.focus import NOT_FOUND
@@ -26,7 +28,7 @@ from drstrat.results.files.codec import decode, encode
 from drstrat.results.files.design import fingerprint
 from inner_solvers.arrays import Array, IntArray
 
-WEIGHTS_FILE = "weights.bin"
+WEIGHTS_FILE = "run_weights.bin"
 WEIGHTS_FORMAT = 1
 REFERENCE_POINTS = 2**12
 PROBES = 2**8  # points at which a law is sounded for its signature
@@ -66,7 +68,8 @@ class Weighing(Finding):
     @classmethod
     def of_law(cls, law: InputLaw, inputs: Array) -> Self:
         """`inputs` are those of the runs."""
-        reference = _reference(law)
+        if (reference := _reference(law)) is None:
+            return cls(derived=law.derived)
         try:
             at_runs, at_reference = law.log_density(inputs), law.log_density(reference.inputs)
         except DrstratError:  # it has no density, so a new site will be read on cells
@@ -121,7 +124,7 @@ def doubts_of(population: Population) -> dict[str, str]:
     }
 
 
-def _reference(law: InputLaw) -> Pool:
+def _reference(law: InputLaw) -> Pool | None:
     rng = np.random.default_rng(0)
     if law.is_finite:
         rows = law.pool(rng, REFERENCE_POINTS)
@@ -130,8 +133,14 @@ def _reference(law: InputLaw) -> Pool:
         return Pool(
             inputs=rows, cells=np.zeros(len(rows), dtype=np.int64), shares=np.full(len(rows), 1 / len(rows))
         )
-    space = Laws(at=lambda cells, unit: law.from_unit(_padded(law, unit)), dimensions=law.random_dimensions)
-    return replace(space.pool([NOT_FOUND], REFERENCE_POINTS, rng), scores=None)
+    space = Laws(
+        at=lambda cells, unit: check_inputs(law, law.from_unit(_padded(law, unit)), len(unit)),
+        dimensions=law.random_dimensions,
+    )
+    for focus in (NOT_FOUND, None):
+        with suppress(DrstratError):  # a law need not be defined as far out as a widened pool reaches
+            return replace(space.pool([focus], REFERENCE_POINTS, rng), scores=None)
+    return None
 
 
 def _padded(law: InputLaw, unit: Array) -> Array:
@@ -148,7 +157,7 @@ def signature(law: InputLaw) -> list[float]:
         points = law.pool(np.random.default_rng(0), PROBES)
     else:
         even = qmc.Sobol(law.random_dimensions, scramble=False).random(PROBES) + 0.5 / PROBES
-        points = law.from_unit(_padded(law, np.sin(np.pi / 2 * even) ** 2))  # denser towards the ends
+        points = law.from_unit(_padded(law, even))
     rising = np.linspace(0, 1, len(points))
     averages = [*np.abs(points).mean(axis=0), *(rising @ points / len(points))]
     try:

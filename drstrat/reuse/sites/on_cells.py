@@ -14,8 +14,9 @@ from drstrat.problems.spaces.pool import Pool
 from drstrat.runs import Runs
 from inner_solvers.arrays import Array, IntArray
 
-LEAST_RUNS = 2  # in a cell that has any of the site's mass
+LEAST_RUNS = 5  # in a cell that has any of the site's mass: 2 scatter more, and 12 have more bias
 LEAST_SHARE = 0.25  # of a cell's runs, on either side of a cut if that can be
+STIFFNESS = 0.05  # keeps the tilt finite if the site's mean lies outside the runs'; else it undoes about 95%
 MOST_POINTS = 2**14  # of a site, each of which is looked up in each pool
 
 
@@ -120,7 +121,28 @@ def cell_weights(inputs: Array, weights: Array, points: Array, masses: Array) ->
             continue
         runs_below, own_below = (each[:, cut[0]] <= cut[1] for each in (inputs[runs], points[own]))
         waiting += [(runs[runs_below], own[own_below]), (runs[~runs_below], own[~own_below])]
-    return found
+    return _tilted(found, inputs - masses @ points)
+
+
+def _tilted(weights: Array, offsets: Array) -> Array:
+    """The weights times exp(λ · offsets), with the λ that brings the runs' mean inputs to the site's.
+
+    Within a cell at the edge of the runs, they all lie on one side of the site. This mends that to first order.
+    """
+    from scipy.optimize import minimize
+    from scipy.special import logsumexp
+
+    def cost(tilt: Array) -> tuple[float, Array]:
+        logs = offsets @ tilt
+        total = logsumexp(logs, b=weights)
+        return total + STIFFNESS * tilt @ tilt / 2, at(tilt) @ offsets + STIFFNESS * tilt
+
+    def at(tilt: Array) -> Array:
+        logs = np.where(weights > 0, offsets @ tilt, -np.inf)
+        tilted = weights * np.exp(logs - logs.max())
+        return tilted / tilted.sum()
+
+    return at(minimize(cost, np.zeros(offsets.shape[1]), jac=True, method="L-BFGS-B").x)
 
 
 def _best_cut(inputs: Array, weights: Array, points: Array, masses: Array) -> tuple[int, float] | None:
@@ -147,7 +169,7 @@ def _best_cut(inputs: Array, weights: Array, points: Array, masses: Array) -> tu
         )
         gaps = np.abs(site_below - np.cumsum(weights[order])[:-1] / weights.sum())
         area = gaps @ (highs - lows)
-        # A narrow site would otherwise be cut down to two runs at once, before its other inputs are looked at.
+        # A narrow site would otherwise be cut down to a few runs at once, before its other inputs are looked at.
         if (is_gradual := is_allowed & is_central).any():
             is_allowed = is_gradual
         if area > largest and gaps @ is_allowed:

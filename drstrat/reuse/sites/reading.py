@@ -22,6 +22,7 @@ from drstrat.reuse.sites.matching import Matching
 from drstrat.tables.frames import is_source
 from inner_solvers.arrays import Array, IntArray
 
+HAS_ITS_OWN = "Every input model has its own"  # a note that is idle here, since the other laws are only lent
 SITE_POINTS = 2**13  # that stand for a law
 
 
@@ -137,7 +138,7 @@ def _of_models(study: Problem, derived: Sequence[int], models: Any, source: Prob
         if twice := sites.keys() & population.models.keys():
             raise DrstratError(f"Two input models are named {twice.pop()!r}. Give each its own name.")
         sites |= _of_population(study, derived, next(iter(population.models)), population)
-        notes += population.notes
+        notes += [note for note in population.notes if not note.startswith(HAS_ITS_OWN)]
     keys = list(map(str, models))
     order = sorted(sites, key=lambda name: keys.index(name) if name in keys else len(keys))
     return Asked({name: sites[name] for name in order}, notes)
