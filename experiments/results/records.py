@@ -1,6 +1,8 @@
 """The coverage and the width of `interval_with_inputs`, over fresh records.
 
-    python -m experiments.results.records [RECORDS] [CASE ...]
+    python -m experiments.results.records [RECORDS] [ROUTE:QUANTITY[:ROWS:CORRELATION] ...]
+
+The routes are continuous, binned, fixed and continuous_later. continuous_gp and binned_gp use the default forecaster.
 
 Each study gets a new record of a Weibull speed, independent or with a lag-1 correlation of 0.9. The ideal width is 3.92
 times the estimates' own root mean square error about the truth.
@@ -95,5 +97,7 @@ def measure(route: str, quantity: str, rows: int, correlation: float, count: int
 if __name__ == "__main__":
     cases = sys.argv[2:] or map(":".join, product(("continuous", "binned", "fixed"), ("mean", "event")))
     print("| Route | Quantity | Rows | Correlation | Without | With inputs | Mean width | Median width |")
-    for case, rows, correlation in product(cases, (300, 3000), (0, 0.9)):
-        measure(*case.split(":"), rows, correlation, int(sys.argv[1]) if sys.argv[1:] else 200)
+    for case in cases:
+        route, quantity, *only = case.split(":")
+        for rows, correlation in [only] if only else product((300, 3000), (0, 0.9)):
+            measure(route, quantity, int(rows), float(correlation), int(sys.argv[1]) if sys.argv[1:] else 200)
