@@ -1,6 +1,8 @@
 """The coverage and the width of `interval_with_inputs`, over fresh records.
 
-    python -m experiments.results.records [RECORDS] [CASE ...]
+    python -m experiments.results.records [RECORDS] [ROUTE:QUANTITY[:ROWS:CORRELATION] ...]
+
+The routes are continuous, binned, fixed and continuous_later. continuous_gp and binned_gp use the default forecaster.
 
 Each study gets a new record of a Weibull speed, independent or with a lag-1 correlation of 0.9. The ideal width is 3.92
 times the estimates' own root mean square error about the truth.
@@ -15,6 +17,7 @@ from scipy import signal, stats
 from scipy.special import ndtr, ndtri
 
 import drstrat
+from inner_solvers.arrays import Array
 from tests.dr_strat.adaptive.cases import Plane
 
 SPEED = stats.weibull_min(2, scale=9)
@@ -30,17 +33,17 @@ OUTPUTS = {
 QUICK = {"forecaster": Plane(), "batches": 3, "outer": drstrat.CuttingPlane()}
 
 
-def center(speed):
+def center(speed: Array) -> Array:
     return 1 + 0.2 * speed + 0.005 * speed**2
 
 
-def speeds(rows, correlation, rng):
+def speeds(rows: int, correlation: float, rng: np.random.Generator) -> Array:
     shocks = rng.normal(size=rows)
     shocks[1:] *= np.sqrt(1 - correlation**2)
     return SPEED.ppf(ndtr(signal.lfilter([1], [1, -correlation], shocks)))
 
 
-def truth(quantity, is_binned):
+def truth(quantity: str, is_binned: bool) -> float:
     """By quadrature. A binned study's truth is that on its grid."""
     edges = np.linspace(0, 40, 41 if is_binned else 8001)
     masses, centers = np.diff(SPEED.cdf(edges)), center((edges[1:] + edges[:-1]) / 2)
@@ -54,9 +57,14 @@ def truth(quantity, is_binned):
     return masses @ ndtr((centers - OUTPUTS[quantity]["above"]) / NOISE)
 
 
-def study(route, quantity, record, seed):
+def study(route: str, quantity: str, record: Array, seed: int) -> drstrat.Estimate:
     models = {"mast": {"path": pd.DataFrame({"speed": record})}}
     simulator = drstrat.Formula(lambda x, noise: center(x[:, 0]) + NOISE * ndtri(noise))
+    if route == "continuous_later":  # the record comes as a new site, for the runs of a wider law
+        inputs = {"speed": stats.weibull_min(1.8, scale=10)}
+        problem = drstrat.ContinuousProblem(inputs=inputs, output=OUTPUTS[quantity], simulator=simulator)
+        planned = drstrat.run(problem, drstrat.AdaptiveDRStrat(**QUICK), budget=BUDGET, seed=seed)
+        return drstrat.estimate(planned, models=models).estimates[0]
     if route.startswith("continuous"):
         problem = drstrat.ContinuousProblem(models=models, output=OUTPUTS[quantity], simulator=simulator)
     else:
@@ -70,7 +78,7 @@ def study(route, quantity, record, seed):
     return drstrat.run(problem, backend, budget=BUDGET, seed=seed).estimates[0]
 
 
-def measure(route, quantity, rows, correlation, count):
+def measure(route: str, quantity: str, rows: int, correlation: float, count: int) -> None:
     rng = np.random.default_rng([rows, int(10 * correlation)])
     found = [study(route, quantity, speeds(rows, correlation, rng), seed) for seed in range(count)]
     true = truth(quantity, not route.startswith("continuous"))
@@ -89,5 +97,7 @@ def measure(route, quantity, rows, correlation, count):
 if __name__ == "__main__":
     cases = sys.argv[2:] or map(":".join, product(("continuous", "binned", "fixed"), ("mean", "event")))
     print("| Route | Quantity | Rows | Correlation | Without | With inputs | Mean width | Median width |")
-    for case, rows, correlation in product(cases, (300, 3000), (0, 0.9)):
-        measure(*case.split(":"), rows, correlation, int(sys.argv[1]) if sys.argv[1:] else 200)
+    for case in cases:
+        route, quantity, *only = case.split(":")
+        for rows, correlation in [only] if only else product((300, 3000), (0, 0.9)):
+            measure(route, quantity, int(rows), float(correlation), int(sys.argv[1]) if sys.argv[1:] else 200)

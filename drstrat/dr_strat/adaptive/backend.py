@@ -11,6 +11,7 @@ from drstrat.dr_strat.adaptive.densities import Density, OptimalDensity
 from drstrat.dr_strat.adaptive.design import Aiming
 from drstrat.dr_strat.adaptive.drawing import Design
 from drstrat.dr_strat.adaptive.learning import Learner
+from drstrat.dr_strat.adaptive.levels import round_sizes
 from drstrat.dr_strat.adaptive.pool_shares import PoolMinMax
 from drstrat.dr_strat.adaptive.rehearsal import rehearse
 from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET, batch_sizes
@@ -139,9 +140,8 @@ class AdaptiveDRStrat(Backend[Served]):
         if self.deterministic is not None:
             task = replace(task, deterministic=self.deterministic)
         sizes = partial(batch_sizes, runs, len(task.input_names), self.batches)
-        if (
-            task.costs is not None
-        ):  # what is known beforehand is of the finest level, and a row is run at several
+        if (costs := task.costs) is not None:
+            # What is known beforehand is of the finest level alone, and one row may be run at several.
             task = replace(task, deterministic=False, stated=None, pilot=None)
             sizes = partial(round_sizes, runs, len(task.input_names), self.batches, costs)
         chooser = Chooser(

@@ -208,7 +208,7 @@ def _noises(first: Belief | None, features: Array, ends: IntArray, rises: Sequen
 def _explained(
     beliefs: Beliefs, features: Array, rises: Array, at: Array, state: object, rng: np.random.Generator
 ) -> tuple[Outlook | None, object]:
-    """The regression's forecast of the difference in Y, unless it leaves most of that unexplained, and its state."""
+    """The forecast of the difference in Y, unless it leaves most of that unexplained; and the fit's state."""
     regressor = beliefs.learner.regressor
     if regressor is None or not np.ptp(rises):
         return None, None

@@ -41,9 +41,7 @@ class Study:
     chooser: Chooses
     sizes: Callable[[int], list[int]]  # of the rounds, from the cost of any stages before this one
     progress: Progress
-    may_starve: bool = (
-        True  # whether the min-max shares the runs, so that its balance can starve an input model
-    )
+    may_starve: bool = True  # false if no min-max shares the runs, so that no balance could help
 
     @property
     def task(self) -> Task:

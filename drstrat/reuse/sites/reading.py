@@ -20,8 +20,9 @@ from drstrat.problems.task import UNNAMED
 from drstrat.reuse.base import Question
 from drstrat.reuse.sites.matching import Matching
 from drstrat.tables.frames import is_source
-from inner_solvers.arrays import Array
+from inner_solvers.arrays import Array, IntArray
 
+HAS_ITS_OWN = "Every input model has its own"  # a note that is idle here, since the other laws are only lent
 SITE_POINTS = 2**13  # that stand for a law
 
 
@@ -35,6 +36,7 @@ class Site:
     rows: Array | None = None
     weights: Array | None = None
     has_doubts: bool = False
+    times: IntArray | None = None  # of a measured record: those of the rows that have a weight
 
     @cached_property
     def _own_points(self) -> Array:
@@ -102,7 +104,7 @@ def _of_model(matching: Matching, population: Population, model: InputModel) -> 
     if model.family is not None and population.is_drawn:
         values = model.values_at()
         return site(law=model.family.member(values), density=partial(model.family.log_density, values))
-    return site(rows=population.table, weights=population.masses(model, population.whole))
+    return site(rows=population.table, weights=population.masses(model, population.whole), times=model.times)
 
 
 def _of_models(study: Problem, derived: Sequence[int], models: Any, source: Problem) -> Asked:
@@ -136,7 +138,7 @@ def _of_models(study: Problem, derived: Sequence[int], models: Any, source: Prob
         if twice := sites.keys() & population.models.keys():
             raise DrstratError(f"Two input models are named {twice.pop()!r}. Give each its own name.")
         sites |= _of_population(study, derived, next(iter(population.models)), population)
-        notes += population.notes
+        notes += [note for note in population.notes if not note.startswith(HAS_ITS_OWN)]
     keys = list(map(str, models))
     order = sorted(sites, key=lambda name: keys.index(name) if name in keys else len(keys))
     return Asked({name: sites[name] for name in order}, notes)
