@@ -155,7 +155,7 @@ def pilot_term(costs: Array) -> Term:
 
 
 def round_sizes(budget: int, inputs: int, count: int | None, costs: Array, before: int) -> list[int]:
-    """As `batch_sizes`, with the pilot halved, since the cheap runs that follow it teach far more for their cost."""
+    """Those of `batch_sizes`, if each can pay for a few samples of every term."""
     sizes = batch_sizes(budget, inputs, count, before)
     least = int(np.ceil(LEAST_BATCH * costs.sum()))
     if min(sizes) < least:
@@ -163,8 +163,7 @@ def round_sizes(budget: int, inputs: int, count: int | None, costs: Array, befor
             f"A batch may cost {min(sizes)} runs of the finest level, and must run {LEAST_BATCH} inputs at every "
             f"level, for {least}. Raise the budget, or give fewer batches or fewer levels."
         )
-    spared = 0 if before else sizes[0] - min(max(sizes[0] // 2, 3 * least), sizes[0])
-    return [sizes[0] - spared, *sizes[1:-1], sizes[-1] + spared] if len(sizes) > 1 else sizes
+    return sizes
 
 
 def _relative_variances(outputs: Array, output: Output) -> Array:
