@@ -21,6 +21,7 @@ from drstrat.memory import settle
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation
+from drstrat.sampling.trees.tree import Tree
 from drstrat.strata_search.layout import Layout, tree_of
 from drstrat.strata_search.objective import StrataObjective
 from drstrat.strata_search.search import StrataSearch
@@ -31,7 +32,6 @@ from drstrat.tree_strata.strata.restratify import (
     neyman_tree,
     ranks_of,
 )
-from drstrat.tree_strata.strata.tree import Tree
 from inner_solvers.arrays import Array, IntArray
 
 MOST_EVALUATIONS = 1000

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from drstrat.tree_strata.strata.tree import Tree
+from drstrat.sampling.trees.tree import Tree
 from inner_solvers.arrays import Array, IntArray
 
 JUMP_SHARE = 0.25  # of the moves take one cut anywhere; the rest shift cuts

@@ -8,7 +8,7 @@ import numpy as np
 from drstrat.problems.laws.base import InputLaw
 from drstrat.result import Finding
 from drstrat.sampling.drawn import StratifiedRuns
-from drstrat.tree_strata.strata.tree import Tree
+from drstrat.sampling.trees.tree import Tree
 from inner_solvers.arrays import Array
 
 

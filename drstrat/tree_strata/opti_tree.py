@@ -29,10 +29,10 @@ from drstrat.sampling.allocation import (
 from drstrat.sampling.batches import outcome, stratified_batch
 from drstrat.sampling.continuous import ContinuousBackend, RunLog
 from drstrat.sampling.drawn import PILOT, StratifiedRuns, make_runs
+from drstrat.sampling.trees.tree import Tree
 from drstrat.tree_strata.findings import record_tree
 from drstrat.tree_strata.strata.from_runs import Sample, deviations, grow_from_runs, prune
 from drstrat.tree_strata.strata.grid import Grid
-from drstrat.tree_strata.strata.tree import Tree
 from inner_solvers.arrays import Array
 
 DESIGNS = {"orthogonal": orthogonal_hypercube, "latin": latin_hypercube}

@@ -10,9 +10,9 @@ from drstrat.result import Finding
 from drstrat.sampling.allocation import LEAST_PER_STRATUM, allocate_runs
 from drstrat.sampling.modelled import ModelledBackend
 from drstrat.sampling.pool import ModelledBatch, Pool, Strata, run_density
+from drstrat.sampling.trees.from_moments import grow_from_moments
+from drstrat.sampling.trees.growth import spread
 from drstrat.tree_strata.findings import record_tree
-from drstrat.tree_strata.strata.from_moments import grow_from_moments
-from drstrat.tree_strata.strata.growth import spread
 from inner_solvers.arrays import Array, IntArray
 
 BIN = 0.1  # the step between candidate cuts, in normal scores

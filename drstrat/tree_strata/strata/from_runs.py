@@ -9,9 +9,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from drstrat.tree_strata.strata.growth import NO_OFFER, Offer, grow_best_first, spread
+from drstrat.sampling.trees.growth import NO_OFFER, Offer, grow_best_first, spread
+from drstrat.sampling.trees.tree import Tree
 from drstrat.tree_strata.strata.masses import Mass
-from drstrat.tree_strata.strata.tree import Tree
 from inner_solvers.arrays import Array, IntArray
 
 LEAST_TO_VALIDATE = 2  # runs in a leaf, since one has no deviation
@@ -19,7 +19,7 @@ LEAST_TO_VALIDATE = 2  # runs in a leaf, since one has no deviation
 
 @dataclass(frozen=True)
 class Sample:
-    """Runs: their `bins` (runs, inputs), and their `terms` (w, w g, w g²) as (3, runs)."""
+    """Runs: their `bins` (runs, inputs), and their `terms` (w, w g, w g²) as (terms, runs); see `spread`."""
 
     bins: IntArray
     terms: Array
@@ -28,7 +28,7 @@ class Sample:
         return type(self)(self.bins[chosen], self.terms[:, chosen])
 
     def leaf_sums(self, tree: Tree) -> Array:
-        """The sums of the terms in each leaf of a tree whose cuts are bins: (3, leaves)."""
+        """The sums of the terms in each leaf of a tree whose cuts are bins: (terms, leaves)."""
         leaves = tree.leaves_of(self.bins.astype(np.float64))
         return np.array([np.bincount(leaves, term, len(tree)) for term in self.terms])
 
@@ -89,26 +89,26 @@ class _Leaf:
         return left, right
 
     def _tabulate(self) -> Array:
-        """The three sums and the count of the runs, in each bin of each input: (4, inputs, bins)."""
+        """The sums, and last the count, of the runs in each bin of each input: (terms + 1, inputs, bins)."""
         inputs, width = self._mass.table.shape
         places = (self._sample.bins + width * np.arange(inputs)).ravel()
         terms = [*self._sample.terms.repeat(inputs, axis=1), None]
-        return np.reshape([np.bincount(places, term, inputs * width) for term in terms], (4, inputs, width))
+        return np.reshape([np.bincount(places, term, inputs * width) for term in terms], (-1, inputs, width))
 
     def _best_split(self) -> Offer:
         """(11): each input's cut is the best of a scan under its kernel regression; the runs then judge the inputs."""
         table = self._tabulate()
-        smoothed = table[:3] @ self._kernel
+        smoothed = table[:-1] @ self._kernel
         modelled_below, modelled_above = _sums_on_each_side(self._mass.table * smoothed / smoothed[0])
         seen_below, seen_above = _sums_on_each_side(table)
-        enough_runs = np.minimum(seen_below[3], seen_above[3]) >= self._least_runs
+        enough_runs = np.minimum(seen_below[-1], seen_above[-1]) >= self._least_runs
         allowed = enough_runs & (modelled_below[0] * modelled_above[0] > 0)
         modelled_costs = np.where(allowed, spread(modelled_below) + spread(modelled_above), np.inf)
         cuts = modelled_costs.argmin(axis=1)
 
         at = np.arange(len(cuts)), cuts
-        cost_below = modelled_below[0][at] * deviations(seen_below[:, *at])
-        cost_above = modelled_above[0][at] * deviations(seen_above[:, *at])
+        cost_below = modelled_below[0][at] * deviations(seen_below[:-1, *at])
+        cost_above = modelled_above[0][at] * deviations(seen_above[:-1, *at])
         costs = np.where(allowed[at], cost_below + cost_above, np.inf)
         column = int(costs.argmin())
         return Offer(self.cost - float(costs[column]), column, int(cuts[column]))

@@ -26,19 +26,22 @@ class ProductMass:
 
 
 class PoolMass:
-    """Any inputs, as the bins (inputs, points) of a pool whose points each have the probability `weight`."""
+    """Any inputs, as the bins (inputs, points) of a pool whose points have the probabilities `weights`."""
 
-    def __init__(self, bins: IntArray, width: int, weight: float) -> None:
+    def __init__(self, bins: IntArray, width: int, weights: Array | float) -> None:
         self._bins = bins
         self._width = width
-        self._weight = weight
-        self.table = weight * np.array([np.bincount(column, minlength=width) for column in bins])
+        self._weights = weights
+        each, common = (weights, 1.0) if isinstance(weights, np.ndarray) else (None, weights)
+        self.table = common * np.array([np.bincount(column, each, width) for column in bins])
 
     def parts(self, column: int, cut: int) -> tuple["PoolMass", "PoolMass"]:
         below = self._bins[column] <= cut
-        left = PoolMass(self._bins.compress(below, axis=1), self._width, self._weight)
-        right = PoolMass(self._bins.compress(~below, axis=1), self._width, self._weight)
-        return left, right
+        return self._part(below), self._part(~below)
+
+    def _part(self, kept: NDArray[np.bool]) -> "PoolMass":
+        weights = self._weights[kept] if isinstance(self._weights, np.ndarray) else self._weights
+        return PoolMass(self._bins.compress(kept, axis=1), self._width, weights)
 
 
 Mass = ProductMass | PoolMass

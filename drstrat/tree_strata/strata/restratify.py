@@ -7,8 +7,8 @@ import numpy as np
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
 from drstrat.problems.discrete import MOST_STRATA, DiscreteProblem
-from drstrat.tree_strata.strata.from_moments import grow_from_moments
-from drstrat.tree_strata.strata.tree import Tree
+from drstrat.sampling.trees.from_moments import grow_from_moments
+from drstrat.sampling.trees.tree import Tree
 from drstrat.tree_strata.strata.univariate import optimal_cuts
 from inner_solvers.arrays import Array, IntArray
 

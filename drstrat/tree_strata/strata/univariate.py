@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
-from drstrat.tree_strata.strata.growth import centered_terms, spread
+from drstrat.sampling.trees.growth import centered_terms, spread
 from inner_solvers.arrays import Array, IntArray
 
 Curve = Callable[[Array], Array]

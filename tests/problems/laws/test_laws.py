@@ -4,7 +4,7 @@ from scipy import stats
 
 import drstrat
 from drstrat.problems.laws.families import distribution
-from drstrat.tree_strata.strata.tree import Tree
+from drstrat.sampling.trees.tree import Tree
 
 TREE = Tree(2).split(0, 0, 0.5).split(1, 1, 1.0).split(0, 1, 2.0)
 ROWS = np.random.default_rng(0).normal(1, 1, (500, 2))

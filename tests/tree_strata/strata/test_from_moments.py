@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import drstrat
-from drstrat.tree_strata.strata.from_moments import grow_from_moments
+from drstrat.sampling.trees.from_moments import grow_from_moments
 
 
 def neyman_cost(strata, weights, mean, second):

@@ -5,7 +5,7 @@ from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
-from drstrat.tree_strata.strata.tree import Tree
+from drstrat.sampling.trees.tree import Tree
 from inner_solvers.arrays import Array
 
 
@@ -69,8 +69,11 @@ def grow_best_first(
 
 
 def spread(sums: Array) -> Array:
-    """p σ of a stratum, from its sums (Σ w, Σ w h, Σ w t) along the first axis."""
-    return np.sqrt(np.maximum(sums[0] * sums[2] - sums[1] ** 2, 0.0))
+    """p σ of a stratum, from its sums (Σ w, Σ w h, Σ w t) along the first axis.
+
+    Several g have a Σ w h each, and share one Σ w t. Their variances then add up to σ².
+    """
+    return np.sqrt(np.maximum(sums[0] * sums[-1] - np.sum(sums[1:-1] ** 2, axis=0), 0.0))
 
 
 def centered_terms(weights: Array, mean: Array, second_moment: Array) -> Array:

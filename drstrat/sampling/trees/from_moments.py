@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drstrat.tree_strata.strata.growth import Offer, centered_terms, grow_best_first, spread
-from drstrat.tree_strata.strata.tree import Tree
+from drstrat.sampling.trees.growth import Offer, centered_terms, grow_best_first, spread
+from drstrat.sampling.trees.tree import Tree
 from inner_solvers.arrays import Array, IntArray
 
 
@@ -14,7 +14,11 @@ def grow_from_moments(bins: IntArray, weights: Array, mean: Array, second_moment
 
     `bins` is (points, inputs), each input's bin numbered from 0. A cut c parts bins ≤ c from the rest.
     """
-    terms = centered_terms(weights, mean, second_moment)
+    return grow_from_terms(bins, centered_terms(weights, mean, second_moment), leaves)
+
+
+def grow_from_terms(bins: IntArray, terms: Array, leaves: int) -> Tree:
+    """The same from each point's terms of the sums that `spread` takes, so that one tree may serve several g."""
     points = _Points(np.ascontiguousarray(bins.T), terms, width=int(bins.max()) + 1)
     rows = np.arange(len(bins))
     root = _Leaf(points, rows, points.tabulate(rows))
@@ -24,11 +28,11 @@ def grow_from_moments(bins: IntArray, weights: Array, mean: Array, second_moment
 @dataclass(frozen=True)
 class _Points:
     columns: IntArray  # the bins, as (inputs, points)
-    terms: Array  # (3, points)
+    terms: Array  # (terms, points)
     width: int  # the number of bins
 
     def tabulate(self, rows: IntArray) -> Array:
-        """The three sums and the count of these points, in each bin of each input: (4, inputs, bins)."""
+        """The sums, and last the count, of these points in each bin of each input: (terms + 1, inputs, bins)."""
         terms = [*self.terms[:, rows], None]
         by_input = [[np.bincount(bins, term, self.width) for term in terms] for bins in self.columns[:, rows]]
         return np.array(by_input).swapaxes(0, 1)
@@ -58,7 +62,7 @@ def _best_split(table: Array) -> Offer:
     left = table.cumsum(axis=2)
     whole = left[:, :, -1:]
     right = whole - left
-    both_hold_points = (left[3] > 0) & (right[3] > 0)
-    gains = np.where(both_hold_points, spread(whole) - spread(left) - spread(right), -np.inf)
+    both_hold_points = (left[-1] > 0) & (right[-1] > 0)
+    gains = np.where(both_hold_points, spread(whole[:-1]) - spread(left[:-1]) - spread(right[:-1]), -np.inf)
     column, cut = np.unravel_index(gains.argmax(), gains.shape)
     return Offer(float(gains[column, cut]), int(column), int(cut))

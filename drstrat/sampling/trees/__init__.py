@@ -1,0 +1,1 @@
+"""A tree of boxes, and its growth from known moments. Any method may cut its strata with these."""
