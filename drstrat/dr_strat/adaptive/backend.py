@@ -8,15 +8,12 @@ import numpy as np
 from drstrat.backend import Backend, Plan, Progress, run_budget
 from drstrat.dr_strat.adaptive.chooser import Chooser
 from drstrat.dr_strat.adaptive.densities import Density, OptimalDensity
-from drstrat.dr_strat.adaptive.design import Aiming
 from drstrat.dr_strat.adaptive.drawing import Design
 from drstrat.dr_strat.adaptive.learning import Learner
 from drstrat.dr_strat.adaptive.levels import round_sizes
-from drstrat.dr_strat.adaptive.pool_shares import PoolMinMax
 from drstrat.dr_strat.adaptive.rehearsal import rehearse
 from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET, batch_sizes
-from drstrat.dr_strat.adaptive.setting import ONE_STRATUM, Robustness, Served
-from drstrat.dr_strat.adaptive.shares import MinMax
+from drstrat.dr_strat.adaptive.setting import Robustness, Served
 from drstrat.dr_strat.adaptive.study import Study
 from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.dr_strat.ambiguity.guard import blamed_on
@@ -27,20 +24,16 @@ from drstrat.dr_strat.outer.history import MOST_EVALUATIONS
 from drstrat.dr_strat.outer.strategies import Strategy
 from drstrat.dr_strat.stratified import MOST_EFFORT
 from drstrat.errors import DrstratError
-from drstrat.estimation.quantities import quantity_of
 from drstrat.estimation.sample import DrawnBatch
 from drstrat.helpers import checks
 from drstrat.helpers.input_types import InputTypes
-from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.laws.guard import rehearse_law
 from drstrat.problems.spaces.kinds import InputSpace
-from drstrat.problems.spaces.labels import Labels
 from drstrat.problems.task import Task
 from drstrat.regression.forecaster import Forecaster, GPForecaster, regressor_of
 
-EVEN_SHARE = 0.1  # of the defensive runs: spread over all cells alike, so that any new model can be answered
 LEARN_FROM = ("all", "uncertain", "nothing")
 MOST_BATCHES = 200
 MOST_BUDGET = 200_000
@@ -147,7 +140,7 @@ class AdaptiveDRStrat(Backend[Served]):
         chooser = Chooser(
             space=setting.space,
             learner=self._learner(task, setting.space, problem.input_types),
-            aiming=self._aiming(setting.min_max, rng),
+            aiming=self._robustness().aiming(setting.min_max, self.density, rng),
             head_start=runs if task.stated else len(task.pilot[1]) if task.pilot else 0,
             draw=self._draw,
         )
@@ -157,27 +150,13 @@ class AdaptiveDRStrat(Backend[Served]):
 
     def _learner(self, task: Task, space: InputSpace, types: InputTypes) -> Learner:
         regressor = regressor_of(self.forecaster, try_smooth=not task.has_cells)
-        has_threshold = not all(output.is_mean for output in task.outputs.values())
-        return Learner(
-            task=task,
-            quantities=[quantity_of(output) for output in task.outputs.values()],
+        return Learner.of(
+            task,
+            space,
+            types,
             regressor=None if self.learn_from == "nothing" else regressor,
             name=type(self.forecaster).__name__,
-            features=space.features(stretches_ends=has_threshold),
             inputs_seen=space.uncertain if self.learn_from == "uncertain" and task.has_cells else None,
-            labels=Labels.of(space, np.mean(list(task.models.values()), axis=0), types),
-        )
-
-    def _aiming(self, min_max: MinMax | PoolMinMax, rng: np.random.Generator) -> Aiming:
-        """Solve the min-max once for the defensive shares of the cells, as if g varied alike in them all."""
-        on_cells = min_max if isinstance(min_max, MinMax) else self._robustness().on_cells(ONE_STRATUM, [])
-        cells = len(on_cells.strata)
-        plain, pmfs = settle("plain shares", lambda: on_cells.shares(np.ones(cells), rng)[:2], rng)
-        return Aiming(
-            density=self.density,
-            min_max=replace(min_max, known=pmfs) if isinstance(min_max, MinMax) else min_max,
-            plain_shares=(1 - EVEN_SHARE) * plain + EVEN_SHARE / cells,
-            defensive=self.defensive,
         )
 
     def _robustness(self) -> Robustness:

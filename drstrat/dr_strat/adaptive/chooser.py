@@ -16,6 +16,7 @@ from drstrat.estimation.sample import DrawnBatch, Sample
 from drstrat.problems.spaces.kinds import InputSpace
 from drstrat.problems.spaces.pool import USUAL_POOL, Pool
 from drstrat.problems.spaces.slices import cut_slices
+from drstrat.problems.task import Task
 from inner_solvers.arrays import Array, IntArray
 
 POOL_PER_RUN = 16  # at least, so that a random pool adds little to its runs' own error
@@ -32,11 +33,13 @@ class Chooser:
     def next_round(self, sample: Sample, size: int, rng: np.random.Generator) -> list[DrawnBatch]:
         task, quantities = self.learner.task, self.learner.quantities
         if task.costs is not None and not sample.batches:
-            pilot = self._explore(int(size / task.costs.sum()), rng)
+            pilot = explore(
+                self.space, self.learner, self.aiming.plain_shares, int(size / task.costs.sum()), rng
+            )
             return round_of([pilot], [pilot_term(task.costs)], task.costs)
         experience = sample.cost + self.head_start
         if not experience:
-            return [self._explore(size, rng)]
+            return [explore(self.space, self.learner, self.aiming.plain_shares, size, rng)]
         ladder = None if task.costs is None else Ladder.of(sample, task.costs, quantities)
 
         beliefs = self.learner.fit(ladder.at_first_level(sample) if ladder else sample, rng)
@@ -46,7 +49,7 @@ class Chooser:
         pool = self.space.pool(focuses, max(USUAL_POOL, POOL_PER_RUN * size), rng)
         failures = beliefs.failure_chances(pool)
         expectations = beliefs.expectations(pool)
-        known, is_open = self._known_runs(sample, pool)
+        known, is_open = known_runs(task, sample, pool)
         aim = partial(self._density, beliefs, pool, failures, is_open, size, rng)
 
         def draw(density: Array, count: int) -> DrawnBatch:
@@ -89,7 +92,7 @@ class Chooser:
     ) -> Array:
         """Each input's share of the batch."""
         sample = beliefs.sample
-        worth = 1.0 if failures is None else _worth_trying(failures)
+        worth = 1.0 if failures is None else worth_trying(failures)
         aiming = self.aiming.after(sample.joined("cells")) if sample.batches else self.aiming
         densities = []
         for quantity, (aim, _) in zip(self.learner.quantities, expectations, strict=True):
@@ -98,28 +101,29 @@ class Chooser:
             densities.append(quantity.spread(best, aim, masses * worth, size))
         return self.aiming.defend(pool, densities, is_open)
 
-    def _explore(self, size: int, rng: np.random.Generator) -> DrawnBatch:
-        """Half of the first batch follows the plain design's shares, and half is spread over all cells alike."""
-        plain, quantities = self.aiming.plain_shares, self.learner.quantities
-        shares = (plain + 1 / len(plain)) / 2
-        is_wide = any(each.lies_in_a_tail for each in quantities)
-        explored = self.space.explore(
-            shares, size, rng, is_wide=is_wide, distinct=self.learner.task.deterministic
-        )
-        return training_batch(self.learner.labels.tried_in(explored, rng), shares, len(quantities), rng)
 
-    def _known_runs(self, sample: Sample, pool: Pool) -> tuple[IntArray, Array]:
-        """The runs that a deterministic simulator need not repeat, and 1 for each input that is still to be run."""
-        is_open = np.ones(len(pool))
-        if not (self.learner.task.deterministic and pool.is_whole_law and sample.batches):
-            return np.empty(0, dtype=np.int64), is_open
-        finished = np.flatnonzero(sample.is_finished)
-        rows, firsts = np.unique(sample.joined("rows")[finished], return_index=True)
-        is_open[rows] = 0
-        return finished[firsts], is_open
+def explore(
+    space: InputSpace, learner: Learner, plain_shares: Array, size: int, rng: np.random.Generator
+) -> DrawnBatch:
+    """Half of the first batch follows the plain design's shares, and half is spread over all cells alike."""
+    shares = (plain_shares + 1 / len(plain_shares)) / 2
+    is_wide = any(each.lies_in_a_tail for each in learner.quantities)
+    explored = space.explore(shares, size, rng, is_wide=is_wide, distinct=learner.task.deterministic)
+    return training_batch(learner.labels.tried_in(explored, rng), shares, len(learner.quantities), rng)
 
 
-def _worth_trying(failures: Array) -> Array:
+def known_runs(task: Task, sample: Sample, pool: Pool) -> tuple[IntArray, Array]:
+    """The runs that a deterministic simulator need not repeat, and 1 for each input that is still to be run."""
+    is_open = np.ones(len(pool))
+    if not (task.deterministic and pool.is_whole_law and sample.batches):
+        return np.empty(0, dtype=np.int64), is_open
+    finished = np.flatnonzero(sample.is_finished)
+    rows, firsts = np.unique(sample.joined("rows")[finished], return_index=True)
+    is_open[rows] = 0
+    return finished[firsts], is_open
+
+
+def worth_trying(failures: Array) -> Array:
     """1 where a run is sure to finish, falling to 0 where it is as likely to fail.
 
     A run that fails teaches nothing, so the forecast's doubt there never falls, and would otherwise draw every batch.

@@ -16,10 +16,13 @@ from drstrat.dr_strat.adaptive.predictions import (
 from drstrat.dr_strat.adaptive.schedule import LEAST_BATCH
 from drstrat.errors import describe_failure
 from drstrat.estimation.collapse import Collapse, find_collapse
+from drstrat.estimation.quantities import quantity_of
 from drstrat.estimation.quantities.base import Aim, Quantity
 from drstrat.estimation.sample import Sample
+from drstrat.helpers.input_types import InputTypes
 from drstrat.problems.output import Output
 from drstrat.problems.spaces.features import Features
+from drstrat.problems.spaces.kinds import InputSpace
 from drstrat.problems.spaces.labels import Labels
 from drstrat.problems.spaces.pool import Pool
 from drstrat.problems.task import GIVES_THE_EVENT, Task
@@ -44,6 +47,28 @@ class Learner:
     features: Features
     inputs_seen: int | None  # how many of the first inputs the regressor sees; None is all
     labels: Labels
+
+    @classmethod
+    def of(
+        cls,
+        task: Task,
+        space: InputSpace,
+        types: InputTypes,
+        *,
+        regressor: Regressor | None,
+        name: str,
+        inputs_seen: int | None = None,
+    ) -> "Learner":
+        has_threshold = not all(output.is_mean for output in task.outputs.values())
+        return cls(
+            task=task,
+            quantities=[quantity_of(output) for output in task.outputs.values()],
+            regressor=regressor,
+            name=name,
+            features=space.features(stretches_ends=has_threshold),
+            inputs_seen=inputs_seen,
+            labels=Labels.of(space, np.mean(list(task.models.values()), axis=0), types),
+        )
 
     def fit(self, sample: Sample, rng: np.random.Generator) -> "Beliefs":
         """One fit for each of the simulator's outputs, which all the quantities that see it alike share."""

@@ -6,12 +6,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from drstrat.dr_strat.adaptive.adversary import Adversary, OnTheSupport
+from drstrat.dr_strat.adaptive.densities import Density
+from drstrat.dr_strat.adaptive.design import Aiming
 from drstrat.dr_strat.adaptive.model_sets import ModelSets, model_sets
 from drstrat.dr_strat.adaptive.pool_shares import PoolMinMax
 from drstrat.dr_strat.adaptive.shares import MinMax
 from drstrat.dr_strat.ambiguity.base import Ambiguity, guarded_sets
 from drstrat.dr_strat.outer.bayesian import BayesianSearch
 from drstrat.dr_strat.outer.strategies import Strategy
+from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.spaces.kinds import InputSpace
@@ -21,6 +24,7 @@ from inner_solvers.arrays import IntArray
 
 Served = DiscreteProblem | ContinuousProblem
 
+EVEN_SHARE = 0.1  # of the defensive runs: spread over all cells alike, so that any new model can be answered
 ONE_STRATUM = np.zeros(1, dtype=np.int64)
 
 
@@ -63,6 +67,18 @@ class Robustness:
             max_evaluations=self.max_evaluations,
             defensive=self.defensive,
             balance=self.balance,
+        )
+
+    def aiming(self, min_max: MinMax | PoolMinMax, density: Density, rng: np.random.Generator) -> Aiming:
+        """Solve the min-max once for the defensive shares of the cells, as if g varied alike in them all."""
+        on_cells = min_max if isinstance(min_max, MinMax) else self.on_cells(ONE_STRATUM, [])
+        cells = len(on_cells.strata)
+        plain, pmfs = settle("plain shares", lambda: on_cells.shares(np.ones(cells), rng)[:2], rng)
+        return Aiming(
+            density=density,
+            min_max=replace(min_max, known=pmfs) if isinstance(min_max, MinMax) else min_max,
+            plain_shares=(1 - EVEN_SHARE) * plain + EVEN_SHARE / cells,
+            defensive=self.defensive,
         )
 
     def _on_a_support(self, problem: DiscreteProblem) -> Setting:
