@@ -10,7 +10,7 @@ import numpy as np
 
 from drstrat.estimation.estimator import WeightedRuns
 from drstrat.estimation.interval import EVENT, POSITIVE, Average
-from drstrat.estimation.sample import Control, Forecast
+from drstrat.estimation.sample import Control
 from drstrat.problems.output import Tail
 from drstrat.result import Finding
 from inner_solvers.arrays import Array
@@ -70,17 +70,22 @@ class Exceedance:
         self._tail = tail
         self._pmf = pmf
         self._steps = _steps(runs, tail)
-        pairs = zip(runs.forecasts, runs.constant_controls(0.0), strict=True)
-        self._controls = [
-            self._suited(forecast, zero) if runs.is_planned else (zero, zero) for forecast, zero in pairs
-        ]
+        self._controls = self._suited() if runs.is_planned else [(z, z) for z in runs.constant_controls(0.0)]
         self._cell_chances = cache(lambda step: self.chance_beyond(float(self._steps[step])).cell_means)
 
-    def _suited(self, forecast: Forecast, zero: Control) -> tuple[Control, Control]:
-        """Pick the controls of the chance and the excess whose forecast chance is nearest the tail's."""
-        designed_for, *further = forecast.controls
-        pairs = list(zip(further[::2], further[1::2], strict=True)) or [(designed_for, zero)]
-        return min(pairs, key=lambda pair: abs(pair[0].offsets.mean(axis=0) @ self._pmf - self._tail.chance))
+    def _suited(self) -> list[tuple[Control, Control]]:
+        """Pick each round's controls of the chance and the excess whose forecast chance is nearest the tail's."""
+        found, place = [], 0
+        for batch, zero in zip(self._runs.sample.batches, self._runs.constant_controls(0.0), strict=True):
+            designed_for, *further = batch.forecasts[0].controls
+            pairs = list(zip(further[::2], further[1::2], strict=True)) or [(designed_for, zero)]
+            if batch.round_cost != 0:
+                wanted = self._tail.chance * (1.0 if batch.coefficients is None else batch.coefficients.sum())
+                place = int(
+                    np.argmin([abs(each.offsets.mean(axis=0) @ self._pmf - wanted) for each, _ in pairs])
+                )
+            found.append(pairs[min(place, len(pairs) - 1)])
+        return found
 
     def chance_beyond(self, z: float) -> Average:
         return Average(

@@ -1,6 +1,8 @@
 """One term of a multilevel estimate: a weighted sum of g over levels that share their inputs and their seed."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,6 +18,27 @@ class Term(NamedTuple):
     def cost(self, costs: Array) -> float:
         """Of one sample, which is a run at each of its levels."""
         return float(costs[np.subtract(self.levels, 1)].sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Coupled outputs of a level and the one below, which is 0 for the first term."""
+
+    fine: Array
+    coarse: Array
+
+    def __len__(self) -> int:
+        return len(self.fine)
+
+    @cached_property
+    def centered(self) -> tuple[Array, Array]:
+        return _center(self.fine), _center(self.coarse)
+
+
+def _center(values: Array) -> Array:
+    shifted = values - values[0]  # so that equal values give exact zeros
+    shifted -= shifted.sum() / len(values)
+    return shifted
 
 
 def telescope(chain: Sequence[int]) -> list[Term]:

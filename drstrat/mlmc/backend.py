@@ -10,6 +10,11 @@ import numpy as np
 
 from drstrat import memory
 from drstrat.backend import Backend, Plan, Progress, Steps
+from drstrat.dr_strat.adaptive.backend import AdaptiveDRStrat
+from drstrat.dr_strat.adaptive.chains import best_chain
+from drstrat.dr_strat.adaptive.setting import Served
+from drstrat.dr_strat.ambiguity.base import Ambiguity
+from drstrat.dr_strat.outer.strategies import Strategy
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
 from drstrat.mlmc.allocation import ALLOCATIONS, Aim, whole_counts
@@ -17,8 +22,11 @@ from drstrat.mlmc.diagnosis import term_costs
 from drstrat.mlmc.estimators import COVARIANCES, plain_model
 from drstrat.mlmc.limits import Limits
 from drstrat.mlmc.outcome import outcome
+from drstrat.mlmc.robust import DEFENSIVE, check_robust, idle_note, robust_plan, unused_sets
 from drstrat.mlmc.rounds import Allocator, Round
 from drstrat.mlmc.samples import NoEstimate, Samples
+from drstrat.problems.continuous import ContinuousProblem
+from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.multilevel import STATISTICS, MultilevelProblem
 from drstrat.runs import MOST_RUNS
 from inner_solvers.arrays import Array
@@ -27,13 +35,27 @@ PLAIN_RUNS = 1000  # the default accuracy is that of so many plain runs
 DEFAULT_LIMIT = 100_000  # runs of the finest level
 LEAST_PILOT = 6  # samples of each term: a little more than a fourth moment needs
 MOST_ROUNDS = 10_000  # far more than the slowest growth needs to reach the most runs
+FOR_STATISTICS = (
+    "target",
+    "target_variance",
+    "covariance",
+    "resamples",
+    "allocation",
+    "growth",
+    "caution",
+    "weights",
+    "cost_limit",
+)
 
 
-class MLMC(Backend[MultilevelProblem]):
+class MLMC(Backend[MultilevelProblem | Served]):
     """Multilevel Monte Carlo for the mean, the variance, sigma and the scalarization mean + alpha · sigma.
 
     It estimates all four, with the samples that `target` needs. The samples that choose those numbers are
     reused, which biases the estimates slightly. See docs/methods/multilevel.md.
+
+    On binned or continuous inputs it estimates the problem's own quantities under each input model, and shares the
+    budget among levels and cells by the min-max. Each round is then fixed before its runs, and adds no bias.
 
     Args:
         target: the statistic to allocate for: `mean`, `variance`, `sigma` or `scalarization`.
@@ -52,6 +74,11 @@ class MLMC(Backend[MultilevelProblem]):
         cost_limit: refuse a target that costs more. None is the budget, or else 100,000 finest runs.
         max_runs: refuse a target that needs more runs, since all are kept in memory.
         finest_only: plain Monte Carlo on the finest level.
+        ambiguity: the sets that may hold the true input law, as `AdaptiveDRStrat` takes them. This and the next
+            three are for binned or continuous inputs, and not for a `MultilevelProblem`.
+        balance: what the min-max equalizes: `absolute`, `regret` or `blend`.
+        defensive: the share of each round that ignores what the earlier ones showed.
+        outer: the search over the strata's shares. None means `BayesianSearch()`.
 
     Examples:
         >>> import drstrat
@@ -62,7 +89,10 @@ class MLMC(Backend[MultilevelProblem]):
         True
     """
 
-    serves = MultilevelProblem
+    serves = (MultilevelProblem, DiscreteProblem, ContinuousProblem)
+    finds_quantiles = True
+    serves_quantities = True
+    serves_models = True
 
     def __init__(
         self,
@@ -81,7 +111,12 @@ class MLMC(Backend[MultilevelProblem]):
         cost_limit: float | None = None,
         max_runs: int = 5_000_000,
         finest_only: bool = False,
+        ambiguity: Ambiguity | None = None,
+        balance: str | None = None,
+        defensive: float = DEFENSIVE,
+        outer: Strategy | None = None,
     ) -> None:
+        self.adaptive = AdaptiveDRStrat(ambiguity, balance=balance, defensive=defensive, outer=outer)
         self.target = checks.choice("backend.target", target, STATISTICS)
         self.target_variance = _optional("backend.target_variance", target_variance)
         self.covariance = checks.choice("backend.covariance", covariance, COVARIANCES)
@@ -111,21 +146,45 @@ class MLMC(Backend[MultilevelProblem]):
         other.target = checks.choice("backend.target", statistic, STATISTICS)
         return other
 
+    def check_ahead(self, problem: MultilevelProblem | Served, budget: int) -> None:
+        if not isinstance(problem, MultilevelProblem):
+            check_robust(self.name, self.adaptive, problem, budget)
+
     def plan(
-        self, problem: MultilevelProblem, budget: float | None, rng: np.random.Generator, progress: Progress
+        self,
+        problem: MultilevelProblem | Served,
+        budget: float | None,
+        rng: np.random.Generator,
+        progress: Progress,
     ) -> Plan:
         """Settle nothing, since every replication learns its own numbers of samples.
 
         Args:
             problem: the levels and their costs.
             budget: the most cost to spend, in the problem's unit. None spends what the target needs.
-            rng: not used, since each replication brings its own.
-            progress: not used.
+            rng: for the first min-max, on binned inputs. Each replication brings its own.
+            progress: shows each round of that min-max.
 
         Returns:
             The plan that every replication starts from.
         """
-        return Plan(steps=partial(self.steps, problem, budget), adaptive=True)
+        if isinstance(problem, MultilevelProblem):
+            return Plan(
+                steps=partial(self.steps, problem, budget), notes=unused_sets(self.adaptive), adaptive=True
+            )
+        plan = robust_plan(
+            self.name,
+            self.adaptive,
+            problem,
+            budget,
+            rng,
+            progress,
+            terms=None if self.finest_only else best_chain,
+            pilot=self.pilot,
+            max_runs=self.max_runs,
+            most_rounds=self.max_rounds if self.iterate else 1,
+        )
+        return replace(plan, notes=[*plan.notes, *idle_note(self, FOR_STATISTICS, problem)])
 
     def steps(
         self,

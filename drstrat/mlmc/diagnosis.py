@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from drstrat.estimation.jumps import agreement_note, jumps_of_terms
 from drstrat.mlmc.estimators import VarianceModel
-from drstrat.mlmc.jumps import agreement_note, jumps_of_terms
 from drstrat.mlmc.terms import Term
 from inner_solvers.arrays import Array
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from drstrat.estimates import SHORT_PILOT, STOPPING_ALLOWANCE, Estimate
+from drstrat.estimation.jumps import has_varied
 from drstrat.helpers.notes import Kind, Note
 from drstrat.helpers.units import times_unit
 from drstrat.mlmc.diagnosis import level_notes, term_costs
 from drstrat.mlmc.estimators import VarianceModel, estimates, sizes
 from drstrat.mlmc.findings import Level, Levels
-from drstrat.mlmc.jumps import has_varied
 from drstrat.mlmc.rounds import Allocator, Round
 from drstrat.mlmc.samples import NoEstimate, Samples
 from drstrat.mlmc.sizes import is_held, power_of

@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
+from drstrat.estimation.jumps import has_varied, unseen_jumps
 from drstrat.memory import storable
 from drstrat.mlmc.allocation import Aim, guarded_counts, next_counts, optimal_counts, whole_counts
 from drstrat.mlmc.estimators import VarianceModel, fit_model, mean_model, missed_tails, sizes, steady_model
-from drstrat.mlmc.jumps import has_varied, unseen_jumps
 from drstrat.mlmc.limits import Limits, count_runs
 from drstrat.mlmc.samples import Samples
 from drstrat.mlmc.sizes import target_in_unit

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drstrat.estimation.terms import Pairs
 from inner_solvers.arrays import Array
 
 FEWEST_PAIRS = 4  # an unbiased fourth moment needs as many
@@ -47,23 +48,14 @@ def third_moment(x: Array, yz: Array) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class Term(Pairs):
     """Coupled outputs of a level and the one below, which is 0 for the first term.
 
     The weights multiply each level's mean and each level's sample variance.
     """
 
-    fine: Array
-    coarse: Array
     mean_weights: Pair = (1.0, 1.0)
     variance_weights: Pair = (1.0, 1.0)  # not negative
-
-    def __len__(self) -> int:
-        return len(self.fine)
-
-    @cached_property
-    def centered(self) -> tuple[Array, Array]:
-        return _center(self.fine), _center(self.coarse)
 
     @property
     def mean(self) -> float:
@@ -168,12 +160,6 @@ def extend_terms(terms: Sequence[Term], counts: Sequence[int], outputs: Array) -
             kept = ~(np.isnan(fine) | np.isnan(coarse))
             extended[j] = Term(np.append(term.fine, fine[kept]), np.append(term.coarse, coarse[kept]))
     return extended
-
-
-def _center(values: Array) -> Array:
-    shifted = values - values[0]  # so that equal values give exact zeros
-    shifted -= shifted.sum() / len(values)
-    return shifted
 
 
 def _times(weight: float, values: Array) -> Array:

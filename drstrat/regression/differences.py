@@ -3,7 +3,9 @@
 A dear term has few samples, and they are often long-tailed. So all the terms share one shape, and each has only a scale
 of its own. Both are fitted to the roots of the differences' sizes, which no single sample rules:
 
-    E √|D| = exp(a_term + θ · x),    and    σ = (E √|D|)² · √K,  with one K for all terms.
+    E √|D| = exp(a_term + θ · x),    and    σ = (E √|D|)² · √K.
+
+A term of few samples takes its K from the others.
 """
 
 from collections.abc import Sequence
@@ -13,6 +15,7 @@ import numpy as np
 from inner_solvers.arrays import TINY, Array
 
 SLOPE_PRIOR = 0.25  # the deviation of each θ: one unit of an input changes σ by a factor of 1.6 or so
+POOLED_SAMPLES = 100  # what all the terms' K counts for in each one's own
 
 
 def difference_deviations(
@@ -44,4 +47,7 @@ def difference_deviations(
     slopes = minimize(loss, usual_slopes, jac=True, method="L-BFGS-B").x
     scales, ratios = fitted(slopes)
     shape = np.exp(np.clip(at @ slopes, (x @ slopes).min(), (x @ slopes).max()))
-    return np.outer(scales, shape) ** 2 * np.sqrt(np.mean(ratios**4))
+    counts, fourths = np.bincount(terms), np.bincount(terms, ratios**4)
+    pooled = np.median(fourths / counts)  # one term's rare jumps are its own
+    tails = (fourths + POOLED_SAMPLES * pooled) / (counts + POOLED_SAMPLES)
+    return np.outer(scales, shape) ** 2 * np.sqrt(tails)[:, None]

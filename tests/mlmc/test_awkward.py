@@ -6,9 +6,9 @@ from scipy import stats
 
 import drstrat
 from drstrat import MLMC, DrstratError
+from drstrat.estimation.jumps import unseen_jumps
 from drstrat.mlmc.allocation import Aim
 from drstrat.mlmc.estimators import fit_model
-from drstrat.mlmc.jumps import unseen_jumps
 from drstrat.mlmc.outcome import stopping_allowance
 from drstrat.mlmc.terms import Term
 from drstrat.mlmc.weights import cross_fit_weights, fit_weights

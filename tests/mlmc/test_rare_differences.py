@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import drstrat
+from drstrat.estimation.steps import widest_step
 from drstrat.mlmc.categories import rare_categories
-from drstrat.mlmc.steps import widest_step
 from experiments.mlmc.rare import BUDGET, Case, cases, in_a_category, level, tally
 
 CASES = {name: case for named in cases().values() for name, case in named.items()}

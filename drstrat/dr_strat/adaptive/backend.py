@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 
 from drstrat.backend import Backend, Plan, Progress, run_budget
+from drstrat.dr_strat.adaptive.chains import round_sizes
 from drstrat.dr_strat.adaptive.chooser import Chooser
 from drstrat.dr_strat.adaptive.densities import Density, OptimalDensity
 from drstrat.dr_strat.adaptive.drawing import Design
 from drstrat.dr_strat.adaptive.learning import Learner
-from drstrat.dr_strat.adaptive.levels import round_sizes
+from drstrat.dr_strat.adaptive.levels import LevelUse
 from drstrat.dr_strat.adaptive.rehearsal import rehearse
 from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET, batch_sizes
 from drstrat.dr_strat.adaptive.setting import Robustness, Served
@@ -32,6 +33,7 @@ from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.laws.guard import rehearse_law
 from drstrat.problems.spaces.kinds import InputSpace
 from drstrat.problems.task import Task
+from drstrat.regression.base import Regressor
 from drstrat.regression.forecaster import Forecaster, GPForecaster, regressor_of
 
 LEARN_FROM = ("all", "uncertain", "nothing")
@@ -128,28 +130,44 @@ class AdaptiveDRStrat(Backend[Served]):
     ) -> Plan:
         runs = run_budget(problem, budget)
         self._check(problem, runs)
+        regressor = regressor_of(self.forecaster, try_smooth=not problem.task().has_cells)
+        study = self._study(problem, runs, regressor, LevelUse(), rng, progress)
+        return study.plan(
+            [NO_UNCERTAIN_INPUTS] * (self.learn_from == "uncertain" and not study.task.has_cells)
+        )
+
+    def _study(
+        self,
+        problem: Served,
+        runs: int,
+        regressor: Regressor,
+        levels: LevelUse | None,
+        rng: np.random.Generator,
+        progress: Progress,
+    ) -> Study:
+        """The multilevel backends bring their own `regressor` and `levels`. With none, every run is of the finest."""
         setting = self._robustness().setting(problem)
-        task = setting.task
+        task = setting.task if levels else replace(setting.task, costs=None)
+        levels = levels or LevelUse()
         if self.deterministic is not None:
             task = replace(task, deterministic=self.deterministic)
         sizes = partial(batch_sizes, runs, len(task.input_names), self.batches)
         if (costs := task.costs) is not None:
             # What is known beforehand is of the finest level alone, and one row may be run at several.
             task = replace(task, deterministic=False, stated=None, pilot=None)
-            sizes = partial(round_sizes, runs, len(task.input_names), self.batches, costs)
+            sizes = partial(round_sizes, runs, len(task.input_names), self.batches, costs, levels.pilot)
         chooser = Chooser(
             space=setting.space,
-            learner=self._learner(task, setting.space, problem.input_types),
+            learner=self._learner(task, regressor, setting.space, problem.input_types),
             aiming=self._robustness().aiming(setting.min_max, self.density, rng),
             head_start=runs if task.stated else len(task.pilot[1]) if task.pilot else 0,
             draw=self._draw,
+            levels=levels,
         )
         setting = replace(setting, task=task)
-        study = Study(problem=problem, setting=setting, chooser=chooser, sizes=sizes, progress=progress)
-        return study.plan([NO_UNCERTAIN_INPUTS] * (self.learn_from == "uncertain" and not task.has_cells))
+        return Study(problem=problem, setting=setting, chooser=chooser, sizes=sizes, progress=progress)
 
-    def _learner(self, task: Task, space: InputSpace, types: InputTypes) -> Learner:
-        regressor = regressor_of(self.forecaster, try_smooth=not task.has_cells)
+    def _learner(self, task: Task, regressor: Regressor, space: InputSpace, types: InputTypes) -> Learner:
         return Learner.of(
             task,
             space,
@@ -179,7 +197,7 @@ class AdaptiveDRStrat(Backend[Served]):
         """Refuse, before any run, a budget or a plug-in that cannot work."""
         if not LEAST_BUDGET <= budget <= MOST_BUDGET:
             raise DrstratError(
-                f"backend=dr_adaptive takes from {LEAST_BUDGET} to {MOST_BUDGET:,} runs, beside any pilot, and has "
+                f"backend={self.name} takes from {LEAST_BUDGET} to {MOST_BUDGET:,} runs, beside any pilot, and has "
                 f"{budget:,}. Change the budget, or use backend=crude."
             )
         has_mean = any(output.is_mean for output in problem.task().outputs.values())

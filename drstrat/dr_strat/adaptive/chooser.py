@@ -1,17 +1,19 @@
 """Choosing the next batch, from parts that know nothing of each other."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from drstrat.dr_strat.adaptive.batches import round_of, training_batch
+from drstrat.dr_strat.adaptive.chains import pilot_terms
+from drstrat.dr_strat.adaptive.corrections import foresee
 from drstrat.dr_strat.adaptive.design import Aiming
 from drstrat.dr_strat.adaptive.drawing import Design
 from drstrat.dr_strat.adaptive.focusing import next_focuses, scouted_focuses
 from drstrat.dr_strat.adaptive.learning import Beliefs, Expectation, Learner
-from drstrat.dr_strat.adaptive.levels import Ladder, pilot_term, with_effort
+from drstrat.dr_strat.adaptive.levels import LevelUse, with_effort
 from drstrat.estimation.sample import DrawnBatch, Sample
 from drstrat.problems.spaces.kinds import InputSpace
 from drstrat.problems.spaces.pool import USUAL_POOL, Pool
@@ -29,24 +31,28 @@ class Chooser:
     aiming: Aiming
     head_start: int  # the runs that what is known beforehand counts for, in the batches' weights
     draw: Callable[[Design, np.random.Generator], DrawnBatch]
+    levels: LevelUse = field(default_factory=LevelUse)
 
     def next_round(self, sample: Sample, size: int, rng: np.random.Generator) -> list[DrawnBatch]:
         task, quantities = self.learner.task, self.learner.quantities
         if task.costs is not None and not sample.batches:
-            pilot = explore(
-                self.space, self.learner, self.aiming.plain_shares, int(size / task.costs.sum()), rng
-            )
-            return round_of([pilot], [pilot_term(task.costs)], task.costs)
+            terms, samples = zip(*pilot_terms(size, task.costs), strict=True)
+            pilot = [
+                explore(self.space, self.learner, self.aiming.plain_shares, each, rng) for each in samples
+            ]
+            return round_of(pilot, terms, task.costs)
         experience = sample.cost + self.head_start
         if not experience:
             return [explore(self.space, self.learner, self.aiming.plain_shares, size, rng)]
-        ladder = None if task.costs is None else Ladder.of(sample, task.costs, quantities)
+        ladder = None if task.costs is None else self.levels.ladder(sample, task.costs, quantities, size)
 
-        beliefs = self.learner.fit(ladder.at_first_level(sample) if ladder else sample, rng)
+        seen = ladder.at_first_level(sample) if ladder else sample
+        beliefs = (self.learner.for_cheap_runs(seen) if ladder else self.learner).fit(seen, rng)
         focuses = scouted_focuses(self.space, beliefs, rng)
         if self.learner.labels.focus is not None:
             focuses.append(self.learner.labels.focus)
-        pool = self.space.pool(focuses, max(USUAL_POOL, POOL_PER_RUN * size), rng)
+        pool_size = max(USUAL_POOL, POOL_PER_RUN * size, ladder.pool_size(size) if ladder else 0)
+        pool = self.space.pool(focuses, pool_size, rng)
         failures = beliefs.failure_chances(pool)
         expectations = beliefs.expectations(pool)
         known, is_open = known_runs(task, sample, pool)
@@ -58,7 +64,7 @@ class Chooser:
             design = Design(
                 beliefs=beliefs,
                 pool=pool,
-                expectations=expectations,
+                expectations=list(map(ladder.weighted, expectations)) if ladder else expectations,
                 slices=cut_slices(density, order, count, distinct=is_distinct),
                 known=known,
                 failures=failures,
@@ -69,16 +75,14 @@ class Chooser:
 
         if ladder is None:
             return [draw(aim(expectations), size)]
-        steps, masses = (
-            ladder.foresee(sample, beliefs, pool, expectations, rng),
-            task.masses(pool).mean(axis=0),
-        )
-        efforts = [ladder.efforts(each, steps, place, masses) for place, each in enumerate(expectations)]
+        later = foresee(ladder.terms, sample, beliefs, pool, expectations, rng)
+        masses = task.masses(pool).mean(axis=0)
+        efforts = [ladder.efforts(each, later, place, masses) for place, each in enumerate(expectations)]
         parts = np.mean([each / each.sum(axis=0) for each in efforts], axis=0)
         densities = parts * aim(list(map(with_effort, expectations, efforts)))
-        counts = ladder.counts(densities.sum(axis=1), size)
+        counts = ladder.counts(densities.sum(axis=1), size, pool)
         first = draw(densities[0], int(counts[0]))
-        return ladder.draw_round(first, beliefs, pool, steps, densities[1:], counts[1:], rng)
+        return ladder.draw_round(first, beliefs, pool, later, densities[1:], counts[1:], rng)
 
     def _density(
         self,

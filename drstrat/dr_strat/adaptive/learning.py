@@ -1,7 +1,7 @@
 """Before each batch: fit every output to the runs so far, and forecast every quantity at a pool."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,8 +27,11 @@ from drstrat.problems.spaces.labels import Labels
 from drstrat.problems.spaces.pool import Pool
 from drstrat.problems.task import GIVES_THE_EVENT, Task
 from drstrat.regression.base import Belief, LawOfY, Prediction, Regressor
-from drstrat.regression.gaussian import GPRegressor
+from drstrat.regression.gaussian import MOST_POINTS, GPRegressor
+from drstrat.regression.halving import HalvingRegressor
 from inner_solvers.arrays import Array, IntArray
+
+MANY_REPEATS = 20  # runs of each input, on average
 
 
 class Expectation(NamedTuple):
@@ -96,6 +99,13 @@ class Learner:
             beliefs.notes.append(fallback_note("The forecast of failed runs", error, "the outputs alone"))
         return beliefs
 
+    def for_cheap_runs(self, sample: Sample) -> "Learner":
+        """Runs that are more than the process can take, and repeat a few inputs, say most by their own moments."""
+        if not isinstance(self.regressor, GPRegressor) or len(sample) <= MOST_POINTS:
+            return self
+        repeats = len(sample) / len(np.unique(sample.inputs, axis=0))
+        return replace(self, regressor=HalvingRegressor()) if repeats >= MANY_REPEATS else self
+
     def _unit(self, sample: Sample, place: int, outputs: Array) -> float:
         """It is chosen for the first batch that counts, and then kept. Stated moments are in the user's own."""
         if sample.batches and sample.batches[-1].experience:
@@ -103,11 +113,14 @@ class Learner:
         return 1.0 if self.task.stated else self.quantities[place].unit_for(outputs)
 
     def _fit_failures(self, sample: Sample, rng: np.random.Generator) -> Belief | None:
-        """Regress whether a run failed. That is no forecast of Y, so it is always the project's own process."""
+        """Regress whether a run failed. That is no forecast of Y, so a user's forecaster is never asked."""
         failed = 1.0 - sample.is_finished
         if self.regressor is None or len(failed) < LEAST_BATCH or not np.ptp(failed):
             return None
-        return GPRegressor(try_smooth=False).fit(self.seen_features(sample.inputs), failed, None, rng)
+        own = (
+            self.regressor if isinstance(self.regressor, HalvingRegressor) else GPRegressor(try_smooth=False)
+        )
+        return own.fit(self.seen_features(sample.inputs), failed, None, rng)
 
     def training_runs(self, sample: Sample, place: int) -> tuple[Array, Array]:
         """The inputs and the outputs of the finished runs. A pilot has only the first quantity's output."""

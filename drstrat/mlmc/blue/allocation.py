@@ -29,7 +29,7 @@ def candidate_groups(costs: Array, useful: BoolArray) -> BoolArray:
     return np.array([np.isin(np.arange(len(costs)), each) for each in sorted(members)])
 
 
-def allocate_groups(covariance: Array, groups: BoolArray, costs: Array, pilot: int, aim: Aim) -> Array:
+def allocate_groups(covariance: Array, groups: BoolArray, costs: Array, pilot: float, aim: Aim) -> Array:
     """The samples of each group, beside `pilot` of all the levels. `aim` has what is left to spend.
 
     The best m_g is ∝ ‖β_g‖ / √cost_g in C's norm, which leaves the variance ‖β_pilot‖² / pilot + S² / budget, with

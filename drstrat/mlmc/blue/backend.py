@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from drstrat.backend import Backend, Plan, Progress, Steps
+from drstrat.dr_strat.adaptive.backend import AdaptiveDRStrat
+from drstrat.dr_strat.adaptive.setting import Served
+from drstrat.dr_strat.ambiguity.base import Ambiguity
+from drstrat.dr_strat.outer.strategies import Strategy
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
 from drstrat.helpers.notes import Kind, Note
@@ -16,9 +20,13 @@ from drstrat.mlmc.allocation import Aim
 from drstrat.mlmc.backend import DEFAULT_LIMIT, default_aim
 from drstrat.mlmc.blue.allocation import allocate_groups, best_coefficients, candidate_groups, whole_samples
 from drstrat.mlmc.blue.estimator import FOLDS, Pilot, estimate_mean
+from drstrat.mlmc.blue.rounds import best_groups
 from drstrat.mlmc.blue.unseen import Evidence
 from drstrat.mlmc.categories import rare_categories
+from drstrat.mlmc.robust import DEFENSIVE, check_robust, idle_note, robust_plan, unused_sets
 from drstrat.mlmc.sizes import tamed, wild_limit
+from drstrat.problems.continuous import ContinuousProblem
+from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.multilevel import MultilevelProblem
 from drstrat.result import FailedRuns, Finding, Outcome
 from drstrat.runs import MOST_RUNS, Runs
@@ -53,18 +61,25 @@ class Allocated:
     by_fold: Array  # the coefficients of each fold of the pilot: (folds, levels)
 
 
-class MLBLUE(Backend[MultilevelProblem]):
+class MLBLUE(Backend[MultilevelProblem | Served]):
     """The multilevel best linear unbiased estimator of the finest level's mean.
 
     MLMC pairs each level with the next. This chooses among all groups of levels, so they need be in no order, and
     a useless one costs only its pilot. Each fold of the pilot is weighted as the others advise, which keeps
     the estimate unbiased.
 
+    On binned or continuous inputs it does as `MLMC` does, with each round's groups chosen from the earlier rounds.
+
     Args:
         target_variance: of the estimate. None spends the budget, or without one, matches 1,000 plain runs.
         pilot: the first samples of every level: at least three for each level, if half the budget pays for them.
         cost_limit: refuse a target that costs more. None is the budget, or else 100,000 finest runs.
         max_runs: about the most runs to make, since all are kept in memory.
+        ambiguity: the sets that may hold the true input law, as `AdaptiveDRStrat` takes them. This and the next
+            three are for binned or continuous inputs, and not for a `MultilevelProblem`.
+        balance: what the min-max equalizes: `absolute`, `regret` or `blend`.
+        defensive: the share of each round that ignores what the earlier ones showed.
+        outer: the search over the strata's shares. None means `BayesianSearch()`.
 
     Examples:
         >>> import drstrat
@@ -74,7 +89,10 @@ class MLBLUE(Backend[MultilevelProblem]):
     """
 
     name = "mlblue"
-    serves = MultilevelProblem
+    serves = (MultilevelProblem, DiscreteProblem, ContinuousProblem)
+    finds_quantiles = True
+    serves_quantities = True
+    serves_models = True
 
     def __init__(
         self,
@@ -83,7 +101,12 @@ class MLBLUE(Backend[MultilevelProblem]):
         pilot: int = 20,
         cost_limit: float | None = None,
         max_runs: int = 2_000_000,
+        ambiguity: Ambiguity | None = None,
+        balance: str | None = None,
+        defensive: float = DEFENSIVE,
+        outer: Strategy | None = None,
     ) -> None:
+        self.adaptive = AdaptiveDRStrat(ambiguity, balance=balance, defensive=defensive, outer=outer)
         self.target_variance = (
             None if target_variance is None else checks.positive("backend.target_variance", target_variance)
         )
@@ -91,9 +114,31 @@ class MLBLUE(Backend[MultilevelProblem]):
         self.cost_limit = None if cost_limit is None else checks.positive("backend.cost_limit", cost_limit)
         self.max_runs = checks.whole("backend.max_runs", max_runs, least=1000, most=MOST_RUNS)
 
+    def check_ahead(self, problem: MultilevelProblem | Served, budget: int) -> None:
+        if not isinstance(problem, MultilevelProblem):
+            check_robust(self.name, self.adaptive, problem, budget)
+
     def plan(
-        self, problem: MultilevelProblem, budget: float | None, rng: np.random.Generator, progress: Progress
+        self,
+        problem: MultilevelProblem | Served,
+        budget: float | None,
+        rng: np.random.Generator,
+        progress: Progress,
     ) -> Plan:
+        if not isinstance(problem, MultilevelProblem):
+            plan = robust_plan(
+                self.name,
+                self.adaptive,
+                problem,
+                budget,
+                rng,
+                progress,
+                terms=best_groups,
+                pilot=self.pilot,
+                max_runs=self.max_runs,
+            )
+            idle = idle_note(self, ("target_variance", "cost_limit"), problem)
+            return replace(plan, notes=[*plan.notes, *idle])
         aim = default_aim(problem, budget, "mean", self.target_variance)
         sample_cost = float(problem.costs.sum())
         wanted = max(self.pilot, PILOT_PER_LEVEL * problem.level_count)
@@ -103,7 +148,9 @@ class MLBLUE(Backend[MultilevelProblem]):
                 f"The budget is {aim.budget:.6g}, but the smallest pilot, of {LEAST_PILOT} samples of every level, "
                 f"costs {pilot * sample_cost:.6g}. Raise the budget."
             )
-        return Plan(steps=partial(self._steps, problem, aim, pilot), adaptive=True)
+        return Plan(
+            steps=partial(self._steps, problem, aim, pilot), notes=unused_sets(self.adaptive), adaptive=True
+        )
 
     def _steps(self, problem: MultilevelProblem, aim: Aim, size: int, rng: np.random.Generator) -> Steps:
         every = np.ones((1, problem.level_count), dtype=bool)

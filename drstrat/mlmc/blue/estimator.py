@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from drstrat.estimates import PRIOR_RUNS, Estimate, mean_estimate, satterthwaite_freedom, unvaried_estimate
+from drstrat.estimation.jumps import find_jumps
 from drstrat.estimation.unseen import unseen_variance
 from drstrat.helpers.units import unit_for
 from drstrat.mlmc.blue.allocation import best_coefficients
 from drstrat.mlmc.blue.unseen import Evidence
 from drstrat.mlmc.categories import RareCategories
-from drstrat.mlmc.jumps import find_jumps
 from drstrat.mlmc.terms import FEWEST_PAIRS, Term
 from inner_solvers.arrays import Array, BoolArray
 

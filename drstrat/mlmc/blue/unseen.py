@@ -1,4 +1,4 @@
-"""What the samples of groups of levels may have missed, by the tests of `drstrat.mlmc.jumps`."""
+"""What the samples of groups of levels may have missed, by the tests of `drstrat.estimation.jumps`."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -6,11 +6,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from drstrat.estimation.unseen import unmet_share
-from drstrat.helpers.notes import Note
-from drstrat.helpers.units import unit_for
-from drstrat.mlmc.categories import RareCategories
-from drstrat.mlmc.jumps import (
+from drstrat.estimation.jumps import (
     ENOUGH_JUMPS,
     NEAR_TIE,
     Seen,
@@ -19,7 +15,11 @@ from drstrat.mlmc.jumps import (
     most_hidden,
     output_range,
 )
-from drstrat.mlmc.steps import widest_step
+from drstrat.estimation.steps import widest_step
+from drstrat.estimation.unseen import unmet_share
+from drstrat.helpers.notes import Note
+from drstrat.helpers.units import unit_for
+from drstrat.mlmc.categories import RareCategories
 from drstrat.mlmc.terms import Term
 from inner_solvers.arrays import Array, BoolArray
 

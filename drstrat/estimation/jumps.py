@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drstrat.estimation.steps import widest_step
+from drstrat.estimation.terms import Pairs
 from drstrat.estimation.unseen import UNSEEN, unmet_share
 from drstrat.helpers.notes import Kind, Note
-from drstrat.mlmc.steps import widest_step
-from drstrat.mlmc.terms import Term
 from inner_solvers.arrays import Array
 
 TIE = 8 * np.finfo(float).eps  # of the largest output: differences this close are equal but for round-off
@@ -41,18 +41,18 @@ class Seen(NamedTuple):
         return self.is_tied and not self.events
 
 
-def has_varied(terms: Sequence[Term]) -> bool:
+def has_varied(terms: Sequence[Pairs]) -> bool:
     return any(side.any() for term in terms for side in term.centered)
 
 
-def jumps_of_terms(terms: Sequence[Term]) -> list[Seen]:
+def jumps_of_terms(terms: Sequence[Pairs]) -> list[Seen]:
     seen: list[Seen] = []
     for term in terms:
         seen.append(find_jumps(term, seen[-1].bulk if seen else 0.0))
     return seen
 
 
-def unseen_jumps(terms: Sequence[Term], hardly_met: Array | None = None) -> Array:
+def unseen_jumps(terms: Sequence[Pairs], hardly_met: Array | None = None) -> Array:
     """How far one unseen sample of each term may lie from the rest: in D, and in D S. Shape (2, terms).
 
     `hardly_met` is the chance of the rare categories that each term has hardly met.
@@ -98,7 +98,7 @@ def most_hidden(variance: float, samples: float) -> float:
     return math.sqrt(DECAY * variance * samples / UNSEEN)
 
 
-def find_jumps(term: Term, bulk_below: float = 0.0) -> Seen:
+def find_jumps(term: Pairs, bulk_below: float = 0.0) -> Seen:
     """Count and size the differences that stand apart. `bulk_below` is that of what the term corrects."""
     differences = term.fine - term.coarse
     middle = len(term) // 2
@@ -120,7 +120,7 @@ def find_jumps(term: Term, bulk_below: float = 0.0) -> Seen:
     return Seen(len(jumps), jumps[-1] * math.sqrt(np.sum(squares * squares) / squares.sum()), is_tied, bulk)
 
 
-def agreement_note(coarser: int, finer: int, pairs: Term) -> Note:
+def agreement_note(coarser: int, finer: int, pairs: Pairs) -> Note:
     """For two levels whose difference never varied."""
     but_for = "" if np.array_equal(pairs.fine, pairs.coarse) else ", but for a constant or their last digits"
     return Note(
