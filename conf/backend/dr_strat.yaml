@@ -14,3 +14,4 @@ balance: ${balance}
 certify: ${certify}
 certify_seconds: ${certify_seconds}
 thorough: false   # true searches thoroughly at every evaluation, so that each value in the trace is final
+pilot: null       # runs of its own pilot, where the problem gives no moments; null takes a fifth of the budget

@@ -6,3 +6,5 @@ batches: 3       # the metamodel is refitted before each
 defensive: 0.3   # the share of runs that follow the input law, whatever the metamodel says
 pool: null       # the inputs that the metamodel scores; null suits it to the budget and the event
 leaves: 32       # the most boxes
+ambiguity: ${ambiguity}
+balance: ${balance}

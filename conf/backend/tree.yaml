@@ -17,3 +17,5 @@ max_alpha: 0.01           # the largest cost of a leaf that pruning tries
 defensive: 0.2            # the share of each batch allocated by probability alone
 min_per_leaf: 2           # runs in each batch
 latin: true               # a Latin hypercube within each leaf, for independent inputs
+ambiguity: ${ambiguity}
+balance: ${balance}

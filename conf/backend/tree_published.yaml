@@ -18,3 +18,5 @@ max_alpha: 0.01
 defensive: 0
 min_per_leaf: 10   # from that code; 0 is the paper's allocation to the letter, and is biased
 latin: false
+ambiguity: ${ambiguity}
+balance: ${balance}

@@ -1,8 +1,14 @@
 """Distributionally robust stratified sampling: min over n of the worst-case variance (equation 4.5)."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from drstrat.backend import Plan, Progress, run_budget
+from drstrat.dr_strat.adaptive.schedule import LEAST_BATCH
+from drstrat.dr_strat.adaptive.setting import Robustness, Served
 from drstrat.dr_strat.ambiguity.base import Ambiguity
+from drstrat.dr_strat.ambiguity.standard import usual
 from drstrat.dr_strat.balance import (
     checked_balance,
     crude_variances,
@@ -16,20 +22,30 @@ from drstrat.dr_strat.outer.bayesian import BayesianSearch
 from drstrat.dr_strat.outer.history import MOST_EVALUATIONS
 from drstrat.dr_strat.outer.search import Search, drive
 from drstrat.dr_strat.outer.strategies import Strategy
+from drstrat.dr_strat.parted.method import PartedMethod, changed_settings, idle_note
+from drstrat.dr_strat.piloted import lacks_moments, piloted_method
 from drstrat.dr_strat.rounding import round_to_whole_runs
 from drstrat.dr_strat.setting import Setting
 from drstrat.dr_strat.stratified import StratifiedBackend
 from drstrat.helpers import checks
 from drstrat.helpers.notes import some_of
+from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation, SearchSummary
+from drstrat.sampling.allocation import MOST_PILOT
+
+OF_KNOWN_MOMENTS = ("reference", "thorough", "certify", "certify_seconds")  # settings that only they let act
 
 
 class DRStrat(StratifiedBackend):
     """The allocation with the least worst-case variance: min over n, of max over every set's pmfs, of V(n, p).
 
+    For continuous inputs, a quantile, several quantities or a study with no pilot, it first pays for a pilot of its
+    own. It then solves one min-max, and draws all other runs at once.
+
     Args:
-        ambiguity: the sets that may hold the true input law. None means `L2()`.
+        ambiguity: the sets that may hold the true input law. None means `L2()`, and on continuous inputs whatever
+            their models call for.
         outer: how the search chooses allocations. None means `BayesianSearch()`.
         gap: stop when the best value is within this share of the lower bound.
         max_evaluations: or after this many evaluations of the worst case.
@@ -44,7 +60,9 @@ class DRStrat(StratifiedBackend):
         certify: prove an upper bound on each worst case.
         certify_seconds: the time limit for all those proofs.
         balance: what the min-max equalizes: the `absolute` variances, each model's `regret` (its worst case over the
-            least that a study of it alone would have), or a `blend` of the two. None is `absolute`.
+            least that a study of it alone would have), or a `blend` of the two. None is `absolute`, but `blend` for
+            models of continuous inputs.
+        pilot: the runs of its own pilot. None takes a fifth of the budget.
 
     Examples:
         >>> import drstrat
@@ -55,7 +73,12 @@ class DRStrat(StratifiedBackend):
     """
 
     name = "dr_strat"
+    serves = (DiscreteProblem, ContinuousProblem)
+    finds_quantiles = True
+    serves_quantities = True
+    serves_models = True
     takes_default_reference = True
+    pilot: int | None = None  # as a backend that was pickled before it had one
 
     def __init__(
         self,
@@ -74,9 +97,10 @@ class DRStrat(StratifiedBackend):
         certify: bool = False,
         certify_seconds: float = 30.0,
         balance: str | None = None,
+        pilot: int | None = None,
     ) -> None:
         super().__init__(
-            ambiguity,
+            ambiguity or usual(),
             min_per_stratum=min_per_stratum,
             effort=effort,
             face=face,
@@ -93,10 +117,56 @@ class DRStrat(StratifiedBackend):
         )
         self.thorough = checks.flag("thorough", thorough)
         self.balance = checked_balance(balance)
+        self.pilot = (
+            None
+            if pilot is None
+            else checks.whole("backend.pilot", pilot, least=LEAST_BATCH, most=MOST_PILOT)
+        )
 
     def check_ahead(self, problem: DiscreteProblem, budget: int) -> None:
         super().check_ahead(problem, budget)
         self.outer.check()
+        if lacks_moments(problem):
+            self._piloted(problem, budget)
+
+    def plan(
+        self, problem: Served, budget: float | None, rng: np.random.Generator, progress: Progress
+    ) -> Plan:
+        if isinstance(problem, DiscreteProblem) and not lacks_moments(problem):
+            plan = super().plan(problem, budget, rng, progress)
+            idle = idle_note(
+                self.name, "the allocation follows from the problem's moments", ["pilot"] * bool(self.pilot)
+            )
+            return replace(plan, notes=[*plan.notes, *idle])
+        runs = run_budget(problem, budget)
+        self.outer.check()
+        return self._piloted(problem, runs).plan(problem, runs, rng, progress)
+
+    def _piloted(self, problem: Served, budget: int) -> PartedMethod:
+        robustness = Robustness(
+            ambiguity=self.ambiguity,
+            defensive=self.defensive,
+            balance=self.balance,
+            outer=self.outer,
+            gap=self.gap,
+            max_evaluations=self.max_evaluations,
+            effort=self.effort,
+        )
+        unread = (
+            OF_KNOWN_MOMENTS
+            if isinstance(problem, DiscreteProblem)
+            else (*OF_KNOWN_MOMENTS, "max_evaluations")
+        )
+        idle = changed_settings(self, DRStrat, unread) + ["face"] * bool(self.face.sets or self.face.scales)
+        return piloted_method(
+            problem,
+            budget,
+            robustness,
+            pilot=self.pilot,
+            least=self.min_per_stratum,
+            estimator=self.estimator,
+            notes=idle_note(self.name, "this problem's allocation waits for the runs of a pilot", idle),
+        )
 
     def allocate(self, setting: Setting) -> Allocation:
         objective = setting.objective

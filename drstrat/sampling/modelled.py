@@ -11,6 +11,7 @@ from drstrat.errors import DrstratError, PluginError
 from drstrat.estimation.history import ImportantInputs
 from drstrat.helpers import checks
 from drstrat.memory import settle
+from drstrat.problems.base import Problem
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.designs import latin_hypercube
@@ -104,13 +105,17 @@ class ModelledBackend(ContinuousBackend):
         return []
 
     def check(self, problem: ContinuousProblem, budget: int) -> Sequence[str]:
-        pilot = self._pilot(problem, budget)
+        return self._check_budget(problem, budget, self._pilot(problem, budget))
+
+    def _check_budget(self, problem: Problem, budget: int, pilot: int) -> Sequence[str]:
         if budget < pilot + LEAST_BATCH:
+            is_more = problem.population or problem.quantities or problem.output.tail
+            plain = "lhs" if isinstance(problem, ContinuousProblem) and not is_more else "crude"
             raise DrstratError(
                 f"A budget of {budget} is too small for {self.name}: its pilot takes {pilot} runs and a batch "
-                f"{LEAST_BATCH}. Raise the budget{', lower backend.pilot,' if self.pilot else ''} or use backend=lhs."
+                f"{LEAST_BATCH}. Raise the budget{', lower backend.pilot,' if self.pilot else ''} or use backend={plain}."
             )
-        settle("rehearsal", partial(rehearse, self.metamodel, problem, pilot))
+        settle("rehearsal", partial(rehearse, self.metamodel, problem, pilot or USUAL_PILOT))
         batches = len(self._sizes(budget - pilot))
         if batches < self.batches:
             return [
@@ -196,10 +201,10 @@ class ModelledBackend(ContinuousBackend):
             ],
         )
 
-    def _pilot(self, problem: ContinuousProblem, budget: int) -> int:
+    def _pilot(self, problem: Problem, budget: int) -> int:
         if self.pilot is not None:
             return self.pilot
-        wanted = max(budget // 12, USUAL_PILOT, PILOT_PER_INPUT * problem.law.dimensions)
+        wanted = max(budget // 12, USUAL_PILOT, PILOT_PER_INPUT * len(problem.input_names))
         return max(min(wanted, budget // 4), LEAST_PILOT)
 
     def _sizes(self, runs: int) -> list[int]:

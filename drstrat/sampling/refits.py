@@ -7,6 +7,7 @@ import numpy as np
 
 from drstrat.errors import PluginError
 from drstrat.estimation.failures import learnable_runs
+from drstrat.problems.base import Problem
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.regression.metamodels.base import Metamodel
 from drstrat.regression.metamodels.forecast import Forecast
@@ -82,11 +83,11 @@ class Refitter:
         return ""
 
 
-def rehearse(metamodel: Metamodel, problem: ContinuousProblem, pilot: int) -> None:
+def rehearse(metamodel: Metamodel, problem: Problem, pilot: int) -> None:
     """Fit the metamodel to made-up runs, so that a broken plug-in wastes no real one."""
     rng = np.random.default_rng(0)
     runs = min(pilot, REHEARSAL_RUNS)
-    scores = rng.uniform(-2, 2, (runs, problem.law.dimensions))
+    scores = rng.uniform(-2, 2, (runs, len(problem.input_names)))
     outputs = scores[:, 0] + rng.normal(size=runs)
     try:
         forecast = Forecast(metamodel, problem.output, scores, outputs, rng)

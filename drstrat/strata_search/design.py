@@ -9,9 +9,11 @@ from drstrat.backend import Backend, Progress
 from drstrat.bo.acquisition import Acquisition, log_ei
 from drstrat.bo.candidates import Record, rehearse_choice
 from drstrat.dr_strat.classical import Crude
+from drstrat.dr_strat.min_max import DRStrat
 from drstrat.dr_strat.outer.bayesian import MOST_BATCH
 from drstrat.dr_strat.outer.space import Space
 from drstrat.dr_strat.outer.surrogates import GaussianProcess, Surrogate
+from drstrat.dr_strat.piloted import lacks_moments
 from drstrat.dr_strat.setting import Setting
 from drstrat.dr_strat.stratified import StratifiedBackend
 from drstrat.errors import DrstratError
@@ -100,6 +102,11 @@ def check_strata_design(problem: Problem, backend: Backend) -> None:
     if not _has_strata(backend):
         raise DrstratError(
             f"backend={backend.name} has no use for strata=optimized. Use backend=dr_strat, or drop it."
+        )
+    if isinstance(backend, DRStrat) and isinstance(problem, DiscreteProblem) and lacks_moments(problem):
+        raise DrstratError(
+            "strata=optimized needs the moments of one mean or probability, and this study has none before its runs. "
+            "Ask for one such quantity and give a pilot, as in problem.pilot.runs=100; or drop it."
         )
     rehearse_choice(search.surrogate.fit_cube, search.surrogate.name, search.acquisition, search.batch_size)
 

@@ -6,11 +6,14 @@ from functools import partial
 import numpy as np
 
 from drstrat.backend import Steps
+from drstrat.dr_strat.adaptive.setting import Served
+from drstrat.dr_strat.ambiguity.base import Ambiguity
+from drstrat.dr_strat.parted.method import PartedMethod, changed_settings, idle_note, takes_a_pilot
 from drstrat.errors import DrstratError
 from drstrat.estimation.failures import learnable_runs
 from drstrat.helpers import checks
-from drstrat.helpers.units import standard_deviation
 from drstrat.memory import settle
+from drstrat.problems.base import Problem
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.designs import latin_hypercube, orthogonal_hypercube
 from drstrat.problems.laws.guard import cut_cells
@@ -27,21 +30,25 @@ from drstrat.sampling.allocation import (
     pilot_rule,
 )
 from drstrat.sampling.batches import outcome, stratified_batch
-from drstrat.sampling.continuous import ContinuousBackend, RunLog
+from drstrat.sampling.continuous import RunLog
 from drstrat.sampling.drawn import PILOT, StratifiedRuns, make_runs
 from drstrat.sampling.trees.tree import Tree
 from drstrat.tree_strata.findings import record_tree
+from drstrat.tree_strata.robust import LEAST_DEFENSIVE, RobustStrata
 from drstrat.tree_strata.strata.from_runs import Sample, deviations, grow_from_runs, prune
 from drstrat.tree_strata.strata.grid import Grid
+from drstrat.tree_strata.strata.masses import Mass
+from drstrat.tree_strata.strata.on_a_pool import TreeOfRuns
+from drstrat.tree_strata.strata.terms import run_terms
 from inner_solvers.arrays import Array
 
 DESIGNS = {"orthogonal": orthogonal_hypercube, "latin": latin_hypercube}
 PILOT_SPREADS = ("wide", "even", "law")
 WIDE = 2.0  # the standard deviation of a wide pilot, in normal scores
 LEAST_PILOT = 10
+USUAL_CHANCE = 0.01  # sizes the pilot on binned inputs, which have no `rough_probability`
 LEAST_BATCH = 5  # runs of a batch for each leaf
 ALPHAS = 11  # the penalties that pruning tries, evenly from 0 to max_alpha
-NEAR_MISSES = 0.1  # the share of runs, nearest the threshold, that sets the scale of a near miss
 MOST_SOFTNESS = 1000  # by then every run counts as half an event
 MOST_ALPHA = 1000  # far above any Σ p σ, so that it prunes every split
 # In normal scores: far below the narrowest bin, and far above the whole range.
@@ -49,7 +56,7 @@ LEAST_BANDWIDTH = 1e-9
 MOST_BANDWIDTH = 1000
 
 
-class OptiTreeStrat(ContinuousBackend):
+class OptiTreeStrat(RobustStrata):
     """A tree of strata, regrown on all runs so far before each batch (Park, Byon, Ko and Shashaani, 2024).
 
     The batches are averaged with weights fixed beforehand and the pilot is left out, so the estimate is
@@ -75,6 +82,8 @@ class OptiTreeStrat(ContinuousBackend):
         defensive: the share of runs allocated by the leaves' probabilities alone.
         min_per_leaf: the fewest runs of a leaf in each batch. 0 biases the estimate.
         latin: draw a Latin hypercube in each leaf, if the inputs are independent.
+        ambiguity: the sets that may hold the true input law. None takes those that `AdaptiveDRStrat` would.
+        balance: what the min-max equalizes among several models; see `AdaptiveDRStrat`.
 
     Examples:
         >>> import drstrat
@@ -106,6 +115,8 @@ class OptiTreeStrat(ContinuousBackend):
         defensive: float = 0.2,
         min_per_leaf: int = 2,
         latin: bool = True,
+        ambiguity: Ambiguity | None = None,
+        balance: str | None = None,
     ) -> None:
         self.pilot = (
             None
@@ -130,8 +141,9 @@ class OptiTreeStrat(ContinuousBackend):
         self.defensive = checks.number("backend.defensive", defensive, least=0, most=1)
         self.min_per_leaf = checks.whole("backend.min_per_leaf", min_per_leaf, most=MOST_PILOT)
         self.latin = checks.flag("backend.latin", latin)
+        self._guard_against(ambiguity, balance)
 
-    def pilot_size(self, problem: ContinuousProblem, budget: int) -> int:
+    def pilot_size(self, problem: Problem, budget: int) -> int:
         """The runs of the pilot: `pilot` if it is set, or else the paper's rule within `pilot_share` of the budget.
 
         Args:
@@ -141,19 +153,55 @@ class OptiTreeStrat(ContinuousBackend):
         Returns:
             The number of runs, at least 10.
         """
-        rare = min(problem.rough_probability, 1 - problem.rough_probability)
-        rule = pilot_rule(problem.law.dimensions, rare)
+        chance = problem.rough_probability if isinstance(problem, ContinuousProblem) else USUAL_CHANCE
+        rule = pilot_rule(len(problem.input_names), min(chance, 1 - chance))
         cap = self.pilot_share * budget if self.pilot_share < 1 else np.inf
         return self.pilot or max(round(min(rule, cap)), LEAST_PILOT)
 
-    def check(self, problem: ContinuousProblem, budget: int) -> Sequence[str]:
-        pilot = self.pilot_size(problem, budget)
+    def _check_budget(self, budget: int, pilot: int) -> None:
         batch = max(self.min_per_leaf, LEAST_BATCH)
         if budget < pilot + self.batches * batch:
             raise DrstratError(
                 f"A budget of {budget:,} cannot pay for a pilot of {pilot:,} runs and {self.batches} batches "
                 f"of at least {batch}. Raise the budget, or lower backend.pilot or backend.batches."
             )
+
+    def _method(self, problem: Served, budget: int) -> PartedMethod:
+        pilot = self.pilot_size(problem, budget) if takes_a_pilot(problem) else 0
+        self._check_budget(budget, pilot)
+        notes = self._pilot_notes(problem, changed_settings(self, OptiTreeStrat, ["pilot", "pilot_share"]))
+        notes += idle_note(
+            self.name,
+            "the min-max starts from a pilot that is widened over all input models",
+            changed_settings(self, OptiTreeStrat, ["pilot_design", "pilot_spread"]),
+        )
+        if self.min_per_leaf == 0 or self.defensive < LEAST_DEFENSIVE:
+            notes.append(
+                f"A set may move mass anywhere, so backend.min_per_leaf is at least 1 here, and backend.defensive "
+                f"at least {LEAST_DEFENSIVE}."
+            )
+        parting = TreeOfRuns(
+            grow=self._grow,
+            bins=self.bins,
+            bandwidth=self.bandwidth,
+            softness=self.softness,
+            max_leaves=self.max_leaves,
+            latin=self.latin,
+        )
+        return PartedMethod(
+            robustness=self._robustness(self.defensive),
+            parting=parting,
+            regressor=None,
+            regressor_name="of the leaves",
+            pilot=pilot,
+            batches=self.batches,
+            least=max(self.min_per_leaf, 1),
+            pace=self.weight_power,
+            notes=notes,
+        )
+
+    def check(self, problem: ContinuousProblem, budget: int) -> Sequence[str]:
+        self._check_budget(budget, self.pilot_size(problem, budget))
         notes = []
         if self.min_per_leaf == 0:
             notes.append(
@@ -202,8 +250,8 @@ class OptiTreeStrat(ContinuousBackend):
         rng: np.random.Generator,
     ) -> tuple[Tree, StratifiedRuns]:
         rows, known = learnable_runs(log.outputs)
-        sample = Sample(grid.bins_of(log.inputs[rows]), _terms(problem.output, known, self.softness))
-        binned = self._grow(sample, grid, size, rng)
+        sample = Sample(grid.bins_of(log.inputs[rows]), run_terms(problem.output, known, self.softness))
+        binned = self._grow(sample, grid.mass, grid.kernel, size, rng)
         tree = binned.mapped(grid.value_of)
         sigmas = deviations(sample.leaf_sums(binned))
         cells = cut_cells(problem.law, *tree.boxes(), rng)
@@ -233,13 +281,13 @@ class OptiTreeStrat(ContinuousBackend):
             findings=[record_tree(tree, problem.law, drawn, scale.shown(scale.g(outputs)))],
         )
 
-    def _grow(self, sample: Sample, grid: Grid, runs: int, rng: np.random.Generator) -> Tree:
+    def _grow(self, sample: Sample, mass: Mass, kernel: Array, runs: int, rng: np.random.Generator) -> Tree:
         count = len(sample.bins)
         held_out, training = np.split(rng.permutation(count), [int(self.validation * count)])
         full = grow_from_runs(
             sample.rows(training),
-            grid.mass,
-            grid.kernel,
+            mass,
+            kernel,
             leaves=min(self.max_leaves, runs // max(self.min_per_leaf, LEAST_BATCH)),
             least_runs=self.min_to_learn,
             least_rate=self.reduction_rate,
@@ -248,30 +296,6 @@ class OptiTreeStrat(ContinuousBackend):
             return full.tree
         alphas = np.linspace(0, self.max_alpha, ALPHAS).tolist()
         return prune(full, sample.rows(held_out), alphas, runs, rng)
-
-
-def _terms(output: Output, outputs: Array, softness: float) -> Array:
-    """(1, g, g²) of each run, as the tree learns from them. The estimate always uses the true g.
-
-    A mean is standardized. A near miss counts as part of an event, so a leaf with no event still shows its risk.
-    """
-    from scipy.special import expit
-
-    ones = np.ones(len(outputs))
-    if not output.is_event:
-        g = (
-            (outputs - outputs.mean()) / standard_deviation(outputs)
-            if np.ptp(outputs)
-            else np.zeros(len(outputs))
-        )
-        return np.array([ones, g, g**2])
-    above = np.inf if output.above is None else output.above
-    below = -np.inf if output.below is None else output.below
-    margins = np.maximum(outputs - above, below - outputs)  # how far each run passed the threshold
-    nearest, near = np.quantile(np.abs(margins), [0.0, NEAR_MISSES])
-    width = softness * (near - nearest)  # 0 for an output of few values, which has no near misses
-    g = expit(margins / width) if width > 0 else output(outputs)
-    return np.array([ones, g, g])
 
 
 def _pilot_notes(output: Output, outputs: Array) -> list[str]:

@@ -2,20 +2,21 @@
 
 import numpy as np
 
+from drstrat.dr_strat.parted.partings import Parting, by_score
 from drstrat.estimates import POOL_BLOCKS
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.cells import PoolCells
 from drstrat.problems.laws.observed import Observed
 from drstrat.sampling.allocation import LEAST_PER_STRATUM, allocate_runs
 from drstrat.sampling.estimator import stratum_of_runs
-from drstrat.sampling.modelled import ModelledBackend
 from drstrat.sampling.pool import Pool, Strata, run_density
+from drstrat.tree_strata.robust import RobustModelled
 from inner_solvers.arrays import Array, IntArray
 
 SLOPE_ITERATIONS = 8  # each at least halves the error in log c
 
 
-class ScoreStrata(ModelledBackend):
+class ScoreStrata(RobustModelled):
     """Strata that are slices of a pool of inputs, sorted by the output that a metamodel predicts.
 
     Each slice gets two runs, and is so cut that two runs is Neyman's share. The estimate is unbiased however
@@ -27,6 +28,8 @@ class ScoreStrata(ModelledBackend):
         batches: the metamodel is refitted before each. A small budget gets fewer.
         defensive: the share of runs that follow the input law, whatever the metamodel says.
         pool: the inputs to score, rounded up to a power of 2. None suits it to the budget and the event.
+        ambiguity: the sets that may hold the true input law. None takes those that `AdaptiveDRStrat` would.
+        balance: what the min-max equalizes among several models; see `AdaptiveDRStrat`.
 
     Examples:
         >>> import drstrat
@@ -39,6 +42,9 @@ class ScoreStrata(ModelledBackend):
     name = "score_strata"
     pool_per_run = 32
     pool_events = 400
+
+    def _parting(self) -> Parting:
+        return by_score
 
     def stratify(
         self, law: InputLaw, pool: Pool, runs: int, is_event: bool, rng: np.random.Generator

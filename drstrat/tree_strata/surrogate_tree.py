@@ -2,17 +2,19 @@
 
 import numpy as np
 
+from drstrat.dr_strat.ambiguity.base import Ambiguity
+from drstrat.dr_strat.parted.partings import ForecastBoxes, Parting
 from drstrat.helpers import checks
 from drstrat.problems.laws.base import WIDEST_SCORE, InputLaw
 from drstrat.problems.laws.guard import cut_cells
 from drstrat.regression.metamodels.base import Metamodel
 from drstrat.result import Finding
 from drstrat.sampling.allocation import LEAST_PER_STRATUM, allocate_runs
-from drstrat.sampling.modelled import ModelledBackend
 from drstrat.sampling.pool import ModelledBatch, Pool, Strata, run_density
 from drstrat.sampling.trees.from_moments import grow_from_moments
 from drstrat.sampling.trees.growth import spread
 from drstrat.tree_strata.findings import record_tree
+from drstrat.tree_strata.robust import RobustModelled
 from inner_solvers.arrays import Array, IntArray
 
 BIN = 0.1  # the step between candidate cuts, in normal scores
@@ -21,7 +23,7 @@ EVEN_POINTS = 0.5  # the share of them that is spread evenly, whatever the forec
 RUNS_PER_LEAF = 8  # on average, at the least, so that the two runs owed to each leaf leave most to allocate
 
 
-class SurrogateTree(ModelledBackend):
+class SurrogateTree(RobustModelled):
     """Strata that are readable boxes, grown on a metamodel's forecasts, with Neyman's allocation.
 
     The estimate is unbiased however poor the metamodel is. See docs/methods/tree-strata.md.
@@ -33,6 +35,8 @@ class SurrogateTree(ModelledBackend):
         batches: the metamodel is refitted before each. A small budget gets fewer.
         defensive: the share of runs that follow the input law, whatever the metamodel says.
         pool: the inputs to score, rounded up to a power of 2. None suits it to the budget and the event.
+        ambiguity: the sets that may hold the true input law. None takes those that `AdaptiveDRStrat` would.
+        balance: what the min-max equalizes among several models; see `AdaptiveDRStrat`.
 
     Examples:
         >>> import drstrat
@@ -55,9 +59,22 @@ class SurrogateTree(ModelledBackend):
         batches: int = 3,
         defensive: float = 0.3,
         pool: int | None = None,
+        ambiguity: Ambiguity | None = None,
+        balance: str | None = None,
     ) -> None:
-        super().__init__(metamodel, pilot=pilot, batches=batches, defensive=defensive, pool=pool)
+        super().__init__(
+            metamodel,
+            pilot=pilot,
+            batches=batches,
+            defensive=defensive,
+            pool=pool,
+            ambiguity=ambiguity,
+            balance=balance,
+        )
         self.leaves = checks.whole("backend.leaves", leaves, least=1, most=1000)
+
+    def _parting(self) -> Parting:
+        return ForecastBoxes(self.leaves)
 
     def stratify(
         self, law: InputLaw, pool: Pool, runs: int, is_event: bool, rng: np.random.Generator

@@ -10,6 +10,7 @@ import numpy as np
 
 from drstrat.errors import PluginError
 from drstrat.problems.output import Output
+from drstrat.regression.calibration import Calibration
 from drstrat.regression.metamodels.base import Metamodel
 from drstrat.regression.warp import Warp
 from inner_solvers.arrays import Array
@@ -46,10 +47,26 @@ class Forecast:
         self._levels = [np.median(levels[rows]) for rows in groups]
         self._scales = [max(np.abs(residuals[rows]).mean(), LEAST_SCALE) for rows in groups]
         self._errors = residuals / np.interp(levels, self._levels, self._scales)
+        self._run_levels = levels
 
     def predict(self, scores: Array) -> Array:
         """m(x)."""
         return _check_values("predictions", self._fit.predict(scores), len(scores))
+
+    def deviations(self, levels: Array) -> Array:
+        """Of t(Y), where m(x) = `levels`."""
+        return np.interp(levels, self._levels, self._scales) * self._error_size
+
+    def calibration(self, outputs: Array) -> Calibration:
+        """From the `outputs` that it was fitted to, with which any g can be forecast."""
+        levels, errors = self._run_levels, self._errors / self._error_size
+        return Calibration(
+            self._warp, outputs, levels=levels, deviations=self.deviations(levels), errors=errors
+        )
+
+    @property
+    def _error_size(self) -> float:
+        return float(np.sqrt(np.mean(self._errors**2))) or 1.0
 
     def moments(self, levels: Array) -> tuple[Array, Array]:
         """The mean and the deviation of g where m(x) = `levels`. For a mean they are in the warp's units."""

@@ -12,14 +12,18 @@ MASS_POOL = 2**13  # the points that stand for dependent inputs; they shape the 
 KERNEL_FLOOR = 1e-100  # gives a bin far from every run the leaf's own mean
 
 
+def gaussian_kernel(bins: int, bandwidth: float) -> Array:
+    scores = np.linspace(-WIDEST_SCORE, WIDEST_SCORE, bins + 1)[1:]
+    return np.exp(-0.5 * ((scores[:, None] - scores) / bandwidth) ** 2) + KERNEL_FLOOR
+
+
 class Grid:
     """`bins` bins of each input, with their `mass` under the law and the Gaussian `kernel` between them."""
 
     def __init__(self, law: InputLaw, bins: int, bandwidth: float, rng: np.random.Generator) -> None:
         scores = np.linspace(-WIDEST_SCORE, WIDEST_SCORE, bins + 1)
         self._edges = np.array([law.value_at(j, scores[1:-1]) for j in range(law.dimensions)])
-        gaps = scores[1:, None] - scores[1:]
-        self.kernel = np.exp(-0.5 * (gaps / bandwidth) ** 2) + KERNEL_FLOOR
+        self.kernel = gaussian_kernel(bins, bandwidth)
         self.mass = self._measure(law, bins, rng)
 
     def bins_of(self, inputs: Array) -> IntArray:

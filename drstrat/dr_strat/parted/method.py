@@ -1,0 +1,85 @@
+"""From a backend's settings to the plan of a study in stratified batches."""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drstrat.backend import Plan, Progress
+from drstrat.dr_strat.adaptive.densities import OptimalDensity
+from drstrat.dr_strat.adaptive.learning import Learner
+from drstrat.dr_strat.adaptive.setting import Robustness, Served
+from drstrat.dr_strat.adaptive.study import Study
+from drstrat.dr_strat.parted.chooser import StrataChooser
+from drstrat.dr_strat.parted.partings import Parting
+from drstrat.problems.continuous import ContinuousProblem
+from drstrat.problems.laws.guard import rehearse_law
+from drstrat.regression.base import Regressor
+from drstrat.sampling.allocation import batch_sizes
+
+HAS_A_PILOT = "a problem with moments or a pilot of its own needs no other"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PartedMethod:
+    """A pilot, unless the problem brings runs or moments of its own, and then batches of equal size."""
+
+    robustness: Robustness
+    parting: Parting
+    regressor: Regressor | None  # None if the parting makes its own forecast
+    regressor_name: str
+    pilot: int
+    batches: int
+    least: int
+    pool_size: int | None = None
+    pace: float | None = None
+    pools_controls: bool = True
+    notes: Sequence[str] = ()
+
+    def plan(self, problem: Served, runs: int, rng: np.random.Generator, progress: Progress) -> Plan:
+        if isinstance(problem, ContinuousProblem) and problem.population is None:
+            rehearse_law(problem.law)  # the models of a population were tried when it was built
+        setting = self.robustness.setting(problem)
+        task = replace(setting.task, costs=None)  # every run is of the finest level
+        learner = Learner.of(
+            task, setting.space, problem.input_types, regressor=self.regressor, name=self.regressor_name
+        )
+        chooser = StrataChooser(
+            space=setting.space,
+            learner=learner,
+            aiming=self.robustness.aiming(setting.min_max, OptimalDensity(), rng),
+            parting=self.parting,
+            head_start=runs if task.stated else len(task.pilot[1]) if task.pilot else 0,
+            least=self.least,
+            pool_size=self.pool_size,
+            pace=self.pace,
+            pools_controls=self.pools_controls,
+        )
+
+        def sizes(before: int) -> list[int]:
+            if before or chooser.head_start:
+                return batch_sizes(runs, self.batches)
+            return [self.pilot, *batch_sizes(runs - self.pilot, self.batches)]
+
+        setting = replace(setting, task=task)
+        return Study(problem=problem, setting=setting, chooser=chooser, sizes=sizes, progress=progress).plan(
+            self.notes
+        )
+
+
+def takes_a_pilot(problem: Served) -> bool:
+    """Whether nothing is known of the output beforehand."""
+    task = problem.task()
+    return not (task.stated or task.pilot)
+
+
+def changed_settings(backend: object, kind: type, names: Sequence[str]) -> list[str]:
+    """Those of `names` that differ from their defaults in the class `kind`."""
+    defaults = inspect.signature(kind).parameters
+    return [name for name in names if getattr(backend, name) != defaults[name].default]
+
+
+def idle_note(backend: str, why: str, names: Sequence[str]) -> list[str]:
+    """A note on the settings that were given and are not read, if there are any."""
+    return [f"Under backend={backend}, {why}, so these have no effect: {', '.join(names)}."] * bool(names)
