@@ -32,6 +32,7 @@ from .dr_strat.outer.strategies import Strategy as Strategy
 from .dr_strat.outer.surrogates import CutSurrogate as CutSurrogate
 from .dr_strat.outer.surrogates import GaussianProcess as GaussianProcess
 from .dr_strat.outer.surrogates import Surrogate as Surrogate
+from .dr_strat.plain.sobol import Sobol as Sobol
 from .errors import DrstratError as DrstratError
 from .estimates import Estimate as Estimate
 from .ledger.offline import export as export
@@ -42,8 +43,10 @@ from .mlmc.backend import MLMC as MLMC
 from .mlmc.blue.backend import MLBLUE as MLBLUE
 from .mlmc.optimize.backend import Optimization as Optimization
 from .mlmc.optimize.bayesian.optimizer import ConstrainedBO as ConstrainedBO
+from .mlmc.optimize.robust.search import RegressionSearch as RegressionSearch
 from .mlmc.optimize.snowpac.optimizer import Snowpac as Snowpac
 from .problems.continuous import ContinuousProblem as ContinuousProblem
+from .problems.design import DesignProblem as DesignProblem
 from .problems.discrete import DiscreteProblem as DiscreteProblem
 from .problems.laws.dependence import Dependent as Dependent
 from .problems.laws.kinds import Chain as Chain
@@ -66,7 +69,6 @@ from .result import Result as Result
 from .results.files.loading import load_result as load_result
 from .reuse.estimate import estimate as estimate
 from .runs import Runs as Runs
-from .sampling.sobol import Sobol as Sobol
 from .simulators.base import Simulator as Simulator
 from .simulators.command import CommandSimulator as CommandSimulator
 from .simulators.fatigue import equivalent_load as equivalent_load

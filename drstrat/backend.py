@@ -125,6 +125,7 @@ class Plan:
             and returns that of the whole study. None makes the stages independent, and averages them.
         quantities: the problem's, if it has several.
         is_plain_mean: whether there is one batch, whose runs all weigh alike. They can then answer any question.
+        is_one_batch: whether there is one batch of weighted runs, whose `Sample` is offered before their outputs.
     """
 
     steps: Callable[[np.random.Generator], Steps]
@@ -136,6 +137,7 @@ class Plan:
     steps_after: Callable[[Outcome, np.random.Generator], Steps] | None = None
     quantities: Mapping[str, Output] = field(default_factory=dict)
     is_plain_mean: bool = False
+    is_one_batch: bool = False
 
     @property
     def offline_notes(self) -> list[str]:

@@ -190,6 +190,7 @@ class Result:
         study_dir: the folder of the ledger, if one was kept.
         named_outputs: every output of `runs`, if the simulator gives several by name.
         is_plain_mean: whether `runs` are one design, and all weigh alike.
+        planned_findings: what was fixed about `runs` before they had outputs, such as their weights.
 
     Examples:
         >>> import drstrat
@@ -214,6 +215,7 @@ class Result:
     study_dir: Path | None = None
     named_outputs: Mapping[str, Array] = field(default_factory=dict)
     is_plain_mean: bool = False
+    planned_findings: Sequence[Finding] = ()
 
     @property
     def estimates(self) -> Sequence[Estimate]:
@@ -229,7 +231,9 @@ class Result:
         Returns:
             The finding of that class, or None.
         """
-        return self.replicates[0].found(kind) if self.replicates else None
+        if self.replicates:
+            return self.replicates[0].found(kind)
+        return next((each for each in self.planned_findings if isinstance(each, kind)), None)
 
     def to_frame(self) -> "pd.DataFrame":
         """Tabulate the estimates, as replicates.csv does.

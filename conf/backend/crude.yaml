@@ -1,4 +1,4 @@
-# Independent draws from the reference pmf or the input law, with no strata.
+# Independent draws from the reference pmf or the mean of the input laws, with no strata.
 _target_: drstrat.Crude
 ambiguity: ${ambiguity}
 min_per_stratum: ${min_per_stratum}

@@ -63,10 +63,17 @@ MOVED = {
     "sampling.forecaster": "regression.forecaster",
     "sampling.metamodels": "regression.metamodels",
     "sampling.slices": "problems.spaces.slices",
+    "sampling.sobol": "dr_strat.plain.sobol",
     **{f"tree_strata.strata.{name}": f"sampling.trees.{name}" for name in ("from_moments", "growth", "tree")},
 }
 # The packages that now hold nothing but old paths.
-GONE = {old.rpartition(".")[0] for old in MOVED} - {"", "problems", "results", "sampling", "tree_strata.strata"}
+GONE = {old.rpartition(".")[0] for old in MOVED} - {
+    "",
+    "problems",
+    "results",
+    "sampling",
+    "tree_strata.strata",
+}
 
 
 def _new_path(name: str) -> str | None:

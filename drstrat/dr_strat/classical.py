@@ -6,17 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from drstrat.backend import Plan, Progress
+from drstrat.backend import Plan, Progress, run_budget
 from drstrat.dr_strat.ambiguity.base import Ambiguity
+from drstrat.dr_strat.ambiguity.standard import usual
 from drstrat.dr_strat.estimator import UNSTRATIFIED, as_allocated
+from drstrat.dr_strat.face import Face
 from drstrat.dr_strat.outer.cuts import minimize_envelope
 from drstrat.dr_strat.outer.space import Space
+from drstrat.dr_strat.plain.planning import asks_for_one_mean, is_one_mean_of_one_law, plain_plan
 from drstrat.dr_strat.reference import Allocate
 from drstrat.dr_strat.rounding import best_against_cuts
 from drstrat.dr_strat.setting import Setting
 from drstrat.dr_strat.stratified import StratifiedBackend
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
+from drstrat.problems.base import Problem
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Allocation
@@ -98,12 +102,13 @@ class Proportional(StratifiedBackend):
 
 
 class Crude(StratifiedBackend):
-    """Independent draws from the reference pmf, as one stratum, or from the law of continuous inputs.
+    """Independent draws from the reference pmf, as one stratum, or from the mean of the laws of continuous inputs.
 
-    Continuous inputs have one known law, so the settings play no part there.
+    Only `ambiguity` and `effort` act on every problem. The rest need a mean or a probability of binned inputs, whose
+    moments are known.
 
     Args:
-        ambiguity: the sets that the allocation is judged by. None means `L2()`.
+        ambiguity: the sets that the estimates are judged by. None is as for `AdaptiveDRStrat`.
         min_per_stratum: the fewest runs in a stratum. None takes the problem's own.
         effort: multiplies the length of the thorough search for a worst case.
         face: other sets to judge the finished allocation by.
@@ -116,6 +121,47 @@ class Crude(StratifiedBackend):
 
     name = "crude"
     serves = (DiscreteProblem, ContinuousProblem)
+    finds_quantiles = True
+    serves_quantities = True
+    serves_models = True
+
+    def __init__(
+        self,
+        ambiguity: Ambiguity | None = None,
+        *,
+        min_per_stratum: int | None = None,
+        effort: int = 1,
+        face: Face | None = None,
+        reference: str | None = None,
+        defensive: float = 0.05,
+        estimator: str = "weighted",
+        certify: bool = False,
+        certify_seconds: float = 30.0,
+    ) -> None:
+        super().__init__(
+            ambiguity or usual(),
+            min_per_stratum=min_per_stratum,
+            effort=effort,
+            face=face,
+            reference=reference,
+            defensive=defensive,
+            estimator=estimator,
+            certify=certify,
+            certify_seconds=certify_seconds,
+        )
+
+    def plans_by_moments(self, problem: Problem) -> bool:
+        """Tell whether the worst case is worked out before the runs, and not from them.
+
+        Args:
+            problem: any that this backend serves.
+
+        Returns:
+            True for one mean or probability of binned inputs, unless there is nothing to work it out from.
+        """
+        if not isinstance(problem, DiscreteProblem) or not asks_for_one_mean(problem):
+            return False
+        return problem.has_moments or (problem.has_other_inputs and problem.level_costs is None)
 
     def plan(
         self,
@@ -124,9 +170,15 @@ class Crude(StratifiedBackend):
         rng: np.random.Generator,
         progress: Progress,
     ) -> Plan:
-        if isinstance(problem, ContinuousProblem):
-            return IndependentDraws().plan(problem, budget, rng, progress)
-        return super().plan(problem, budget, rng, progress)
+        if isinstance(problem, DiscreteProblem) and self.plans_by_moments(problem):
+            return super().plan(problem, budget, rng, progress)
+        draws = IndependentDraws()
+        if isinstance(problem, ContinuousProblem) and is_one_mean_of_one_law(problem, self.ambiguity):
+            return draws.plan(problem, budget, rng, progress)
+        runs = run_budget(problem, budget)
+        return plain_plan(
+            problem, runs, draws, ambiguity=self.ambiguity, effort=self.effort, progress=progress
+        )
 
     def check_ahead(self, problem: DiscreteProblem, budget: int) -> None:
         super().check_ahead(as_allocated(problem, UNSTRATIFIED), budget)

@@ -44,6 +44,7 @@ class Conductor:
         self._ledger = ledger
         self._offline = offline
         self._stage: Stage | None = None
+        self._memory = Memory()  # of the replication under way
         self.recorder = Recorder(
             ledger.store if ledger else None, simulator, request.progress, request.problem
         )
@@ -107,6 +108,7 @@ class Conductor:
         """Simulate whatever the plan asks for. The first replication also returns its batches and outputs."""
         plan, recorder = stage.plan, self.recorder
         memory = recorder.follow(recorder.memory(sampling_scope(stage.number, stage.total, replication)))
+        self._memory = memory
         rng = stream(self._request.seed, SAMPLING, replication, *unless_first(stage.number))
         with using(memory):
             if earlier is not None and plan.steps_after is not None:
@@ -156,6 +158,11 @@ class Conductor:
             is_plain_mean=stage.plan.is_plain_mean,
         )
 
+    def _unanswered(self, stage: Stage, runs: Runs) -> Result:
+        """The first batch, with all that its estimates will need if it is the only one."""
+        offered = self._memory.interim if stage.plan.is_one_batch else None
+        return replace(self._planned(stage, runs), planned_findings=offered().findings if offered else ())
+
     def _listing(self, awaited: Runs) -> Result:
         """Build the result of a pass that stopped at the `awaited` runs, which are to be made elsewhere."""
         request, stage = self._request, self._stage
@@ -163,7 +170,7 @@ class Conductor:
         is_whole = np.array_equal(awaited.tags["run"], first_batch) and self.recorder.asked == first_batch[-1]
         if stage and is_whole and not (self._ledger and self._goes_on(stage)):
             tags = {name: tag for name, tag in awaited.tags.items() if name != "run"}
-            planned = self._planned(stage, replace(awaited, tags=tags))
+            planned = self._unanswered(stage, replace(awaited, tags=tags))
             return replace(planned, notes=[*stage.plan.offline_notes, *planned.notes])
         columns = (
             " and ".join(f"output_{name}" for name in dict.fromkeys(self._problem.output_names)) or "output"
@@ -185,8 +192,8 @@ class Conductor:
 
     def _goes_on(self, stage: Stage) -> bool:
         """Whether more batches may follow the first, so that `estimate` cannot finish the study from it."""
-        is_one_batch = stage.plan.allocation is not None or stage.plan.is_plain_mean
-        return stage.plan.adaptive or not is_one_batch
+        plan = stage.plan
+        return plan.adaptive or not (plan.allocation is not None or plan.is_plain_mean or plan.is_one_batch)
 
     @property
     def needs_a_ledger(self) -> bool:
@@ -196,7 +203,7 @@ class Conductor:
     def _so_far(self, stage: Stage, runs: Runs, memory: Memory) -> dict[str, Any] | None:
         """What can be estimated if the study stops during `runs`, as the content of a result.json."""
         if not self._goes_on(stage):
-            return interim_record(self._finish(self._planned(stage, runs)))
+            return interim_record(self._finish(self._unanswered(stage, runs)))
         if memory.interim is None:
             return None
         try:

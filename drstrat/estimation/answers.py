@@ -89,7 +89,11 @@ def planned_answers(task: Task, views: Views) -> list[Answer]:
     """For a sample that was drawn for this very task."""
 
     def weighted(place: int, output: Output, sample: Sample) -> WeightedRuns:
-        return WeightedRuns(sample.of_quantity(place), task.sample_size, aimed_at=output)
+        own = sample.of_quantity(place)
+        if own.batches[0].replicates is None:
+            return WeightedRuns(own, task.sample_size, aimed_at=output)
+        unit = quantity_of(output).unit_for(own.outputs[:, 0])  # no forecast has chosen one
+        return WeightedRuns(own, task.sample_size, is_planned=False, aimed_at=output, unit=unit)
 
     return [
         answer(task, name, views.each(partial(weighted, place, output)))

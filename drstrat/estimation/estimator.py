@@ -14,6 +14,7 @@ from drstrat.estimation.collapse import find_collapse
 from drstrat.estimation.failures import nothing_finished
 from drstrat.estimation.record_error import RecordScatter
 from drstrat.estimation.redealing import Redealt, redeal_noise
+from drstrat.estimation.replicates import Replicates
 from drstrat.estimation.sample import Control, Sample
 from drstrat.estimation.weights import batch_weights
 from drstrat.problems.output import Output
@@ -168,6 +169,10 @@ class WeightedRuns:
             (np.diff(batch_numbers) != 0) | np.diff(self._follows) | (np.diff(np.concatenate(strata)) != 0)
         )
         return np.r_[0, np.cumsum(changes)]
+
+    @cached_property
+    def replicates(self) -> Replicates | None:
+        return Replicates.of(self.sample, self.batch_weights)
 
     @cached_property
     def redealt(self) -> Redealt | None:

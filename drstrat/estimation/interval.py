@@ -31,6 +31,7 @@ WIDE = 10  # an interval gets a note if it is this many times the error of an or
 EVENT, POSITIVE, ANY = (0.0, 1.0), (0.0, math.inf), (-math.inf, math.inf)  # the values that g can take
 NO_EVENT = "no run saw the event, so the upper end says most. Raise the budget"
 NO_VARIATION = "every run gave the same value, so the runs cannot tell how large a rare exception may be"
+FEW_RUNS = "a few runs make most of the error. Raise the budget, or use backend=dr_adaptive"
 WAY_OUT = "Raise backend.defensive or the budget"
 ONE_RUN = f"one run with a large weight went against its forecast, and makes most of the error. {WAY_OUT}"
 UNSEEN = f"it allows for outcomes that the runs with large weights could have met, and did not. {WAY_OUT}"
@@ -52,7 +53,12 @@ class Average:
     def variance(self, pmf: Array) -> float:
         if self.limits == EVENT and self._is_unvaried:  # what half an event would bring
             return max(self._blind_weight(pmf) ** 2 / 2, self._of_the_runs(pmf))
-        return self._of_the_runs(pmf) + self._of_the_inputs(pmf)
+        least = 0.0
+        if self.limits == EVENT and self.runs.replicates:  # a few sets can well agree in their counts
+            least = (
+                min(self._blind_weight(pmf), float((pmf[self.runs.cells] * self.runs.weights).max())) ** 2 / 2
+            )
+        return max(self._of_the_runs(pmf), least) + self._of_the_inputs(pmf)
 
     @cached_property
     def cell_variances(self) -> Array:
@@ -63,6 +69,8 @@ class Average:
         if self._redealt_moments is not None:
             errors, variances = self._redealt_moments
             redealt = self.runs.cell_sums(weights**2 * (errors**2 + variances))
+        if self.runs.replicates:
+            return shown + self._of_bare_cells
         forecast = 0.0 if self._forecast_variances is None else self._forecast_variances
         return (shown + np.maximum(forecast, redealt)) / 2 + self._of_the_pools(lambda offsets: offsets)
 
@@ -116,7 +124,7 @@ class Average:
             return estimate, NO_VARIATION if np.nanmax(self._g) else NO_EVENT
         if self._is_unvaried:
             return unvaried_estimate(name, value, event_weight=blind), NO_VARIATION
-        skewness = self._skewness(value, variance)
+        skewness = self._skewness(value, variance) or self._shown_skewness(pmf, variance)
         estimate = mean_estimate(name, value, variance, freedom=self._freedom(pmf), skewness=skewness)
         lower, upper = np.clip(estimate.interval, *self.limits).tolist()
         estimate = replace(estimate, interval=(min(lower, value), max(upper, value)))
@@ -127,10 +135,14 @@ class Average:
         shown, predictions = self._scatter(self._terms(pmf)), self._predictions(pmf)
         if predictions:
             return (shown + max(*predictions, shown if self.runs.redealt is None else 0.0)) / 2
-        # Nothing else speaks for a cell with no run, so its errors are taken to be like the others'.
+        return shown + float(pmf**2 @ self._of_bare_cells)
+
+    @cached_property
+    def _of_bare_cells(self) -> Array:
+        """Nothing else speaks for a cell with no run, so its errors are taken to be like the others'."""
         is_bare = self.runs.cell_sums(self.runs.weights) == 0
         usual = self.runs.weights @ self._errors**2 / (self.runs.weights.sum() or 1.0)
-        return shown + float(usual * pmf**2 @ (is_bare * self.runs.leverages))
+        return usual * is_bare * self.runs.leverages
 
     def _predictions(self, pmf: Array) -> list[float]:
         """By the forecasts, over every input that could have been drawn; and by dealing the runs' noise again."""
@@ -182,9 +194,19 @@ class Average:
         above_least, below_most = value - self.limits[0], self.limits[1] - value
         return error / max(above_least, error) - error / max(below_most, error) if error else 0.0
 
+    def _shown_skewness(self, pmf: Array, variance: float) -> float:
+        """That of independent sets' sums. With no forecast, a skewed output leaves the estimate skewed."""
+        if not self.runs.replicates or not variance:
+            return 0.0
+        return float(np.sum((self._deviations(self._terms(pmf)) / math.sqrt(variance)) ** 3))
+
     def _freedom(self, pmf: Array) -> float:
         """The variance's degrees of freedom. For the scatter alone they are Satterthwaite's, 2 V² / Var V."""
         terms, most = self._terms(pmf), max(int(np.count_nonzero(self.runs.weights)) - 1, 1)
+        if replicates := self.runs.replicates:
+            most = replicates.freedom
+            if not replicates.are_single_runs:  # each set's sum is about normal
+                return most
         if self._predictions(pmf) or not terms.any():
             return most
         squares = (terms / np.abs(terms).max()) ** 2
@@ -201,13 +223,24 @@ class Average:
         )
         if width <= WIDE * math.sqrt(ordinary + self._of_the_inputs(pmf)):
             return None
+        if self.runs.replicates:
+            return FEW_RUNS
         return ONE_RUN if shown - but_one > variance else UNSEEN
 
     def _terms(self, pmf: Array) -> Array:
         return pmf[self.runs.cells] * self.runs.error_weights * self._errors
 
     def _scatter(self, terms: Array) -> float:
+        if self.runs.replicates:
+            return float(np.sum(self._deviations(terms) ** 2))
         return neighbour_scatter(terms, self.runs.groups)
+
+    def _deviations(self, terms: Array) -> Array:
+        """Of the independent sets' estimates, each of which has its own center."""
+        replicates = self.runs.replicates
+        assert replicates is not None
+        centers = self._control_means - self._control_means[0]
+        return replicates.deviations(terms + replicates.shares * centers)
 
     def _blind_weight(self, pmf: Array) -> float:
         """What a run at a random input counts for."""

@@ -72,6 +72,7 @@ class DrawnBatch:
     expected: Array  # e
     unsure: Array  # f: 1, or the finite-population correction 1 − e for a row of a deterministic simulator
     strata: IntArray | None = None  # if the runs were drawn stratum by stratum, and not one from each slice
+    replicates: IntArray | None = None  # if they came in independent sets, each of which follows the design
     # One entry for each cell, summed over the inputs that could be drawn:
     leverages: Array  # Σ f u² / e
     cell_runs: Array  # Σ e
@@ -113,7 +114,7 @@ class DrawnBatch:
             )
             for each in self.forecasts
         ]
-        names = ("rows", "cells", "shares", "expected", "unsure", "strata")
+        names = ("rows", "cells", "shares", "expected", "unsure", "strata", "replicates")
         columns = {name: column[places] for name in names if (column := getattr(self, name)) is not None}
         runs = self.runs.take(places)
         return replace(self, runs=runs, forecasts=forecasts, failures=taken(self.failures), **columns)

@@ -128,8 +128,9 @@ def weighed(batch: DrawnBatch, survey: Survey, pool: Pool) -> DrawnBatch:
     """`batch` with the weights of its runs, and the sums of its forecasts, under the law of `pool`."""
     rows = batch.rows
     leverages = pool.shares * survey.rarities
+    none = Forecast.none(len(rows), pool.cell_count).controls
     forecasts = [
-        replace(forecast, controls=[control_of(each, survey, pool, rows) for each in outlooks])
+        replace(forecast, controls=[control_of(each, survey, pool, rows) for each in outlooks] or none)
         for forecast, outlooks in zip(batch.forecasts, survey.outlooks, strict=True)
     ]
     failures = None

@@ -239,6 +239,8 @@ class Problem:
         entries: dict[str, Any] = {"output": self.output.as_settings(), "sample_size": self.sample_size}
         if self.input_types:
             entries["input_types"] = [each.as_entry() for each in self.input_types]
+        if self.level_costs is not None:
+            entries["costs"] = self.level_costs
         if self.quantities:
             entries["quantities"] = {name: each.as_settings() for name, each in self.quantities.items()}
         return entries

@@ -9,7 +9,7 @@ from drstrat.result import Outcome, Result
 from drstrat.reuse.base import Question, new_output_notes
 from drstrat.sampling import batches
 from drstrat.sampling.cube import plain_batch
-from drstrat.sampling.sobol import replicated_batch
+from drstrat.sampling.scrambles import replicated_batch
 from inner_solvers.arrays import Array
 
 

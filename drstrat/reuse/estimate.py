@@ -25,6 +25,7 @@ from drstrat.results.stages import averaged_outcome, combined, stage_weights
 from drstrat.reuse.base import EffectiveSampleSize, Question
 from drstrat.reuse.continuous import ContinuousReuse
 from drstrat.reuse.discrete import DiscreteReuse
+from drstrat.reuse.judged import with_worst_cases
 from drstrat.reuse.kept import with_what_was_found
 from drstrat.reuse.planned import Planned, open_planned
 from drstrat.reuse.sites.answering import Sites, is_planned_law, new_sites, unchecked_law_notes
@@ -82,7 +83,7 @@ def estimate(
         if study.runs is None:
             return with_headlines(study, failures)
         found = estimate(study, output=output, models=models, problem=problem, failures=failures)
-        if study.problem.finite_inputs is None:
+        if study.problem.finite_inputs is None or study.allocation is None:
             return found
         return replace(found, allocation=None, stages=())  # the worst cases belong to the whole allocation
     planned = open_planned(study)
@@ -112,7 +113,7 @@ def estimate(
     ]
     result = with_equivalent_loads(_answer(planned, returned, question, folder))
     if result.problem is planned.problem:
-        result = with_what_was_found(result, planned.outcome)
+        result = with_worst_cases(with_what_was_found(result, planned.outcome), planned, problem)
     return with_headlines(result, failures)
 
 
@@ -134,9 +135,11 @@ def _answer(
 
     whole = combined(planned.stages)
     is_as_planned = problem is planned.problem
-    cost = first_run(planned.runs) - 1 + len(outputs)
+    pilot = first_run(planned.runs) - 1
+    cost = (pilot + planned.problem.cost_of(planned.runs)) * planned.problem.finest_cost
+    cost = int(cost) if planned.problem.level_costs is None else cost
     file_notes = [note for each in returned for note in each[2]] + (
-        unused_runs(folder, cost) if folder else []
+        unused_runs(folder, pilot + len(outputs)) if folder else []
     )
     return replace(
         whole,
@@ -168,8 +171,8 @@ def _sample_for(planned: Planned, question: Question) -> Sample | None:
         return planned.sample
     if planned.problem.finite_inputs is not None:
         raise DrstratError(
-            "On a finite support, a quantile or several quantities need the runs of backend=dr_adaptive. "
-            "Ask these for one threshold instead."
+            "On a finite support, these runs cannot answer a quantile or several quantities. Ask them for one "
+            "threshold instead, or plan a study for that question, as with backend=dr_adaptive."
         )
     return _weighted(planned)
 

@@ -13,7 +13,7 @@ from drstrat.helpers.notes import Kind, kind_of
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.provenance import Provenance
-from drstrat.result import Allocation, Result
+from drstrat.result import Result
 from drstrat.reuse.base import Question
 from inner_solvers.arrays import Array
 
@@ -26,9 +26,16 @@ NEGLIGIBLE = 1e-12  # of an input model's mass
 
 
 def asked_problem(
-    planned: DiscreteProblem, stages: Sequence[Result], question: Question, variances: Variances
+    planned: DiscreteProblem,
+    stages: Sequence[Result],
+    question: Question,
+    variances: Variances,
+    drawn_from: Sequence[Array] = (),
 ) -> tuple[DiscreteProblem, list[str]]:
-    """`planned` with the question's input models, or itself if they are its own; and notes on them."""
+    """`planned` with the question's input models, or itself if they are its own; and notes on them.
+
+    `drawn_from` stands in for the references of stages that have no allocation yet.
+    """
     given = question.problem
     models = question.models
     origins = Provenance()
@@ -39,7 +46,8 @@ def asked_problem(
         if origins.records and not planned.findings.records:  # no file keeps a series, and here it is again
             planned.findings = replace(planned.findings, sources=origins.sources)
         return planned, []
-    problem = restrict_to_reachable(problem, [stage.allocation for stage in stages if stage.allocation])
+    references = [stage.allocation.reference for stage in stages if stage.allocation]
+    problem = restrict_to_reachable(problem, references or drawn_from)
     problem.findings = origins
     notes = unplanned_model_notes(problem, planned, stages, variances)
     if given:  # its own simulator made none of these runs
@@ -98,9 +106,9 @@ def _same(first: Array, second: Array) -> bool:
     return np.allclose(first, second, rtol=SAME_PMF, atol=0)
 
 
-def restrict_to_reachable(problem: DiscreteProblem, allocations: Sequence[Allocation]) -> DiscreteProblem:
+def restrict_to_reachable(problem: DiscreteProblem, references: Sequence[Array]) -> DiscreteProblem:
     """Refuse a model with mass where no run could be drawn: nothing is known of g there."""
-    never = np.any([allocation.reference == 0 for allocation in allocations], axis=0)
+    never = np.any([reference == 0 for reference in references], axis=0)
     for name, pmf in problem.models.items():
         if (mass := pmf[never].sum()) > NEGLIGIBLE:
             first = _describe_point(problem.support[never & (pmf > 0)][0])
@@ -120,7 +128,7 @@ def unplanned_model_notes(
     """A warning for each new model that the allocation was not made to withstand."""
     allocations = [stage.allocation for stage in stages if stage.allocation]
     new = {name: p for name, p in problem.models.items() if not any(_same(p, old) for old in planned.nominal)}
-    if not new:
+    if not new or not allocations:
         return []
     worst_pmfs = [case.pmf for allocation in allocations for case in allocation.worst_cases.values()]
     worst = variances(np.array(worst_pmfs)).max()

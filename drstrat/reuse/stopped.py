@@ -20,7 +20,7 @@ from drstrat.problems.output import Output
 from drstrat.result import Result
 from drstrat.results.files.design import DESIGN_FILE, first_run
 from drstrat.results.files.loading import RESULT_FILE, load_result, notes_of
-from drstrat.results.files.plans import continuous_problem, not_reusable, planned_stages
+from drstrat.results.files.plans import continuous_problem, not_reusable, planned_stages, stored_sample
 from drstrat.results.files.saved_problem import LawlessProblem
 from drstrat.results.files.weighing import Weighing
 from drstrat.reuse.base import Question
@@ -69,7 +69,9 @@ def stopped_study(
     with closing(Store(folder)) as store:
         stored = store.choice(SO_FAR, 0)
         rows = store.rows(1, store.last_run())
-        batches = store.first_choices("batch", stored[1].get("whole_batches", 0)) if stored else []
+        count = stored[1].get("whole_batches", 0) if stored else 0
+        rounds = store.first_choices("batch", count)
+    batches = [batch for each in rounds for batch in (each if isinstance(each, list) else [each])][:count]
     if stored is None or not rows:
         raise DrstratError(
             f"The study in {folder} has nothing to estimate from: it stopped in its pilot or its first batch, "
@@ -78,10 +80,13 @@ def stopped_study(
         )
     content = stored[1]
     if "estimates" not in content and "plan" in content:
-        [stage], _ = planned_stages(content, folder / LEDGER_FILE)
+        [stage], runs = planned_stages(content, folder / LEDGER_FILE)
         if isinstance(stage.problem, LawlessProblem):
-            stage.problem.weighing = content.get("weighing")
-        return _cut_down(stage, rows)
+            weighing = content.get("weighing")
+            is_surveyed = weighing is not None and weighing.views
+            surveys = [batch.survey for batch in batches]
+            stage.problem.weighing = replace(weighing, surveys=surveys) if is_surveyed else weighing
+        return _cut_down(stage, stored_sample(content, runs, folder / LEDGER_FILE), rows)
     result = _last_estimates(content, len(rows))
     if batches:
         return _with_batches(result, content["weighing"], batches, rows)
@@ -142,7 +147,7 @@ def _asks_another_question(planned: Problem, given: Problem) -> bool:
     return not (question.is_of(planned) and is_planned_law(planned, question))
 
 
-def _cut_down(stage: Result, rows: list[Row]) -> Result:
+def _cut_down(stage: Result, sample: Sample | None, rows: list[Row]) -> Result:
     """Runs are started in an order that ignores their outputs, so those that ended are a smaller such design."""
     assert stage.runs is not None
     first, planned = first_run(stage.runs), len(stage.runs)
@@ -166,10 +171,13 @@ def _cut_down(stage: Result, rows: list[Row]) -> Result:
             warning += f" In {bare} strata no run had ended. Their runs count as failed, and so are bounded."
         allocation = replace(allocation, runs=np.bincount(strata[kept], minlength=len(allocation.runs)))
     if isinstance(stage.problem, LawlessProblem) and isinstance(weighing := stage.problem.weighing, Weighing):
-        logs = weighing.log_densities
-        stage.problem.weighing = replace(weighing, log_densities=None if logs is None else logs[kept])
+        stage.problem.weighing = weighing.thinned(kept)
+    findings = list(stage.planned_findings)
+    if sample is not None:
+        findings.append(Sample(batches=[sample.batches[0].thinned(kept)], outputs=sample.outputs[kept]))
     return replace(
         stage,
+        planned_findings=findings,
         allocation=allocation,
         runs=stage.runs.take(np.flatnonzero(kept)),
         outputs=outputs[kept],

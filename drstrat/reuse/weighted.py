@@ -125,12 +125,17 @@ def _asked_problem(
         def variances(pmfs: Array) -> Array:
             """As they were forecast for the first planned quantity, which the stored worst cases belong to."""
             runs = _weighted_runs(planned, None, sample, planned.outputs[0], outputs)
+            if not sample.has_forecasts:  # as if g varied alike everywhere
+                return pmfs**2 @ runs.leverages
             pairs = zip(runs.batch_weights, runs.planned_controls, strict=True)
             return pmfs**2 @ sum(
                 weight**2 * each.variances for weight, each in pairs if each.variances is not None
             )
 
-        problem, notes = new_models.asked_problem(problem, planned.stages[:1], question, variances)
+        drawn_from = [batch.cell_runs for batch in sample.batches]
+        problem, notes = new_models.asked_problem(
+            problem, planned.stages[:1], question, variances, drawn_from
+        )
     return (problem if question.is_of(problem) else problem.asking(question.outputs)), notes
 
 

@@ -11,11 +11,12 @@ from drstrat.memory import settle
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.scale import Scale
+from drstrat.runs import Runs
 from drstrat.sampling.batches import outcome
 from drstrat.sampling.continuous import ContinuousBackend, RunLog
 from drstrat.sampling.cube import plain_batch
 from drstrat.sampling.drawn import make_runs
-from inner_solvers.arrays import Array
+from inner_solvers.arrays import Array, IntArray
 
 
 class OneDesign(ContinuousBackend):
@@ -56,3 +57,12 @@ class IndependentDraws(OneDesign):
 
     def design(self, law: InputLaw, count: int, rng: np.random.Generator) -> Array:
         return law.sample(rng, count)
+
+    def runs(self, law: InputLaw, count: int, rng: np.random.Generator) -> Runs:
+        return make_runs(self.design(law, count, rng), rng, 1)
+
+    def replicates(self, count: int) -> IntArray:
+        return np.arange(count)
+
+    def unit(self, count: int, dimensions: int, rng: np.random.Generator) -> Array:
+        return np.maximum(rng.random((count, dimensions)), np.finfo(float).eps)

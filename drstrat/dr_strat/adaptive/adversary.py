@@ -9,6 +9,7 @@ import numpy as np
 from drstrat.dr_strat.adaptive.judging import Judged, judge_on_cells
 from drstrat.dr_strat.adaptive.report import OverSets
 from drstrat.dr_strat.ambiguity.base import Ambiguity
+from drstrat.dr_strat.ambiguity.rebuilt import Unjudged
 from drstrat.estimates import Estimate
 from drstrat.estimation.answers import Answer
 from drstrat.estimation.quantities.base import Span
@@ -54,6 +55,17 @@ class Adversary:
     strata: IntArray  # of each cell
     stratum_names: Sequence[str]
     needs_surveys: bool = False
+
+    @property
+    def unjudged(self) -> Unjudged:
+        return Unjudged(
+            name=self.ambiguity.name,
+            sizes=self.sizes,
+            scale=self.ambiguity.scale,
+            order=getattr(self.ambiguity, "order", None),
+            effort=max(getattr(each, "effort", 1) for each in self.judges.values()),
+            ambiguity=self.ambiguity,
+        )
 
     def judge(
         self, outcome: Outcome, sample: Sample, answers: Sequence[Answer], rng: np.random.Generator

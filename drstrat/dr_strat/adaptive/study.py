@@ -42,6 +42,8 @@ class Study:
     sizes: Callable[[int], list[int]]  # of the rounds, from the cost of any stages before this one
     progress: Progress
     may_starve: bool = True  # false if no min-max shares the runs, so that no balance could help
+    is_one_batch: bool = False  # whose outputs, wherever they are made, are then all that its estimates need
+    batch_of: Callable[[Runs], DrawnBatch] | None = None  # for a ledger that stored only a batch's runs
 
     @property
     def task(self) -> Task:
@@ -54,6 +56,7 @@ class Study:
             notes=[*self.setting.notes, *notes],
             adaptive=adaptive,
             quantities=self.problem.quantities,
+            is_one_batch=self.is_one_batch,
         )
 
     def steps(self, earlier: Outcome | None, rng: np.random.Generator) -> Steps:
@@ -63,8 +66,12 @@ class Study:
         while (size := schedule.next_size(sample)) is not None:
             self.progress(f"Choosing batch {len(sample.round_ends) + 1}, after {len(sample):,} runs")
             chosen = settle("batch", partial(self._next_round, sample, size, rng), rng)
+            if self.batch_of and isinstance(chosen, Runs):
+                chosen = self.batch_of(chosen)
             batches = chosen if isinstance(chosen, list) else [chosen]  # as format 2 stored a lone batch
             runs = Runs.joined([each.runs for each in batches])
+            if self.is_one_batch and not sample.batches:
+                offer_interim(partial(self._unanswered, batches, len(runs)))
             outputs = (yield runs) if len(runs) else np.empty(0)
             sample = sample.add(batches, self._checked(runs, outputs))
             offer_interim(partial(self._interim, sample))
@@ -98,6 +105,11 @@ class Study:
         views = Views.of(self.task, sample)
         outcome = outcome_of(self.task, self._answers(sample, views))
         return replace(outcome, findings=[*outcome.findings, sample, views])
+
+    def _unanswered(self, batches: Sequence[DrawnBatch], count: int) -> Outcome:
+        sample = Sample(batches=batches, outputs=np.full((count, len(self.task.outputs)), np.nan))
+        unjudged = [self.setting.adversary.unjudged] if self.setting.adversary else []
+        return Outcome(estimates=[], cost=0, findings=[sample, Views.of(self.task, sample), *unjudged])
 
     def _checked(self, runs: Runs, outputs: Array) -> Array:
         """The outputs with a column for each quantity. A run that failed for one failed for all."""

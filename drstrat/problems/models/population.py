@@ -68,8 +68,30 @@ class Population:
         if self._drawn is None:
             return self.whole
         drawn = self._drawn.pool(focuses, max(size, POINTS_PER_MODEL * len(self.models)), rng)
-        if self.own_space is not None:
-            return drawn
+        return drawn if self.own_space is not None else self._as_a_pool(drawn)
+
+    @property
+    def dimensions(self) -> int:
+        """Of the unit cube that the mixture of the laws is drawn from."""
+        return 1 + max(family.example.random_dimensions for family, _, _ in self._components)
+
+    @property
+    def share_of_records(self) -> float:
+        return float(np.mean([each.rows is not None for each in self.models.values()]))
+
+    def pool_at(self, unit: Array) -> Pool:
+        """The table, and then the mixture at each point of `unit`, which must be uniform on that cube."""
+        places = np.arange(len(unit))
+        drawn = Pool(
+            inputs=self._from_unit(unit),
+            cells=np.zeros_like(places),
+            shares=np.full(len(unit), 1 / len(unit)),
+            blocks=places % POOL_BLOCKS,
+            scores=np.empty((len(unit), 0)),
+        )
+        return self._as_a_pool(drawn)
+
+    def _as_a_pool(self, drawn: Pool) -> Pool:
         with np.errstate(divide="ignore"):
             drawn = replace(drawn, log_volumes=np.log(drawn.shares) - self._log_mixture(drawn.inputs))
         return drawn if self.table is None else self._after_the_table(drawn)
@@ -113,22 +135,32 @@ class Population:
     @cached_property
     def whole(self) -> Pool:
         """The table as a pool."""
+        pool, mixture = self._even_table, self.table_mixture
+        return replace(
+            pool, shares=(1 - EVEN_SHARE) * mixture + EVEN_SHARE / len(pool) if self.source else mixture
+        )
+
+    @cached_property
+    def table_mixture(self) -> Array:
+        """The mean of the models that lie on the table."""
+        on_the_table = [each for each in self.models.values() if each.rows is not None or self._drawn is None]
+        pool = self._even_table
+        parts = (
+            weight * self.masses(model, pool, place)
+            for model in on_the_table
+            for place, weight in _parts(model)
+        )
+        return sum(parts, np.zeros(len(pool))) / len(on_the_table)
+
+    @property
+    def _even_table(self) -> Pool:
         assert self.table is not None
         count = len(self.table)
-        pool = Pool(
+        return Pool(
             inputs=self.table,
             cells=np.zeros(count, dtype=np.int64),
             shares=np.full(count, 1 / count),
             log_volumes=self.log_volumes,
-        )
-        on_the_table = [each for each in self.models.values() if each.rows is not None or self._drawn is None]
-        mixture = sum(
-            weight * self.masses(model, pool, place)
-            for model in on_the_table
-            for place, weight in _parts(model)
-        ) / len(on_the_table)
-        return replace(
-            pool, shares=(1 - EVEN_SHARE) * mixture + EVEN_SHARE / count if self.source else mixture
         )
 
     def _points(self, pool: Pool) -> Points:
@@ -151,8 +183,7 @@ class Population:
     def _drawn(self) -> InputSpace | None:
         if not self._components:
             return self.own_space
-        dimensions = max(family.example.random_dimensions for family, _, _ in self._components)
-        return Laws(at=lambda cells, unit: self._from_unit(unit), dimensions=dimensions + 1)
+        return Laws(at=lambda cells, unit: self._from_unit(unit), dimensions=self.dimensions)
 
     def _from_unit(self, unit: Array) -> Array:
         """The last coordinate picks a component."""
@@ -179,7 +210,7 @@ class Population:
 
     def _after_the_table(self, drawn: Pool) -> Pool:
         whole, count = self.whole, len(self.whole)
-        of_records = np.mean([each.rows is not None for each in self.models.values()])
+        of_records = self.share_of_records
         assert drawn.blocks is not None and drawn.scores is not None and drawn.log_volumes is not None
         return Pool(
             inputs=np.vstack([whole.inputs, drawn.inputs]),

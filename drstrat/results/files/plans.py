@@ -1,6 +1,6 @@
 """The key `plan` of result.json: all that is needed to estimate from a study's outputs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import accumulate, pairwise
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from drstrat.dr_strat.ambiguity.rebuilt import Unjudged
 from drstrat.dr_strat.settled import centers_of, with_centers
 from drstrat.errors import DrstratError, FileError
 from drstrat.estimation.sample import Sample
@@ -58,6 +59,7 @@ def plan_record(result: Result) -> dict[str, Any]:
     """The problem as it was planned for, and the runs. Each stage's allocation is added by the caller."""
     stages = stages_of(result)
     sample = result.found(Sample)
+    unjudged = None if result.allocation else stages[0].found(Unjudged)
     runs = result.runs
     assert runs is not None
     return problem_entries(stages[0].problem) | {
@@ -65,6 +67,7 @@ def plan_record(result: Result) -> dict[str, Any]:
         "seeds": runs.seeds,
         "tags": runs.tags,
         **({} if sample is None else {"batches": sample_entries(sample)}),
+        **({} if unjudged is None else {"unjudged": unjudged.as_entry()}),
         "stages": [
             {
                 "runs": len(stage.runs or ()),
@@ -115,13 +118,15 @@ def _stages(content: Mapping[str, Any], file: Path) -> tuple[list[Result], Runs]
     # A study with one stage has its allocation at the top of the file.
     entries = [entry if "allocation" in entry else {**content, **entry} for entry in plan["stages"]]
     problem: Problem
-    allocations: Sequence[Allocation | None]
+    allocations = [_allocation(each) if "allocation" in each else None for each in entries]
     if "models" in plan:
         problem = _discrete_problem(content)
         _complete(problem, plan)
-        allocations = stored = list(map(_allocation, entries))
-        for each, part in zip(stored, parts, strict=True):
-            _check_follows(problem, each, part)
+        for each, part in zip(allocations, parts, strict=True):
+            if each is not None:
+                _check_follows(problem, each, part)
+            elif "batches" not in plan:
+                raise KeyError("allocation")
     else:
         problem = lawless = continuous_problem(content, plan)
         if "weights_file" in content:
@@ -129,7 +134,6 @@ def _stages(content: Mapping[str, Any], file: Path) -> tuple[list[Result], Runs]
                 lawless.weighing = read_weighing(content["weights_file"], file)
             except FileError as error:
                 lawless.weighing = error
-        allocations = [_allocation(each) if "allocation" in each else None for each in entries]
     stages = [
         Result(
             problem=problem,
@@ -140,6 +144,7 @@ def _stages(content: Mapping[str, Any], file: Path) -> tuple[list[Result], Runs]
             runs=part,
             notes=notes_of(content, entry["notes"]),
             is_plain_mean=allocation is None and "batches" not in plan,
+            planned_findings=[Unjudged(**plan["unjudged"])] if "unjudged" in plan else [],
         )
         for entry, allocation, part in zip(plan["stages"], allocations, parts, strict=True)
     ]
@@ -190,6 +195,7 @@ def continuous_problem(content: Mapping[str, Any], plan: Mapping[str, Any]) -> L
 
 def _complete(problem: Problem, plan: Mapping[str, Any]) -> None:
     problem._set_types(tuple(map(InputType.from_entry, plan.get("input_types", ()))))
+    problem._set_costs(plan.get("costs"))
     problem.quantities = {name: Output(**each) for name, each in plan.get("quantities", {}).items()}
 
 

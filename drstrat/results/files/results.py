@@ -46,7 +46,8 @@ def interim_record(result: Result) -> dict[str, Any]:
     content["problem_entries"] = _plain(problem_entries(result.problem))
     if (sample := result.found(Sample)) is not None:
         content["whole_batches"] = len(sample.batches)
-        content["passing_notes"] = list(map(str, result.replicates[0].notes))  # which a new question drops
+        notes = result.replicates[0].notes if result.replicates else ()
+        content["passing_notes"] = list(map(str, notes))  # which a new question drops
         result = replace(result, runs=Runs.joined([batch.runs for batch in sample.batches]))
     if isinstance(weighing := weighing_of(result), Weighing):
         content["weighing"] = replace(weighing, surveys=())

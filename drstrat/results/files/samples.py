@@ -12,7 +12,7 @@ from drstrat.runs import Runs
 
 # These are stored elsewhere, or needed only to choose a next batch.
 LEFT_OUT = ("runs", "forecasts", "controls", "notes", "focus", "state", "survey")
-WHOLE_NUMBERS = ("known", "rows", "cells", "strata")
+WHOLE_NUMBERS = ("known", "rows", "cells", "strata", "replicates")
 
 
 def sample_entries(sample: Sample) -> list[dict[str, Any]]:

@@ -26,7 +26,7 @@ from drstrat.problems.spaces.pool import Pool
 from drstrat.result import Finding
 from drstrat.results.files.codec import decode, encode
 from drstrat.results.files.design import fingerprint
-from inner_solvers.arrays import Array, IntArray
+from inner_solvers.arrays import Array, BoolArray, IntArray
 
 WEIGHTS_FILE = "run_weights.bin"
 WEIGHTS_FORMAT = 1
@@ -106,6 +106,16 @@ class Weighing(Finding):
             return sample
         pairs = zip(sample.batches, self.surveys, strict=True)
         return replace(sample, batches=[replace(batch, survey=survey) for batch, survey in pairs])
+
+    def thinned(self, kept: BoolArray) -> Self:
+        """For a study of one batch with no forecasts, of which chance alone left the `kept` runs."""
+        share, logs = float(kept.mean()), self.log_densities
+        views = {
+            name: [replace(each, shares=each.shares[kept], leverages=each.leverages / share) for each in own]
+            for name, own in self.views.items()
+        }
+        surveys = [each and replace(each, expected=share * each.expected) for each in self.surveys]
+        return replace(self, views=views, surveys=surveys, log_densities=None if logs is None else logs[kept])
 
     def planned_views(self, sample: Sample) -> dict[str, Sample]:
         return {

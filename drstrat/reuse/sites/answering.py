@@ -123,7 +123,7 @@ def new_sites(planned: Planned, sample: Sample, question: Question) -> Sites | N
     problem = LawlessProblem(
         name=study.name, input_names=study.input_names, output=None, simulator=None, budget=None
     )
-    problem.input_types = study.input_types
+    problem.input_types, problem.level_costs = study.input_types, study.level_costs
     problem.model_names = None if UNNAMED in views else list(views)
     problem.sample_size = given.sample_size if given and question.models is None else None
     return Sites(problem.asking(question.outputs), views, notes, sites)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from drstrat.estimation.estimator import WeightedRuns
+from drstrat.estimation.replicates import of_the_others
 from drstrat.estimation.sample import Control
 from drstrat.problems.output import Output
 from drstrat.reuse.planned import Planned
@@ -18,13 +19,14 @@ def from_the_others(runs: WeightedRuns, output: Output, planned: Planned) -> Wei
     """Measure each run from the site's mean as the runs that are independent of it have it, which adds no bias.
 
     If some runs only trained, the later ones were chosen from them, so the typical output of those first ones stays.
+    Runs in independent sets are measured so by any mean that reads them.
     """
-    if not runs.sample.is_counted.all():
+    if runs.replicates or not runs.sample.is_counted.all():
         return runs
     g = output(runs.outputs)
     weights = runs.weights * ~np.isnan(g)
     groups = _independent_groups(planned)
-    sums, totals = (_of_the_others(groups, terms) for terms in (weights * np.nan_to_num(g), weights))
+    sums, totals = (of_the_others(groups, terms) for terms in (weights * np.nan_to_num(g), weights))
     centers = np.divide(sums, totals, out=np.full(len(g), np.nanmedian(g)), where=totals > 0)
     as_drawn = np.ones(len(g)) if planned.sample is None else planned.sample.joined("shares") + TINY
     return _measured_from(runs, output, centers, as_drawn)
@@ -56,10 +58,3 @@ def _independent_groups(planned: Planned) -> IntArray:
     if planned.sample is None and len(np.unique(scrambles)) > 1:
         return np.unique(scrambles, return_inverse=True)[1]
     return np.arange(len(planned.runs))
-
-
-def _of_the_others(groups: IntArray, terms: Array) -> Array:
-    """For each run, the sum over the other groups. It is built from both ends, since a difference would lose digits."""
-    sums = np.bincount(groups, terms)
-    before, after = np.r_[0, np.cumsum(sums)[:-1]], np.r_[np.cumsum(sums[::-1])[-2::-1], 0]
-    return (before + after)[groups]

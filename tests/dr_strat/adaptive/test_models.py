@@ -235,6 +235,6 @@ def test_a_wrong_statement_is_refused_in_words(changes, message):
 
 def test_what_cannot_serve_the_models_is_refused():
     with pytest.raises(DrstratError, match="Use backend=dr_adaptive"):
-        drstrat.run(problem(), drstrat.Sobol(), budget=64)
+        drstrat.run(problem(), drstrat.LHS(), budget=64)
     with pytest.raises(DrstratError, match="takes its boxes from the models"):
         drstrat.run(problem(models={"mild": MODELS["mild"]}), quick(drstrat.Parametric()), budget=64)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -33,28 +33,14 @@ from inner_solvers.arrays import Array, IntArray
 MOST_SCRAMBLES = 1024
 
 
-class Sobol(ContinuousBackend):
-    """Scrambled Sobol points, put through the input law. It is unbiased, and does best on a smooth mean.
+@dataclass(frozen=True)
+class Scrambles:
+    """Independent sets of Sobol's points, which follow each other."""
 
-    Args:
-        scrambles: independent sets of points that share the budget. More give a surer interval and a larger error.
+    scrambles: int
 
-    Examples:
-        >>> import drstrat
-        >>> problem = drstrat.problems.tree_example1(threshold=None)
-        >>> sobol, crude = (drstrat.run(problem, each, budget=1024) for each in (drstrat.Sobol(), drstrat.Crude()))
-        >>> sobol.estimates[0].standard_error < crude.estimates[0].standard_error
-        True
-    """
-
-    name = "sobol"
-    adaptive = False
-    is_plain_mean = True
-
-    def __init__(self, scrambles: int = 8) -> None:
-        self.scrambles = checks.whole("backend.scrambles", scrambles, least=2, most=MOST_SCRAMBLES)
-
-    def check(self, problem: ContinuousProblem, budget: int) -> Sequence[str]:
+    def check(self, budget: int) -> Sequence[str]:
+        """Refuse too few runs, and give a note if the sets are not balanced."""
         if budget < self.scrambles:
             raise DrstratError(
                 f"A budget of {budget} cannot give {self.scrambles} scrambles a run each. "
@@ -67,23 +53,45 @@ class Sobol(ContinuousBackend):
             f"Sobol's points do best in sets of a power of 2: with a budget of {balanced:,} or {2 * balanced:,}."
         ]
 
+    def replicates(self, count: int) -> IntArray:
+        return stratum_of_runs(self._sizes(count))
+
+    def unit(self, count: int, dimensions: int, rng: np.random.Generator) -> Array:
+        from scipy.stats import qmc
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The balance properties")  # `check` has a note for it
+            sets = [qmc.Sobol(dimensions, rng=rng).random(size) for size in self._sizes(count)]
+        return np.vstack(sets) + HALF_SOBOL_STEP
+
+    def runs(self, law: InputLaw, count: int, rng: np.random.Generator) -> Runs:
+        """A run's stratum is its scramble."""
+        inputs = law.from_unit(self.unit(count, law.dimensions, rng))
+        return make_runs(inputs, rng, 1, self.replicates(count))
+
+    def _sizes(self, count: int) -> IntArray:
+        return np.diff(np.arange(self.scrambles + 1) * count // self.scrambles)
+
+
+class ScrambledDraws(ContinuousBackend):
+    """What `Sobol` does for one mean under one law."""
+
+    name = "sobol"
+    adaptive = False
+    is_plain_mean = True
+
+    def __init__(self, scrambles: int = 8) -> None:
+        self.scrambles = checks.whole("backend.scrambles", scrambles, least=2, most=MOST_SCRAMBLES)
+
+    def check(self, problem: ContinuousProblem, budget: int) -> Sequence[str]:
+        return Scrambles(self.scrambles).check(budget)
+
     def steps(self, problem: ContinuousProblem, budget: int, rng: np.random.Generator) -> Steps:
-        counts = np.diff(np.arange(self.scrambles + 1) * budget // self.scrambles)
-        runs = settle("batch", partial(_draw, problem.law, counts, rng), rng)
+        runs = settle("batch", partial(Scrambles(self.scrambles).runs, problem.law, budget, rng), rng)
         outputs = yield from RunLog(problem).simulate(runs)
         scale = Scale.of(problem.output, outputs)
         batch = replicated_batch(scale.g(outputs), runs.tags["stratum"], is_event=problem.output.is_event)
         return outcome(problem, [batch], scale=scale)
-
-
-def _draw(law: InputLaw, counts: IntArray, rng: np.random.Generator) -> Runs:
-    """A run's stratum is its scramble."""
-    from scipy.stats import qmc
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The balance properties")  # `check` has a note for it
-        unit = np.vstack([qmc.Sobol(law.dimensions, rng=rng).random(count) for count in counts])
-    return make_runs(law.from_unit(unit + HALF_SOBOL_STEP), rng, 1, stratum_of_runs(counts))
 
 
 def replicated_batch(g: Array, scrambles: IntArray, *, is_event: bool) -> Batch:
