@@ -33,7 +33,7 @@ def piloted_method(
     estimator: str,
     notes: list[str],
 ) -> PartedMethod:
-    """On a support the strata are the problem's own. On continuous inputs they are a tree's, grown on the pilot's fit."""
+    """On a support the strata are the problem's own. Otherwise they are a tree's, grown on the pilot's fit."""
     if takes_a_pilot(problem):
         pilot = pilot or _usual_pilot(problem, budget)
     else:

@@ -113,7 +113,8 @@ class ModelledBackend(ContinuousBackend):
             plain = "lhs" if isinstance(problem, ContinuousProblem) and not is_more else "crude"
             raise DrstratError(
                 f"A budget of {budget} is too small for {self.name}: its pilot takes {pilot} runs and a batch "
-                f"{LEAST_BATCH}. Raise the budget{', lower backend.pilot,' if self.pilot else ''} or use backend={plain}."
+                f"{LEAST_BATCH}. Raise the budget{', lower backend.pilot,' if self.pilot else ''} "
+                f"or use backend={plain}."
             )
         settle("rehearsal", partial(rehearse, self.metamodel, problem, pilot or USUAL_PILOT))
         batches = len(self._sizes(budget - pilot))

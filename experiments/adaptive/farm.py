@@ -1,6 +1,7 @@
 """One study for a whole wind farm, on the real load table: the exact variances of several designs.
 
     python -m experiments.adaptive.farm DATA_FOLDER [--studies 50] [--cases peak,fatigue] [--designs ...]
+        [--backends dr_adaptive,tree,score_strata,dr_strat]
 
 Twelve made-up positions differ in their mean speed, turbulence and shear, and each has a box on all three.
 """
@@ -10,6 +11,7 @@ import time
 from itertools import product
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -17,7 +19,7 @@ from scipy import sparse
 
 import drstrat
 from drstrat.dr_strat.adaptive.drawing import Design
-from drstrat.estimation.sample import DrawnBatch
+from drstrat.estimation.sample import Sample
 from drstrat.estimation.weights import batch_weights
 from inner_solvers.arrays import Array
 
@@ -40,34 +42,36 @@ DESIGNS: dict[str, dict[str, Any]] = {
     "regret_nominal": {"balance": "regret", "ambiguity": drstrat.Nominal()},
     "default": {},
 }
+BACKENDS = {
+    "dr_adaptive": drstrat.AdaptiveDRStrat,
+    "tree": drstrat.OptiTreeStrat,
+    "score_strata": drstrat.ScoreStrata,
+    "surrogate_tree": drstrat.SurrogateTree,
+    "dr_strat": drstrat.DRStrat,
+}
 
 
-class Watched(drstrat.AdaptiveDRStrat):
-    """For one study on a table whose every g is known."""
+def watched_run(
+    problem: drstrat.ContinuousProblem, backend: drstrat.Backend, g: Array, laws: Array, **options: Any
+) -> tuple[drstrat.Result, Array]:
+    """A study on a table whose every g is known, and its exact variance under each law, given its designs."""
+    with mock.patch.object(Design, "draw", autospec=True, side_effect=Design.draw) as draws:
+        result = drstrat.run(problem, backend, **options)
+    parts = [_batch_variances(call.args[0], g, laws) for call in draws.call_args_list]
+    batches = [each for each in result.found(Sample).batches if each.experience]
+    counted = [(len(each.runs), each.experience, each.forecasts[0].pace) for each in batches]
+    return result, batch_weights(*zip(*counted, strict=True)) ** 2 @ parts
 
-    def __init__(self, g: Array, **options: Any) -> None:
-        super().__init__(**options)
-        self._g = g
-        self._batches: list[DrawnBatch] = []
-        self._terms: list[tuple[Array, sparse.csr_array]] = []
 
-    def _draw(self, design: Design, rng: np.random.Generator) -> DrawnBatch:
-        slices = design.slices
-        errors = (self._g - design.control_variate(design.expectations[0].aim.posterior))[slices.rows]
-        terms = errors / slices.expected[slices.rows]
-        squares = np.bincount(slices.rows, slices.chances * terms**2, len(self._g))
-        shape = (slices.numbers.max() + 1, len(self._g))
-        self._terms.append(
-            (squares, sparse.csr_array((slices.chances * terms, (slices.numbers, slices.rows)), shape))
-        )
-        self._batches.append(super()._draw(design, rng))
-        return self._batches[-1]
-
-    def variances(self, laws: Array) -> Array:
-        """The exact variance under each law, given the designs: each slice adds E[t²] − E[t]²."""
-        each = [(len(batch.runs), batch.experience, batch.forecasts[0].pace) for batch in self._batches]
-        parts = [laws**2 @ squares - np.square(means @ laws.T).sum(axis=0) for squares, means in self._terms]
-        return batch_weights(*zip(*each, strict=True)) ** 2 @ parts
+def _batch_variances(design: Design, g: Array, laws: Array) -> Array:
+    """Each slice adds E[t²] − E[t]²."""
+    slices = design.slices
+    errors = (g - design.control_variate(design.expectations[0].aim.posterior))[slices.rows]
+    terms = errors / slices.expected[slices.rows]
+    squares = np.bincount(slices.rows, slices.chances * terms**2, len(g))
+    shape = (slices.numbers.max() + 1, len(g))
+    means = sparse.csr_array((slices.chances * terms, (slices.numbers, slices.rows)), shape)
+    return laws**2 @ squares - np.square(means @ laws.T).sum(axis=0)
 
 
 def load_table(folder: Path) -> pd.DataFrame:
@@ -108,7 +112,9 @@ def crude_variances(laws: Array, mixture: Array, g: Array, *, is_event: bool) ->
     return (np.sum(laws**2 / mixture * centered**2, axis=1) - np.sum(laws * centered, axis=1) ** 2) / BUDGET
 
 
-def measure(table: pd.DataFrame, case: str, design: str, seeds: range) -> dict[str, str]:
+def measure(
+    table: pd.DataFrame, case: str, design: str, seeds: range, name: str = "dr_adaptive"
+) -> dict[str, str]:
     column, output = CASES[case]
     problem = farm(table, output)
     grid = box_laws(problem)
@@ -120,10 +126,10 @@ def measure(table: pd.DataFrame, case: str, design: str, seeds: range) -> dict[s
     simulator = drstrat.Replay(table, list(INPUTS), column)
     variances, found, reported, seconds = [], [], [], []
     for seed in seeds:
-        backend, start = Watched(g, **DESIGNS[design]), time.process_time()
-        result = drstrat.run(problem, backend, budget=BUDGET, seed=seed, simulator=simulator)
+        backend, start = BACKENDS[name](**DESIGNS[design]), time.process_time()
+        result, own = watched_run(problem, backend, g, laws, budget=BUDGET, seed=seed, simulator=simulator)
         seconds.append(time.process_time() - start)
-        variances.append(backend.variances(laws))
+        variances.append(own)
         found.append([(each.unbiased_value, *each.interval) for each in result.estimates])
         reported.append(result.allocation.variance if result.allocation else np.nan)
     exact = np.mean(variances, axis=0).reshape(grid.shape[:2])
@@ -153,10 +159,12 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--cases", default=",".join(CASES))
     parser.add_argument("--designs", default=",".join(DESIGNS))
+    parser.add_argument("--backends", default="dr_adaptive")
     options = parser.parse_args()
     table, seeds = load_table(options.folder), range(options.first_seed, options.first_seed + options.studies)
-    for case, design in product(options.cases.split(","), options.designs.split(",")):
-        print(case, design, measure(table, case, design, seeds), flush=True)
+    chosen = (each.split(",") for each in (options.backends, options.cases, options.designs))
+    for name, case, design in product(*chosen):
+        print(name, case, design, measure(table, case, design, seeds, name), flush=True)
 
 
 if __name__ == "__main__":

@@ -16,11 +16,11 @@ from experiments.adaptive.farm import (
     BUDGET,
     CASES,
     INPUTS,
-    Watched,
     box_laws,
     crude_variances,
     farm,
     load_table,
+    watched_run,
 )
 
 
@@ -32,11 +32,11 @@ def measure(table: pd.DataFrame, case: str, seeds: range) -> dict[str, str]:
     crude = crude_variances(nominal, nominal.mean(axis=0), g, is_event=bool(output))
     losses, names = [], []
     for seed in seeds:
-        backend = Watched(g, balance="absolute")
-        result = drstrat.run(problem, backend, budget=BUDGET, seed=seed, simulator=simulator)
+        backend = drstrat.AdaptiveDRStrat(balance="absolute")
+        result, own = watched_run(problem, backend, g, nominal, budget=BUDGET, seed=seed, simulator=simulator)
         note = "".join(each for each in result.notes if "balance=regret" in each)
         names.append([f" {each.name} (" in note for each in result.estimates])
-        losses.append(backend.variances(nominal) / crude)
+        losses.append(own / crude)
     lost, named = np.array(losses) > 1, np.array(names)
     return {
         "losers named": f"{np.sum(lost & named)} of {lost.sum()}",
