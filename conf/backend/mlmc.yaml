@@ -13,3 +13,8 @@ caution: 1.0            # the margin on a term's variance is caution / √N; twi
 weights: false          # learn a weight for each level
 cost_limit: null        # refuse a dearer target; null is the budget, or else 100,000 finest runs
 max_runs: 5000000       # refuse a target that needs more runs
+# For binned or continuous inputs:
+ambiguity: ${ambiguity}
+balance: ${balance}
+outer: ${outer}
+defensive: 0.15         # the share of each round that ignores what the earlier ones showed

@@ -22,20 +22,22 @@ AROUND = 2.0  # the runs that the cell around a cell counts for
 
 class HalvingRegressor:
     def fit(self, features: Array, outputs: Array, state: Any, rng: np.random.Generator) -> "Cells":
-        holdings, parents, cuts = [np.zeros(len(outputs), dtype=np.int64)], [], []
-        for _ in range(MOST_HALVINGS):
-            cells = holdings[-1]
-            members = np.split(np.argsort(cells, kind="stable"), np.cumsum(np.bincount(cells))[:-1])
-            columns, values = map(
-                np.array, zip(*(_cut(features[r], outputs[r]) for r in members), strict=True)
-            )
-            is_cut = np.isfinite(values)
-            if not is_cut.any():
-                break
-            cuts.append((columns, values))
-            parents.append(np.repeat(np.arange(len(members)), 1 + is_cut))
-            holdings.append(_halves(features, cells, columns, values))
-        return Cells(outputs, holdings, parents, cuts)
+        return cells_of(features, outputs)
+
+
+def cells_of(features: Array, outputs: Array) -> "Cells":
+    holdings, parents, cuts = [np.zeros(len(outputs), dtype=np.int64)], [], []
+    for _ in range(MOST_HALVINGS):
+        cells = holdings[-1]
+        members = np.split(np.argsort(cells, kind="stable"), np.cumsum(np.bincount(cells))[:-1])
+        columns, values = map(np.array, zip(*(_cut(features[r], outputs[r]) for r in members), strict=True))
+        is_cut = np.isfinite(values)
+        if not is_cut.any():
+            break
+        cuts.append((columns, values))
+        parents.append(np.repeat(np.arange(len(members)), 1 + is_cut))
+        holdings.append(_halves(features, cells, columns, values))
+    return Cells(outputs, holdings, parents, cuts)
 
 
 @dataclass(frozen=True, eq=False)

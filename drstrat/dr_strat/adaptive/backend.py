@@ -83,6 +83,7 @@ class AdaptiveDRStrat(Backend[Served]):
     finds_quantiles = True
     serves_quantities = True
     serves_models = True
+    uses_levels = True
 
     def __init__(
         self,

@@ -16,7 +16,7 @@ from drstrat.problems.output import Output
 from drstrat.problems.spaces.pool import Pool
 from drstrat.regression.base import Belief, LawOfY, Posterior
 from drstrat.regression.differences import difference_deviations
-from inner_solvers.arrays import TINY, Array
+from inner_solvers.arrays import TINY, Array, IntArray
 
 MOST_FITTED = (
     300  # samples of a term; more would add little to a smooth difference, and nothing to a noisy one
@@ -62,7 +62,8 @@ def foresee(
     learner, later = beliefs.learner, terms[1:]
     if not later:
         return []
-    inputs, outputs = zip(*(finished_samples(sample, term.levels) for term in later), strict=True)
+    seen = [*later, *_first_step(terms, sample)]
+    inputs, outputs = zip(*(finished_samples(sample, term.levels) for term in seen), strict=True)
     features = learner.seen_features(np.vstack([pool.inputs, *inputs]))
     ends = np.cumsum([len(pool), *map(len, inputs)])[:-1]
     at_the_pool, *at_runs = np.split(features, ends)
@@ -70,24 +71,44 @@ def foresee(
     for number, (quantity, first) in enumerate(zip(learner.quantities, expected, strict=True)):
         output, unit = quantity.output, beliefs.units[number]
         pairs = [
-            _pairs(term, own[:, :, number] / unit, output) for term, own in zip(later, outputs, strict=True)
+            _pairs(term, own[:, :, number] / unit, output) for term, own in zip(seen, outputs, strict=True)
         ]
         centers = [np.median(each.fine - each.coarse) for each in pairs]
         rises = [each.fine - each.coarse - center for each, center in zip(pairs, centers, strict=True)]
         spreads = _spreads(beliefs.fits.get(beliefs.fitted_places[number]), features)
-        noises = _noises(spreads, features, ends, rises)
-        pool_spreads, *run_spreads = np.split(spreads, ends)
-        jumps = _jumps(beliefs.sample.outputs[beliefs.sample.is_finished, number] / unit, pairs)
+        scales, (shape, *run_shapes) = _noises(spreads, features, ends, rises)
+        # A difference is a jump only if it is large for its own input.
+        usual = [np.sqrt(np.mean(each**2)) for each in run_shapes]
+        levelled = [
+            Pairs(each.fine, each.coarse + rise * (1 - size / own))
+            for each, rise, size, own in zip(pairs, rises, usual, run_shapes, strict=True)
+        ]
+        jumps = _jumps(
+            beliefs.sample.outputs[beliefs.sample.is_finished, number] / unit, levelled[: len(later)]
+        )
         for place, term in enumerate(later):
             state = _last_state(sample, term, number)
             explained, state = _explained(beliefs, at_runs[place], rises[place], at_the_pool, state, rng)
-            means, deviations = explained or (np.zeros(len(pool)), noises[place])
-            # Where the output itself varies less than at the term's samples, so do its jumps.
-            reach = np.minimum(pool_spreads / np.sqrt(np.mean(run_spreads[place] ** 2)), 1)
-            rise = Rise(centers[place] + means, deviations, jumps[place] * reach, UNSEEN / len(rises[place]))
+            means, deviations = explained or (np.zeros(len(pool)), scales[place] * shape)
+            rise = Rise(
+                centers[place] + means,
+                deviations,
+                jumps[place] / usual[place] * shape,
+                UNSEEN / len(rises[place]),
+            )
             found[place].outlooks.append(_in_g(rise, output, first, sum(term.coefficients)))
             found[place].states.append(state)
     return found
+
+
+def _first_step(terms: Sequence[Term], sample: Sample) -> list[Term]:
+    """The step up from the first level, if the terms skip it. The pilot has many, and they too show the shape."""
+    (first,) = terms[0].levels
+    step = Term((first + 1, first), (1.0, -1.0))
+    is_skipped = all(first + 1 not in term.levels for term in terms) and first + 1 in levels_of(
+        sample.batches[0]
+    )
+    return [step] if is_skipped and len(finished_samples(sample, step.levels)[0]) > 1 else []
 
 
 def _is_y(output: Output) -> bool:
@@ -121,14 +142,18 @@ def _spreads(first: Belief | None, features: Array) -> Array:
     return np.maximum(spreads / (np.median(spreads) or 1.0), LEAST_SPREAD)
 
 
-def _noises(spreads: Array, features: Array, ends: Array, rises: Sequence[Array]) -> Array:
-    """Each term's deviation at the pool, whose `features` come before each term's own.
+def _noises(
+    spreads: Array, features: Array, ends: IntArray, rises: Sequence[Array]
+) -> tuple[Array, list[Array]]:
+    """Each term's scale, and their shape at the pool and at each term's samples, whose `features` are in that order.
 
     The first level's deviation is a further covariate, and a difference is expected to grow in proportion to it.
     """
     logs = np.log(spreads)
-    at_the_pool, *at_runs = np.split(np.column_stack([logs - logs.mean(), features]), ends)
-    return difference_deviations(at_runs, rises, at_the_pool, np.r_[0.5, np.zeros(features.shape[1])])
+    covariates = np.column_stack([logs - logs.mean(), features])
+    usual_slopes = np.r_[1.0, np.zeros(features.shape[1])]
+    scales, shape = difference_deviations(np.split(covariates, ends)[1:], rises, covariates, usual_slopes)
+    return scales, np.split(shape, ends)
 
 
 def _last_state(sample: Sample, term: Term, quantity: int) -> object:

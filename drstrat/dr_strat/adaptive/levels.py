@@ -26,6 +26,7 @@ from inner_solvers.arrays import TINY, Array, IntArray
 EVEN_EFFORT = (
     0.1  # of a term's mean deviation, which it has at every input, since a forecast of 0 may be wrong
 )
+GUARD = 0.15  # of a round, owed to the terms alike: only more samples can show that a quiet one is not
 POOL_PER_SAMPLE = 4  # at least, or the samples of a cheap term would mostly repeat the error of a random pool
 MOST_SAMPLES = (
     2**15
@@ -40,7 +41,7 @@ class LevelUse:
     """How a backend uses a problem's levels."""
 
     terms: TermChoice = best_chain
-    pilot: int = 10  # samples of every level
+    pilot: int = 15  # it costs as much as so many samples of every level
     most_pool: int = USUAL_POOL  # to which a random pool grows for the sake of a cheap term
     runs_per_cost: float = np.inf  # at most
 
@@ -100,7 +101,7 @@ class Ladder:
         most = max(
             min(most, self.use.runs_per_cost * size / sum(len(each.levels) for each in self.terms)), least
         )
-        per_cost = np.maximum(shares / shares.sum(), np.finfo(float).eps) / costs
+        per_cost = ((1 - GUARD) * shares / shares.sum() + GUARD / len(costs)) / costs
         # What is spent is linear in the scale, between those at which a term leaves its floor or meets its cap.
         scales = np.sort(np.r_[least / per_cost, most / per_cost])
         scale = np.interp(size, np.clip(np.outer(scales, per_cost), least, most) @ costs, scales)
