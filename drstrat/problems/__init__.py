@@ -1,6 +1,6 @@
 """What is to be estimated: the inputs, their models, and the quantity g of the output."""
 
-from drstrat.problems.builtin.call_centre import call_centre
+from drstrat.problems.builtin.call_centre import call_centre, call_centre_staffing
 from drstrat.problems.builtin.multilevel_examples import problem18, rosenbrock, sde, skewed
 from drstrat.problems.builtin.toys import toy, toy_2d
 from drstrat.problems.builtin.tree_examples import tree_example1, tree_example2, tree_example3
@@ -12,6 +12,7 @@ from drstrat.problems.study import study
 
 __all__ = [
     "call_centre",
+    "call_centre_staffing",
     "problem18",
     "rosenbrock",
     "sde",

@@ -22,6 +22,7 @@ from drstrat.simulators.levels import Level, Levels
 from inner_solvers.arrays import Array, BoolArray, IntArray
 
 STATISTICS = ("mean", "variance", "sigma", "scalarization")
+DESIGN_STATISTICS = ("mean", "probability", "quantile", "cvar")  # of a DesignProblem
 MOST_DESIGN_VARIABLES = 1000  # far beyond what either optimizer can search
 MOST_CONSTRAINTS = 1000  # each has a model of its own
 MOST_ALPHA = 1e6  # beyond it the mean is lost in sigma's error
@@ -34,24 +35,37 @@ class Goal:
 
     Args:
         statistic: of a noisy response: mean, variance, sigma or scalarization (mean + alpha · sigma).
+            A `DesignProblem` takes mean, probability, quantile or cvar.
         offset: subtracted from the statistic.
         levels: that response, as a function or its dotted name for each level. None means the problem's own.
         exact: a function of the design, or its dotted name, in place of the statistic. It costs nothing.
+            A `DesignProblem` also takes a formula of its design variables.
+        output: for a `DesignProblem`, the event, the quantile or the named output that the statistic is of, as an
+            `Output` or its keys, or the name of one of the inputs' `quantities`. None means the inputs' own.
+        sign: for a `DesignProblem`, −1 maximizes an objective, and keeps a constraint at or above its offset.
 
     Examples:
         >>> import drstrat
         >>> scatter_at_most_2 = drstrat.Goal(statistic="sigma", offset=2.0)
         >>> inside_the_circle = drstrat.Goal(exact=lambda design: design @ design - 1)
+        >>> seldom_above_3 = drstrat.Goal(statistic="probability", output={"above": 3}, offset=0.01)
     """
 
     statistic: str = "mean"
     offset: float = 0.0
     levels: Sequence[Level | str] | None = None
     exact: Callable[[Array], float] | str | None = None
+    output: Output | Mapping[str, Any] | str | None = None
+    sign: int = 1
 
     def __post_init__(self) -> None:
-        checks.choice("statistic", self.statistic, STATISTICS)
+        checks.choice("statistic", self.statistic, dict.fromkeys([*STATISTICS, *DESIGN_STATISTICS]))
         checks.number("offset", self.offset)
+        if checks.number("sign", self.sign) not in (1, -1):
+            raise DrstratError(f"A goal's sign must be 1 or -1, not {self.sign}.")
+        for name in ("output", "sign"):  # a ledger digests a goal's attributes, and older ones lack these
+            if vars(self)[name] == getattr(Goal, name):
+                del vars(self)[name]
 
 
 class MultilevelProblem(Problem):
@@ -256,14 +270,26 @@ def _design_and_start(
     return design, start
 
 
-def _goal(goal: Goal | Mapping[str, Any]) -> Goal:
+def as_goal(goal: Goal | Mapping[str, Any]) -> Goal:
     if isinstance(goal, Goal):
         return goal
     if not isinstance(goal, Mapping) or not set(goal) <= set(Goal.__dataclass_fields__):
         raise DrstratError(
-            f"An objective or constraint is {goal!r}. Its keys are statistic, offset, levels and exact."
+            f"An objective or constraint is {goal!r}. Its keys are statistic, offset, levels and exact, "
+            "and in a DesignProblem also output and sign."
         )
     return Goal(**goal)
+
+
+def _goal(given: Goal | Mapping[str, Any]) -> Goal:
+    goal = as_goal(given)
+    if goal.statistic not in STATISTICS or goal.output is not None or goal.sign != 1:
+        raise DrstratError(
+            f"A multilevel problem's goals have no output and no sign, and their statistics are "
+            f"{', '.join(STATISTICS)}. "
+            "For a probability, a quantile or CVaR, use a DesignProblem (problem=design)."
+        )
+    return goal
 
 
 def _vector(key: str, values: Any, largest: float = LARGEST) -> Array:

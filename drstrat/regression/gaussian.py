@@ -67,3 +67,17 @@ class GPBelief:
             noises=self.unit * np.sqrt(noises),
             extras={"doubt": np.sqrt(variances), "model": self.model, "scores": features},
         )
+
+    def best_guess_at(self, features: Array, blur: float) -> CalibratedPrediction:
+        """Far quicker than `at`: the fit's own doubt is taken as `blur` deviations of the outputs everywhere."""
+        from drstrat.bo.seeding import one_thread
+
+        with one_thread():
+            means, _, noises = self.process.predict(features, spread=False)
+        return CalibratedPrediction(
+            self.calibration,
+            levels=self.unit * means,
+            deviations=self.unit * np.sqrt(blur**2 + noises),
+            noises=self.unit * np.sqrt(noises),
+            extras={},
+        )

@@ -69,9 +69,9 @@ class VaryingNoiseGP:
         self.residuals, variances = self.process.left_out()
         self.deviations = np.sqrt(variances)
 
-    def predict(self, points: Array) -> tuple[Array, Array, Array]:
-        """At each point: the posterior mean, the variance of that mean, and the variance of the noise."""
-        means, variances = self.process.predict(points, spread=True)
+    def predict(self, points: Array, *, spread: bool = True) -> tuple[Array, Array, Array]:
+        """At each point: the posterior mean, with `spread` the variance of that mean, and the variance of the noise."""
+        means, variances = self.process.predict(points, spread=spread)
         return means, variances, self.process.noise_level * self._shapes(points)
 
     def _shapes(self, points: Array) -> Array:

@@ -6,8 +6,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from drstrat.mlmc.optimize.findings import SearchedDesign
-from drstrat.report.blocks import BLUE, INK, ORANGE, PALE, Chart, Section, Tile, number, plural
+from drstrat.mlmc.optimize.findings import Confirmation, GoalAtDesign, SearchedDesign
+from drstrat.report.blocks import (
+    BLUE,
+    INK,
+    ORANGE,
+    PALE,
+    Chart,
+    Section,
+    Table,
+    Tile,
+    number,
+    plural,
+    to_error,
+)
 from drstrat.report.panels import MOST_PANELS, legend_above, panel_height, panels
 from drstrat.result import Result
 
@@ -26,16 +38,62 @@ def answer(result: Result) -> list[Section]:
         return []
     design = ", ".join(number(value, 6) for value in searched.design)
     stopped = "used them all" if searched.stopped == "max_evaluations" else searched.stopped.replace("_", " ")
+    remark = "meets the constraints" if searched.feasible else "NOT feasible"
+    if confirmation := result.found(Confirmation):
+        pairs = zip(result.problem.input_names, searched.design, strict=False)
+        design = ", ".join(f"{name} = {value:.6g}" for name, value in pairs)
+        remark = _remark(confirmation, is_confirmed=searched.feasible)
     tiles = [
-        Tile("Final design", design, "meets the constraints" if searched.feasible else "NOT feasible"),
+        Tile("Final design", design, remark),
         Tile("Optimizer", searched.optimizer, f"{plural(searched.evaluations, 'evaluation')}; {stopped}"),
     ]
-    return [Section(tiles=tiles)]
+    return [Section(tiles=tiles), *([_goals(confirmation)] if confirmation else [])]
+
+
+def _remark(confirmation: Confirmation, *, is_confirmed: bool) -> str:
+    verdicts = [each.verdict for each in confirmation.goals[1:]]
+    if not verdicts:
+        return ""
+    if is_confirmed:
+        return f"feasible, with {100 * confirmation.confidence:g}% confidence"
+    return "NOT feasible" if "broken" in verdicts else "NOT confirmed as feasible"
+
+
+def _goals(confirmation: Confirmation) -> Section:
+    """The estimates that follow are of sign · (statistic − limit). These are of the statistics themselves."""
+    goals = confirmation.goals
+    header = [
+        "Goal",
+        "Worst model",
+        "Estimate",
+        f"{100 * confirmation.confidence:g}% bound",
+        "Limit",
+        "Verdict",
+    ]
+    tables = [Table(header, [_goal_row(each) for each in goals], labels=2)]
+    noisy = [each for each in goals if len(each.by_model) > 1]
+    if noisy:
+        rows = [
+            [model, *(to_error(each.by_model[model], each.standard_error) for each in noisy)]
+            for model in noisy[0].by_model
+        ]
+        tables.append(Table(["Input model, at its worst law", *(each.name for each in noisy)], rows))
+    text = [f"{each.name} is {each.statistic}." for each in goals]
+    return Section("Goals at the final design", text=text, tables=tables)
+
+
+def _goal_row(goal: GoalAtDesign) -> list[str]:
+    figures = [to_error(each, goal.standard_error) for each in (goal.value, goal.bound)]
+    if goal.limit is None:
+        limit = "least" if goal.sign > 0 else "largest"
+    else:
+        limit = f"{'at most' if goal.sign > 0 else 'at least'} {goal.limit:g}"
+    return [goal.name, goal.worst_model, *figures, limit, goal.verdict or ""]
 
 
 def path(result: Result) -> list[Section]:
     searched = result.found(SearchedDesign)
-    if searched is None:
+    if searched is None or not searched.path:
         return []
     variables = result.problem.input_names[: min(len(searched.design), MOST_PANELS)]
     goals = [estimate.name for estimate in result.estimates][:MOST_PANELS]
@@ -73,6 +131,7 @@ def _paint_designs(searched: SearchedDesign, variables: Sequence[str], figure: "
         axes.step(steps, best[:, column], color=BLUE, where="post", label="best so far")
         axes.plot(steps[-1], best[-1, column], "*", color=ORANGE, markersize=11, label="final design")
         axes.set(title=name, xlabel="evaluation")
+        axes.locator_params(axis="x", integer=True)
     if len(variables) == 2:
         plane = all_axes[2]
         plane.plot(*designs.T, "o", color=PALE, markersize=3)
@@ -99,3 +158,4 @@ def _paint_goal(axes: "Axes", name: str, values: np.ndarray, *, is_constraint: b
         axes.set_ylim(low - width, high + width)
         name += " (outliers not shown)"
     axes.set(title=name, xlabel="evaluation")
+    axes.locator_params(axis="x", integer=True)

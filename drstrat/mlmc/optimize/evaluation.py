@@ -15,6 +15,7 @@ from drstrat.mlmc.backend import MLMC
 from drstrat.mlmc.findings import Levels
 from drstrat.mlmc.samples import NoEstimate
 from drstrat.mlmc.sizes import is_held
+from drstrat.problems.design import goal_name
 from drstrat.problems.multilevel import MultilevelProblem
 from drstrat.result import Outcome
 from drstrat.runs import Runs
@@ -111,10 +112,6 @@ class Evaluator:
                 return f"The {goal_name(number)} is {value}."
             values.append(value)
         return values
-
-
-def goal_name(number: int) -> str:
-    return f"constraint_{number}" if number else "objective"
 
 
 def best_evaluated(evaluated: list[Evaluated]) -> Evaluated:

@@ -39,3 +39,27 @@ class FailedDesigns(Finding):
     """Those at which some goal could not be estimated, in the order that they were tried."""
 
     failed_designs: list[list[float]]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GoalAtDesign(Finding):
+    """One goal of a `DesignProblem` at the final design, as its own statistic, with no offset and no sign."""
+
+    name: str
+    statistic: str  # in words
+    value: float  # under the worst input model, and the worst law of its set
+    standard_error: float
+    bound: float  # the worst that it can be, with the problem's confidence
+    limit: float | None  # None for the objective
+    sign: int  # 1 if it is to be small, and −1 if large
+    verdict: str | None  # of a constraint: "met", "not confirmed" or "broken"
+    worst_model: str
+    by_model: dict[str, float]  # under each input model's worst law
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Confirmation(Finding):
+    """What the last estimate says of each goal."""
+
+    confidence: float
+    goals: list[GoalAtDesign]

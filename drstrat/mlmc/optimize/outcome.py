@@ -31,19 +31,8 @@ class Log:
         self._optimizer = optimizer
 
     def add(self, trial: Trial, found: Evaluated) -> None:
-        unknown = [math.nan] * len(self._problem.goals)
         self._evaluated.append(found)
-        self.path.append(
-            Evaluation(
-                source=trial.source,
-                design=trial.design.tolist(),
-                incumbent=trial.incumbent.tolist(),
-                values=found.values.tolist() or unknown,
-                errors=found.errors.tolist() or unknown,
-                cost=found.cost,
-                failure=found.failure,
-            )
-        )
+        self.path.append(evaluation_of(trial, found, len(self._problem.goals)))
 
     def conclude(self, answer: Answer, final: Evaluated) -> Outcome:
         """`final` is the fresh evaluation of the answer's design."""
@@ -112,6 +101,19 @@ class Log:
             f"The first was {first.design.tolist()}. {first.failure}",
             Kind.WARNING,
         )
+
+
+def evaluation_of(trial: Trial, found: Evaluated, goals: int) -> Evaluation:
+    unknown = [math.nan] * goals
+    return Evaluation(
+        source=trial.source,
+        design=trial.design.tolist(),
+        incumbent=trial.incumbent.tolist(),
+        values=found.values.tolist() or unknown,
+        errors=found.errors.tolist() or unknown,
+        cost=found.cost,
+        failure=found.failure,
+    )
 
 
 def _count_failed_runs(outcomes: Sequence[Outcome]) -> int:

@@ -74,7 +74,7 @@ def test_an_estimator_that_cannot_serve_is_refused_in_words(estimator):
     with pytest.raises(
         drstrat.DrstratError, match=r"cannot estimate its designs with .* Give drstrat.MLMC\(\)"
     ):
-        drstrat.Optimization(drstrat.ConstrainedBO(), estimator)
+        drstrat.run(drstrat.problems.problem18(), drstrat.Optimization(drstrat.ConstrainedBO(), estimator))
 
 
 @pytest.mark.parametrize("optimizer", [drstrat.BayesianSearch(), drstrat.MLMC(), drstrat.ConstrainedBO, None])
