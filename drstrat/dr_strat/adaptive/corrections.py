@@ -70,22 +70,16 @@ def foresee(
     found = [Correction([], []) for _ in later]
     for number, (quantity, first) in enumerate(zip(learner.quantities, expected, strict=True)):
         output, unit = quantity.output, beliefs.units[number]
-        pairs = [
-            _pairs(term, own[:, :, number] / unit, output) for term, own in zip(seen, outputs, strict=True)
-        ]
-        centers = [np.median(each.fine - each.coarse) for each in pairs]
-        rises = [each.fine - each.coarse - center for each, center in zip(pairs, centers, strict=True)]
+        in_y = [each[:, :, number] / unit for each in outputs]
+        rises = [_coefficients(term, output) @ own for term, own in zip(seen, in_y, strict=True)]
+        centers = list(map(np.median, rises))
+        rises = [each - center for each, center in zip(rises, centers, strict=True)]
         spreads = _spreads(beliefs.fits.get(beliefs.fitted_places[number]), features)
         scales, (shape, *run_shapes) = _noises(spreads, features, ends, rises)
-        # A difference is a jump only if it is large for its own input.
         usual = [np.sqrt(np.mean(each**2)) for each in run_shapes]
-        levelled = [
-            Pairs(each.fine, each.coarse + rise * (1 - size / own))
-            for each, rise, size, own in zip(pairs, rises, usual, run_shapes, strict=True)
-        ]
-        jumps = _jumps(
-            beliefs.sample.outputs[beliefs.sample.is_finished, number] / unit, levelled[: len(later)]
-        )
+        pairs = [_pairs(term, in_y[at], run_shapes[at] / usual[at]) for at, term in enumerate(later)]
+        jumps = _jumps(beliefs.sample.outputs[beliefs.sample.is_finished, number] / unit, pairs)
+        jumps *= [abs(term.coefficients[np.argmax(term.levels)]) for term in later]
         for place, term in enumerate(later):
             state = _last_state(sample, term, number)
             explained, state = _explained(beliefs, at_runs[place], rises[place], at_the_pool, state, rng)
@@ -115,13 +109,24 @@ def _is_y(output: Output) -> bool:
     return output.is_mean and output.wohler is None
 
 
-def _pairs(term: Term, outputs: Array, output: Output) -> Pairs:
-    """The term as its finest level less the others. Unless g is Y, that leaves out the sum of its coefficients."""
-    coefficients, finest = np.array(term.coefficients), int(np.argmax(term.levels))
+def _coefficients(term: Term, output: Output) -> Array:
+    """Of Y. For any other g they are made to sum to 0, and their sum goes by the first level's forecast."""
+    coefficients = np.array(term.coefficients)
     if not _is_y(output):
-        coefficients[finest] -= coefficients.sum()
-    is_finest = np.arange(len(coefficients)) == finest
-    return Pairs(coefficients[finest] * outputs[finest], -coefficients[~is_finest] @ outputs[~is_finest])
+        coefficients[np.argmax(term.levels)] -= coefficients.sum()
+    return coefficients
+
+
+def _pairs(term: Term, outputs: Array, shape: Array) -> Pairs:
+    """The term's finest level and the nearest other. A difference is measured by the `shape` at its own input."""
+    finest = int(np.argmax(term.levels))
+    if len(outputs) == 1:
+        return Pairs(outputs[0], np.zeros(len(shape)))
+    fine, others = outputs[finest], np.delete(outputs, finest, axis=0)
+    rises = fine - others
+    rises -= np.median(rises, axis=1, keepdims=True)
+    nearest = np.abs(rises).sum(axis=1).argmin()
+    return Pairs(fine, others[nearest] + rises[nearest] * (1 - 1 / shape))
 
 
 def _jumps(first: Array, pairs: Sequence[Pairs]) -> Array:
