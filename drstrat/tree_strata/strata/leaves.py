@@ -1,6 +1,7 @@
 """What the earlier runs in each leaf of a tree say of its next run."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ class _RunsByLeaf:
     def at(self, features: Array) -> "_LeafPrediction":
         return _LeafPrediction(self, self.leaves.holding(features))
 
-    @property
+    @cached_property
     def counts(self) -> IntArray:
         return np.bincount(self.labels, minlength=len(self.leaves.tree))
 
@@ -60,6 +61,24 @@ class _RunsByLeaf:
         usual = self.leaves.masses @ np.sqrt(variances)
         return np.sqrt(variances + usual**2 / (self.counts + PRIOR_RUNS))
 
+    @cached_property
+    def spreads(self) -> Array:
+        """The deviations of Y. An event's outputs may be of any size, and their squares must fit."""
+        width = np.ptp(self.outputs)
+        return width * np.maximum(self.deviations(self.variances(self.outputs / width)), LEAST_SPREAD)
+
+    def tail_chances(self, output: Output) -> Array:
+        """The event's chance by Student's forecast of each leaf's next Y.
+
+        The runs crowd to the threshold, so ever fewer count as near misses, and a wide leaf would come to look safe.
+        """
+        from scipy.special import stdtr
+
+        counts, centers = np.maximum(self.counts, 2), self.means(self.outputs)
+        scales = self.spreads * np.sqrt(1 + 1 / counts)
+        limits = [(sign, at) for sign, at in ((1, output.above), (-1, output.below)) if at is not None]
+        return np.minimum(sum(stdtr(counts - 1, sign * (centers - at) / scales) for sign, at in limits), 1.0)
+
 
 @dataclass(frozen=True, eq=False)
 class _LeafPrediction:
@@ -73,7 +92,11 @@ class _LeafPrediction:
         if not output.is_event:
             return Posterior(mean=means, deviation=runs.deviations(runs.variances(g))[self.labels])
         chances = runs.means(soft_events(output, runs.outputs, runs.leaves.softness))
-        deviations = runs.deviations(chances * (1 - chances))
+        variances = chances * (1 - chances)
+        if runs.leaves.softness:
+            tails = runs.tail_chances(output)
+            chances, variances = np.maximum(chances, tails), np.maximum(variances, tails * (1 - tails))
+        deviations = runs.deviations(variances)
         return Posterior(mean=means, deviation=deviations[self.labels], margin=chances[self.labels])
 
     def left_out(self, output: Output) -> Posterior:
@@ -83,9 +106,7 @@ class _LeafPrediction:
         return Posterior(mean=means + (means - g) / others, deviation=deviations)
 
     def law_of_y(self) -> LawOfY:
-        """All of a run's distance from its leaf's mean is taken for noise."""
+        """A leaf cannot tell noise from the effect of its inputs, so none of its spread is dealt again as noise."""
         runs = self.runs
-        width = np.ptp(runs.outputs)  # an event's outputs may be of any size, and their squares must fit
-        deviations = runs.deviations(runs.variances(runs.outputs / width))
-        spreads = width * np.maximum(deviations, LEAST_SPREAD)[self.labels]
-        return LawOfY(runs.means(runs.outputs)[self.labels], spreads, spreads)
+        spreads = runs.spreads[self.labels]
+        return LawOfY(runs.means(runs.outputs)[self.labels], spreads, np.zeros(len(spreads)))

@@ -109,9 +109,9 @@ def test_a_threshold_that_no_run_crossed_is_pointed_out(table):
     assert any("No pilot run crossed" in note for note in problem.notes)
 
 
-def test_a_fixed_allocation_of_one_input_needs_a_pilot():
+def test_a_classical_allocation_of_one_input_needs_a_pilot():
     with pytest.raises(DrstratError, match=r"needs a pilot.*dr_adaptive needs none"):
-        drstrat.allocate(study(None), budget=50)
+        drstrat.allocate(study(None), drstrat.StrM(), budget=50)
 
 
 def test_mistakes_are_named(table):
