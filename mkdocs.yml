@@ -63,6 +63,7 @@ nav:
   - Reference:
       - reference/configuration.md
       - reference/problems.md
+      - reference/backends.md
       - reference/tables.md
       - reference/files.md
       - reference/bench.md

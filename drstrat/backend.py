@@ -10,6 +10,7 @@ import numpy as np
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
 from drstrat.problems.base import Problem
+from drstrat.problems.multilevel import MultilevelProblem
 from drstrat.problems.output import Output
 from drstrat.result import Allocation, Outcome
 from drstrat.runs import MOST_RUNS, Runs
@@ -165,6 +166,7 @@ class Backend(ABC, Generic[Served]):
         finds_quantiles: whether it can estimate an output's `quantile` or `return_period`.
         serves_quantities: whether it can plan for a problem's `quantities`. Its outputs then have a column for each.
         serves_models: whether it can plan for a continuous problem's `models` and `rows`.
+        needs_moments: whether it cannot plan for binned inputs with no pilot.
     """
 
     name: str
@@ -172,6 +174,13 @@ class Backend(ABC, Generic[Served]):
     finds_quantiles = False
     serves_quantities = False
     serves_models = False
+    needs_moments = False
+
+    @property
+    def uses_levels(self) -> bool:
+        """Whether it runs the cheaper levels of `problem.costs`. One that is made for multilevel problems does."""
+        kinds = self.serves if isinstance(self.serves, tuple) else (self.serves,)
+        return MultilevelProblem in kinds and not getattr(self, "finest_only", False)
 
     def can_serve(self, problem: Problem) -> bool:
         """Check the kind of a problem.

@@ -15,7 +15,8 @@ from drstrat.dr_strat.classical import Given
 from drstrat.driver.conductor import Conductor
 from drstrat.driver.delivery import Delivery
 from drstrat.driver.former_defaults import as_begun
-from drstrat.driver.request import Place, Request, check_serves, checked_place
+from drstrat.driver.request import Place, Request, checked_place
+from drstrat.driver.serving import check_serves
 from drstrat.driver.streams import PLANNING, stream
 from drstrat.errors import DrstratError
 from drstrat.ledger.offline import MadeElsewhere

@@ -1,2 +1,2 @@
-# dr_strat, or dr_adaptive for a study that has other_inputs.
+# dr_strat, or dr_adaptive for a study that has other_inputs, costs, a quantile or several quantities.
 defaults: [dr_strat]

@@ -8,6 +8,7 @@ output:           # only for a simulator that returns Y rather than g itself
   quantile: null   # or a quantile of Y, such as 0.999
   return_period: null
   runs_per_year: null
+costs: null       # of one run at each level, from the coarsest, if the simulator has cheaper levels
 read:             # only for a file whose layout is not recognized
   encoding: null
   delimiter: null

@@ -33,14 +33,14 @@ def build(key: str, node: Any) -> Any:
     return function(**settings)
 
 
-def build_a(kind: type, key: str, node: Any) -> Any:
-    """`build`, refusing what is not a `kind`."""
+def build_a(kind: type, key: str, node: Any, also: type | None = None) -> Any:
+    """`build`, refusing what is neither a `kind` nor an `also`."""
     if node is None:
         raise DrstratError(
             f"{key} is empty. Take that line out of your config, or give its settings under it."
         )
     built = build(key, node)
-    if not isinstance(built, kind):
+    if not isinstance(built, (kind, also or kind)):
         raise PluginError(
             f"{key} must be a {kind.__name__}, and its config gives a {type(built).__name__}. Check its _target_."
         )

@@ -10,6 +10,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from drstrat.cli.build import target
+from drstrat.driver.serving import lack_of
 from drstrat.errors import DrstratError
 from drstrat.problems.base import Problem
 
@@ -20,6 +21,7 @@ USUAL_AMBIGUITY = "drstrat.dr_strat.ambiguity.standard.usual"
 NEED_ADAPTIVE = (
     "problem.other_inputs",
     "problem.quantities",
+    "problem.costs",
     "problem.output.quantile",
     "problem.output.return_period",
 )
@@ -32,7 +34,7 @@ def backends_for(problem: Problem) -> list[str]:
         if path.stem.startswith("default"):
             continue
         backend: Any = target("backend", OmegaConf.load(path))  # type: ignore[arg-type]
-        if isinstance(problem, backend.serves):
+        if isinstance(problem, backend.serves) and not lack_of(backend, problem):
             names.append(path.stem)
     return names
 

@@ -95,8 +95,7 @@ def _unread_by_backend(raw: Mapping[str, Any], result: Result) -> list[str]:
     if not is_planned or isinstance(result.problem, DiscreteProblem):
         return []
     is_usual = isinstance(backend.get("ambiguity"), Mapping) and not result.problem.population
-    takes_a_set = result.backend == "dr_adaptive" and not is_usual
-    return [key for key in FOR_BINNED_INPUTS if key != "ambiguity" or not takes_a_set]
+    return [key for key in FOR_BINNED_INPUTS if key != "ambiguity" or is_usual]
 
 
 def _with_those_referred_to(keys: set[str], raw: Mapping[str, Any]) -> set[str]:

@@ -17,7 +17,9 @@ from drstrat.ledger.offline import MadeElsewhere
 from drstrat.ledger.placement import AutomaticFolder, folder_name
 from drstrat.mlmc.optimize.base import Optimizer
 from drstrat.problems.base import Problem
+from drstrat.problems.design import DesignProblem
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.multilevel import MultilevelProblem
 from drstrat.result import Result
 from drstrat.simulators.base import Simulator, checked_version
 
@@ -62,15 +64,17 @@ def _run(settings: Settings, progress: Progress) -> Result:
 def _optimize(settings: Settings, progress: Progress) -> Result:
     from drstrat.mlmc.backend import MLMC
     from drstrat.mlmc.optimize.backend import Optimization
+    from drstrat.mlmc.optimize.robust.search import RegressionSearch
 
-    problem, estimator = _build_problem_and_backend(settings)
-    if not isinstance(estimator, MLMC):
+    estimator, problem = build_a(Backend, "backend", settings["backend"]), _build_problem(settings)
+    is_multilevel = isinstance(problem, MultilevelProblem) and isinstance(estimator, MLMC)
+    if not is_multilevel and not isinstance(problem, DesignProblem):
         raise DrstratError(
             "task=optimize needs design variables: problem=problem18, rosenbrock or multilevel, "
-            "with backend=mlmc or monte_carlo."
+            "with backend=mlmc or monte_carlo; or problem=design, with any backend."
         )
     backend = Optimization(
-        build_a(Optimizer, "optimizer", settings["optimizer"]),
+        build_a(Optimizer, "optimizer", settings["optimizer"], also=RegressionSearch),
         estimator,
         max_evaluations=settings["max_evaluations"],
         match_goals=settings["match_goals"],
@@ -201,6 +205,10 @@ def _build_problem(settings: Settings) -> Problem:
 def _build_problem_and_backend(settings: Settings) -> tuple[Problem, Backend]:
     backend = build_a(Backend, "backend", settings["backend"])
     problem = _build_problem(settings)
+    if isinstance(problem, DesignProblem) and not backend.can_serve(problem):
+        raise DrstratError(
+            f"{problem.name} has design variables. Use task=optimize, with simulator=offline for runs made elsewhere."
+        )
     if not backend.can_serve(problem):
         raise DrstratError(
             f"backend={backend.name} cannot serve the problem {problem.name}. "

@@ -48,6 +48,7 @@ class StrM(StratifiedBackend):
     """
 
     name = "str_m"
+    needs_moments = True
 
     def aim(
         self, problem: DiscreteProblem, sets: list[AmbiguitySet], space: Space
@@ -74,6 +75,7 @@ class Neyman(StratifiedBackend):
     """
 
     name = "neyman"
+    needs_moments = True
 
     def allocate(self, setting: Setting) -> Allocation:
         return setting.assess(*best_for(setting.reference[None], setting))
@@ -95,6 +97,7 @@ class Proportional(StratifiedBackend):
     """
 
     name = "proportional"
+    needs_moments = True
 
     def allocate(self, setting: Setting) -> Allocation:
         continuous = setting.space.proportional_to(setting.objective.form.stratum_sums(setting.reference))

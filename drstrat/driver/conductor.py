@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from drstrat.backend import Sampler
+from drstrat.driver.costs import priced, unused_levels
 from drstrat.driver.idle import idle_settings
 from drstrat.driver.planning import Planner, Stage
 from drstrat.driver.request import Request
@@ -59,13 +60,13 @@ class Conductor:
 
     def result(self) -> Result:
         request = self._request
-        totals = self._ledger.budgets(request.budget) if self._ledger else [request.budget]
+        budgets = self._ledger.budgets(request.stated_budget) if self._ledger else [request.stated_budget]
         try:
-            self._planner.prepare(totals[0])
+            self._planner.prepare(budgets[0])
             if self._offline:
                 self.recorder.simulator = None
             results: list[Result] = []
-            for stage in self._planner.plan_stages(totals):
+            for stage in self._planner.plan_stages(budgets):
                 earlier = results.pop() if results and stage.plan.steps_after else None
                 results.append(self._sample(stage, earlier))
         except Awaiting as awaiting:
@@ -79,7 +80,7 @@ class Conductor:
         request = self._request
         self._stage = stage
         if self._ledger:
-            self._ledger.begin_stage(stage.total, first_run=self.recorder.asked + 1)
+            self._ledger.begin_stage(stage.stated, first_run=self.recorder.asked + 1)
         self.recorder.follow(stage.memory)
         self.recorder.expects_failures = stage.plan.expects_failures
         request.progress("Simulating")
@@ -131,7 +132,7 @@ class Conductor:
             if replication == 0 and plan.lists_runs:
                 batches.append(runs)
                 outputs.append(made)
-        outcome = sampler.outcome
+        outcome = priced(sampler.outcome, self._problem)
         if design is not None:
             outcome = with_series_errors(outcome, self._problem, plan.allocation, *design)
         return outcome, batches, outputs
@@ -147,11 +148,12 @@ class Conductor:
         return np.where(np.isnan(made)[:, None], np.nan, columns)
 
     def _planned(self, stage: Stage, runs: Runs | None) -> Result:
+        price = self._problem.finest_cost
         return Result(
             problem=self._problem,
             backend=self._request.backend.name,
             seed=self._request.seed,
-            budget=stage.budget,
+            budget=stage.budget if price == 1 or stage.budget is None else stage.budget * price,
             allocation=stage.plan.allocation,
             runs=runs,
             notes=[*self._problem.notes, *stage.plan.notes],
@@ -207,7 +209,7 @@ class Conductor:
         if memory.interim is None:
             return None
         try:
-            outcome = memory.interim()
+            outcome = priced(memory.interim(), self._problem)
         except DrstratError:  # nothing to estimate from yet, which must not stop the study
             return None
         planned = replace(self._planned(stage, None), allocation=None)
@@ -218,12 +220,11 @@ class Conductor:
     def _finish(self, result: Result) -> Result:
         """Count the pilot's runs in, and add the named outputs and the simulator's and the ledger's notes."""
         if pilot := self._request.problem.pilot_runs:
-            replicates = [replace(outcome, cost=outcome.cost + pilot) for outcome in result.replicates]
+            cost = pilot if self._problem.finest_cost == 1 else pilot * self._problem.finest_cost
+            replicates = [replace(outcome, cost=outcome.cost + cost) for outcome in result.replicates]
             result = replace(result, replicates=replicates)
             if result.runs is not None and not result.awaits_outputs:
                 result = replace(result, runs=result.runs.numbered(pilot + 1))
-        if (price := self._problem.finest_cost) != 1:
-            result = replace(result, replicates=[replace(e, cost=e.cost * price) for e in result.replicates])
         if result.runs is not None:
             result = replace(result, runs=replace(result.runs, types=self._problem.input_types))
         if result.outputs is not None:
@@ -233,6 +234,7 @@ class Conductor:
             result = replace(result, notes=[Note(self._simulator.stand_in, Kind.STAND_IN), *result.notes])
         result = with_headlines(with_equivalent_loads(result), self._request.failures)
         notes = [*result.notes, *idle_settings(self._problem, self._request.backend), *self.recorder.notes()]
+        notes += unused_levels(self._problem, self._request.backend)
         notes += self._ledger.notes() if self._ledger else []
         return replace(
             result,

@@ -11,8 +11,12 @@ from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET
 from drstrat.dr_strat.min_max import DRStrat
 from drstrat.errors import DrstratError
 from drstrat.mlmc.backend import MLMC
+from drstrat.mlmc.optimize.backend import Optimization
+from drstrat.mlmc.optimize.robust.search import RegressionSearch
 from drstrat.problems.base import Problem
 from drstrat.problems.continuous import ContinuousProblem
+from drstrat.problems.design import DesignProblem
+from drstrat.problems.discrete import DiscreteProblem
 from drstrat.regression.metamodels.base import Metamodel
 from drstrat.regression.metamodels.splines import Splines
 from drstrat.tree_strata.score_strata import ScoreStrata
@@ -63,9 +67,12 @@ class ContinuousDefault(Backend[ContinuousProblem]):
 
 
 def default_backend(problem: Problem) -> Backend:
-    if problem.has_other_inputs or problem.output.tail or problem.quantities or problem.population:
+    if isinstance(problem, DesignProblem):
+        return Optimization(RegressionSearch())
+    is_more = problem.has_other_inputs or problem.output.tail or problem.quantities or problem.population
+    if is_more or (isinstance(problem, DiscreteProblem) and problem.level_costs is not None):
         return AdaptiveDRStrat()
-    for kind in (DRStrat, ContinuousDefault, MLMC):
+    for kind in (ContinuousDefault, DRStrat, MLMC):
         backend: Backend = kind()
         if backend.can_serve(problem):
             return backend

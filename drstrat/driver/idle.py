@@ -4,41 +4,39 @@ import inspect
 
 from drstrat.backend import Backend
 from drstrat.dr_strat.adaptive.backend import AdaptiveDRStrat
-from drstrat.dr_strat.ambiguity.standard import L2, Nominal
+from drstrat.dr_strat.ambiguity.standard import Nominal
 from drstrat.dr_strat.classical import Crude
-from drstrat.helpers.notes import Kind, Note
+from drstrat.dr_strat.plain.sobol import Sobol
 from drstrat.problems.base import Problem
 from drstrat.problems.discrete import DiscreteProblem
 
-OF_CRUDE = ("min_per_stratum", "effort", "reference", "defensive", "estimator", "certify", "certify_seconds")
+OF_MOMENTS = ("min_per_stratum", "reference", "defensive", "estimator", "certify", "certify_seconds")
 OF_A_SET = ("robust", "batch_gap", "effort")
 
 
 def idle_settings(problem: Problem, backend: Backend) -> list[str]:
-    """Name those that differ from their defaults, and that continuous inputs leave unread."""
-    if isinstance(problem, DiscreteProblem) or not isinstance(backend, AdaptiveDRStrat | Crude):
+    """Name those that differ from their defaults, and that this problem leaves unread."""
+    kind = next((each for each in (AdaptiveDRStrat, Crude, Sobol) if isinstance(backend, each)), None)
+    if kind is None or not isinstance(backend, AdaptiveDRStrat | Crude | Sobol):
         return []
-    notes: list[str] = []
-    ambiguity = backend.ambiguity
-    is_default = type(ambiguity) is L2 and (ambiguity.given, ambiguity.scale) == (L2().given, 1)
-    if isinstance(backend, Crude) and not is_default and not isinstance(ambiguity, Nominal):
-        text = (
-            f"ambiguity={ambiguity.name} has no effect on continuous inputs under backend=crude: the estimates trust "
-            "their law as it is. To guard against a wrong law, use backend=dr_adaptive."
-        )
-        notes.append(Note(text, Kind.WARNING))
-    defaults = inspect.signature(Crude if isinstance(backend, Crude) else AdaptiveDRStrat).parameters
-    if idle := [
-        name for name in _unread(problem, backend) if getattr(backend, name) != defaults[name].default
-    ]:
-        notes.append(f"With these continuous inputs, the following have no effect: {', '.join(idle)}.")
-    return notes
+    defaults = inspect.signature(kind).parameters
+    idle = [name for name in _unread(problem, backend) if getattr(backend, name) != defaults[name].default]
+    if isinstance(backend, Crude) and not backend.plans_by_moments(problem):
+        idle += ["face"] * bool(backend.face.sets or backend.face.scales)
+    why = "no plan from known moments" if isinstance(problem, DiscreteProblem) else "these continuous inputs"
+    return [f"With {why}, the following have no effect: {', '.join(idle)}."] * bool(idle)
 
 
-def _unread(problem: Problem, backend: AdaptiveDRStrat | Crude) -> tuple[str, ...]:
+def _unread(problem: Problem, backend: AdaptiveDRStrat | Crude | Sobol) -> tuple[str, ...]:
+    is_binned = isinstance(problem, DiscreteProblem)
+    has_a_set = backend.ambiguity.is_named and not isinstance(backend.ambiguity, Nominal)
+    of_a_set = () if is_binned or has_a_set or problem.population else ("effort",)
+    if isinstance(backend, Sobol):
+        return of_a_set
     if isinstance(backend, Crude):
-        return OF_CRUDE
+        return () if backend.plans_by_moments(problem) else (*OF_MOMENTS, *of_a_set)
+    if is_binned:
+        return ()
     if problem.population is not None:
         return ("max_evaluations",)
-    has_a_set = backend.ambiguity.is_named and not isinstance(backend.ambiguity, Nominal)
     return ("max_evaluations", "balance") if has_a_set else (*OF_A_SET, "max_evaluations", "balance")

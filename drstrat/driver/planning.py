@@ -10,6 +10,7 @@ import numpy as np
 
 from drstrat.backend import Plan, run_budget
 from drstrat.dr_strat.audit import audit_allocation
+from drstrat.driver.costs import explaining_the_unit, in_finest_runs
 from drstrat.driver.request import Request
 from drstrat.driver.streams import (
     PILOT,
@@ -33,7 +34,8 @@ class Stage:
     """The first part of a budget, or one that a top-up added."""
 
     number: int
-    total: float | None  # the study's budget, up to and with this stage
+    stated: float | None  # the study's budget, up to and with this stage
+    total: float | None  # the same in runs of the finest level, if the problem has `costs`
     budget: float | None  # its own share
     plan: Plan
     memory: Memory  # of the plan
@@ -53,7 +55,7 @@ class Planner:
 
     def prepare(self, first_budget: float | None) -> None:
         self.problem = self._run_pilot(0)
-        self.problem = self._design_strata(self.problem, first_budget, 0)
+        self.problem = self._design_strata(self.problem, in_finest_runs(self.problem, first_budget), 0)
 
     def _run_pilot(self, replication: int) -> Problem:
         """Run the pilot, if there is one, and return the problem with what it showed."""
@@ -104,30 +106,37 @@ class Planner:
             audit_allocation(request.backend, problem, plan.allocation, budget)
         return replace(plan, quantities=problem.quantities)
 
-    def plan_stages(self, totals: Sequence[float | None]) -> list[Stage]:
+    def plan_stages(self, budgets: Sequence[float | None]) -> list[Stage]:
         """Every stage is planned before any of their runs."""
         request = self._request
+        totals = [in_finest_runs(request.problem, each) for each in budgets]
         stages: list[Stage] = []
         for number, (spent, total) in enumerate(pairwise([request.problem.pilot_runs, *totals])):
             if number and (request.replications > 1 or not stages[0].plan.lists_runs):
                 raise DrstratError(
                     "An optimization, or a study with replications, cannot be topped up. "
-                    f"Give budget={spent} to go on with it, or another study_dir."
+                    f"Give budget={budgets[number - 1]} to go on with it, or another study_dir."
                 )
-            added = total - spent if total and spent else total
-            memory = self._recorder.memory(f"plan {number} {budget_label(total)}")
-            try:
-                rng = stream(request.seed, PLANNING, *unless_first(number))
-                plan = self._audited_plan(self.problem, added, memory, rng)
-                if number and not plan.steps_after:  # some backends judge their budget only as they start
-                    with using(self._recorder.memory(sampling_scope(number, total, 0))):
-                        plan.start(stream(request.seed, SAMPLING, 0, number))
-            except DrstratError as error:
-                if not number:
-                    raise
-                raise DrstratError(
-                    f"With {spent} spent already, budget={total} leaves {added} for a further stage, "
-                    f"which cannot be planned. {error} That is on top of the {spent}."
-                ) from error
-            stages.append(Stage(number=number, total=total, budget=added, plan=plan, memory=memory))
+            with explaining_the_unit(request.problem, budgets[number]):
+                stages.append(self._stage(number, budgets[number], spent, total))
         return stages
+
+    def _stage(self, number: int, stated: float | None, spent: float | None, total: float | None) -> Stage:
+        seed = self._request.seed
+        added = total - spent if total and spent else total
+        memory = self._recorder.memory(f"plan {number} {budget_label(total)}")
+        try:
+            plan = self._audited_plan(
+                self.problem, added, memory, stream(seed, PLANNING, *unless_first(number))
+            )
+            if number and not plan.steps_after:  # some backends judge their budget only as they start
+                with using(self._recorder.memory(sampling_scope(number, total, 0))):
+                    plan.start(stream(seed, SAMPLING, 0, number))
+        except DrstratError as error:
+            if not number:
+                raise
+            raise DrstratError(
+                f"With {spent} spent already, budget={total} leaves {added} for a further stage, "
+                f"which cannot be planned. {error} That is on top of the {spent}."
+            ) from error
+        return Stage(number=number, stated=stated, total=total, budget=added, plan=plan, memory=memory)

@@ -1,13 +1,14 @@
 """What `run` or `allocate` was asked for, checked, and the ledger that it is to be kept in."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from drstrat.backend import Backend, Progress, run_budget
+from drstrat.driver.costs import explaining_the_unit, in_finest_runs
 from drstrat.driver.defaults import ContinuousDefault, default_backend
+from drstrat.driver.serving import check_serves
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
 from drstrat.ledger.folder import Ledger, opened
@@ -21,7 +22,6 @@ from drstrat.strata_search.design import check_strata_design
 
 Place = str | Path | AutomaticFolder
 
-ROUND_OFF = 1e-9  # of a budget, in a sum of costs
 MOST_REPLICATIONS = 100_000  # each one's outcome is kept in memory
 
 
@@ -50,7 +50,7 @@ class Request:
         replications = checks.whole("replications", replications, least=1, most=MOST_REPLICATIONS)
         backend = backend or default_backend(problem)
         budget = problem.budget if budget is None else budget
-        stated_budget, budget = budget, _in_finest_runs(problem, budget)
+        stated_budget, budget = budget, in_finest_runs(problem, budget)
         former_default = None
         if isinstance(backend, ContinuousDefault):
             former_default = (
@@ -60,13 +60,14 @@ class Request:
         check_serves(backend, problem)
         check_strata_design(problem, backend)
         if pilot := problem.pilot_runs:
-            left = run_budget(problem, budget) - pilot
-            if left <= 0:
-                raise DrstratError(
-                    f"The pilot's {pilot} runs count against the budget of {budget}, and leave none. "
-                    "Raise the budget, or shrink the pilot."
-                )
-            backend.check_ahead(problem, left)
+            with explaining_the_unit(problem, stated_budget):
+                left = run_budget(problem, budget) - pilot
+                if left <= 0:
+                    raise DrstratError(
+                        f"The pilot's {pilot} runs count against the budget of {budget}, and leave none. "
+                        "Raise the budget, or shrink the pilot."
+                    )
+                backend.check_ahead(problem, left)
         return Request(
             problem=problem,
             backend=backend,
@@ -94,7 +95,7 @@ class Request:
             self.problem, self.backend, simulator, self.seed, self.replications
         )
         if isinstance(place, AutomaticFolder):
-            place = place.folder(self.problem.name, claim, self.budget, simulates=simulates)
+            place = place.folder(self.problem.name, claim, self.stated_budget, simulates=simulates)
         with opened(Path(place).expanduser()) as ledger, noting_writes(shared):
             ledger.protect_design(self.problem, simulates=simulates, reads=reads)
             ledger.claim(claim, self.problem, vouch)
@@ -103,12 +104,6 @@ class Request:
             except KeyboardInterrupt as interrupt:
                 interrupt.add_note(f"The finished runs are kept in {place}. Repeat the command to go on.")
                 raise
-
-
-def _in_finest_runs(problem: Problem, budget: float | None) -> float | None:
-    if budget is None or problem.level_costs is None:
-        return budget
-    return math.floor(checks.positive("budget", budget) / problem.finest_cost * (1 + ROUND_OFF))
 
 
 def checked_place(study_dir: Place | None, vouch: str | None) -> Place:
@@ -121,25 +116,3 @@ def checked_place(study_dir: Place | None, vouch: str | None) -> Place:
     if vouch is not None and not isinstance(study_dir, str | Path):
         raise DrstratError("vouch needs the folder of the study that is to go on. Give it as study_dir.")
     return AutomaticFolder() if study_dir is None else study_dir
-
-
-def check_serves(backend: Backend, problem: Problem) -> None:
-    if not backend.can_serve(problem):
-        usual = default_backend(problem)
-        usual = usual.for_budget(None) if isinstance(usual, ContinuousDefault) else usual
-        raise DrstratError(
-            f"The backend {backend.name} cannot serve {problem.name}, a {type(problem).__name__}. "
-            f"Leave the backend out to take {type(usual).__name__}."
-        )
-    if problem.population and not backend.serves_models:
-        raise DrstratError(
-            f"backend={backend.name} draws from one input law, and cannot serve problem.models or problem.rows. "
-            "Use backend=dr_adaptive."
-        )
-    if problem.output.tail and not backend.finds_quantiles:
-        raise DrstratError(f"backend={backend.name} estimates no quantiles. Use backend=dr_adaptive.")
-    if problem.quantities and not backend.serves_quantities:
-        raise DrstratError(
-            f"backend={backend.name} plans for one quantity. Use backend=dr_adaptive; or give one as problem.output, "
-            "and ask task=estimate for the others."
-        )

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from drstrat.driver.costs import ROUND_OFF
 from drstrat.driver.planning import Stage
-from drstrat.driver.request import ROUND_OFF
 from drstrat.errors import PluginError
 from drstrat.problems.base import Problem
 from drstrat.runs import Runs

@@ -1,4 +1,4 @@
-"""Runs that came in independent sets, each of which would do as a study: Sobol's scrambles, or crude runs one by one."""
+"""Runs that came in independent sets, each a small study: Sobol's scrambles, or crude runs one by one."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -46,7 +46,7 @@ class Replicates:
     def centers(self, g: Array, weights: Array, cells: int) -> list[Control]:
         """For each batch, a control variate that measures each run from the other sets' weighted mean of g.
 
-        It is independent of the run, and the run's weight has a known mean. So it adds no bias, and moves with g's origin.
+        It is independent of the run, and the run's weight has a known mean. So it adds no bias.
         """
         origin = np.nanmedian(g)
         weights = (weights + FAINT * (weights.max() or 1.0)) * ~np.isnan(g)

@@ -34,6 +34,7 @@ def traced(parts: Mapping[str, Any], simulator: Simulator | None) -> Trace:
         attributes = _view(thing)
         if attributes is not None and thing is parts["problem"]:  # the study's own simulator stands for it
             attributes.pop("simulator", None)
+            attributes.setdefault("level_costs", None)  # so that giving costs, or dropping them, is a change
         return attributes
 
     names = parts["problem"].input_names

@@ -85,6 +85,8 @@ class DiscreteProblem(Problem):
         min_per_stratum: the fewest runs that a stratum gets. With two, it shows its own variance.
         sizes: for each ambiguity set's name, the settings that it takes when given none.
         locate: names the row with a given index in an error, such as "wind.csv, line 7".
+        costs: of one run at each level of the simulator, from the coarsest. The simulator then gets `level`, and the
+            budget is in the unit of these. The moments are those of the finest level.
 
     Examples:
         >>> import drstrat
@@ -128,6 +130,7 @@ class DiscreteProblem(Problem):
         min_per_stratum: int = 2,
         sizes: Mapping[str, Mapping[str, Any]] | None = None,
         locate: Callable[[int], str] = "Index {}".format,
+        costs: Sequence[float] | None = None,
     ) -> None:
         rows = SupportRows(name, support, locate)
         input_names = input_names or default_input_names(rows.points.shape[1])
@@ -178,6 +181,7 @@ class DiscreteProblem(Problem):
         self.sizes = dict(sizes or {})
         self.evidence: SizeSource | None = None
         self.findings = Provenance()
+        self._set_costs(costs)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -29,7 +29,11 @@ MODEL_COLUMN = re.compile(r"p[_ ]\s*(.+)", re.IGNORECASE)
 
 
 def table(
-    path: "TableSource | None", *, output: Output | None = None, read: Mapping[str, Any] | None = None
+    path: "TableSource | None",
+    *,
+    output: Output | None = None,
+    read: Mapping[str, Any] | None = None,
+    costs: Sequence[float] | None = None,
 ) -> DiscreteProblem:
     """Read a discrete problem from a table that has a row for each support point.
 
@@ -40,10 +44,11 @@ def table(
         path: a delimited text file or an xlsx workbook.
         output: turns a simulator's Y into g. None means that the simulator returns g itself.
         read: the options of `read_table`.
+        costs: of one run at each level of the simulator, as `DiscreteProblem` takes them.
 
     Returns:
-        The problem. Unless `output` has a threshold, it has a stand-in simulator that draws from the
-            table's own moments, to rehearse a study with.
+        The problem. Unless `output` has a threshold or there are several levels, it has a stand-in simulator that
+            draws from the table's own moments, to rehearse a study with.
     """
     if path is None:
         raise DrstratError("problem=table needs a file. Add problem.path=FILE.")
@@ -66,9 +71,10 @@ def table(
         models={model: rows.numbers(column) for model, column in models.items()},
         reference=rows.numbers("reference") if rows.has("reference") else None,
         output=output,
+        costs=costs,
         locate=lambda row: f"{rows.path}, line {rows.lines[row]}",
     )
-    if not problem.output.is_event:
+    if not problem.output.is_event and problem.level_count <= 1:
         problem.simulator = Formula(partial(_drawn_from_moments, problem), stand_in=STAND_IN)
     known = [
         *inputs,

@@ -22,11 +22,12 @@ from drstrat.problems.study.within_bins import placed_in_bins
 from drstrat.regression.between_bins import BetweenBins, Mixture
 from drstrat.result import Finding, Result
 from drstrat.simulators.replay import REPLAYS
-from inner_solvers.arrays import Array
+from inner_solvers.arrays import Array, BoolArray
 
 BLOCKS, BLOCK_POINTS = 8, 512  # independent Sobol nets, whose scatter shows how well the error is known
 SURE = 2  # a warning needs the error less this many of its own standard errors
 LEAST_RUNS = 10
+ENOUGH_RUNS = 10 * LEAST_RUNS
 # Runs that cover every bin of a noiseless simulator have no standard error. Even then, these shares get no warning:
 LEAST_OF_A_CHANCE, LEAST_OF_A_SPREAD = 0.01, 0.001
 
@@ -98,10 +99,10 @@ def _judged(
     """Other inputs whose laws are not at hand, as in a stored study, count as noise."""
     inputs = inputs if problem.other_inputs else inputs[:, : len(grid.axes)]
     axes = [(axis.low, axis.high, axis.bins) for axis in grid.axes]
-    fits = {}
+    fits, is_fitted = {}, _of_one_level(result)
     for name, output in problem.task().outputs.items():
         own = result.named_outputs.get(output.of or "", outputs)
-        done = np.isfinite(own)
+        done = np.isfinite(own) & is_fitted
         if done.sum() >= LEAST_RUNS and np.ptp(own[done]):
             fits[name] = output, BetweenBins(inputs[done], own[done], axes)
     estimates = {each.name: each for each in result.estimates}
@@ -115,6 +116,14 @@ def _judged(
             names = estimate_name(quantity, statistics, model, problem.models)
             if set(names) <= set(estimates):  # a plugged-in backend may name its own
                 yield from _compared([estimates[each] for each in names], output, centered, placed)
+
+
+def _of_one_level(result: Result) -> BoolArray:
+    """Which runs are of the finest level that has enough for a regression, or else of the level that has most."""
+    assert result.runs is not None
+    levels = result.runs.tags.get("level", np.ones(len(result.runs), dtype=np.int64))
+    counts = np.bincount(levels)
+    return levels == np.flatnonzero(counts >= min(ENOUGH_RUNS, counts.max()))[-1]
 
 
 def _compared(

@@ -49,6 +49,8 @@ class Replay(Simulator):
         read: options of `drstrat.tables.read_table`, if the table's layout is not recognized.
         neighbours: how many of the nearest rows make up a cell, where inputs are continuous.
         empty: what a cell with no stored run does: "refuse", or draw from the "nearest" rows.
+        levels: for a problem with `costs`, in place of `output`: the column of Y at each level, from the coarsest.
+            Runs with one input and one seed draw the same row.
 
     Examples:
         >>> from pathlib import Path
@@ -61,6 +63,7 @@ class Replay(Simulator):
     """
 
     stand_in: str | None = f"{REPLAYS} stored runs."
+    levels: Sequence[str] = ()
 
     def __init__(
         self,
@@ -74,6 +77,7 @@ class Replay(Simulator):
         read: Mapping[str, Any] | None = None,
         neighbours: int = 20,
         empty: str = "refuse",
+        levels: Sequence[str] | None = None,
     ) -> None:
         table: dict[str, Any] = {
             "path": path,
@@ -87,6 +91,11 @@ class Replay(Simulator):
         self.table = {key: value for key, value in table.items() if value is not None}
         self.neighbours = checks.whole("simulator.neighbours", neighbours, least=1, most=MOST_NEIGHBOURS)
         self.empty = checks.choice("simulator.empty", empty, ("refuse", "nearest"))
+        if levels:
+            if output is not None:
+                raise DrstratError("simulator.levels names the columns of Y. Take simulator.output out.")
+            self.levels = list(map(str, checks.listed(levels)))
+            self.table["output"] = {str(level): column for level, column in enumerate(self.levels, 1)}
         self._draws: NearestRows | RowsOfTheCell | SameRow | None = None
         self._support: Array | None = None
         self._digest = ""
@@ -97,8 +106,7 @@ class Replay(Simulator):
         discrete = problem if isinstance(problem, Discrete) else None
         if discrete is not None and discrete.support is self._support:
             return self  # so that replications read the table once
-        if problem.level_count:
-            raise DrstratError(f"simulator=replay has no levels, so it cannot serve {problem.name}.")
+        self._check_levels(problem)
         others = None if discrete is None else discrete.other_inputs
         population = getattr(problem, "population", None)
         of_rows = population.source if population else {}
@@ -141,7 +149,24 @@ class Replay(Simulator):
         if not self._named:
             return drawn
         rows = np.nan_to_num(drawn).astype(np.int64)
-        return {name: np.where(np.isnan(drawn), np.nan, one[rows]) for name, one in self._named.items()}
+        named = {name: np.where(np.isnan(drawn), np.nan, one[rows]) for name, one in self._named.items()}
+        if self.levels:
+            return np.array(list(named.values()))[runs.tags["level"] - 1, np.arange(len(runs))]
+        return named
+
+    def _check_levels(self, problem: ServedProblem) -> None:
+        count = problem.level_count
+        if count and getattr(problem, "level_costs", None) is None:
+            raise DrstratError(
+                f"simulator=replay has no levels of a multilevel problem, such as {problem.name}."
+            )
+        if len(self.levels) != count and (self.levels or count > 1):
+            raise DrstratError(
+                f"{problem.name} has {count} levels in problem.costs, and simulator.levels names {len(self.levels)} "
+                "columns. Name the column of Y at each level, from the coarsest."
+            )
+        if self.levels and getattr(problem, "output_names", ()):
+            raise DrstratError("simulator.levels replays one output. Take `of` out of the problem's outputs.")
 
     def _table_for(self, problem: ServedProblem, of_other_inputs: Mapping[str, Any]) -> Mapping[str, Any]:
         """Its own settings, with those of the problem's tables as defaults."""

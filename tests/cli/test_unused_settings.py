@@ -21,15 +21,14 @@ def idle(notes):
     return " ".join(note for note in notes if "no effect" in note)
 
 
-@pytest.mark.parametrize("backend", [drstrat.AdaptiveDRStrat, drstrat.Crude])
-def test_an_ambiguity_set_for_continuous_inputs_is_named(backend):
-    def notes(*arguments, **settings):
-        return idle(drstrat.allocate(tree_example1(), backend(*arguments, **settings), budget=40).notes)
+@pytest.mark.parametrize("backend", [drstrat.AdaptiveDRStrat, drstrat.Crude, drstrat.Sobol])
+def test_the_effort_on_a_set_is_named_if_there_is_no_set(backend):
+    def notes(**settings):
+        return idle(drstrat.allocate(tree_example1(), backend(**settings), budget=40).notes)
 
-    assert ("ambiguity=kl" in notes(drstrat.KL())) == (backend is drstrat.Crude)  # dr_adaptive acts on it
-    assert ("ambiguity=l2" in notes(drstrat.L2(radius=0.1))) == (backend is drstrat.Crude)
     assert "effort" in notes(effort=2)
-    assert not notes() and not notes(drstrat.Nominal())
+    assert not notes(ambiguity=drstrat.KL(), effort=2)
+    assert not notes() and not notes(ambiguity=drstrat.Nominal())
 
 
 @pytest.mark.parametrize(
@@ -39,7 +38,9 @@ def test_an_ambiguity_set_for_continuous_inputs_is_named(backend):
         (["ambiguity=kl"], ""),
         (["ambiguity.scale=2"], "ambiguity.scale=2"),
         (["balance=regret"], "balance"),
-        (["backend=sobol", "ambiguity=kl"], "ambiguity=kl"),
+        (["backend=sobol", "ambiguity=kl"], ""),
+        (["backend=lhs", "ambiguity=kl"], "ambiguity=kl"),
+        (["problem=volatility", "backend=crude", "certify=true"], "certify"),
         (["acquisition=ucb"], "acquisition=ucb"),
         (["backend=crude", "face.scales=[2]"], "face.scales"),
         (["backend=crude", "estimator=control_variate"], "estimator"),

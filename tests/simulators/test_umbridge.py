@@ -25,7 +25,7 @@ class Load(umbridge.Model):
         x = vectors[-1][-1]
         time.sleep(60 * (x == 1060))
         if x == 1061: os._exit(1)
-        return [[config["seed"], 1 / x][-config.get("outputs", 1):]]
+        return [[config["seed"], config.get("level", 1) / x][-config.get("outputs", 1):]]
 
 run_app = web.run_app  # serve_models would listen on every interface
 web.run_app = lambda app, port: run_app(app, sock=socket.socket(fileno=int(sys.argv[1])))
@@ -90,6 +90,12 @@ def test_several_outputs_and_a_category(url):
     )
     assert result.outputs == pytest.approx(1 / result.runs.inputs[:, 1])
     assert result.named_outputs["seed"].tolist() == result.runs.seeds.tolist()
+
+
+def test_a_problem_with_costs_sends_the_level(url):
+    stated = drstrat.ContinuousProblem(inputs={"x": {"family": "expon"}}, costs=[1, 2, 3])
+    result = drstrat.run(stated, drstrat.Crude(), budget=6, simulator=UMBridgeSimulator(url))
+    assert result.outputs == pytest.approx(3 / result.runs.inputs[:, 0])
 
 
 def test_only_the_output_in_use_must_be_a_number(one_at_a_time):

@@ -5,6 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from drstrat.errors import DrstratError
 from drstrat.estimation.sample import Forecast, Sample
 from drstrat.estimation.views import reweighed
 from drstrat.helpers.input_types import InputTypes
@@ -12,7 +13,7 @@ from drstrat.problems.laws.densities import LOG_ATOM
 from drstrat.problems.models.checking import effective_size
 from drstrat.problems.spaces.pool import Pool
 from drstrat.results.files.weighing import Weighing
-from drstrat.reuse.sites.coverage import Reach, refuse_missed, shortfall
+from drstrat.reuse.sites.coverage import Reach, refuse_missed, shortfall, titled
 from drstrat.reuse.sites.on_cells import OnCells
 from drstrat.reuse.sites.reading import Site
 from inner_solvers.arrays import Array
@@ -57,6 +58,11 @@ class Weigher:
     def view(self, name: str, site: Site) -> SiteView:
         found = self._by_its_rows(site) if site.atoms is None else self._by_its_density(site)
         if found is None:
+            if any(batch.coefficients is not None for batch in self._sample.batches):
+                raise DrstratError(
+                    f"With no ratio of densities, {titled(name)} would be read from its nearest runs, which "
+                    "are of several levels. State it as a law with a density, or plan a study that includes it."
+                )
             missed = self._reach.missed(site, is_jointly=True)
             refuse_missed(name, missed, MOST_MISSED_ON_CELLS)
             cells = OnCells(site.points, site.masses, self._columns, self._weighing.table)
