@@ -141,7 +141,8 @@ class MultilevelProblem(Problem):
         if self.output != Output(of=self.output.of):
             raise DrstratError(
                 f"problem.output asks for {self.output}, and a multilevel problem takes only output.of. "
-                "Make each level return the quantity whose mean is wanted, such as 1 for an event and else 0."
+                "State it as a ContinuousProblem (problem=continuous) with the same inputs and costs, whose "
+                "simulator takes the level."
             )
         if self.law and self.law.types:
             self._set_types([*[REAL] * len(self.design), *self.law.types])

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from drstrat.mlmc.findings import Level, Levels
 from drstrat.mlmc.sizes import is_held
 from drstrat.report.blocks import (
@@ -28,7 +30,7 @@ MOST_LABELLED = 8
 
 def levels(result: Result) -> list[Section]:
     if (found := result.found(Levels)) is None:
-        return []
+        return _spent_by_level(result)
     rows = found.levels
     target = found.target_variance
     finest_runs = result.replicates[0].cost / found.finest_cost
@@ -74,6 +76,25 @@ def levels(result: Result) -> list[Section]:
             tables=[_table(rows, found.weighted)],
         )
     ]
+
+
+def _spent_by_level(result: Result) -> list[Section]:
+    """For a study that chose each run's level with its inputs."""
+    costs, runs = result.problem.level_costs, result.runs
+    if costs is None or runs is None or "term" not in runs.tags:
+        return []
+    counts = np.bincount(runs.tags["level"] - 1, minlength=len(costs))
+    in_pilot = np.bincount(runs.tags["level"][runs.tags["batch"] == 1] - 1, minlength=len(costs))
+    shares = counts * costs / (counts @ costs)
+    rows = [
+        [str(level + 1), number(cost), f"{counts[level]:,}", f"{in_pilot[level]:,}", percent(shares[level])]
+        for level, cost in enumerate(costs)
+    ]
+    table = Table(["Level", "Cost of a run", "Runs", "In the pilot", "Share of cost"], rows)
+    text = (
+        "Every estimate is of the finest level. A level with no runs beyond the pilot was not worth its cost."
+    )
+    return [Section("Runs and cost by level", text=[text], tables=[table])]
 
 
 def _table(rows: Sequence[Level], weighted: bool) -> Table:

@@ -177,3 +177,21 @@ def test_a_budget_that_cannot_pay_for_the_levels_names_one_that_can():
     with pytest.raises(drstrat.DrstratError, match="as much as 17 runs"):
         drstrat.run(problem, quick(), budget=14)
     assert drstrat.run(problem, quick(), budget=17).replicates[0].cost <= 17
+
+
+def test_the_command_reports_what_each_level_cost(command):
+    done = command("problem=volatility", "backend=mlblue", "ambiguity=chi2", "budget=40")
+    assert "Share of cost" in done.output
+    assert not any("no effect" in note for note in done.result["notes"])
+
+
+def test_a_sure_forecast_expects_levels_to_disagree_only_near_the_threshold():
+    noiseless = Changed(
+        lambda y, levels, runs: runs.inputs[:, 0] + 0.05 * (3 - levels) * np.sin(9 * runs.inputs[:, 0])
+    )
+    result = drstrat.run(
+        normal_problem(noiseless, output={"above": 7}), drstrat.AdaptiveDRStrat(batches=2), budget=80
+    )
+    chances = stats.norm.sf(7, MEANS)
+    assert np.abs(scores(result, chances)).max() < 3.5
+    assert result.estimates[0].standard_error < chances[0]

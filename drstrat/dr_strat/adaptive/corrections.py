@@ -22,7 +22,7 @@ MOST_FITTED = (
     300  # samples of a term; more would add little to a smooth difference, and nothing to a noisy one
 )
 UNEXPLAINED = 0.5  # of a term's squares. A regression that leaves more is following noise, or gains little.
-FAR = 1e100  # deviations, whose square is still finite
+FAR = 40.0  # deviations, beyond which a normal density is 0 in float64
 LEAST_SPREAD = 0.1  # of the first level's usual deviation, below which it says nothing of a difference
 
 
@@ -203,26 +203,30 @@ def _in_g(rise: Rise, output: Output, first: Expectation, total: float) -> list[
     if output.wohler is not None:
         slopes = output.wohler * posterior.mean / np.maximum(np.abs(law.centers), law.spreads)
         return [beside(posterior, slopes * np.hypot(rise.sizes, rise.unseen), slopes * rise.means)]
-    if not further:
-        return [beside(posterior, np.sqrt(_disagreement(posterior, rise, law)))]
+    if output.tail is None:
+        return [beside(posterior, np.sqrt(_disagreement(output, posterior.mean, rise, law)))]
     outlooks, chances = [], []
     for (z, event), (_, excess) in zip(further[::2], further[1::2], strict=True):
-        chances.append(_disagreement(event, rise, law))
+        chances.append(_disagreement(output.tail.beyond(z), event.mean, rise, law))
         of_excess = np.hypot(rise.sizes, rise.unseen) * np.sqrt(np.minimum(event.mean + chances[-1], 1))
         outlooks += [beside(event, np.sqrt(chances[-1]), z=z), beside(excess, of_excess, z=z)]
     return [beside(posterior, np.sqrt(np.mean(chances, axis=0))), *outlooks]
 
 
-def _disagreement(event: Posterior, rise: Rise, law: LawOfY) -> Array:
-    """The chance that the threshold lies between two levels: their distance, times the density of Y about there."""
+def _disagreement(event: Output, chances: Array, rise: Rise, law: LawOfY) -> Array:
+    """The chance that a threshold lies between two levels: their distance, times the density of Y about there.
+
+    That density is a normal law's, unless the event's forecast `chances` show a longer tail.
+    """
     from scipy.special import ndtri
 
-    margins = np.abs(ndtri(np.clip(event.mean, 0, 1)))
-    margins = margins if event.margin is None else np.minimum(margins, np.abs(event.margin))
+    thresholds = [each for each in (event.above, event.below) if each is not None]
+    distances = np.min([np.abs(law.centers - each) for each in thresholds], axis=0)
+    margins = np.minimum(np.abs(ndtri(np.clip(chances, 0, 1))), FAR)
 
     def within(sizes: Array) -> Array:
         widths = np.maximum(np.hypot(law.spreads, sizes), TINY)
-        scores = np.minimum(margins, FAR) * law.spreads / widths
+        scores = np.minimum(distances, margins * widths) / widths
         return sizes / widths * np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
 
     return within(rise.sizes) + rise.jump_chance * within(rise.jumps)
