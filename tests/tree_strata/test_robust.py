@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 import drstrat
@@ -17,7 +18,7 @@ from drstrat.estimation.sample import Sample
 from drstrat.sampling.trees.from_moments import grow_from_terms
 from drstrat.sampling.trees.growth import centered_terms
 from drstrat.sampling.trees.tree import Tree
-from drstrat.tree_strata.strata.leaves import Leaves
+from drstrat.tree_strata.strata.leaves import Leaves, WeightedPoints
 from tests.dr_strat.adaptive.cases import errors_in_standard_errors
 
 SHIFTS = {"mild": 0.0, "harsh": 1.0}
@@ -94,11 +95,19 @@ def test_the_designs_are_exactly_unbiased_and_their_controls_are_of_the_strata(b
         assert len(controls) > 1 and (controls.nunique() == 1).all()
 
 
-def test_a_leafs_control_variate_is_the_mean_of_its_earlier_runs(designs):
+def test_a_leafs_control_variate_is_the_mean_of_its_earlier_runs_by_the_mass_nearest_to_each(designs):
     pilot, batch = drstrat.run(table(), TREE(batches=1, pilot=60), budget=120).found(Sample).batches
     (design,) = designs
     leaves = design.beliefs.learner.regressor.holding(design.beliefs.learner.features(design.pool.inputs))
-    means = ROWS.y[pilot.rows].groupby(leaves[pilot.rows]).mean()
+    features = design.beliefs.learner.features(design.pool.inputs)
+    nearest = cdist(features, features[pilot.rows]).argmin(axis=1)
+    weights = pd.Series(np.bincount(nearest, design.pool.shares))
+    sums = (
+        pd.DataFrame({"y": weights * ROWS.y[pilot.rows].to_numpy(), "w": weights})
+        .groupby(leaves[pilot.rows])
+        .sum()
+    )
+    means = sums.y / sums.w
     assert len(means) > 3
     np.testing.assert_allclose(batch.forecasts[0].controls[0].means, means[leaves[batch.rows]])
 
@@ -106,7 +115,8 @@ def test_a_leafs_control_variate_is_the_mean_of_its_earlier_runs(designs):
 def test_a_wide_leaf_with_no_event_does_not_look_safe_when_other_runs_crowd_to_the_threshold():
     wide, crowd = np.linspace(-2, 0.8, 10), np.linspace(0.999, 1.001, 90)
     features = np.repeat([-1.0, 1.0], [10, 90])[:, None]
-    leaves = Leaves(tree=Tree(1).split(0, 0, 0), bins=2, masses=np.array([0.99, 0.01]), softness=0.35)
+    law = WeightedPoints(np.array([[-1.0], [1.0]]), np.array([0.99, 0.01]))
+    leaves = Leaves(tree=Tree(1).split(0, 0, 0), bins=2, masses=law.masses, law=law, softness=0.35)
     fitted = leaves.fit(features, np.r_[wide, crowd], None, np.random.default_rng(0))
     posterior = fitted.at(features[:1]).posterior(drstrat.Output(above=1))
     chance = stats.t.sf(1, 9, wide.mean(), wide.std(ddof=1) * np.sqrt(1.1))
@@ -155,6 +165,12 @@ def test_dr_strat_keeps_the_problems_strata_for_a_quantile_and_names_what_is_idl
         assert low > 0.1 > high
 
 
+def test_the_problems_own_pilot_serves_a_quantile_too():
+    problem = binned(output={"quantile": 0.9}, pilot={"runs": 30})
+    (batch,) = drstrat.run(problem, SCORE(batches=1), budget=100).found(Sample).batches
+    assert (len(batch.runs), batch.experience) == (70, 30)
+
+
 def test_stated_moments_need_no_pilot():
     problem = drstrat.problems.toy()
     result = drstrat.run(problem, TREE(batches=1, pilot=20, ambiguity=drstrat.Nominal()), budget=200)
@@ -188,11 +204,13 @@ def test_one_trusted_law_keeps_its_method_and_a_named_set_acts():
 
 
 def test_what_cannot_work_is_refused():
-    with pytest.raises(DrstratError, match="pilot of 50 runs and the 4 that the strata need. Raise it to 54"):
+    with pytest.raises(
+        DrstratError, match=r"pilot of 50 runs and the 4 that the strata need. Raise it to 54"
+    ):
         drstrat.run(binned(), drstrat.DRStrat(pilot=50), budget=52)
     with pytest.raises(DrstratError, match="strata=optimized needs the moments"):
         drstrat.run(drstrat.optimized_strata(binned()), drstrat.DRStrat(), budget=100)
-    with pytest.raises(DrstratError, match="too small for score_strata.*backend=crude"):
+    with pytest.raises(DrstratError, match=r"too small for score_strata.*backend=crude"):
         drstrat.run(two_laws(), SCORE(), budget=20)
 
 

@@ -47,18 +47,20 @@ class StrataChooser:
             runs=size,
             least=self.least,
         )
-        strata, regressor = self.parting(ground, rng)
+        strata, regressor, guide = self.parting(ground, rng)
         forecast = ground.expectations
         if regressor is not None:
             beliefs = replace(self.learner, regressor=regressor).fit(sample, rng)
             forecast = beliefs.expectations(pool)
+        guiding = forecast
+        if guide is not None:
+            guiding = replace(self.learner, regressor=guide).fit(sample, rng).expectations(pool)
 
         known, is_open = known_runs(task, sample, pool)
         failures = beliefs.failure_chances(pool)
-        expectations = forecast
-        if self.pools_controls:
-            expectations = [strata.pooled(each, masses * is_open) for each in forecast]
-        density = self._density(beliefs, pool, strata, expectations, failures, is_open, size, rng)
+        expectations = self._of_strata(strata, forecast, masses * is_open)
+        guiding = self._of_strata(strata, guiding, masses * is_open)
+        density = self._density(beliefs, pool, strata, guiding, failures, is_open, size, rng)
         is_distinct = task.deterministic or not pool.is_whole_law
         design = Design(
             beliefs=beliefs,
@@ -79,6 +81,11 @@ class StrataChooser:
         if self.learner.labels.focus is not None:
             focuses.append(self.learner.labels.focus)
         return self.space.pool(focuses, self.pool_size or max(USUAL_POOL, POOL_PER_RUN * size), rng)
+
+    def _of_strata(
+        self, strata: Strata, forecast: Sequence[Expectation], masses: Array
+    ) -> Sequence[Expectation]:
+        return [strata.pooled(each, masses) for each in forecast] if self.pools_controls else forecast
 
     def _density(
         self,

@@ -14,9 +14,11 @@ from drstrat.dr_strat.adaptive.study import Study
 from drstrat.dr_strat.parted.chooser import StrataChooser
 from drstrat.dr_strat.parted.partings import Parting
 from drstrat.problems.continuous import ContinuousProblem
+from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.laws.guard import rehearse_law
 from drstrat.regression.base import Regressor
 from drstrat.sampling.allocation import batch_sizes
+from inner_solvers.arrays import Array
 
 HAS_A_PILOT = "a problem with moments or a pilot of its own needs no other"
 
@@ -41,7 +43,8 @@ class PartedMethod:
         if isinstance(problem, ContinuousProblem) and problem.population is None:
             rehearse_law(problem.law)  # the models of a population were tried when it was built
         setting = self.robustness.setting(problem)
-        task = replace(setting.task, costs=None)  # every run is of the finest level
+        # Every run is of the finest level.
+        task = replace(setting.task, costs=None, pilot=_earlier_runs(problem))
         learner = Learner.of(
             task, setting.space, problem.input_types, regressor=self.regressor, name=self.regressor_name
         )
@@ -69,9 +72,16 @@ class PartedMethod:
 
 
 def takes_a_pilot(problem: Served) -> bool:
-    """Whether nothing is known of the output beforehand."""
-    task = problem.task()
-    return not (task.stated or task.pilot)
+    """Whether nothing is known of the output beforehand, nor will be once the problem's own pilot has run."""
+    if problem.pilot_runs and len(set(problem.output_names)) < 2:
+        return False
+    return not (problem.task().stated or _earlier_runs(problem))
+
+
+def _earlier_runs(problem: Served) -> tuple[Array, Array] | None:
+    """Those of the problem's own pilot. It has one output, and so cannot stand in for a pilot of several."""
+    is_enough = len(set(problem.output_names)) < 2
+    return problem.pilot_results if isinstance(problem, DiscreteProblem) and is_enough else None
 
 
 def changed_settings(backend: object, kind: type, names: Sequence[str]) -> list[str]:

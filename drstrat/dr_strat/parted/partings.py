@@ -47,6 +47,7 @@ class Ground:
 class Parted(NamedTuple):
     strata: Strata
     regressor: Regressor | None = None  # if the strata make their own forecast
+    guide: Regressor | None = None  # a warier one, which shares out the runs and has no say in their errors
 
 
 Parting = Callable[[Ground, np.random.Generator], Parted]

@@ -84,7 +84,7 @@ class PilotedProblem(DiscreteProblem):
         if not made.all():
             notes.append(f"{(~made).sum():,} of the pilot's runs failed, and its fit leaves them out.")
         fitted = self._fitted(self.points_at(runs.inputs[made]), outputs[made], None, notes)
-        if self.other_inputs:
+        if self.other_inputs or self._asks_more_than_moments:
             fitted.pilot_results = (runs.inputs[made], outputs[made])
         return fitted
 
@@ -109,7 +109,14 @@ class PilotedProblem(DiscreteProblem):
         fitted = self._fitted(cells[inside], stored.outputs[inside], stored.name, notes)
         if self.other_inputs:
             self._add_whole_runs(fitted, self.other_inputs.names)
+        elif self._asks_more_than_moments:
+            fitted.pilot_results = (stored.inputs[inside], stored.outputs[inside])
         return fitted
+
+    @property
+    def _asks_more_than_moments(self) -> bool:
+        """The moments of one g cannot guide a quantile or several quantities, so the runs themselves are kept."""
+        return bool(self.output.tail or self.quantities)
 
     def _add_whole_runs(self, fitted: "PilotedProblem", others: Sequence[str]) -> None:
         """An adaptive backend can learn the other inputs' effect from a table that has their columns."""

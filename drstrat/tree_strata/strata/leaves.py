@@ -14,7 +14,29 @@ from drstrat.sampling.trees.tree import Tree
 from drstrat.tree_strata.strata.terms import soft_events
 from inner_solvers.arrays import Array, IntArray
 
+MOST_CENTERS = 500  # of the runs, among which the pool is divided; it bounds the cost
 LEAST_SPREAD = 1e-9  # of the outputs' range: a perfect fit must not divide by 0
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedPoints:
+    """A pool that stands for the law which a tree is to serve."""
+
+    features: Array
+    masses: Array
+
+    def weights_of(self, runs: Array) -> Array:
+        """For the features of each run, the mass that lies nearest to it. Runs that lie together share theirs.
+
+        The runs crowd where the output is in doubt, so unweighted they would make every large leaf look risky.
+        """
+        from scipy.spatial import KDTree
+
+        centers = KDTree(runs[:: -(-len(runs) // MOST_CENTERS)])
+        of_runs, of_points = centers.query(runs)[1], centers.query(self.features)[1]
+        masses = np.bincount(of_points, self.masses, centers.n)[of_runs]
+        least = self.masses[self.masses > 0].min()  # for a run that no point lies nearest to
+        return np.maximum(masses, least) / np.bincount(of_runs)[of_runs]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,13 +46,16 @@ class Leaves:
     tree: Tree  # whose cuts are bins
     bins: int
     masses: Array  # of the leaves
-    softness: float
+    law: WeightedPoints
+    softness: float | None = (
+        None  # None forecasts an event's risk. A number errs on the safe side; see `risks`.
+    )
 
     def holding(self, features: Array) -> IntArray:
         return self.tree.leaves_of(feature_bins(features, self.bins))
 
     def fit(self, features: Array, outputs: Array, state: Any, rng: np.random.Generator) -> "_RunsByLeaf":
-        return _RunsByLeaf(self, self.holding(features), outputs)
+        return _RunsByLeaf(self, self.holding(features), outputs, self.law.weights_of(features))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +63,7 @@ class _RunsByLeaf:
     leaves: Leaves
     labels: IntArray
     outputs: Array
+    weights: Array
     state = None
 
     def at(self, features: Array) -> "_LeafPrediction":
@@ -49,8 +75,8 @@ class _RunsByLeaf:
 
     def means(self, g: Array) -> Array:
         """In each leaf. One with no run takes the mean of all."""
-        sums = np.bincount(self.labels, g, len(self.leaves.tree))
-        return np.divide(sums, self.counts, out=np.full(len(sums), g.mean()), where=self.counts > 0)
+        sums, totals = (np.bincount(self.labels, self.weights * each, len(self.counts)) for each in (g, 1.0))
+        return np.divide(sums, totals, out=np.full(len(sums), g.mean()), where=self.counts > 0)
 
     def variances(self, g: Array) -> Array:
         squares = self.means((g - self.means(g)[self.labels]) ** 2)
@@ -67,17 +93,24 @@ class _RunsByLeaf:
         width = np.ptp(self.outputs)
         return width * np.maximum(self.deviations(self.variances(self.outputs / width)), LEAST_SPREAD)
 
-    def tail_chances(self, output: Output) -> Array:
-        """The event's chance by Student's forecast of each leaf's next Y.
+    def risks(self, output: Output) -> list[Array]:
+        """Estimates of an event's chance in each leaf, of which the most doubtful counts.
 
-        The runs crowd to the threshold, so ever fewer count as near misses, and a wide leaf would come to look safe.
+        A forecast takes the events seen, and a normal law of Y. A guide takes near misses too, and Student's law. It
+        needs both: the runs crowd to the threshold, so ever fewer count as near, and a wide leaf would look safe.
         """
-        from scipy.special import stdtr
+        from scipy.special import ndtr, stdtr
 
+        softness = self.leaves.softness
+        seen = self.means(soft_events(output, self.outputs, softness or 0.0))
+        if softness == 0:
+            return [seen]
         counts, centers = np.maximum(self.counts, 2), self.means(self.outputs)
         scales = self.spreads * np.sqrt(1 + 1 / counts)
         limits = [(sign, at) for sign, at in ((1, output.above), (-1, output.below)) if at is not None]
-        return np.minimum(sum(stdtr(counts - 1, sign * (centers - at) / scales) for sign, at in limits), 1.0)
+        margins = np.array([sign * (centers - at) / scales for sign, at in limits])
+        tails = ndtr(margins) if softness is None else stdtr(counts - 1, margins)
+        return [seen, np.minimum(tails.sum(axis=0), 1.0)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,24 +119,22 @@ class _LeafPrediction:
     labels: IntArray
 
     def posterior(self, output: Output) -> Posterior:
-        """Near misses count in an event's deviation and in the leaves' ranking, and never in its mean."""
+        """An event's risks count in its deviation and in the leaves' ranking, and never in its mean."""
         runs, g = self.runs, output(self.runs.outputs)
         means = runs.means(g)[self.labels]
         if not output.is_event:
             return Posterior(mean=means, deviation=runs.deviations(runs.variances(g))[self.labels])
-        chances = runs.means(soft_events(output, runs.outputs, runs.leaves.softness))
-        variances = chances * (1 - chances)
-        if runs.leaves.softness:
-            tails = runs.tail_chances(output)
-            chances, variances = np.maximum(chances, tails), np.maximum(variances, tails * (1 - tails))
-        deviations = runs.deviations(variances)
+        risks = np.array(runs.risks(output))
+        chances, deviations = risks.max(axis=0), runs.deviations(np.max(risks * (1 - risks), axis=0))
         return Posterior(mean=means, deviation=deviations[self.labels], margin=chances[self.labels])
 
     def left_out(self, output: Output) -> Posterior:
         runs, g = self.runs, output(self.runs.outputs)
-        means, others = runs.means(g)[runs.labels], np.maximum(runs.counts - 1, 1)[runs.labels]
+        means = runs.means(g)[runs.labels]
+        others = np.bincount(runs.labels, runs.weights)[runs.labels] - runs.weights
+        ratios = np.divide(runs.weights, others, out=np.zeros(len(g)), where=others > 0)
         deviations = runs.deviations(runs.variances(g))[runs.labels]
-        return Posterior(mean=means + (means - g) / others, deviation=deviations)
+        return Posterior(mean=means + (means - g) * ratios, deviation=deviations)
 
     def law_of_y(self) -> LawOfY:
         """A leaf cannot tell noise from the effect of its inputs, so none of its spread is dealt again as noise."""

@@ -1,7 +1,7 @@
 """OptiTreeStrat's tree for several laws and quantities: the runs tell each σ, and a weighted pool each p."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from drstrat.problems.output import Output
 from drstrat.sampling.trees.tree import Tree
 from drstrat.tree_strata.strata.from_runs import Sample
 from drstrat.tree_strata.strata.grid import gaussian_kernel
-from drstrat.tree_strata.strata.leaves import Leaves
+from drstrat.tree_strata.strata.leaves import Leaves, WeightedPoints
 from drstrat.tree_strata.strata.masses import Mass, PoolMass
 from drstrat.tree_strata.strata.terms import run_terms
 from inner_solvers.arrays import Array, IntArray
@@ -35,37 +35,34 @@ class TreeOfRuns:
     latin: bool
 
     def __call__(self, ground: Ground, rng: np.random.Generator) -> Parted:
-        sample = self._sample(ground.beliefs)
+        features = ground.features
+        law = WeightedPoints(features, ground.masses)
+        sample = self._sample(ground.beliefs, law)
         if sample is None:  # any stated moments are all there is to go by
             return ForecastBoxes(self.max_leaves)(ground, rng)
-        features = ground.features
         bins = feature_bins(features, self.bins)
         mass = PoolMass(np.ascontiguousarray(bins.T), self.bins, ground.masses)
         tree = self.grow(sample, mass, gaussian_kernel(self.bins, self.bandwidth), ground.runs, rng)
         labels = tree.leaves_of(bins)
         masses = np.bincount(labels, ground.masses, len(tree))
         order = _z_order(features) if self.latin else rng.permutation(len(labels))
-        leaves = Leaves(tree=tree, bins=self.bins, masses=masses, softness=self.softness)
-        return Parted(Strata(labels, order), leaves)
+        leaves = Leaves(tree=tree, bins=self.bins, masses=masses, law=law)
+        return Parted(Strata(labels, order), leaves, guide=replace(leaves, softness=self.softness))
 
-    def _sample(self, beliefs: Beliefs) -> Sample | None:
-        """The runs that have an output for every quantity that has any. The problem's own pilot comes last."""
-        learner = beliefs.learner
-        runs = dict(
-            enumerate(learner.training_runs(beliefs.sample, k) for k in range(len(learner.quantities)))
-        )
-        runs = {place: each for place, each in runs.items() if len(each[1])}
-        if not runs:
-            return None
-        inputs = min((inputs for inputs, _ in runs.values()), key=len)
-        terms = []
-        for place, (_, outputs) in runs.items():
-            in_unit = outputs[: len(inputs)] / beliefs.units[place]
+    def _sample(self, beliefs: Beliefs, law: WeightedPoints) -> Sample | None:
+        learner, terms = beliefs.learner, []
+        for place in range(len(learner.quantities)):
+            inputs, outputs = learner.training_runs(beliefs.sample, place)  # the same inputs for each
+            if not len(outputs):
+                return None
+            outputs = outputs / beliefs.units[place]
             for output in _grown_for(beliefs, place):
                 terms.append(
-                    run_terms(output, in_unit if output.is_event else output(in_unit), self.softness)
+                    run_terms(output, outputs if output.is_event else output(outputs), self.softness)
                 )
-        return Sample(feature_bins(learner.seen_features(inputs), self.bins), shared_terms(terms))
+        features = learner.seen_features(inputs)
+        weights = law.weights_of(features)
+        return Sample(feature_bins(features, self.bins), shared_terms([weights * each for each in terms]))
 
 
 def _grown_for(beliefs: Beliefs, place: int) -> list[Output]:
