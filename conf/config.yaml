@@ -2,6 +2,7 @@
 defaults:
   - _self_
   - backend: default
+  - optimizer: snowpac
   - problem: toy
   - strata: given
   - ambiguity: l2
@@ -10,7 +11,6 @@ defaults:
   - acquisition: log_ei
   - density: optimal
   - metamodel: splines
-  - optimizer: snowpac
   - simulator: own
   - override hydra/job_logging: none
   - override hydra/sweeper: resumable

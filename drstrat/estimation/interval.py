@@ -139,10 +139,16 @@ class Average:
 
     @cached_property
     def _of_bare_cells(self) -> Array:
-        """Nothing else speaks for a cell with no run, so its errors are taken to be like the others'."""
-        is_bare = self.runs.cell_sums(self.runs.weights) == 0
-        usual = self.runs.weights @ self._errors**2 / (self.runs.weights.sum() or 1.0)
-        return usual * is_bare * self.runs.leverages
+        """Nothing else speaks for a cell with no run, so its errors are taken to be like the others'.
+
+        A plain design leaves the models' far tails bare. A cell that was not due a single run is like the worst.
+        """
+        runs = self.runs
+        totals, squares = runs.cell_sums(runs.weights), runs.cell_sums(runs.weights * self._errors**2)
+        usual = np.full(len(totals), runs.weights @ self._errors**2 / (runs.weights.sum() or 1.0))
+        if runs.replicates and totals.any():
+            usual[runs.leverages > 1] = np.max(squares[totals > 0] / totals[totals > 0])
+        return usual * (totals == 0) * runs.leverages
 
     def _predictions(self, pmf: Array) -> list[float]:
         """By the forecasts, over every input that could have been drawn; and by dealing the runs' noise again."""

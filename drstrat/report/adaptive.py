@@ -57,7 +57,7 @@ def quantities(result: Result) -> list[Section]:
         estimates = [result.estimates[at] for at in own]
         curve = tails.charts(result, name, output, estimates)
         learnt = []
-        if sample is not None and history is not None:
+        if sample is not None and sample.has_forecasts and history is not None:
             model, weights = _least_precise_view(result, estimates) or ("", np.ones(len(sample)))
             paint = partial(
                 _paint_learning, sample.of_quantity(place), weights, output, estimates, history, own
