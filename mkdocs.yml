@@ -59,6 +59,7 @@ nav:
       - methods/inner-solvers.md
       - methods/tree-strata.md
       - Multilevel and optimization: methods/multilevel.md
+      - Robust designs: methods/robust-designs.md
       - methods/intervals.md
   - Reference:
       - reference/configuration.md

@@ -80,6 +80,8 @@ class DesignProblem(Problem):
         ('strength', 'load')
     """
 
+    failures = "unknown"  # what the study's user says of failed runs; the search's margins depend on it
+
     def __init__(
         self,
         *,

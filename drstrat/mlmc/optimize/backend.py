@@ -77,6 +77,11 @@ class Optimization(Backend[MultilevelProblem | DesignProblem]):
         self.match_goals = checks.flag("match_goals", match_goals)
         self.name = self.estimator.name
 
+    @property
+    def uses_levels(self) -> bool:
+        """Whether its estimator does."""
+        return self.estimator.uses_levels
+
     def plan(
         self,
         problem: MultilevelProblem | DesignProblem,

@@ -54,8 +54,8 @@ def miss_of(target: Target, estimate: Estimate, forecast: float, place: Array, c
 
     unit_error = _error_at_the_limit(target, target.statistic_at(value + Z * error), error) * math.sqrt(cost)
     if min(target.statistic_at(value), 1 - target.statistic_at(value)) > error:
-        low, high = scored(value - error), scored(value + error)
-        return Miss(place, scored(value) - forecast, (high - low) / 2, unit_error)
+        to_the_end = scored(value + Z * error) - scored(value)
+        return Miss(place, scored(value) - forecast, to_the_end / Z, unit_error)
     # Runs with next to no events, or no others, only bound the chance. Well within that, the forecast stands.
     ends = np.array(estimate.interval)
     taken = float(np.clip(forecast, *map(scored, value + WELL_WITHIN * (ends - value))))
@@ -95,9 +95,9 @@ class Correction:
         return self.slope * float(weights @ self._sizes()), self.slope * math.sqrt(max(variance, 0.0))
 
     def error_with(self, cost: float) -> float:
-        """That of an estimate with this `cost`, judged by the last one."""
-        usable = [each for each in self.misses if each.unit_error]
-        return usable[-1].unit_error / math.sqrt(cost) if usable else 0.0
+        """That of an estimate with this `cost`, judged by those so far."""
+        usable = [each.unit_error for each in self.misses if each.unit_error]
+        return float(np.median(usable)) / math.sqrt(cost) if usable else 0.0
 
     def _sizes(self) -> Array:
         return np.array([each.size for each in self.misses]) / self.slope

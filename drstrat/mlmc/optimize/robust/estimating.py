@@ -107,6 +107,11 @@ class DesignEstimator:
         if failure:
             return Estimated(design=design, cost=cost, failure=failure)
         outcome, models = sampler.outcome, list(question.task().models)
+        if self.problem.failures == "random":
+            hoped = [
+                replace(each, interval=each.interval_if_random or each.interval) for each in outcome.estimates
+            ]
+            outcome = replace(outcome, estimates=hoped)
         worst = [
             known(target, exact[target.name])
             if target.output is None

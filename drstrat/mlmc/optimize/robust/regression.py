@@ -77,6 +77,8 @@ class JointRegression:
         designs, inputs = np.hsplit(self.points, [len(design)])
         distances = np.linalg.norm((designs - design) / np.ptp(self.problem.bounds, axis=1), axis=1)
         rows = np.argsort(distances, kind="stable")[:HEAD_START]
+        if len(np.unique(self.outputs[:, 0])) == 2:  # a pass or a fail cannot be moved a little
+            return inputs[rows], self.outputs[rows, 0]
         features = self.features(inputs[rows])
         here, there = (self.at(belief, each, features).law_of_y() for each in (design, designs[rows]))
         assert here is not None and there is not None

@@ -17,6 +17,10 @@ FRESH = (
     "The estimates are from fresh runs, which had no say in choosing the design. Each goal is taken under the law that "
     "looks worst, so it errs on the safe side where several are nearly as bad."
 )
+OF_FAILURES = {
+    "unknown": "The bounds allow for the worst that they could hide. If they fail by chance, say failures=random.",
+    "random": "With failures=random, the bounds take them to have failed by chance.",
+}
 STOPPED = (
     "The search was stopped. This is the last design that it estimated, and no fresh runs have checked it."
 )
@@ -75,10 +79,10 @@ class Journal:
             notes.append(Note(text, Kind.WARNING))
         if self.book.failed:
             findings.append(FailedRuns(failed_runs=self.book.failed))
-            notes.append(
-                f"{self.book.failed:,} runs failed, and the search kept away from designs where more do. The "
-                "verdicts take the backend's intervals as they are, whatever the setting failures says."
+            failing = (
+                f"{self.book.failed:,} runs failed, and the search kept away from designs where more do."
             )
+            notes.append(f"{failing} {OF_FAILURES[problem.failures]}")
         notes += [note for outcome in chosen.outcomes for note in outcome.notes]
         return Outcome(estimates=chosen.estimates, cost=self.book.cost, notes=notes, findings=findings)
 
