@@ -110,4 +110,6 @@ def test_each_key_of_the_main_config_is_the_default_of_all_that_it_feeds():
 def test_each_problem_has_one_default_backend(choice):
     settings = settings_of(choice, *WITH_CHOICE.get(choice, []))
     problem = build("problem", settings["problem"])
-    assert type(build("backend", settings["backend"])) is type(default_backend(problem))
+    usual = default_backend(problem)
+    usual = usual.estimator if settings["task"] == "optimize" else usual
+    assert type(build("backend", settings["backend"])) is type(usual)

@@ -29,6 +29,12 @@ WITH_CHOICE = {
         "task=allocate",
     ],
     "problem=call_centre": ["budget=4"],
+    "problem=call_centre_staffing": ["budget=4", "optimizer.rounds=0"],
+    "problem=design": [
+        "problem.inputs={_target_: drstrat.ContinuousProblem, inputs: {load: {family: norm}}}",
+        "problem.bounds={width: [1, 2]}",
+        *("simulator=command", "simulator.command='echo {load}'", "optimizer.rounds=0", "budget=8"),
+    ],
     "strata=optimized": ["strata.evaluations=2"],
     "problem=table": [f"problem.path={EXAMPLES / 'site.csv'}"],
     "problem=continuous": ["problem.inputs={x: {family: norm}}", "task=allocate"],
@@ -72,5 +78,8 @@ def companions(choice):
 def test_it_runs(command, choice):
     result = command(*companions(choice), choice, "report=false").result
     assert result["format_version"] == 1
-    assert all(estimate["standard_error"] > 0 for estimate in result.get("estimates", []))
+    exact = ["objective"] if choice == "problem=call_centre_staffing" else []  # the number of agents
+    assert all(
+        each["standard_error"] > 0 for each in result.get("estimates", []) if each["name"] not in exact
+    )
     assert not any("failed" in note for note in result["notes"])

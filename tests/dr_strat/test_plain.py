@@ -152,6 +152,28 @@ def test_runs_made_elsewhere_need_one_step(kind, case, tmp_path):
         assert found.allocation.variance == pytest.approx(whole.allocation.variance, rel=0.02)
 
 
+def test_the_command_allocates_and_then_estimates(command):
+    planned = command(
+        "problem=volatility", "backend=sobol", "budget=32", "task=allocate", "report=false"
+    ).folder
+    design = pd.read_csv(planned / "design.csv")
+    design.assign(output=design.volatility).to_csv(planned / "design.csv", index=False)
+    found = command("task=estimate", f"runs={planned}", "report=false", folder="after").result
+    assert [each["value"] for each in found["estimates"]] == pytest.approx([0.155, 0.258, 0.412], abs=0.08)
+    assert found["cost"] == 32 and found["worst_case_variance"] > 0
+
+
+def test_a_study_that_ignored_its_set_goes_on_and_is_judged_by_it(monkeypatch):
+    """An earlier release stored only the runs of such a study."""
+    stated, backend = drstrat.problems.tree_example1(), drstrat.Crude(drstrat.Chi2(0.1))
+    with monkeypatch.context() as patch:
+        patch.setattr("drstrat.dr_strat.classical.is_one_mean_of_one_law", lambda *_: True)
+        before = drstrat.run(stated, backend, budget=300, study_dir="study")
+    after = drstrat.run(stated, backend, budget=300, study_dir="study")
+    assert before.allocation is None and after.allocation.ambiguity == "chi2"
+    assert after.estimates[0].value == pytest.approx(before.estimates[0].value)
+
+
 def test_without_the_laws_the_estimates_come_and_the_worst_case_is_said_to_be_missing(tmp_path):
     whole = drstrat.run(problem(), drstrat.Crude(), budget=64)
     drstrat.save(drstrat.allocate(problem(), drstrat.Crude(), budget=64), tmp_path)
