@@ -12,6 +12,7 @@ from drstrat.errors import DrstratError
 from drstrat.estimation.failures import with_account
 from drstrat.estimation.sample import Sample
 from drstrat.memory import offer_interim
+from drstrat.problems.base import Problem
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.laws.guard import check_inputs, rehearse_law
 from drstrat.result import Outcome
@@ -23,7 +24,7 @@ from inner_solvers.arrays import Array
 class ContinuousBackend(Backend[ContinuousProblem]):
     """A backend that needs no planning: all that it learns, it learns from its own runs."""
 
-    serves = ContinuousProblem
+    serves: type[Problem] | tuple[type[Problem], ...] = ContinuousProblem
     adaptive = True
     is_plain_mean = False
     fixes_weights = True  # whether each run's weight is settled before its output is seen

@@ -21,7 +21,9 @@ BOTH = 2 * ndtr(-2.4 / np.hypot(1, 0.3))
 
 def settings(name):
     config = yaml.safe_load((ROOT / f"conf/backend/{name}.yaml").read_text("utf-8"))
-    return {key: value for key, value in config.items() if key != "_target_"}
+    assert (config["ambiguity"], config["balance"]) == ("${ambiguity}", "${balance}")
+    own = {key: value for key, value in config.items() if key != "_target_"}
+    return own | {"ambiguity": None, "balance": None}
 
 
 def problem(inputs=NORMALS, output=None, simulator=SECOND):

@@ -21,7 +21,7 @@ class Strata:
 
     def sums(self, values: Array) -> Array:
         """For each input, the sum over its stratum."""
-        return np.bincount(self.labels, values)[self.labels]
+        return np.bincount(self.labels, values).astype(np.float64)[self.labels]
 
     def means(self, values: Array, masses: Array) -> Array:
         """For each input, the mean over its stratum; 0 in one with no mass."""

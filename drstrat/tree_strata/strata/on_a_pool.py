@@ -44,7 +44,7 @@ class TreeOfRuns:
         mass = PoolMass(np.ascontiguousarray(bins.T), self.bins, ground.masses)
         tree = self.grow(sample, mass, gaussian_kernel(self.bins, self.bandwidth), ground.runs, rng)
         labels = tree.leaves_of(bins)
-        masses = np.bincount(labels, ground.masses, len(tree))
+        masses = np.bincount(labels, ground.masses, len(tree)).astype(np.float64)
         order = _z_order(features) if self.latin else rng.permutation(len(labels))
         leaves = Leaves(tree=tree, bins=self.bins, masses=masses, law=law)
         return Parted(Strata(labels, order), leaves, guide=replace(leaves, softness=self.softness))
