@@ -43,7 +43,7 @@ def difference_deviations(
         scales, ratios = fitted(slopes, is_seen)
         scores = (slopes - usual_slopes) / SLOPE_PRIOR
         value = is_seen @ (np.log(scales[terms]) + x @ slopes) + scores @ scores / 2
-        return value, (is_seen * (1 - ratios)) @ x + scores / SLOPE_PRIOR
+        return float(value), (is_seen * (1 - ratios)) @ x + scores / SLOPE_PRIOR
 
     slopes = minimize(loss, usual_slopes, jac=True, method="L-BFGS-B").x
     scales, ratios = fitted(slopes, np.ones_like(is_seen))

@@ -113,7 +113,7 @@ def usable_levels(sample: Sample, count: int) -> list[int]:
     """A failed run takes its forecast, so a level that fails where finer ones finish would bring a needless bias."""
 
     def fails_more(level: int, finer: int) -> bool:
-        own, other = np.isnan(shared_samples(sample, (level, finer))[1]).any(axis=2)
+        own, other = np.isnan(shared_samples(sample, (level, finer))[1].sum(axis=2))
         surplus = own.sum() - other.sum()
         return bool(surplus > max(MORE_FAILURES * len(own), np.sqrt((own != other).sum())))
 

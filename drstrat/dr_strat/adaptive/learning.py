@@ -114,7 +114,7 @@ class Learner:
 
     def _fit_failures(self, sample: Sample, rng: np.random.Generator) -> Belief | None:
         """Regress whether a run failed. That is no forecast of Y, so a user's forecaster is never asked."""
-        failed = 1.0 - sample.is_finished
+        failed = (~sample.is_finished).astype(np.float64)
         if self.regressor is None or len(failed) < LEAST_BATCH or not np.ptp(failed):
             return None
         own = (
