@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drstrat.errors import DrstratError
+from drstrat.errors import describe_failure
 from drstrat.estimates import Estimate
 from drstrat.estimation.names import estimate_name
 from drstrat.helpers.notes import Kind, Note, some_of
@@ -63,8 +63,9 @@ def grid_error(result: Result) -> tuple[GridError | None, list[str]]:
         return None, []
     try:
         judged = list(_judged(result, problem, grid, runs.inputs, result.outputs))
-    except DrstratError as error:  # a law of another input need hold only at the centers
-        return GridError(grid_errors={}), [f"The grid's own error could not be estimated. {error}"]
+    except Exception as error:  # a user's law of another input need hold only at the centers
+        note = f"The grid's own error could not be estimated between its centers ({describe_failure(error)})."
+        return GridError(grid_errors={}), [note]
     finding = GridError(grid_errors={each.estimate.name: each.error for each in judged})
     coarse = [
         f"{each.estimate.name} is about {abs(each.error):.2g} too {'high' if each.error > 0 else 'low'} (its "

@@ -102,3 +102,11 @@ def test_a_stored_study_judges_its_grid_for_each_new_question(tmp_path):
     drstrat.save(first, tmp_path)
     assert warns(drstrat.estimate(tmp_path))
     assert not warns(drstrat.estimate(first, output=drstrat.Output(above=100)))
+
+
+def test_a_law_that_holds_only_at_the_centers_costs_the_check_and_not_the_study():
+    def looked_up(x0):
+        return stats.norm([{-3: 0, -1: 0, 1: 1, 3: 2}[each] for each in x0])
+
+    result = run(2, simulator=TOTAL, other_inputs={"z": looked_up})
+    assert errors(result) == {} and any("could not be estimated" in note for note in result.notes)

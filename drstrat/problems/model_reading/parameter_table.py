@@ -76,8 +76,9 @@ class ParameterTable:
         """(rows, 2), with NaN for an empty cell."""
         if name not in self._read:
             values, reach = self.table.numbers(name, allow_missing=True), self._reaches.get(name, 0.0)
-            if isinstance(reach, str) and (reach := self.table.numbers(reach)).min() < 0:
-                line = self.table.lines[reach.argmin()]
+            reach = self.table.numbers(reach) if isinstance(reach, str) else reach
+            if np.min(reach) < 0:
+                line = self.table.lines[np.argmin(reach)]
                 raise DrstratError(
                     f"{self.table.path}, line {line}: {self._reaches[name]} must be 0 or more."
                 )

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from drstrat.problems.study.grid import Grid
+from drstrat.problems.study.grid import Axis, Grid
 from inner_solvers.arrays import Array, IntArray
 
 PHASES = 8  # places at which the blocks are cut, so that no one cut decides the size
@@ -23,7 +23,7 @@ class Points:
     """Cells that are no grid, as a record needs them."""
 
     support: Array
-    axes = ()
+    axes: tuple[Axis, ...] = ()
 
     @property
     def size(self) -> int:
@@ -37,7 +37,7 @@ class Record:
     missing values, values out of range or the rest of the year, are never taken for neighbours.
     """
 
-    def __init__(self, cells: IntArray, times: IntArray, grid: Grid) -> None:
+    def __init__(self, cells: IntArray, times: IntArray, grid: Grid | Points) -> None:
         self.cells = cells
         self._times = times
         self.grid = grid

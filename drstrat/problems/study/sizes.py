@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from drstrat.errors import DrstratError
-from drstrat.problems.study.bootstrap import Record
+from drstrat.problems.study.bootstrap import Points, Record
 from drstrat.problems.study.grid import Grid
 from inner_solvers.arrays import Array
 
@@ -39,7 +39,7 @@ def measured_sizes(
     }
 
 
-def needed_sizes(kind: str, truth: Array, centers: Array, grid: Grid, order: float = 1.0) -> Array:
+def needed_sizes(kind: str, truth: Array, centers: Array, grid: Grid | Points, order: float = 1.0) -> Array:
     """For each row of `centers`, the least size at which the set around it holds `truth`."""
     if kind == "moment":
         return _moment_gaps(truth, centers, grid.support)
@@ -67,7 +67,7 @@ _DISTANCES: dict[str, Callable[[Array, Array], Array]] = {
 }
 
 
-def _transport(truth: Array, centers: Array, grid: Grid, order: float) -> Array:
+def _transport(truth: Array, centers: Array, grid: Grid | Points, order: float) -> Array:
     """Exact for one input. For more, the cost of a flow along one axis after another: an upper bound."""
     if not grid.axes:
         return _along_a_tree(centers - truth, grid.support, order)
