@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -125,7 +125,7 @@ def _plot_sorted(
     axes.plot(values, places, "o" if are_few else "-", color=BLUE, ms=5, zorder=3, label="estimate")
     spans = [(end, place) for place, each in enumerate(found) for end in ranges.get(each.name, ())]
     if spans:
-        style = {"marker": "|", "ms": 10, "mew": 2} if are_few else {"marker": ".", "ms": 2}
+        style: dict[str, Any] = {"marker": "|", "ms": 10, "mew": 2} if are_few else {"marker": ".", "ms": 2}
         axes.plot(*np.transpose(spans), linestyle="", color=ORANGE, label="ends of its range", **style)
     ends = np.array([each.interval for each in found])
     axes.update_datalim([(end, 0) for end in ends[np.isfinite(ends)]])

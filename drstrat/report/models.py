@@ -128,8 +128,8 @@ def _marginal(values: Array, masses: Array, kind: InputType) -> Marginal:
         chances = np.bincount(values.astype(np.int64), masses, len(kind.labels)).astype(np.float64)
         summary = f"{kind.labels[chances.argmax()]} ({percent(chances.max())})"
         return Marginal(summary, (np.arange(len(chances), dtype=np.float64), chances))
-    mean = masses @ values
-    deviation = np.sqrt(masses @ (values - mean) ** 2) if np.ptp(values) else 0.0
+    mean = float(masses @ values)
+    deviation = float(np.sqrt(masses @ (values - mean) ** 2)) if np.ptp(values) else 0.0
     quantiles = np.quantile(values, CHANCES, weights=masses, method="inverted_cdf")
     return Marginal(f"{number(mean, 3)} ± {number(deviation, 3)}", (quantiles, CHANCES))
 
