@@ -277,7 +277,7 @@ class StratifiedBackend(Backend[DiscreteProblem]):
                 weights=weights,
             ).value
 
-        proportional = space.proportional_to(np.bincount(problem.strata, reference))
+        proportional = space.proportional_to(np.bincount(problem.strata, reference).astype(np.float64))
         usual = problem.form(proportional, reference).value(problem.nominal)
         return model_weights(self.balance, optimum, usual)
 

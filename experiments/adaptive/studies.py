@@ -82,6 +82,7 @@ def summary(case: Case, studies: Sequence[Study]) -> dict[str, Any]:
         "crude ÷ ours": crude / variances,
         "the same, by the estimates' scatter": crude / np.mean((values - truths) ** 2, axis=0),
         "true worst case": worst,
+        "the mean of each study's own": np.mean([study.true_worst for study in studies]),
         "reported within a factor of 2 of it, and of the study's own": np.mean(
             (ratios > 0.5) & (ratios < 2), axis=0
         ),
