@@ -158,7 +158,8 @@ def compute(config: DictConfig, progress: Progress, sweep_job: str = "") -> Resu
     hydra = HydraConfig.get()
     with _in_users_folder(hydra.runtime.cwd), one_thread():
         config = choices.with_default_backend(config, hydra.runtime.choices, hydra.overrides.task)
-        config = choices.with_default_ambiguity(config, hydra.runtime.choices, hydra.overrides.task)
+        typed: Any = OmegaConf.to_container(hydra.overrides.task, resolve=False)  # a mistake is named later
+        config = choices.with_default_ambiguity(config, hydra.runtime.choices, typed)
         result = perform(Settings(_plain_settings(config), sweep_job=sweep_job), progress)
     notes = [
         *ignored_configs(hydra.runtime),
