@@ -80,8 +80,10 @@ def assert_same_answers(now, then, *, wider=False):
         assert now[key] == pytest.approx(then[key], rel=1e-6)
     for new, old in zip(now["estimates"], then["estimates"], strict=True):
         assert new["name"] == old["name"]
+        # Another BLAS kernel moves a searched design in its last digits, and with it an estimate that is near 0.
+        close = {"rel": 1e-7, "abs": 1e-5 * old["standard_error"]} if "design" in then else {"rel": 1e-7}
         for key in ("value", "standard_error"):
-            assert new[key] == pytest.approx(old[key], rel=1e-7), key
+            assert new[key] == pytest.approx(old[key], **close), key
         if wider:
             assert (
                 new["interval"][0] - 1e-9
@@ -90,7 +92,7 @@ def assert_same_answers(now, then, *, wider=False):
                 < new["interval"][1] + 1e-9
             )
         else:
-            assert new["interval"] == pytest.approx(old["interval"], rel=1e-7)
+            assert new["interval"] == pytest.approx(old["interval"], **close)
 
 
 def assert_like_answers(now, then):
