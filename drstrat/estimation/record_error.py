@@ -19,7 +19,7 @@ from inner_solvers.arrays import Array, IntArray
 # experiments/results/records.py measures the coverage and the width that these give.
 MEMORIES_PER_WAVE = 2.5  # a half wave is at least this many times as long as the record's memory
 FEWEST_WAVES, MOST_WAVES = 4, 64  # Student's quantile is then 2.78 and 2.00
-EPISODE = 0.2  # an event lasts for one row, and this share of the record's further memory
+EPISODE = 0.3  # an event lasts for one row, and this share of the record's further memory
 LESSER_EPISODES = 3  # the rise over this many of the highest episodes is taken to go on to an unseen one
 MEMORY_SLACK = 2  # a short record understates its own memory
 
