@@ -89,14 +89,14 @@ class Weighing(Finding):
         """Those of the sites that are `planned_as` a record, for their records' own error. `names` are the inputs'."""
         models = {}
         for name, planned in planned_as.items():
-            if planned in self.records:
+            if planned is not None and planned in self.records:
                 rows, times = self.records[planned]
                 models[name] = InputModel(rows=rows, weights=np.full(len(rows), 1 / len(rows)), times=times)
         pool = self.pools[0]
         return Population(
             models=models,
             names=tuple(names),
-            table=self.table and self.table.inputs,
+            table=None if self.table is None else self.table.inputs,
             own_space=None if pool is self.table else Rows(pool),  # it tells that pools were drawn
         )
 

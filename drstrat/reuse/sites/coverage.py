@@ -68,7 +68,7 @@ def shortfall(pools: Sequence[Pool]) -> float:
     sums = np.concatenate(
         [np.bincount(pool.blocks, pool.shares) for pool in pools if pool.blocks is not None]
     )
-    sums *= len(sums) / len(pools)  # each block then stands for the whole law
+    sums = sums * (len(sums) / len(pools))  # each block then stands for the whole law
     missing = 1 - float(sums.mean())
     return missing if missing > SURE * sums.std(ddof=1) / np.sqrt(len(sums)) + SAME_VALUE else 0.0
 

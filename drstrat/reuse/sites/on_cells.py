@@ -39,7 +39,9 @@ class OnCells:
             [self._control(drawn, weights)] if uses_forecasts else Forecast.none(len(weights), 1).controls
         )
         forecast = Forecast(controls=controls, of_y=_laws_of_y(runs), unit=runs.unit)
-        (batch,) = Sample.of_weights(Runs.joined([each.runs for each in drawn.batches]), weights + 1).batches
+        (batch,) = Sample.of_weights(
+            Runs.joined([each.runs for each in drawn.batches]), np.ones(len(weights))
+        ).batches
         leverages = np.array([weights @ weights])
         batch = replace(batch, shares=weights, leverages=leverages, strata=runs.groups, forecasts=[forecast])
         return replace(drawn, batches=[batch])
