@@ -119,9 +119,10 @@ def outcome_of(task: Task, answers: Sequence[Answer]) -> Outcome:
     bound = max(_unseen_bound(each.sample) or 0.0 for each in answers[0].runs.values())
     if bound and any(not output.is_mean for output in task.outputs.values()):
         findings.append(UnseenRegion(unseen_bound=bound))
+        size = f"a probability of up to {bound:.2g}, wherever it lies" if bound < 1 else "any probability"
         notes.append(
-            "The interval is for the failure regions that the runs met. One that they all missed could hold a "
-            f"probability of up to {bound:.2g}, wherever it lies. To lower that, raise backend.defensive or the budget."
+            f"The interval is for the failure regions that the runs met. One that they all missed could hold {size}. "
+            "To lower that, raise backend.defensive or the budget."
         )
     if region := find_failing_region(answers[0].runs, task.models, _lost_shares(task, answers)):
         findings.append(region)

@@ -48,7 +48,7 @@ def find_failing_region(
 
 def _of_failing(sample: Sample) -> Average:
     """The average of whether a run failed."""
-    failed = 1.0 - sample.is_finished
+    failed = np.where(sample.is_finished, 0.0, 1.0)
     runs = WeightedRuns(replace(sample.without_forecasts_of_y(), outputs=failed[:, None]), unit=1.0)
     pairs = zip(sample.batches, runs.constant_controls(0.0), strict=True)
     return Average(runs, np.asarray, [batch.failures or zero for batch, zero in pairs], EVENT)

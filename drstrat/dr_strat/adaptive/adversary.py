@@ -11,6 +11,7 @@ from drstrat.dr_strat.adaptive.report import OverSets
 from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.estimates import Estimate
 from drstrat.estimation.answers import Answer
+from drstrat.estimation.interval import ANY, EVENT
 from drstrat.estimation.quantities.base import Span
 from drstrat.estimation.sample import Sample
 from drstrat.problems.task import UNNAMED
@@ -68,9 +69,7 @@ class Adversary:
                 for reading, found in zip(
                     answer.readings[model], judge.judge(answer, model, own, rng), strict=True
                 ):
-                    judged[reading.estimate.name] = _in_users_unit(
-                        found, reading.estimate, answer.any_runs.unit
-                    )
+                    judged[reading.estimate.name] = _in_users_unit(found, reading.estimate, answer)
         errors = {each.name: each.standard_error for each in outcome.estimates}
         over_sets = OverSets(
             ranges={name: each.span for name, each in judged.items() if each.span},
@@ -119,10 +118,12 @@ class Adversary:
         )
 
 
-def _in_users_unit(judged: Judged, estimate: Estimate, unit: float) -> Judged:
-    """The range also holds the estimate itself."""
+def _in_users_unit(judged: Judged, estimate: Estimate, answer: Answer) -> Judged:
+    """The range also holds the estimate itself, and that of a probability lies within 0 and 1."""
     if judged.span is None or judged.span_errors is None:
         return judged
+    unit = answer.any_runs.unit
     low, high, low_error, high_error = (float(unit * each) for each in (*judged.span, *judged.span_errors))
-    span = min(low, estimate.value), max(high, estimate.value)
-    return judged._replace(span=span, span_errors=(low_error, high_error))
+    limits = EVENT if answer.quantity.output.is_event else ANY
+    low, high = np.clip([min(low, estimate.value), max(high, estimate.value)], *limits).tolist()
+    return judged._replace(span=(low, high), span_errors=(low_error, high_error))

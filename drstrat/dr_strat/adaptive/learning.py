@@ -27,6 +27,8 @@ from drstrat.regression.base import Belief, LawOfY, Prediction, Regressor
 from drstrat.regression.gaussian import GPRegressor
 from inner_solvers.arrays import Array, IntArray
 
+FLAT = "a flat forecast"
+
 
 class Expectation(NamedTuple):
     """What is expected of one quantity at each input of a pool."""
@@ -50,23 +52,46 @@ class Learner:
         beliefs = Beliefs(self, sample)
         first_to_see: dict[tuple[str | None, Collapse | None, float], int] = {}
         for place, quantity in enumerate(self.quantities):
-            inputs, outputs = self.training_runs(sample, place)
+            _, outputs = self.training_runs(sample, place)
             beliefs.units.append(self._unit(sample, place, outputs))
-            outputs = outputs / beliefs.units[place]
-            collapse = find_collapse(quantity.output, outputs)
-            view = quantity.output.of, collapse, beliefs.units[place]
+            view = quantity.output.of, find_collapse(quantity.output, outputs), beliefs.units[place]
             beliefs.fitted_places.append(first_to_see.setdefault(view, place))
-            if beliefs.fitted_places[-1] != place or len(outputs) < LEAST_BATCH or not np.ptp(outputs):
-                continue
-            state = sample.batches[-1].forecasts[place].state if sample.batches else None
-            try:
-                if self.regressor is not None:
-                    features = self.seen_features(inputs)
-                    beliefs.fits[place] = _fit(self.regressor, features, outputs, collapse, state, rng)
-            except Exception as error:  # any forecast is unbiased, so the runs made need not be lost
-                beliefs.note_failure(error)
-        beliefs.of_failures = self._fit_failures(sample, rng)
+            if beliefs.fitted_places[-1] == place:
+                self._fit_or_go_back(beliefs, place, rng)
+        try:
+            beliefs.of_failures = self._fit_failures(sample, rng)
+        except Exception as error:
+            beliefs.notes.append(fallback_note("The forecast of failed runs", error, "the outputs alone"))
         return beliefs
+
+    def _fit_or_go_back(self, beliefs: "Beliefs", place: int, rng: np.random.Generator) -> None:
+        """If a fit fails, make the last good one again. Any forecast is unbiased, so no run need be lost."""
+        failure = None
+        for count in range(len(beliefs.sample.batches), -1, -1):
+            try:
+                belief = self._fit_one(beliefs.sample.first(count), place, beliefs.units[place], rng)
+            except Exception as error:
+                failure = failure or error
+                continue
+            if belief is not None:
+                beliefs.fits[place] = belief
+            break
+        if failure is not None:
+            beliefs.note_failure(failure, "its last good fit" if place in beliefs.fits else FLAT)
+
+    def _fit_one(self, sample: Sample, place: int, unit: float, rng: np.random.Generator) -> Belief | None:
+        """Outputs that collapsed are replaced by what a fit of the others forecasts for them."""
+        inputs, outputs = self.training_runs(sample, place)
+        if self.regressor is None or len(outputs) < LEAST_BATCH or not np.ptp(outputs):
+            return None
+        features, outputs = self.seen_features(inputs), outputs / unit
+        state = sample.batches[-1].forecasts[place].state if sample.batches else None
+        if collapse := find_collapse(self.quantities[place].output, outputs):
+            far = np.isin(np.arange(len(outputs)), collapse.runs)
+            of_the_rest = self.regressor.fit(features[~far], outputs[~far], state, rng)
+            outputs = collapse.mended(outputs, of_the_rest.at(features[far]).posterior(Output()).mean)
+            state = of_the_rest.state
+        return self.regressor.fit(features, outputs, state, rng)
 
     def _unit(self, sample: Sample, place: int, outputs: Array) -> float:
         """It is chosen for the first batch that counts, and then kept. Stated moments are in the user's own."""
@@ -76,7 +101,7 @@ class Learner:
 
     def _fit_failures(self, sample: Sample, rng: np.random.Generator) -> Belief | None:
         """Regress whether a run failed. That is no forecast of Y, so it is always the project's own process."""
-        failed = 1.0 - sample.is_finished
+        failed = np.where(sample.is_finished, 0.0, 1.0)
         if self.regressor is None or len(failed) < LEAST_BATCH or not np.ptp(failed):
             return None
         return GPRegressor(try_smooth=False).fit(self.seen_features(sample.inputs), failed, None, rng)
@@ -155,25 +180,8 @@ class Beliefs:
         sample = self.sample
         return sample.joined("cells")[sample.is_finished] if sample.batches else np.empty(0, dtype=np.int64)
 
-    def note_failure(self, error: Exception) -> None:
-        self.notes.append(fallback_note(f"The forecaster {self.learner.name}", error, "a flat forecast"))
-
-
-def _fit(
-    regressor: Regressor,
-    features: Array,
-    outputs: Array,
-    collapse: Collapse | None,
-    state: Any,
-    rng: np.random.Generator,
-) -> Belief:
-    """Fit the outputs, with any that collapsed replaced by what a fit of the others forecasts for them."""
-    if collapse is not None:
-        far = np.isin(np.arange(len(outputs)), collapse.runs)
-        of_the_rest = regressor.fit(features[~far], outputs[~far], state, rng)
-        outputs = collapse.mended(outputs, of_the_rest.at(features[far]).posterior(Output()).mean)
-        state = of_the_rest.state
-    return regressor.fit(features, outputs, state, rng)
+    def note_failure(self, error: Exception, instead: str = FLAT) -> None:
+        self.notes.append(fallback_note(f"The forecaster {self.learner.name}", error, instead))
 
 
 def _repeats_agree(rows: IntArray, outputs: Array) -> bool:

@@ -1,7 +1,7 @@
 """The ambiguity sets of continuous inputs: which kind is meant, and one around each input model."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,7 @@ from drstrat.problems.models.checking import check_population
 from drstrat.problems.models.model import InputModel
 from drstrat.problems.models.population import Population
 from drstrat.problems.spaces.pool import USUAL_POOL
-from drstrat.problems.study.bootstrap import Record
+from drstrat.problems.study.bootstrap import Points, Record
 from drstrat.problems.study.evidence import FEWEST_ROWS, Evidence
 from inner_solvers.arrays import Array
 
@@ -34,7 +34,7 @@ class ModelSets:
     ambiguity: Ambiguity
     population: Population  # with its boxes as this kind of set takes them
     doubts: Mapping[str, Doubt]
-    sizes: list[Mapping[str, float]]
+    sizes: Sequence[Mapping[str, float]]
     notes: list[str]
 
 
@@ -139,8 +139,8 @@ def _for_each(ambiguity: Ambiguity, population: Population) -> list[Ambiguity]:
     copies = [copy.copy(ambiguity) for _ in names]
     sizes: dict[str, list[Any]] = {}
     for key, given in ambiguity.given.items():
-        given = dict.fromkeys(names) | dict(given) if isinstance(given, Mapping) else given
-        sizes[key] = for_each_name(f"ambiguity.{key}", given, names)
+        whole = dict.fromkeys(names) | dict(given) if isinstance(given, Mapping) else given
+        sizes[key] = for_each_name(f"ambiguity.{key}", whole, names)
     for place, each in enumerate(copies):
         each.given = {key: values[place] for key, values in sizes.items()}
     return copies
@@ -169,19 +169,7 @@ def _cells_as_a_problem(
     problem.support = support  # in the cells' own order, which the constructor would sort
     records = {}
     if model.times is not None and len(model.times) >= FEWEST_ROWS:
-        records[name] = Record(cells.holding(inputs), model.times, _Points(support))
+        records[name] = Record(cells.holding(inputs), model.times, Points(support))
     if records or model.radius is not None:
         problem.evidence = Evidence(records, {name: model.radius}, CONFIDENCE)
     return problem
-
-
-@dataclass(frozen=True, eq=False)
-class _Points:
-    """Cells that are no grid, as a record's bootstrap needs them."""
-
-    support: Array
-    axes = ()
-
-    @property
-    def size(self) -> int:
-        return len(self.support)

@@ -91,7 +91,7 @@ class Dependent(InputLaw):
         Returns:
             Its logarithm at each, and −inf where the law cannot give it.
         """
-        random = np.delete(np.arange(self.dimensions), self.derived)
+        random = [j for j in range(self.dimensions) if j not in self.derived]
         laws = [self.apart._law(j, []) for j in random]
         if stepped := [self.names[j] for j, law in zip(random, laws, strict=True) if not is_continuous(law)]:
             joined = {self.names[random[place]] for place in self.copula.joined()}

@@ -25,7 +25,7 @@ EVEN_SHARE = (
     0.1  # of a table of runs' reference law: on all its rows alike, so that any new site can be answered
 )
 KEPT_FOR_A_TABLE = 4 * KEPT_FACTORS  # which serves every batch
-POINTS_PER_MODEL = 64  # at least, in a pool: four in each block
+MODELS_IN_A_POOL = 256  # of the usual size, which then has four points of each in each block
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -67,7 +67,7 @@ class Population:
     def pool(self, focuses: Sequence[Focus | None], size: int, rng: np.random.Generator) -> Pool:
         if self._drawn is None:
             return self.whole
-        drawn = self._drawn.pool(focuses, max(size, POINTS_PER_MODEL * len(self.models)), rng)
+        drawn = self._drawn.pool(focuses, round(size * max(len(self.models) / MODELS_IN_A_POOL, 1)), rng)
         if self.own_space is not None:
             return drawn
         with np.errstate(divide="ignore"):
@@ -122,11 +122,10 @@ class Population:
             log_volumes=self.log_volumes,
         )
         on_the_table = [each for each in self.models.values() if each.rows is not None or self._drawn is None]
-        mixture = sum(
-            weight * self.masses(model, pool, place)
-            for model in on_the_table
-            for place, weight in _parts(model)
-        ) / len(on_the_table)
+        mixture = np.zeros(count)
+        for model in on_the_table:
+            for place, weight in _parts(model):
+                mixture += weight * self.masses(model, pool, place) / len(on_the_table)
         return replace(
             pool, shares=(1 - EVEN_SHARE) * mixture + EVEN_SHARE / count if self.source else mixture
         )

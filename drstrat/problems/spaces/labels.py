@@ -70,7 +70,9 @@ class Labels:
         rows = np.unique([rng.choice(len(scout), p=each / each.sum()) for each in chances])
         kept = np.sort(self._least_common_first(explored.inputs, rng)[: len(explored.inputs) - len(rows)])
         added = Explored(scout.inputs[rows], scout.cells[rows], rows, scout.shares[rows] * scout.is_whole_law)
-        return Explored(*(np.concatenate([old[kept], new]) for old, new in zip(explored, added, strict=True)))
+        return Explored._make(
+            np.concatenate([old[kept], new]) for old, new in zip(explored, added, strict=True)
+        )
 
     def _least_common_first(self, inputs: Array, rng: np.random.Generator) -> np.ndarray:
         """An order of the inputs in which the only run of a label comes early."""

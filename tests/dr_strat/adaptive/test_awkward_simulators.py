@@ -7,6 +7,7 @@ from scipy.stats import norm
 import drstrat
 from drstrat.estimation.collapse import find_collapse
 from drstrat.estimation.failing_region import FailingRegion
+from drstrat.regression.gaussian import GPRegressor
 from drstrat.results.files.results import write_result
 from tests.dr_strat.adaptive.cases import figures, load, quick, site
 
@@ -128,3 +129,17 @@ def test_no_answer_depends_on_the_size_of_the_output(output, unit, tmp_path):
     assert figures(drstrat.estimate(tmp_path)) / unit == pytest.approx(figures(scaled) / unit)
     mean, scaled_mean = (drstrat.estimate(each, output=drstrat.Output(wohler=2)) for each in (plain, scaled))
     assert figures(scaled_mean) / unit == pytest.approx(figures(mean), rel=1e-4)
+
+
+def test_after_a_fit_fails_the_last_good_one_is_used(monkeypatch):
+    fit = GPRegressor.fit
+
+    def failing_on_many(regressor, features, *rest):
+        if len(features) > 60:
+            raise ValueError("no amplitude")
+        return fit(regressor, features, *rest)
+
+    monkeypatch.setattr(GPRegressor, "fit", failing_on_many)
+    result = study(lambda y, _: y, {"above": 4})
+    assert any("no amplitude" in note and "last good fit" in note for note in result.notes)
+    assert result.estimates[0].value == pytest.approx(norm.sf(4), rel=0.1)
