@@ -152,7 +152,7 @@ def test_failed_runs_widen_it_unless_they_are_said_to_be_random(route):
 
 
 def test_a_record_that_is_too_short_for_its_event_is_named():
-    short, long = (run("continuous", stated("continuous", x, {"above": 12.5})) for x in (X[:60], X))
+    short, long = (run("continuous", stated("continuous", x, {"above": 12.5}), 3000) for x in (X[:60], X))
     assert any("record is too short for mast" in note for note in short.notes)
     assert not any("record is too short" in note for note in long.notes)
     assert short.estimates[0].interval_with_inputs[0] >= 0
