@@ -39,13 +39,15 @@ def with_headlines(result: Result, failures: str = "unknown") -> Result:
     known = result.replicates[0].notes if result.replicates else ()
     replicates = [replace(each, estimates=list(map(headline, each.estimates))) for each in result.replicates]
     replicates = [_with(each, *error_shares(each, outputs)) for each in replicates]
-    result = replace(result, replicates=replicates)
-    if replicates:
-        replicates = [_with(replicates[0], *grid_error(result)), *replicates[1:]]
-        result = replace(result, replicates=replicates)
-    added = [note for note in replicates[0].notes if note not in known] if replicates else []
-    notes = [*_failure_notes(result.estimates, failures), *_raw_value_notes(result.estimates)]
-    return replace(result, notes=list(dict.fromkeys([*result.notes, *added, *notes])))
+    if not replicates:
+        return result
+    first = _with(replicates[0], *grid_error(replace(result, replicates=replicates)))
+    notes = [*first.notes, *_failure_notes(first.estimates, failures), *_raw_value_notes(first.estimates)]
+    first = replace(first, notes=list(dict.fromkeys(notes)))
+    added = [note for note in first.notes if note not in known]
+    return replace(
+        result, replicates=[first, *replicates[1:]], notes=list(dict.fromkeys([*result.notes, *added]))
+    )
 
 
 def _with(outcome: Outcome, finding: Finding | None, notes: Sequence[str]) -> Outcome:
