@@ -21,6 +21,9 @@ from inner_solvers.arrays import TINY, Array
 
 STEPS = 30  # of the multiplicative search for λ, after each round of cuts
 ROUNDS = 4  # of cuts, at most
+TRUST = (
+    0.6  # the power of σ that is planned for against a set, whose worst law seeks out the forecast's mistakes
+)
 MOST_SEARCHED = 16  # sets in each round but the first: those whose models are worst off
 
 
@@ -37,7 +40,12 @@ class PoolMinMax:
     ) -> Tilt:
         """`within` is the density that would serve the pool's own law, and `plain` that of the defensive runs."""
         nominal = self.population.nominal_masses(pool)
-        game = _Game(pool.shares, within, self.defensive * plain, 1 - self.defensive, deviations**2)
+        trust = TRUST if self.doubts else 1.0
+        tempering = np.divide(plain, within, out=np.zeros(len(pool)), where=within > 0) ** (1 - trust)
+        aimed = within * tempering
+        game = _Game(
+            pool.shares, aimed, self.defensive * plain, 1 - self.defensive, deviations ** (2 * trust)
+        )
         adversaries = [each.adversary(pool) for each in self.doubts]
         parts = []
         if self.balance != "regret":
@@ -51,7 +59,7 @@ class PoolMinMax:
             parts.append(self._solve(game, nominal, guarded, np.array(alone), rng)[0])
         factors = np.linalg.norm(parts, axis=0)
         envelope = pool.shares * factors / (pool.shares @ factors or 1.0)
-        return Tilt(factors, envelope[None] if self.balance == "absolute" else None, [])
+        return Tilt(factors * tempering, envelope[None] if self.balance == "absolute" else None, [])
 
     def _solve(
         self,

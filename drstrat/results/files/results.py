@@ -221,6 +221,7 @@ def _allocation_record(allocation: Allocation) -> dict[str, Any]:
         content |= {
             "outer": search.strategy,
             "lower_bound": search.lower_bound,
+            "search_weights": search.weights,
             "gap": search.gap,
             "stopped": search.stopped,
             "evaluations": len(search.trace),
