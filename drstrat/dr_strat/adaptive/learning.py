@@ -32,6 +32,7 @@ from drstrat.regression.halving import HalvingRegressor
 from inner_solvers.arrays import Array, IntArray
 
 MANY_REPEATS = 20  # runs of each input, on average
+FLAT = "a flat forecast"
 
 
 class Expectation(NamedTuple):
@@ -78,21 +79,12 @@ class Learner:
         beliefs = Beliefs(self, sample)
         first_to_see: dict[tuple[str | None, Collapse | None, float], int] = {}
         for place, quantity in enumerate(self.quantities):
-            inputs, outputs = self.training_runs(sample, place)
+            _, outputs = self.training_runs(sample, place)
             beliefs.units.append(self._unit(sample, place, outputs))
-            outputs = outputs / beliefs.units[place]
-            collapse = find_collapse(quantity.output, outputs)
-            view = quantity.output.of, collapse, beliefs.units[place]
+            view = quantity.output.of, find_collapse(quantity.output, outputs), beliefs.units[place]
             beliefs.fitted_places.append(first_to_see.setdefault(view, place))
-            if beliefs.fitted_places[-1] != place or len(outputs) < LEAST_BATCH or not np.ptp(outputs):
-                continue
-            state = sample.batches[-1].forecasts[place].state if sample.batches else None
-            try:
-                if self.regressor is not None:
-                    features = self.seen_features(inputs)
-                    beliefs.fits[place] = _fit(self.regressor, features, outputs, collapse, state, rng)
-            except Exception as error:  # any forecast is unbiased, so the runs made need not be lost
-                beliefs.note_failure(error)
+            if beliefs.fitted_places[-1] == place:
+                self._fit_or_go_back(beliefs, place, rng)
         try:
             beliefs.of_failures = self._fit_failures(sample, rng)
         except Exception as error:
@@ -105,6 +97,35 @@ class Learner:
             return self
         repeats = len(sample) / len(np.unique(sample.inputs, axis=0))
         return replace(self, regressor=HalvingRegressor()) if repeats >= MANY_REPEATS else self
+
+    def _fit_or_go_back(self, beliefs: "Beliefs", place: int, rng: np.random.Generator) -> None:
+        """If a fit fails, make the last good one again. Any forecast is unbiased, so no run need be lost."""
+        failure = None
+        for count in range(len(beliefs.sample.batches), -1, -1):
+            try:
+                belief = self._fit_one(beliefs.sample.first(count), place, beliefs.units[place], rng)
+            except Exception as error:
+                failure = failure or error
+                continue
+            if belief is not None:
+                beliefs.fits[place] = belief
+            break
+        if failure is not None:
+            beliefs.note_failure(failure, "its last good fit" if place in beliefs.fits else FLAT)
+
+    def _fit_one(self, sample: Sample, place: int, unit: float, rng: np.random.Generator) -> Belief | None:
+        """Outputs that collapsed are replaced by what a fit of the others forecasts for them."""
+        inputs, outputs = self.training_runs(sample, place)
+        if self.regressor is None or len(outputs) < LEAST_BATCH or not np.ptp(outputs):
+            return None
+        features, outputs = self.seen_features(inputs), outputs / unit
+        state = sample.batches[-1].forecasts[place].state if sample.batches else None
+        if collapse := find_collapse(self.quantities[place].output, outputs):
+            far = np.isin(np.arange(len(outputs)), collapse.runs)
+            of_the_rest = self.regressor.fit(features[~far], outputs[~far], state, rng)
+            outputs = collapse.mended(outputs, of_the_rest.at(features[far]).posterior(Output()).mean)
+            state = of_the_rest.state
+        return self.regressor.fit(features, outputs, state, rng)
 
     def _unit(self, sample: Sample, place: int, outputs: Array) -> float:
         """It is chosen for the first batch that counts, and then kept. Stated moments are in the user's own."""
@@ -196,25 +217,8 @@ class Beliefs:
         sample = self.sample
         return sample.joined("cells")[sample.is_finished] if sample.batches else np.empty(0, dtype=np.int64)
 
-    def note_failure(self, error: Exception) -> None:
-        self.notes.append(fallback_note(f"The forecaster {self.learner.name}", error, "a flat forecast"))
-
-
-def _fit(
-    regressor: Regressor,
-    features: Array,
-    outputs: Array,
-    collapse: Collapse | None,
-    state: Any,
-    rng: np.random.Generator,
-) -> Belief:
-    """Fit the outputs, with any that collapsed replaced by what a fit of the others forecasts for them."""
-    if collapse is not None:
-        far = np.isin(np.arange(len(outputs)), collapse.runs)
-        of_the_rest = regressor.fit(features[~far], outputs[~far], state, rng)
-        outputs = collapse.mended(outputs, of_the_rest.at(features[far]).posterior(Output()).mean)
-        state = of_the_rest.state
-    return regressor.fit(features, outputs, state, rng)
+    def note_failure(self, error: Exception, instead: str = FLAT) -> None:
+        self.notes.append(fallback_note(f"The forecaster {self.learner.name}", error, instead))
 
 
 def _repeats_agree(rows: IntArray, outputs: Array) -> bool:

@@ -25,7 +25,7 @@ EVEN_SHARE = (
     0.1  # of a table of runs' reference law: on all its rows alike, so that any new site can be answered
 )
 KEPT_FOR_A_TABLE = 4 * KEPT_FACTORS  # which serves every batch
-POINTS_PER_MODEL = 64  # at least, in a pool: four in each block
+MODELS_IN_A_POOL = 256  # of the usual size, which then has four points of each in each block
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -67,7 +67,7 @@ class Population:
     def pool(self, focuses: Sequence[Focus | None], size: int, rng: np.random.Generator) -> Pool:
         if self._drawn is None:
             return self.whole
-        drawn = self._drawn.pool(focuses, max(size, POINTS_PER_MODEL * len(self.models)), rng)
+        drawn = self._drawn.pool(focuses, round(size * max(len(self.models) / MODELS_IN_A_POOL, 1)), rng)
         return drawn if self.own_space is not None else self._as_a_pool(drawn)
 
     @property
