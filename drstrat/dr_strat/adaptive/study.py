@@ -67,7 +67,7 @@ class Study:
             self.progress(f"Choosing batch {len(sample.round_ends) + 1}, after {len(sample):,} runs")
             chosen = settle("batch", partial(self._next_round, sample, size, rng), rng)
             if self.batch_of and isinstance(chosen, Runs):
-                chosen = self.batch_of(chosen)
+                chosen = [self.batch_of(chosen)]
             batches = chosen if isinstance(chosen, list) else [chosen]  # as format 2 stored a lone batch
             runs = Runs.joined([each.runs for each in batches])
             if self.is_one_batch and not sample.batches:

@@ -38,6 +38,10 @@ class Sobol(ScrambledDraws):
     serves_quantities = True
     serves_models = True
 
+    # As a backend that was pickled before it had them:
+    ambiguity: Ambiguity = usual()
+    effort = 1
+
     def __init__(self, scrambles: int = 8, *, ambiguity: Ambiguity | None = None, effort: int = 1) -> None:
         super().__init__(scrambles)
         self.ambiguity = ambiguity or usual()
