@@ -61,7 +61,7 @@ class Timed(drstrat.Simulator):
 
 def backend_named(name: str, overrides: Sequence[str] = ()) -> drstrat.Backend:
     with initialize_config_dir(str(PACKAGED.resolve()), version_base=None):
-        config = compose("config", [f"backend={name}", *overrides])
+        config = compose("config", [f"backend={name}", "ambiguity=none", *overrides])
     return build("backend", OmegaConf.to_container(config.backend, resolve=True))
 
 

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import pkgutil
 import runpy
 import shutil
 import sys
@@ -38,7 +39,12 @@ def test_a_released_name_takes_its_arguments(release, path):
     now, then = surface.described(path), PROMISED[release]["names"][path]
     assert_accepts(now["arguments"], then["arguments"])
     for member, arguments in then["members"].items():
-        assert_accepts(now["members"][member], arguments)
+        served = getattr(pkgutil.resolve_name(path), member)
+        if member == "serves" and arguments and isinstance(served, tuple):  # one class then, and now several
+            names = {name for name, _, _ in arguments}
+            assert any(names <= {name for name, _, _ in surface.arguments(kind)} for kind in served)
+        else:
+            assert_accepts(now["members"][member], arguments)
 
 
 @pytest.mark.parametrize("release", PROMISED)
