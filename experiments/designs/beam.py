@@ -1,7 +1,7 @@
 """A chance-constrained design with a closed form: the regression search, beside SNOWPAC on plain estimates.
 
 python -m experiments.designs.beam [--backend dr_adaptive] [--budget 1500] [--studies 30]
-python -m experiments.designs.beam --snowpac --budget 150000 [--studies 10]
+python -m experiments.designs.beam --snowpac --budget 150000 [--studies 30]
 
 A beam of width b and height h is cut from the thinnest log: minimize b² + h². Its stress is 6 L e / (R b h²), with a
 lognormal load L, strength R and noise e. It may pass 1 with a chance of 0.01, under three boxes of the load's law.

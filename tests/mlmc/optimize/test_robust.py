@@ -143,6 +143,11 @@ def test_the_head_start_holds_earlier_runs_moved_to_the_new_design():
     assert errors.std() == pytest.approx(NOISE, rel=0.3)
 
 
+def test_passes_and_fails_reach_the_head_start_as_they_are():
+    drstrat.run(wall(function=lambda inputs, noise: 1.0 * (excess(inputs, noise) > 0)), quick(), budget=800)
+    assert set(Plain.seen[-1][1]) == {0, 1}
+
+
 def test_a_stopped_search_resumes_to_the_same_answer_and_repeats_no_run(tmp_path):
     class Counting(drstrat.Simulator):
         version = "1"
