@@ -269,7 +269,7 @@ def _without_simulator(inputs: Any) -> ContinuousProblem | DiscreteProblem:
 
 def _named_bounds(bounds: Any) -> tuple[tuple[str, ...], Array]:
     pairs = list(bounds.values()) if isinstance(bounds, Mapping) else bounds
-    flat = [] if pairs is None else np.ravel(np.array(pairs, dtype=object))
+    flat = np.ravel(np.array(() if pairs is None else pairs, dtype=object))
     is_paired = not isinstance(bounds, Mapping) or len(flat) == 2 * len(bounds)
     ends = np.array([checks.number("problem.bounds", one, least=-LARGEST, most=LARGEST) for one in flat])
     if not is_paired or not len(ends) or len(ends) % 2 or not np.all(ends[::2] < ends[1::2]):

@@ -58,7 +58,8 @@ def miss_of(target: Target, estimate: Estimate, forecast: float, place: Array, c
         return Miss(place, scored(value) - forecast, to_the_end / Z, unit_error)
     # Runs with next to no events, or no others, only bound the chance. Well within that, the forecast stands.
     ends = np.array(estimate.interval)
-    taken = float(np.clip(forecast, *map(scored, value + WELL_WITHIN * (ends - value))))
+    low, high = map(scored, value + WELL_WITHIN * (ends - value))
+    taken = min(max(forecast, low), high)
     telling_end = min(map(scored, ends), key=abs)
     return Miss(place, taken - forecast, abs(telling_end - taken) / Z, unit_error)
 

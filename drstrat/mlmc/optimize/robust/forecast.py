@@ -93,7 +93,7 @@ def _predictions(
     regression: JointRegression, design: Array, features: Array
 ) -> list[tuple[Target, Prediction | None]]:
     problem = regression.problem
-    of_columns = [each and regression.at(each, design, features) for each in regression.beliefs]
+    of_columns = [regression.at(each, design, features) if each else None for each in regression.beliefs]
     return [(each, of_columns[problem.column_of(each.output)]) for each in problem.targets if each.output]
 
 

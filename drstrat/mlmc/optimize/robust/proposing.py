@@ -50,7 +50,7 @@ class Proposer:
         is_final: bool,
     ) -> Proposal:
         problem = self.problem
-        regression = JointRegression.fit(problem, self.features, book, last and last.states, rng)
+        regression = JointRegression.fit(problem, self.features, book, last.states if last else None, rng)
         scattered = scatter(problem, SCATTER_PER_VARIABLE * len(problem.bounds), rng)
         designs = [each.design for each in reversed(estimated)] or [problem.start]
         # The start may lie far from the answer, so the first proposal is made again from its own design.
