@@ -67,6 +67,8 @@ def companions(choice):
         multilevel = "/backend: mlmc" in (PACKAGED / f"problem/{name}.yaml").read_text()
         backend = ["budget=100"] if multilevel else ["backend=crude", "ambiguity=none", "budget=50"]
         return [*backend, *WITH_CHOICE.get(choice, [])]
+    if choice == "optimizer=regression":
+        return ["problem=design", *companions("problem=design"), "optimizer.rounds=1", "budget=140"]
     if group != "backend":
         return [*WITH_GROUP.get(group, []), *WITH_CHOICE.get(choice, [])]
     if name in ["default", *backends_for(drstrat.problems.toy())]:
