@@ -83,6 +83,7 @@ nav:
   - Evidence:
       - evidence/adaptive.md
       - evidence/farm.md
+      - evidence/backends.md
       - evidence/reliability.md
       - evidence/search.md
       - evidence/papers.md
