@@ -7,7 +7,9 @@ from drstrat.dr_strat.adaptive.backend import AdaptiveDRStrat
 from drstrat.dr_strat.ambiguity.standard import Nominal
 from drstrat.dr_strat.classical import Crude
 from drstrat.dr_strat.plain.sobol import Sobol
+from drstrat.mlmc.optimize.backend import Optimization
 from drstrat.problems.base import Problem
+from drstrat.problems.design import DesignProblem
 from drstrat.problems.discrete import DiscreteProblem
 
 OF_MOMENTS = ("min_per_stratum", "reference", "defensive", "estimator", "certify", "certify_seconds")
@@ -16,6 +18,8 @@ OF_A_SET = ("robust", "batch_gap", "effort")
 
 def idle_settings(problem: Problem, backend: Backend) -> list[str]:
     """Name those that differ from their defaults, and that this problem leaves unread."""
+    if isinstance(problem, DesignProblem) and isinstance(backend, Optimization):
+        return idle_settings(problem.inputs, backend.estimator)
     kind = next((each for each in (AdaptiveDRStrat, Crude, Sobol) if isinstance(backend, each)), None)
     if kind is None or not isinstance(backend, AdaptiveDRStrat | Crude | Sobol):
         return []

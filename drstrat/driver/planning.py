@@ -26,6 +26,7 @@ from drstrat.ledger.recorder import Recorder
 from drstrat.ledger.store import PILOT_SCOPE
 from drstrat.memory import Memory, settle, using
 from drstrat.problems.base import Problem
+from drstrat.problems.design import DesignProblem
 from drstrat.strata_search.design import with_designed_strata
 
 
@@ -51,6 +52,9 @@ class Planner:
         if deterministic:
             self._unpiloted = copy.copy(request.problem)
             self._unpiloted.deterministic = True
+        if isinstance(self._unpiloted, DesignProblem):
+            self._unpiloted = copy.copy(self._unpiloted)
+            self._unpiloted.failures = request.failures
         self.problem = self._unpiloted
 
     def prepare(self, first_budget: float | None) -> None:

@@ -1,6 +1,6 @@
 """Input models of continuous inputs, beyond the farm: every set on five inputs, two long records, and many models.
 
-    python -m experiments.adaptive.models sets|records|sizes [--studies 30]
+python -m experiments.adaptive.models sets|records|sizes [--studies 30]
 """
 
 import argparse
@@ -22,7 +22,9 @@ WOHLER, SCATTER = 10, 0.08
 
 def summary(results: Iterable[drstrat.Result], truths: np.ndarray) -> str:
     start = time.process_time()
-    found = np.array([[(e.unbiased_value, e.standard_error, *e.interval) for e in one.estimates] for one in results])
+    found = np.array(
+        [[(e.unbiased_value, e.standard_error, *e.interval) for e in one.estimates] for one in results]
+    )
     values, errors, lows, highs = np.moveaxis(found, 2, 0)
     bias = (values.mean(axis=0) - truths) / stats.sem(values)
     scatter = np.sqrt(np.mean((values - truths) ** 2, axis=0))
@@ -41,7 +43,9 @@ def under_each_set(seeds: range) -> None:
     )
     truth = np.array([stats.norm.sf(2.3 * (5 / 5.09) ** 0.5)])
     for kind in SETS:
-        results = (drstrat.run(problem, drstrat.AdaptiveDRStrat(kind()), budget=200, seed=each) for each in seeds)
+        results = (
+            drstrat.run(problem, drstrat.AdaptiveDRStrat(kind()), budget=200, seed=each) for each in seeds
+        )
         print(kind.name, summary(results, truth), flush=True)
 
 

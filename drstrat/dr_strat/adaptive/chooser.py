@@ -98,12 +98,15 @@ class Chooser:
         sample = beliefs.sample
         worth = 1.0 if failures is None else worth_trying(failures)
         aiming = self.aiming.after(sample.joined("cells")) if sample.batches else self.aiming
-        densities = []
+        densities, envelopes = [], []
         for quantity, (aim, _) in zip(self.learner.quantities, expectations, strict=True):
             best, served = aiming.best_density(pool, aim.posterior, is_open * worth, beliefs.notes, rng)
             masses = self.learner.task.masses(pool) if served is None else served
-            densities.append(quantity.spread(best, aim, masses * worth, size))
-        return self.aiming.defend(pool, densities, is_open)
+            spread = quantity.spread(best, aim, masses * worth, size)
+            # With an envelope, the defensive runs do half of what the ranked ones are for.
+            densities.append(spread if served is None else (best + spread) / 2)
+            envelopes += [] if served is None else list(served)
+        return self.aiming.defend(pool, densities, is_open, envelopes)
 
 
 def explore(

@@ -13,6 +13,7 @@ from drstrat.problems.spaces.pool import Pool
 from drstrat.regression.base import Posterior
 from inner_solvers.arrays import Array, IntArray
 
+ENVELOPE_SHARE = 2 / 3  # of the defensive runs; see docs/evidence/farm.md
 ROUNDS = 40  # of the multiplicative search for the quantities' weights
 
 
@@ -45,12 +46,19 @@ class Aiming:
         notes += tilt.notes
         return _normalized(tilt.factors * within), tilt.laws
 
-    def defend(self, pool: Pool, densities: Sequence[Array], is_open: Array) -> Array:
+    def defend(
+        self, pool: Pool, densities: Sequence[Array], is_open: Array, envelopes: Sequence[Array] = ()
+    ) -> Array:
         """δ · the plain design + (1 − δ) · what serves all the quantities.
 
         So no input is drawn less than δ times as often as in the plain design, whatever the forecasts and the pool.
+        If the min-max serves only some laws, the plain design mostly follows their `envelopes`.
         """
         plain = self.plain_shares[pool.cells] * _within_cells(pool, is_open * pool.shares)
+        if envelopes:
+            plain = (1 - ENVELOPE_SHARE) * plain + ENVELOPE_SHARE * _normalized(
+                is_open * np.sum(envelopes, axis=0)
+            )
         aimed = is_open * serve_all(np.array(densities), self.defensive)
         return self.defensive * _normalized(plain) + (1 - self.defensive) * _normalized(aimed)
 

@@ -21,9 +21,7 @@ from inner_solvers.arrays import TINY, Array
 
 STEPS = 30  # of the multiplicative search for λ, after each round of cuts
 ROUNDS = 4  # of cuts, at most
-TRUST = (
-    0.6  # the power of σ that is planned for against a set, whose worst law seeks out the forecast's mistakes
-)
+TRUST = 0.8  # the power of σ that is planned for against a set; see docs/evidence/farm.md
 MOST_SEARCHED = 16  # sets in each round but the first: those whose models are worst off
 
 
