@@ -98,14 +98,16 @@ class Chooser:
         sample = beliefs.sample
         worth = 1.0 if failures is None else worth_trying(failures)
         aiming = self.aiming.after(sample.joined("cells")) if sample.batches else self.aiming
-        densities, envelopes = [], []
+        densities: list[Array] = []
+        envelopes: list[Array] = []
         for quantity, (aim, _) in zip(self.learner.quantities, expectations, strict=True):
             best, served = aiming.best_density(pool, aim.posterior, is_open * worth, beliefs.notes, rng)
             masses = self.learner.task.masses(pool) if served is None else served
             spread = quantity.spread(best, aim, masses * worth, size)
-            # With an envelope, the defensive runs do half of what the ranked ones are for.
-            densities.append(spread if served is None else (best + spread) / 2)
-            envelopes += [] if served is None else list(served)
+            if served is not None and quantity.lies_in_a_tail:
+                # The defensive runs then follow the envelope, and do half of what the ranked ones are for.
+                spread, envelopes = (best + spread) / 2, [*envelopes, *served]
+            densities.append(spread)
         return self.aiming.defend(pool, densities, is_open, envelopes)
 
 

@@ -198,7 +198,8 @@ class MLBLUE(Backend[MultilevelProblem | Served]):
         else:
             limit = min(limit, self.cost_limit or DEFAULT_LIMIT * problem.costs[-1])
             plain_cost = min(limit, problem.costs[-1] / variance)
-        costs = groups @ np.maximum(problem.costs, plain_cost / self.max_runs)  # so that `max_runs` holds
+        prices = np.maximum(problem.costs, plain_cost / self.max_runs)  # so that `max_runs` holds
+        costs: Array = groups.astype(np.float64) @ prices
         scaled = Aim("mean", variance / _optimism(pilot), aim.budget)
         folds = [_without_fold(pilot, fold, groups, costs, scaled) for fold in np.unique(pilot.folds)]
         wanted, by_fold = map(np.array, zip(*folds, strict=True))
