@@ -21,7 +21,7 @@ from inner_solvers.arrays import TINY, Array
 
 STEPS = 30  # of the multiplicative search for λ, after each round of cuts
 ROUNDS = 4  # of cuts, at most
-TRUST = 0.8  # the power of σ that is planned for against a set; see docs/evidence/farm.md
+TRUST = 0.8  # the power of σ that is planned for against a set, under `absolute`; see docs/evidence/farm.md
 MOST_SEARCHED = 16  # sets in each round but the first: those whose models are worst off
 
 
@@ -38,7 +38,7 @@ class PoolMinMax:
     ) -> Tilt:
         """`within` is the density that would serve the pool's own law, and `plain` that of the defensive runs."""
         nominal = self.population.nominal_masses(pool)
-        trust = TRUST if self.doubts else 1.0
+        trust = TRUST if self.doubts and self.balance == "absolute" else 1.0
         tempering = np.divide(plain, within, out=np.zeros(len(pool)), where=within > 0) ** (1 - trust)
         aimed = within * tempering
         game = _Game(

@@ -7,7 +7,7 @@ import pytest
 
 import drstrat
 from drstrat.dr_strat.adaptive.doubts import BoxDoubt
-from drstrat.dr_strat.adaptive.pool_shares import TRUST, PoolMinMax
+from drstrat.dr_strat.adaptive.pool_shares import PoolMinMax
 
 BOXES = {"low": [-2, -1], "middle": [0, 0.2], "high": [0.5, 1.5]}
 POPULATION = drstrat.ContinuousProblem(
@@ -17,15 +17,17 @@ POPULATION = drstrat.ContinuousProblem(
 ).population
 POOL = POPULATION.whole
 DEVIATIONS = np.exp(POOL.inputs[:, 0] / 2)
-CUTS = np.array(  # q² σ², for the σ that is planned for: (models, members, rows)
+CUTS = np.array(  # q² σ², (models, members, rows)
     [
-        [
-            (POPULATION.masses(model, POOL, np.array([at])) * DEVIATIONS**TRUST) ** 2
-            for at in np.linspace(0, 1, 9)
-        ]
+        [(POPULATION.masses(model, POOL, np.array([at])) * DEVIATIONS) ** 2 for at in np.linspace(0, 1, 9)]
         for model in POPULATION.models.values()
     ]
 )
+
+
+@pytest.fixture(autouse=True)
+def trusting_the_forecast(monkeypatch):
+    monkeypatch.setattr("drstrat.dr_strat.adaptive.pool_shares.TRUST", 1.0)
 
 
 def least_worst(cuts):
