@@ -87,6 +87,7 @@ def _check_estimates(name: str, estimates: Sequence[Estimate], exact: float) -> 
         np.all((errors >= 0) & (lows <= values) & (values <= highs)),
         f"each estimate of {name} must lie in its interval, with a standard error of 0 or more",
     )
+    values = np.array([each.unbiased_value for each in estimates])
     error = values.std(ddof=1) / np.sqrt(len(values))
     require(
         abs(values.mean() - exact) <= MOST_ERRORS * error + ROUND_OFF * abs(exact),

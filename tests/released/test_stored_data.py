@@ -81,7 +81,7 @@ def assert_same_answers(now, then, *, wider=False):
     for new, old in zip(now["estimates"], then["estimates"], strict=True):
         assert new["name"] == old["name"]
         # Another BLAS kernel moves a searched design in its last digits, and with it an estimate that is near 0.
-        close = {"rel": 1e-7, "abs": 1e-5 * old["standard_error"]} if "design" in then else {"rel": 1e-7}
+        close = {"rel": 1e-7, "abs": 1e-8} if "design" in then else {"rel": 1e-7}
         for key in ("value", "standard_error"):
             assert new[key] == pytest.approx(old[key], **close), key
         if wider:

@@ -19,6 +19,17 @@ from tests.paths import ROOT
 
 CONF = ROOT / "conf"
 
+SOLVING_EACH_BATCH = (
+    "dr_adaptive",
+    "mlblue",
+    "mlmc",
+    "monte_carlo",
+    "score_strata",
+    "surrogate_tree",
+    "tree",
+)
+SOLVING_EACH_BATCH += ("tree_published",)
+
 
 def configs(group):
     return {path.stem: loaded(path) for path in sorted(CONF.glob(f"{group}/*.yaml"))}
@@ -49,12 +60,13 @@ def test_built_in_parts(group, name):
     ],
 )
 def test_built_in_backends(name):
-    settings = {"outer": drstrat.CuttingPlane()} if name == "dr_strat" else {}
-    if name == "dr_adaptive":
-        # Each replication solves the min-max again. A set only moves the shares, so most are made without one.
-        testing.check_backend(drstrat.AdaptiveDRStrat(), replications=40)
-        settings = {"ambiguity": drstrat.Nominal()}
-    testing.check_backend(target(name, configs("backend")[name])(**settings))
+    kind = target(name, configs("backend")[name])
+    if (
+        name in SOLVING_EACH_BATCH
+    ):  # experiments/adaptive/levels.py makes 200 replications of these, with a set
+        testing.check_backend(kind(ambiguity=drstrat.Nominal()), replications=40)
+    else:
+        testing.check_backend(kind(**{"outer": drstrat.CuttingPlane()} if name == "dr_strat" else {}))
 
 
 @pytest.mark.parametrize(

@@ -153,7 +153,7 @@ def test_a_senseless_tail_is_refused(settings, words):
 
 def test_other_backends_name_the_one_that_can():
     with pytest.raises(DrstratError, match="backend=dr_adaptive"):
-        drstrat.run(lognormal_problem(0.99, 0.1), drstrat.Crude(), budget=100)
+        drstrat.run(lognormal_problem(0.99, 0.1), drstrat.LHS(), budget=100)
     fixed = drstrat.run(drstrat.problems.toy(), drstrat.Crude(), budget=20)
     with pytest.raises(DrstratError, match="backend=dr_adaptive"):
         drstrat.estimate(fixed, output=Output(quantile=0.9))

@@ -116,7 +116,7 @@ def test_names_that_do_not_fit(simulator, output, words):
 def test_other_backends_name_the_one_that_can():
     with pytest.raises(DrstratError, match="backend=dr_adaptive"):
         drstrat.allocate(
-            drstrat.ContinuousProblem(inputs=INPUTS, quantities=QUANTITIES), drstrat.Crude(), budget=9
+            drstrat.ContinuousProblem(inputs=INPUTS, quantities=QUANTITIES), drstrat.LHS(), budget=9
         )
 
 
