@@ -128,12 +128,13 @@ def _paint_learning(
 ) -> None:
     """`places` are those of `estimates` among all the study's."""
     left, right = figure.subplots(1, 2)
-    counted = sample.is_counted
     if tail := output.tail:
         output = tail.beyond(tail.sign * np.median([each.value for each in estimates[: len(estimates) // 2]]))
     unit = sample.batches[-1].forecasts[0].unit
     g = output(sample.outputs[:, 0] / (1 if output.is_event else unit))
-    rows = counted & ~np.isnan(g) & (weights > 0)
+    # The forecast of a term of several levels is of their difference, and not of any one run.
+    is_alone = np.concatenate([np.full(len(each.runs), each.level_count == 1) for each in sample.batches])
+    rows = sample.is_counted & is_alone & ~np.isnan(g) & (weights > 0)
     forecasts = np.concatenate([batch.forecasts[0].controls[0].means for batch in sample.batches])[rows]
     if output.is_event:
         _paint_chances(left, forecasts, g[rows], weights[rows])
@@ -151,7 +152,7 @@ def _paint_learning(
     right.plot(spent, np.delete(errors, list(colors), axis=1), color=PALE, linewidth=0.5)
     for at, color in colors.items():
         right.plot(spent, errors[:, at], "o-", color=color, ms=4, label=shortened(estimates[at].name))
-    useful = spent - (~counted).sum()
+    useful = spent - sum(each.size for each in sample.batches if not each.experience)
     right.plot(
         spent, errors[0, next(iter(colors))] * np.sqrt(useful[0] / useful), "--", color="0.5", linewidth=1
     )
