@@ -15,7 +15,7 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/sweeper: resumable
 
-task: run               # run | allocate | estimate | evaluate | optimize | bench | summarize | export | inspect
+task: run               # run | allocate | estimate | evaluate | optimize | bench | summarize | export | inspect | setup
 budget: null            # simulator runs; null takes the problem's own
 seed: 0
 replications: 1         # repeat the sampling under one allocation
@@ -57,6 +57,8 @@ threshold:              # estimate for another threshold than the planned one
   wohler: null
   lifetime_cycles: null
   equivalent_cycles: null
+  extrapolate: null
+  unit: null
 
 hydra:
   hydra_logging:
@@ -80,7 +82,7 @@ hydra:
         drstrat problem=wind --cfg job              show the settings, and run nothing
 
       Choices:
-      task: run, allocate, evaluate, estimate, optimize, bench, summarize, export, inspect
+      task: run, allocate, evaluate, estimate, optimize, bench, summarize, export, inspect, setup
       reference: mean, optimized
       estimator: weighted, control_variate
       $APP_CONFIG_GROUPS

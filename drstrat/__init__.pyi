@@ -73,6 +73,7 @@ from .simulators.base import Simulator as Simulator
 from .simulators.command import CommandSimulator as CommandSimulator
 from .simulators.fatigue import equivalent_load as equivalent_load
 from .simulators.formula import Formula as Formula
+from .simulators.nrel5mw.simulator import NREL5MW as NREL5MW
 from .simulators.python import PythonSimulator as PythonSimulator
 from .simulators.replay import Replay as Replay
 from .simulators.umbridge import UMBridgeSimulator as UMBridgeSimulator

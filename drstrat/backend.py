@@ -9,6 +9,7 @@ import numpy as np
 
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
+from drstrat.helpers.largest import with_largest
 from drstrat.problems.base import Problem
 from drstrat.problems.multilevel import MultilevelProblem
 from drstrat.problems.output import Output
@@ -69,6 +70,7 @@ class Sampler:
         """
         names = self._output_names
         if isinstance(outputs, Mapping):
+            outputs = with_largest(outputs, filter(None, names))
             if not names or not set(names) <= set(outputs):
                 wanted = ", ".join(dict.fromkeys(filter(None, names))) or "one array, with no name"
                 raise DrstratError(

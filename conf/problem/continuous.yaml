@@ -16,6 +16,8 @@ problem:
     wohler: null
     lifetime_cycles: null
     equivalent_cycles: null
+    extrapolate: null   # gev | gumbel | none, for a quantile beyond the runs; null decides from them
+    unit: null
   costs: null         # of one run at each level, from the coarsest, if the simulator has cheaper levels
   quantities: null    # several outputs in place of that, by name
   correlation: null   # of the inputs: a matrix, or {a: {b: 0.5}}

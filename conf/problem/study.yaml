@@ -13,6 +13,8 @@ output:            # with neither threshold, the mean of Y is estimated
   wohler: null
   lifetime_cycles: null
   equivalent_cycles: null
+  extrapolate: null # gev | gumbel | none, for a quantile beyond the runs; null decides from them
+  unit: null
 costs: null         # of one run at each level, from the coarsest, if the simulator has cheaper levels
 quantities: null   # several outputs in place of that: {blade: {of: flap, above: 46000}, fatigue: {of: flap_del, wohler: 10}}
 pilot: null        # {path: runs.csv, input: speed, output: load} or {runs: 100}; see docs/guides/data.md

@@ -31,6 +31,7 @@ from drstrat.report.progress import progress_line
 from drstrat.report.terminal import print_sections
 from drstrat.result import Result
 from drstrat.results.files.results import write_result
+from drstrat.simulators.nrel5mw.simulator import NREL5MW
 from drstrat.tables import atomic_write
 from drstrat.tables.reading import noting_tables
 
@@ -71,6 +72,17 @@ def inspect_problem(config: DictConfig) -> None:
     report = Path(hydra.runtime.output_dir) / "inspection.html"
     atomic_write(report, render_page(problem.name, sections, subtitle=subtitle, footer=""))
     print(f"Report: {report}")
+
+
+def set_up_simulator(config: DictConfig) -> None:
+    with _in_users_folder(HydraConfig.get().runtime.cwd):
+        simulator = build("simulator", _plain_settings(config)["simulator"])
+        if not isinstance(simulator, NREL5MW):
+            raise DrstratError(
+                "task=setup installs the turbine's programs, and this simulator needs none. "
+                "Use drstrat problem=nrel5mw task=setup."
+            )
+        simulator.set_up()
 
 
 def _plain_settings(config: DictConfig) -> dict[str, Any]:

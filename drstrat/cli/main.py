@@ -32,6 +32,10 @@ def _launch(config: DictConfig) -> None:
             from drstrat.cli.job import inspect_problem
 
             inspect_problem(config)
+        elif config.get("task") == "setup":
+            from drstrat.cli.job import set_up_simulator
+
+            set_up_simulator(config)
         else:
             from drstrat.cli.job import run_job
 

@@ -21,6 +21,7 @@ from inner_solvers.families import NamedFamily
 # Attributes that decide neither which runs are made nor what they give.
 WITHOUT_EFFECT = {f"problem.{name}" for name in ("name", "simulator", "budget", "notes", "findings")}
 WITHOUT_EFFECT |= {"problem.pilot_table"}  # it counts through the moments fitted to it
+WITHOUT_EFFECT |= {"problem.input_units", "problem.output.unit"}
 WITHOUT_EFFECT |= {"backend.face", "backend.certify", "backend.certify_seconds"}
 LIBRARIES = tuple(sysconfig.get_path(place) for place in ("stdlib", "purelib", "platlib"))
 LONGEST_SHOWN, DEEPEST = 80, 12

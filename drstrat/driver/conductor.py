@@ -14,6 +14,7 @@ from drstrat.driver.request import Request
 from drstrat.driver.spending import check_spending, checked_cost
 from drstrat.driver.streams import SAMPLING, sampling_scope, stream, unless_first
 from drstrat.errors import DrstratError
+from drstrat.helpers.largest import parts_of
 from drstrat.helpers.notes import Kind, Note
 from drstrat.ledger.folder import Ledger
 from drstrat.ledger.recorder import Awaiting, Recorder
@@ -175,7 +176,7 @@ class Conductor:
             planned = self._unanswered(stage, replace(awaited, tags=tags))
             return replace(planned, notes=[*stage.plan.offline_notes, *planned.notes])
         columns = (
-            " and ".join(f"output_{name}" for name in dict.fromkeys(self._problem.output_names)) or "output"
+            " and ".join(f"output_{name}" for name in parts_of(*self._problem.output_names)) or "output"
         )
         note = (
             f"These {len(awaited):,} runs are the next batch. Make them, add their outputs as a column named "

@@ -20,7 +20,8 @@ from inner_solvers.families import NamedFamily
 
 # By the name of one of drstrat's classes, attributes that decide neither which runs are made nor what they give.
 WITHOUT_EFFECT = {
-    "Problem": {"name", "budget", "notes", "findings", "pilot_table"},
+    "Problem": {"name", "budget", "notes", "findings", "pilot_table", "input_units"},
+    "Output": {"unit"},
     "Backend": {"face", "certify", "certify_seconds"},
     "InputLaw": {"notes"},
     "Evidence": {"_found"},  # a cache

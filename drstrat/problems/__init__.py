@@ -2,6 +2,7 @@
 
 from drstrat.problems.builtin.call_centre import call_centre, call_centre_staffing
 from drstrat.problems.builtin.multilevel_examples import problem18, rosenbrock, sde, skewed
+from drstrat.problems.builtin.nrel5mw import nrel5mw
 from drstrat.problems.builtin.toys import toy, toy_2d
 from drstrat.problems.builtin.tree_examples import tree_example1, tree_example2, tree_example3
 from drstrat.problems.builtin.turbine import wind
@@ -13,6 +14,7 @@ from drstrat.problems.study import study
 __all__ = [
     "call_centre",
     "call_centre_staffing",
+    "nrel5mw",
     "problem18",
     "rosenbrock",
     "sde",

@@ -55,6 +55,7 @@ class Problem:
     quantities: Mapping[str, Output] = {}  # if the study has several; `output` is then the first
     population: Population | None = None  # the input models, if continuous inputs have several
     level_costs: Array | None = None  # of one run at each level, from the coarsest, if `costs` were given
+    input_units: Mapping[str, str] = {}  # by the name of each input that has one; reports show them
     findings = Provenance()  # where the input models and the moments came from
 
     def __init__(
@@ -81,6 +82,10 @@ class Problem:
         if given:
             self.quantities = as_quantities(given, self.output)
             self.output = next(iter(self.quantities.values()))
+
+    def _set_units(self, units: Mapping[str, str]) -> None:
+        if units:
+            self.input_units = units
 
     def _set_costs(self, costs: Sequence[float] | None) -> None:
         if costs is not None:
@@ -239,6 +244,8 @@ class Problem:
         entries: dict[str, Any] = {"output": self.output.as_settings(), "sample_size": self.sample_size}
         if self.input_types:
             entries["input_types"] = [each.as_entry() for each in self.input_types]
+        if self.input_units:
+            entries["input_units"] = self.input_units
         if self.level_costs is not None:
             entries["costs"] = self.level_costs
         if self.quantities:

@@ -9,6 +9,7 @@ import numpy as np
 
 from drstrat.errors import DrstratError
 from drstrat.problems.base import Problem
+from drstrat.problems.input_units import laws_and_units
 from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.dependence import Dependent
 from drstrat.problems.laws.guard import check_inputs, draw_pool
@@ -76,6 +77,7 @@ class ContinuousProblem(Problem):
         rows: Mapping[str, Any] | None = None,
         costs: Sequence[float] | None = None,
     ) -> None:
+        inputs, units = laws_and_units("problem.inputs", inputs)
         stated: InputLaw | Population
         if models is None and rows is None:
             stated = self.law = input_law(inputs, correlation, copula)
@@ -94,6 +96,7 @@ class ContinuousProblem(Problem):
         self._set_types(stated.types)
         self._set_quantities(quantities)
         self._set_costs(costs)
+        self._set_units(units)
         self._stated = {"inputs": inputs, "correlation": correlation, "copula": copula, "rows": rows}
 
     @cached_property

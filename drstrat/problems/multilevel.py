@@ -15,6 +15,7 @@ from drstrat.helpers.input_types import REAL
 from drstrat.helpers.plugins import imported
 from drstrat.problems.base import Problem, checked_costs, default_input_names
 from drstrat.problems.laws.base import InputLaw
+from drstrat.problems.input_units import laws_and_units
 from drstrat.problems.laws.stating import input_law
 from drstrat.problems.output import Output
 from drstrat.runs import Runs, draw_seeds
@@ -119,6 +120,8 @@ class MultilevelProblem(Problem):
     ) -> None:
         self.costs = checked_costs(costs)
         self.alpha = checks.number("problem.alpha", alpha, least=-MOST_ALPHA, most=MOST_ALPHA)
+        inputs, units = laws_and_units("problem.inputs", inputs)
+        self._set_units(units)
         self.law = None if inputs is None else input_law(inputs)
         self.bounds = None if bounds is None else _checked_bounds(bounds)
         self.design, self.start = _design_and_start(design, start, self.bounds)

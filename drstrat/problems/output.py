@@ -1,19 +1,22 @@
 """What is asked of the simulator's output Y: its mean, the chance of an event, or a quantile."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
+from drstrat.helpers.largest import largest_of
+from drstrat.problems.input_units import checked_unit
 from inner_solvers.arrays import Array
 
 LEAST_TAIL = 1e-12
 DAMAGE_NODES = 5
 MOST_WOHLER = 50
-MOST_QUANTITIES = 20
+MOST_QUANTITIES = 100
+EXTRAPOLATIONS = ("gev", "gumbel", "none")
 
 
 class Tail(NamedTuple):
@@ -39,11 +42,14 @@ class Output:
         quantile: the chance that Y lies below the value that is wanted. Under 0.5, the tail is the lower one.
         return_period: the value wanted is exceeded once in this many years on average, or else in this many runs.
         runs_per_year: how many runs stand for a year: 52,596 if each is ten minutes.
-        of: which of the simulator's outputs is Y, if it gives several by name.
+        of: which of the simulator's outputs is Y, if it gives several by name. With a list, Y is their largest.
         wohler: the exponent m of an S-N curve. Y is then a run's damage-equivalent load, g is Yᵐ, and the estimate
             is the equivalent load of a lifetime: (E[Yᵐ] · `lifetime_cycles` / `equivalent_cycles`)^(1/m).
         lifetime_cycles: how many cycles a lifetime has, at the rate for which Y is stated: 6.3e8 for 20 years at 1 Hz.
         equivalent_cycles: for how many the result is stated, such as 1e7. Without these two, the rate is Y's own.
+        extrapolate: for a quantile beyond the runs' reach, the law that is fitted to a run's output: `gev`, whose shape
+            is free, `gumbel` or `none`. None takes `gev` if the simulator's noise carries the quantile out of reach.
+        unit: that of Y, such as "kN·m". Reports show it, and nothing is converted.
 
     Examples:
         >>> import numpy as np
@@ -66,6 +72,8 @@ class Output:
     wohler: float | None = None
     lifetime_cycles: float | None = None
     equivalent_cycles: float | None = None
+    extrapolate: str | None = None
+    unit: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for side, threshold in (("above", self.above), ("below", self.below)):
@@ -78,8 +86,9 @@ class Output:
             )
         self._check_tail()
         self._check_fatigue()
-        if self.of is not None and not (isinstance(self.of, str) and self.of.strip()):
-            raise DrstratError(f"output.of is {self.of!r}. Give the name of one of the simulator's outputs.")
+        checked_unit("output.unit", self.unit)
+        if self.of is not None:
+            object.__setattr__(self, "of", _one_name(self.of))
 
     def _check_fatigue(self) -> None:
         if self.wohler is not None:
@@ -115,6 +124,10 @@ class Output:
                 raise DrstratError(
                     "output.runs_per_year serves a quantile or a return period. Give one, or drop it."
                 )
+        if self.extrapolate is not None:
+            checks.choice("output.extrapolate", self.extrapolate, EXTRAPOLATIONS)
+            if self.quantile is None and self.return_period is None:
+                raise DrstratError("output.extrapolate serves a quantile or a return period. Give one, or drop it.")
         if self.return_period is not None:
             run = 1 / (self.runs_per_year or 1)
             checks.number("output.return_period", self.return_period, least=2 * run, most=run / LEAST_TAIL)
@@ -186,6 +199,15 @@ class Output:
             f"{y} {sign} {at:g}" for sign, at in (("<", self.below), (">", self.above)) if at is not None
         ]
         return f"P({' or '.join(sides)})" if sides else f"E[{y}]"
+
+
+def _one_name(given: str | Sequence[str]) -> str:
+    names = checks.listed(given)
+    if not names or not all(isinstance(name, str) and name.strip() for name in names):
+        raise DrstratError(
+            f"output.of is {given!r}. Give the name of one of the simulator's outputs, or a list to take their largest."
+        )
+    return largest_of(list(dict.fromkeys(names)))
 
 
 def as_output(given: Output | Mapping[str, Any] | None) -> Output:

@@ -57,7 +57,7 @@ class Process:
         self._prior = prior
         self._parameters = parameters
         self._lengths = np.exp(parameters[:-3])
-        self._amplitude, self.noise_level = np.exp(parameters[-3:-1]).tolist()
+        self.amplitude, self.noise_level = np.exp(parameters[-3:-1]).tolist()
         self._mean = float(parameters[-1])
         self._data = points, targets
         self._points = torch.tensor(points / self._lengths)
@@ -97,14 +97,18 @@ class Process:
             means.append(self._mean + across @ self._weights)
             if spread:
                 explained = torch.linalg.solve_triangular(self._factor, across.T, upper=False)
-                variances.append(self._amplitude - explained.square_().sum(dim=0))
+                variances.append(self.amplitude - explained.square_().sum(dim=0))
         return torch.cat(means).numpy(), torch.cat(variances).clamp_min(0).numpy() if spread else np.empty(0)
+
+    def correlations(self, points: Array) -> Array:
+        """Under the prior, between each of `points` and each of the process's own: (points, own points)."""
+        return self._covariance(torch.tensor(points / self._lengths)).numpy() / self.amplitude
 
     def as_botorch(self) -> SingleTaskGP:
         points, targets = map(torch.tensor, self._data)
         kernel = build_kernel(self._prior.kernel, points.shape[1])
         kernel.base_kernel.lengthscale = torch.tensor(self._lengths)
-        kernel.outputscale = torch.tensor(self._amplitude, dtype=torch.float64)
+        kernel.outputscale = torch.tensor(self.amplitude, dtype=torch.float64)
         model = build_gp(points, targets, kernel, noise=self._noises)
         model.mean_module.constant = torch.tensor(self._mean, dtype=torch.float64)
         return model.eval()
@@ -113,17 +117,17 @@ class Process:
         """a · exp(−r² / 2), or Matérn's a · (1 + s + s² / 3) · exp(−s) with s = √5 r."""
         squares = self._squared_distances(points)
         if self._prior.kernel == "rbf":
-            return squares.mul_(-0.5).add_(math.log(self._amplitude)).exp_()
+            return squares.mul_(-0.5).add_(math.log(self.amplitude)).exp_()
         s = squares.mul_(5).sqrt()
         polynomial = squares.div_(3).add_(s).add_(1)
-        return polynomial.mul_(s.neg_().add_(math.log(self._amplitude)).exp_())
+        return polynomial.mul_(s.neg_().add_(math.log(self.amplitude)).exp_())
 
     def _length_slopes(self) -> Tensor:
         """−2 ∂K/∂r². Times one input's part of r², that is K's slope in the logarithm of that input's length."""
         if self._prior.kernel == "rbf":
             return self._signal
         s = self._squared_distances(self._points).mul_(5).sqrt_()
-        return (s + 1).mul_(s.neg_().exp_()).mul_(self._amplitude * 5 / 3)
+        return (s + 1).mul_(s.neg_().exp_()).mul_(self.amplitude * 5 / 3)
 
     def _squared_distances(self, points: Tensor) -> Tensor:
         squares = torch.addmm(self._points.square().sum(dim=1), points, self._points.T, alpha=-2)

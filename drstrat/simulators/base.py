@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol, Self
 
 from drstrat.errors import DrstratError, PluginError
+from drstrat.helpers.largest import with_largest
 from drstrat.runs import Runs
 from drstrat.simulators.outputs import fail_infinite, one_for_each, unfit_outputs
 from inner_solvers.arrays import Array
@@ -202,9 +203,10 @@ def with_chosen_output(end: Finished, wanted: Sequence[str]) -> Finished:
     """Its `output` is the first of those `wanted`. It has failed if any of them has no value."""
     if not end.named and (not wanted or math.isnan(end.output)):
         return end
-    if not wanted or not set(wanted) <= end.named.keys():
+    finite = {name: value if math.isfinite(value) else math.nan for name, value in end.named.items()}
+    named = with_largest(finite, wanted)
+    if not wanted or not set(wanted) <= named.keys():
         raise DrstratError(unfit_outputs(list(end.named), wanted))
-    named = {name: value if math.isfinite(value) else math.nan for name, value in end.named.items()}
     if absent := [name for name in wanted if math.isnan(named[name])]:
         return replace(
             end, output=math.nan, named=named, errors=(*end.errors, f"gave no value for {absent[0]}")

@@ -88,7 +88,7 @@ class CommandSimulator(ExternalSimulator):
         cwd = PlaceholderText(self.cwd, examples, "simulator.cwd")
         templates = {
             name: (
-                PlaceholderText(_template_text(file), examples, f"The template {file}"),
+                PlaceholderText(template_text(file), examples, f"The template {file}"),
                 file.stat().st_mode,
             )
             for name, file in self.templates.items()
@@ -244,7 +244,7 @@ def _as_word(item: Any) -> str:
     return str(item)
 
 
-def _template_text(file: Path) -> str:
+def template_text(file: Path) -> str:
     """Every byte but the placeholders reaches the copy unchanged, whatever the code page or line end."""
     data = file.read_bytes()
     if b"\0" in data:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drstrat.errors import DrstratError, PluginError
+from drstrat.helpers.largest import with_largest
 from drstrat.runs import Runs
 from drstrat.simulators.base import Outputs, ServedProblem, Simulator
 from drstrat.simulators.outputs import one_for_each, unfit_outputs
@@ -104,10 +105,10 @@ class Levels(Simulator):
         return reasons
 
     def _chosen(self, given: Any) -> Any:
-        names = list(given) if isinstance(given, Mapping) else []
-        if not set(self._wanted) <= set(names):
-            raise DrstratError(unfit_outputs(names, self._wanted))
-        return given[self._wanted[0]] if self._wanted else given
+        named = with_largest(given, self._wanted) if isinstance(given, Mapping) else {}
+        if not set(self._wanted) <= named.keys():
+            raise DrstratError(unfit_outputs(list(named), self._wanted))
+        return named[self._wanted[0]] if self._wanted else given
 
     def _call(self, response: int, level: int, inputs: Array, seeds: IntArray) -> ArrayLike:
         arguments = np.hsplit(inputs, [self.design_columns]) if self.design_columns else [inputs]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from drstrat.errors import DrstratError, PluginError
+from drstrat.helpers.largest import parts_of
 from drstrat.tables.fortran import parse_printed
 from inner_solvers.arrays import Array
 
@@ -47,7 +48,7 @@ def unfit_outputs(given: Sequence[str], wanted: Sequence[str]) -> str:
         return (
             f"The simulator {gives}. Say which is Y, as in problem.output.of={given[0] if given else 'NAME'}."
         )
-    return f"The simulator {gives}, and the study asks for {', '.join(dict.fromkeys(wanted))}. Make the names agree."
+    return f"The simulator {gives}, and the study asks for {', '.join(parts_of(*wanted))}. Make the names agree."
 
 
 def fail_infinite(outputs: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
 from drstrat.helpers.input_types import InputTypes
+from drstrat.helpers.largest import parts_of
 from drstrat.runs import Runs
 from drstrat.simulators.base import Outputs, ServedProblem, Simulator
 from drstrat.simulators.formula import uniforms
@@ -200,7 +201,8 @@ def _read(
     listed = {str(one): one for one in given} if isinstance(given, list | tuple) else given
     if not wanted and not isinstance(listed, Mapping):
         return read_runs("simulator", table, inputs, others, types), {}
-    columns = {name: name for name in wanted} | (dict(listed) if isinstance(listed, Mapping) else {})
+    stated = dict(listed) if isinstance(listed, Mapping) else {}
+    columns = {part: part for name in wanted for part in ([name] if name in stated else parts_of(name))} | stated
     name, rows, notes, _ = read_columns(
         "simulator", table, inputs, [*others, *map(str, columns.values())], types
     )

@@ -132,7 +132,7 @@ def _resolve(composed: DictConfig, number: int) -> tuple[str, dict[str, Any]]:
         subfolder = str(composed.hydra.sweep.subdir)
     finally:
         HydraConfig.instance().cfg = before
-    if settings.get("task") in ("summarize", "export", "inspect"):
+    if settings.get("task") in ("summarize", "export", "inspect", "setup"):
         raise DrstratError(f"task={settings['task']} reads one folder. Run it without -m.")
     return subfolder, settings
 

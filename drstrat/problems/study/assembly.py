@@ -11,6 +11,7 @@ from drstrat.errors import DrstratError
 from drstrat.helpers import checks
 from drstrat.helpers.input_types import INTEGER, REAL, InputType
 from drstrat.problems.discrete import DiscreteProblem
+from drstrat.problems.input_units import axes_and_units, laws_and_units
 from drstrat.problems.output import Output, as_output, as_quantities
 from drstrat.problems.provenance import BinnedInput, Provenance
 from drstrat.problems.study.evidence import Evidence, checked_radius
@@ -138,6 +139,8 @@ def binned(
     quantities: Mapping[str, Any] | None = None,
 ) -> StudyProblem:
     """A study before its pilot."""
+    input, units = axes_and_units("problem.input", input)
+    other_inputs, other_units = laws_and_units("problem.other_inputs", other_inputs)
     grid = grid_from(input)
     output = as_output(output)
     if quantities:
@@ -167,6 +170,7 @@ def binned(
                 radii[model] = checked_radius(f"{what}.radius", given["radius"])
     records = {model: source.record for model, source in sources.items() if source.record}
     problem = StudyProblem(str(name), grid, sources, output, Evidence(records, radii, confidence))
+    problem._set_units(units | other_units)
     if quantities:
         problem.quantities = quantities
     problem.findings = replace(problem.findings, rounded=frozenset(rounded))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drstrat.errors import DrstratError, FileError
+from drstrat.helpers.largest import parts_of, with_largest
 from drstrat.runs import Runs
 from drstrat.simulators.outputs import NotNumbers, as_numbers, unfit_outputs
 from drstrat.tables import Table, column_key, read_table
@@ -74,6 +75,7 @@ def returned_outputs(
         outputs, named, notes = _from_table(table, names, runs, wanted, column, failure_values, origin)
     elif isinstance(given, Mapping) or (wanted and is_frame(given)):
         named = {str(name): outputs_in_order(one, len(runs), failure_values) for name, one in given.items()}
+        named = with_largest(named, wanted)
         if not wanted or not set(wanted) <= named.keys():
             raise DrstratError(unfit_outputs(list(named), wanted))
         outputs, notes = named[wanted[0]], []
@@ -111,14 +113,15 @@ def _from_table(
 
     others = [one for one in table.columns if one.startswith(NAMED_PREFIX) and one not in names]
     columns = {one.removeprefix(NAMED_PREFIX): one for one in others if not table.holds_text(one)}
-    for name in wanted:
+    is_renamed = bool(wanted) and column != "output"
+    for name in [part for one in wanted[is_renamed:] for part in ([one] if one in columns else parts_of(one))]:
         columns[name] = name if table.has(name) and name not in columns else f"{NAMED_PREFIX}{name}"
-    if wanted and column != "output":
+    if is_renamed:
         columns[wanted[0]] = column
-    named = {name: numbers(own) for name, own in columns.items()}
+    named = with_largest({name: numbers(own) for name, own in columns.items()}, wanted[is_renamed:])
     outputs = named[wanted[0]] if wanted else numbers(column)
     if np.isnan(outputs).all():
-        own = columns[wanted[0]] if wanted else column
+        own = columns.get(wanted[0], wanted[0]) if wanted else column
         raise FileError(f"{table.path} has no value in its column {own}. Fill in the output of each run.")
     # The reader's notes name its own option for such marks.
     table_notes = [note.replace("under missing", "under failure_values") for note in table.notes]

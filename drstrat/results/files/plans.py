@@ -196,6 +196,7 @@ def continuous_problem(content: Mapping[str, Any], plan: Mapping[str, Any]) -> L
 def _complete(problem: Problem, plan: Mapping[str, Any]) -> None:
     problem._set_types(tuple(map(InputType.from_entry, plan.get("input_types", ()))))
     problem._set_costs(plan.get("costs"))
+    problem._set_units(plan.get("input_units", {}))
     problem.quantities = {name: Output(**each) for name, each in plan.get("quantities", {}).items()}
 
 

@@ -1,0 +1,1 @@
+"""The NREL 5 MW turbine under TurbSim and OpenFAST: the set-up, the deck, and the simulator that runs it."""
