@@ -175,9 +175,7 @@ class Conductor:
             tags = {name: tag for name, tag in awaited.tags.items() if name != "run"}
             planned = self._unanswered(stage, replace(awaited, tags=tags))
             return replace(planned, notes=[*stage.plan.offline_notes, *planned.notes])
-        columns = (
-            " and ".join(f"output_{name}" for name in parts_of(*self._problem.output_names)) or "output"
-        )
+        columns = " and ".join(f"output_{name}" for name in parts_of(*self._problem.output_names)) or "output"
         note = (
             f"These {len(awaited):,} runs are the next batch. Make them, add their outputs as a column named "
             f"{columns}, and repeat this command with runs=FILE (in Python, allocate with outputs=). "

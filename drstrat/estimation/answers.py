@@ -1,10 +1,10 @@
 """What a sample says of each quantity of a task, under each input model. Any backend's weighted runs can be read so."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from drstrat.estimation.failures import with_account
 from drstrat.estimation.names import estimate_name
 from drstrat.estimation.quantities import quantity_of
 from drstrat.estimation.quantities.base import Quantity, Reading
+from drstrat.estimation.quantities.extrapolated import suited
 from drstrat.estimation.sample import Sample
 from drstrat.estimation.views import Views
 from drstrat.helpers.notes import Kind, Note, some_of
@@ -60,7 +61,7 @@ class Answer(NamedTuple):
 
 
 def answer(task: Task, name: str, runs: Mapping[str, WeightedRuns]) -> Answer:
-    quantity = quantity_of(task.outputs[name])
+    quantity = suited(quantity_of(task.outputs[name]), name, runs, task.models)
     readings = {}
     for model, pmf in task.models.items():
         found = _read(quantity, runs[model], pmf)
@@ -157,14 +158,21 @@ def _caveat_notes(caveats: Mapping[str, str]) -> list[str]:
 
 
 def _merged(findings: Sequence[Finding]) -> list[Finding]:
-    """One finding of each class. The quantities' findings hold only lists, which are put end to end."""
+    """One finding of each class. The quantities' findings hold only lists, which are put end to end.
+
+    A record that every model gives alike is kept once.
+    """
     merged = []
     for kind in dict.fromkeys(map(type, findings)):
         same = [each for each in findings if type(each) is kind]
         merged.append(
-            kind(**{one.name: [x for each in same for x in getattr(each, one.name)] for one in fields(kind)})
+            kind(**{one.name: _each_once(getattr(each, one.name) for each in same) for one in fields(kind)})
         )
     return merged
+
+
+def _each_once(lists: Iterable[list[Any]]) -> list[Any]:
+    return list({id(item): item for each in lists for item in each}.values())
 
 
 def _unseen_bound(sample: Sample) -> float | None:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from drstrat.helpers.digests import digest
 from drstrat.ledger.identity import Identity, as_in_format_1, changes, exact_part
+from drstrat.ledger.store import LEDGER_FILE
 from drstrat.tables import atomic_write
 
 IDENTITY_FILE = "identity.json"  # a copy that can be read while the ledger is locked
@@ -24,11 +25,20 @@ class AutomaticFolder:
     root: Path = Path("outputs", "studies")
 
     def folder(self, name: str, identity: Identity, budget: float | None, *, simulates: bool) -> Path:
-        folder = self.in_format_1(name, identity, budget, simulates=simulates)
-        if not folder.exists():
-            folder = _kept_or_new(self._named(name, exact_part(identity), budget, simulates), identity)
+        folder = self.begun(name, identity, budget, simulates=simulates)
+        if not (folder / LEDGER_FILE).exists():
+            with suppress(OSError):  # the ledger will say why it cannot be written
+                folder.mkdir(parents=True, exist_ok=True)
+                atomic_write(folder / IDENTITY_FILE, json.dumps(identity))
         self.announce(folder)
         return folder
+
+    def begun(self, name: str, identity: Identity, budget: float | None, *, simulates: bool) -> Path:
+        """The folder of this study if it has begun, and else the one that it would get. Nothing is written."""
+        folder = self.in_format_1(name, identity, budget, simulates=simulates)
+        if folder.exists():
+            return folder
+        return _kept_or_new(self._named(name, exact_part(identity), budget, simulates), identity)
 
     def in_format_1(self, name: str, identity: Identity, budget: float | None, *, simulates: bool) -> Path:
         return self._named(name, as_in_format_1(identity), budget, simulates)
@@ -48,8 +58,4 @@ def _kept_or_new(stem: Path, identity: Identity) -> Path:
         with suppress(OSError, ValueError):
             if not changes(json.loads(file.read_bytes()), identity):
                 return file.parent
-    folder = stem.with_name(f"{stem.name}-{digest(identity)[:6]}")
-    with suppress(OSError):  # the ledger will say why it cannot be written
-        folder.mkdir(parents=True, exist_ok=True)
-        atomic_write(folder / IDENTITY_FILE, json.dumps(identity))
-    return folder
+    return stem.with_name(f"{stem.name}-{digest(identity)[:6]}")

@@ -200,6 +200,11 @@ class DesignProblem(Problem):
             return Target(statistic="exact", exact=self._function(name, goal.exact), **shared)
         checks.choice(f"The statistic of the {name}", goal.statistic, DESIGN_STATISTICS)
         output = self._output(name, goal.output)
+        if output.extrapolate not in (None, "none"):
+            raise DrstratError(
+                f"The {name} has extrapolate={output.extrapolate}, and a design's search reads its quantiles from the "
+                "runs alone. Drop it, and extrapolate in a study of the chosen design."
+            )
         statistic = "probability" if output.is_event and goal.statistic == "mean" else goal.statistic
         fitting = ["probability"] if output.is_event else ["quantile", "cvar"] if output.tail else ["mean"]
         if statistic not in fitting:

@@ -19,6 +19,13 @@ MOST_POINTS = 1500  # that the process is conditioned on; its cost grows with th
 class GPRegressor:
     try_smooth: bool  # also fit a process for very smooth outputs, and keep that with the smaller residuals
 
+    def could_have_left(self, state: Any, features: int) -> bool:
+        """Whether `state` is that of such a regression on this many features, and not another forecaster's."""
+        is_ours = isinstance(state, list) and len(state) == 1 + self.try_smooth
+        return is_ours and all(
+            isinstance(each, tuple) and np.shape(each[0]) == (features + 3,) for each in state
+        )
+
     def fit(self, features: Array, outputs: Array, state: Any, rng: np.random.Generator) -> "GPBelief":
         from drstrat.bo.seeding import seeded
         from drstrat.regression.varying_noise import OF_OUTPUTS, OF_SMOOTH_OUTPUTS, VaryingNoiseGP

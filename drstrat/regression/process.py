@@ -6,6 +6,7 @@ GPyTorch's automatic one. `Process.as_botorch` gives the same process as a BoTor
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ from inner_solvers.arrays import Array
 
 CHUNK_ENTRIES = 2**16  # of a covariance block, so that its temporaries stay in the processor's cache
 LEAST_CHUNK = 256
+WAVES = 512  # in a draw of the prior
 LENGTH = 1.2  # a fit starts each length at this times √inputs, for inputs of deviation 1
 LOG_LENGTH_RANGE = (math.log(0.05), math.log(1e4))
 LOG_AMPLITUDE_RANGE = (math.log(1e-6), math.log(1e5))
@@ -103,6 +105,33 @@ class Process:
     def correlations(self, points: Array) -> Array:
         """Under the prior, between each of `points` and each of the process's own: (points, own points)."""
         return self._covariance(torch.tensor(points / self._lengths)).numpy() / self.amplitude
+
+    def paths(self, count: int, rng: np.random.Generator) -> Callable[[Array], Array]:
+        """Draws of the whole function from the posterior, which give (count, points) at any points.
+
+        By Matheron's rule, a draw f of the prior becomes f + k(·, X) K⁻¹ (y − f(X) − noise). That f is a sum of
+        random waves. BoTorch's `draw_matheron_paths` does the same, and takes twice as long to evaluate.
+        """
+        frequencies = rng.standard_normal((self._points.shape[1], WAVES))
+        if self._prior.kernel != "rbf":  # Matérn's spectrum is Student's t with 2ν degrees of freedom
+            frequencies /= np.sqrt(rng.chisquare(5, WAVES) / 5)
+        phases = torch.tensor(rng.uniform(0, 2 * np.pi, WAVES))
+        heights = torch.tensor(rng.standard_normal((WAVES, count)) * np.sqrt(2 * self.amplitude / WAVES))
+
+        def prior(scaled: Tensor) -> Tensor:
+            return torch.addmm(phases, scaled, torch.from_numpy(frequencies)).cos_() @ heights
+
+        noise = self._noises.sqrt()[:, None] * torch.tensor(rng.standard_normal((len(self._points), count)))
+        weights = torch.cholesky_solve(self._offsets[:, None] - prior(self._points) - noise, self._factor)
+
+        def at(points: Array) -> Array:
+            parts = torch.tensor(points / self._lengths).split(LEAST_CHUNK)
+            return (
+                self._mean
+                + torch.cat([prior(part) + self._covariance(part) @ weights for part in parts]).numpy().T
+            )
+
+        return at
 
     def as_botorch(self) -> SingleTaskGP:
         points, targets = map(torch.tensor, self._data)

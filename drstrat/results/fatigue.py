@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from drstrat.estimates import Estimate
-from drstrat.estimation.quantities.damage import Damage, MeanDamage
+from drstrat.estimation.quantities.damage import DAMAGE_NOTES, Damage, MeanDamage
 from drstrat.estimation.widening import allowing_for
 from drstrat.helpers.notes import Kind, Note
 from drstrat.result import Outcome, Result
@@ -36,7 +36,7 @@ def with_equivalent_loads(result: Result) -> Result:
             result, [f"To fit a float64, any damage that is shown is that of Y / {unit:.6g}."]
         )
     return replace(
-        result, replicates=list(map(with_loads, result.replicates)), notes=[*result.notes, *Damage.notes]
+        result, replicates=list(map(with_loads, result.replicates)), notes=[*result.notes, *DAMAGE_NOTES]
     )
 
 

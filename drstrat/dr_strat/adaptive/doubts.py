@@ -13,7 +13,7 @@ from drstrat.dr_strat.adaptive.boxes import climb, maximize
 from drstrat.dr_strat.adaptive.judging import Judged, diagonal_form, judge_on_cells
 from drstrat.estimation.answers import Answer
 from drstrat.estimation.estimator import WeightedRuns
-from drstrat.estimation.quantities.base import Reading
+from drstrat.estimation.quantities.base import Quantity, Reading
 from drstrat.estimation.sample import Sample
 from drstrat.estimation.views import under
 from drstrat.problems.models.cells import TreeCells
@@ -52,25 +52,25 @@ class BoxDoubt:
         count = len(self.model.doubted)
 
         @cache
-        def read(place: tuple[float, ...]) -> list[Reading]:
+        def read(place: tuple[float, ...], quantity: Quantity) -> list[Reading]:
             runs = answer.runs[name]
             if place != (0.5,) * count:
                 runs = runs.of(under(self.population, self.model, sample, place=np.array(place)))
-            return answer.quantity.read(runs, ONE_CELL)
+            return quantity.read(runs, ONE_CELL)
 
         def furthest(measure: Callable[[Reading], float], statistic: int) -> tuple[Reading, dict[str, float]]:
-            place = maximize(cache(lambda at: measure(read(at)[statistic])), count)
-            return read(tuple(place.tolist()))[statistic], self.model.named_values(place)
+            place = maximize(cache(lambda at: measure(read(at, answer.quantity.rough)[statistic])), count)
+            return read(tuple(place.tolist()), answer.quantity)[statistic], self.model.named_values(place)
 
         judged = []
-        for statistic, middle in enumerate(read((0.5,) * count)):
+        for statistic, middle in enumerate(read((0.5,) * count, answer.quantity)):
             low, at_low = furthest(lambda each: -each.estimate.value, statistic)
             high, at_high = furthest(lambda each: each.estimate.value, statistic)
             worst, at_worst = furthest(_variance, statistic)
             judged.append(
                 Judged(
                     WorstCase(variance=_variance(worst), pmf=ONE_CELL, maxima=ONE_CELL[None]),
-                    growth=_variance(worst) / _variance(middle) if _variance(middle) else 1.0,
+                    growth=max(_variance(worst) / _variance(middle), 1.0) if _variance(middle) else 1.0,
                     span=(low.estimate.value, high.estimate.value),
                     span_errors=(low.estimate.standard_error, high.estimate.standard_error),
                     details={"least_at": at_low, "largest_at": at_high, "worst_at": at_worst}

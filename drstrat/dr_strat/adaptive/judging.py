@@ -7,8 +7,7 @@ import numpy as np
 
 from drstrat.dr_strat.ambiguity.guard import GuardedSet, blamed_on
 from drstrat.estimation.estimator import WeightedRuns
-from drstrat.estimation.interval import Average
-from drstrat.estimation.quantities.base import Quantity, Reading, Span
+from drstrat.estimation.quantities.base import Quantity, Reading, Span, Statistic
 from inner_solvers import AmbiguitySet, ConvexSet, VarianceForm, WorstCase
 from inner_solvers.arrays import Array
 
@@ -70,7 +69,7 @@ def _span_errors(
     return low.standard_error, high.standard_error
 
 
-def worst_case(average: Average, members: AmbiguitySet, rng: np.random.Generator, effort: int) -> WorstCase:
+def worst_case(average: Statistic, members: AmbiguitySet, rng: np.random.Generator, effort: int) -> WorstCase:
     """Search the set as if the cells' errors were independent, and keep the worst pmf by its full variance.
 
     That is the variance which its standard error would come from. The set's center is tried too.

@@ -11,11 +11,13 @@ from drstrat.dr_strat.adaptive.predictions import (
     RareLabels,
     SeenRows,
     StatedPrediction,
+    WithFittedTail,
     WithinReach,
 )
 from drstrat.dr_strat.adaptive.schedule import LEAST_BATCH
 from drstrat.errors import describe_failure
 from drstrat.estimation.collapse import Collapse, find_collapse
+from drstrat.estimation.extrapolation import fit_to
 from drstrat.estimation.quantities import quantity_of
 from drstrat.estimation.quantities.base import Aim, Quantity
 from drstrat.estimation.sample import Sample
@@ -200,7 +202,9 @@ class Beliefs:
         outputs = outputs / self.units[place]
         own_outputs = sample.outputs[sample.is_finished, place] / self.units[place]
         masses = task.masses(pool)
-        fitted = fitted and WithinReach(fitted, outputs)
+        fitted = fitted and _with_any_tail(
+            WithinReach(fitted, outputs), quantity.output, inputs, outputs, pool
+        )
         prediction = fitted or FlatPrediction(outputs, len(pool))
         is_fitted_to_the_pilot = fitted and task.pilot  # the stated moments then add nothing
         if task.stated is not None and not is_fitted_to_the_pilot:
@@ -219,6 +223,20 @@ class Beliefs:
 
     def note_failure(self, error: Exception, instead: str = FLAT) -> None:
         self.notes.append(fallback_note(f"The forecaster {self.learner.name}", error, instead))
+
+
+def _with_any_tail(
+    prediction: Prediction, asked: Output, inputs: Array, outputs: Array, pool: Pool
+) -> Prediction:
+    """If the answer is to be extrapolated, aim the runs by the very law that will extrapolate it."""
+    if asked.tail is None or asked.extrapolate in (None, "none"):
+        return prediction
+    fit = fit_to(inputs, asked.tail.sign * outputs, has_shape=asked.extrapolate == "gev")
+    return (
+        prediction
+        if fit is None
+        else WithFittedTail(prediction, fit.likeliest_at(pool.inputs), asked.tail.sign)
+    )
 
 
 def _repeats_agree(rows: IntArray, outputs: Array) -> bool:

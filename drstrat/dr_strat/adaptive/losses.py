@@ -19,6 +19,8 @@ def losses_to_crude(models: Mapping[str, Array], answers: Sequence[Answer]) -> d
         )
         for (name, pmf), own, ratios in zip(models.items(), weights, over_their_mean(weights), strict=True):
             estimate, average, _ = answer.readings[name][0]
+            if not isinstance(average, Average):  # an extrapolation's error is that of its fit
+                continue
             compare = _of_an_event if average.limits == EVENT else _of_a_mean
             variance, of_one_run = compare(average, pmf, own, ratios)
             if of_one_run > 0:

@@ -9,6 +9,7 @@ from drstrat.estimation.unseen import unseen_variance
 from drstrat.problems.output import Output
 from drstrat.problems.spaces.labels import Label
 from drstrat.regression.base import LawOfY, Posterior, Prediction
+from drstrat.regression.extremes.law import ExtremeLaws
 from inner_solvers.arrays import Array, IntArray
 
 REACH = 2.0  # a mean is forecast no further beyond the outputs seen than this many times their range
@@ -66,6 +67,22 @@ class WithinReach(_Wrapped):
             seen = output(self.outputs)
             limits = (min(g.min(), seen.min()), g.max())
         return replace(posterior, mean=np.clip(posterior.mean, *limits))
+
+
+@dataclass(frozen=True, eq=False)
+class WithFittedTail(_Wrapped):
+    """Takes the chance of passing a threshold from the `laws` of Z = `sign` · Y, which reach far beyond the runs."""
+
+    laws: ExtremeLaws
+    sign: int
+
+    def posterior(self, output: Output) -> Posterior:
+        posterior = self.inner.posterior(output)
+        threshold = output.above if self.sign > 0 else output.below
+        if threshold is None:
+            return posterior
+        (chances,) = self.laws.chances_beyond(self.sign * threshold)
+        return replace(posterior, mean=chances, deviation=np.sqrt(chances * (1 - chances)))
 
 
 @dataclass(frozen=True, eq=False)

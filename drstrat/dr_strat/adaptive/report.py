@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from drstrat.errors import DrstratError
 from drstrat.estimation.answers import Answer, outcome_of, planned_answers
 from drstrat.estimation.quantities.base import Span
+from drstrat.estimation.quantities.extrapolated import Extrapolated
 from drstrat.estimation.sample import Sample
 from drstrat.estimation.views import Views
 from drstrat.problems.models.checking import effective_rows
@@ -52,10 +53,20 @@ class EffectiveRows(Finding):
 def finished_outcome(task: Task, sample: Sample, views: Views, answers: Sequence[Answer]) -> Outcome:
     outcome = outcome_of(task, answers)
     notes = dict.fromkeys(note for batch in sample.batches for note in batch.notes)
-    findings = [*outcome.findings, _learning(task, sample, views), sample, views]
+    findings = [*outcome.findings, _learning(_as_read(task, answers), sample, views), sample, views]
     if task.population and (rows := effective_rows(task.population)):
         findings.append(EffectiveRows(effective_rows={name or "law": count for name, count in rows.items()}))
     return replace(outcome, notes=[*outcome.notes, *notes], findings=findings)
+
+
+def _as_read(task: Task, answers: Sequence[Answer]) -> Task:
+    """With each quantile extrapolated after every batch or after none, as it was in the end."""
+    outputs = dict(task.outputs)
+    for name, quantity, _, _ in answers:
+        if quantity.output.tail:
+            law = quantity.law if isinstance(quantity, Extrapolated) else "none"
+            outputs[name] = replace(quantity.output, extrapolate=law)
+    return replace(task, outputs=outputs)
 
 
 def _learning(task: Task, sample: Sample, views: Views) -> Learning:

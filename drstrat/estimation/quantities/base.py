@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,11 +25,27 @@ Span = tuple[float, float]
 SpanOverSet = Callable[[Array], Span]
 
 
+class Statistic(Protocol):
+    """What lies behind an estimate: the mean of some g in each cell, and the error under any pmf on the cells."""
+
+    @property
+    def cell_means(self) -> Array: ...
+
+    @property
+    def cell_variances(self) -> Array: ...
+
+    def variance(self, pmf: Array) -> float: ...
+
+    def lost(self, pmf: Array) -> float:
+        """The part of the mean of g that comes from where runs fail."""
+        ...
+
+
 class Reading(NamedTuple):
     """One statistic under one input model."""
 
     estimate: Estimate  # named for the statistic, such as "mean"
-    average: Average  # the mean of a g, whose error is what makes this estimate's
+    average: Statistic
     caveat: str | None  # why the interval is wide or open, if it is
 
 
@@ -48,7 +64,16 @@ class Quantity(ABC):
     output: Output
 
     lies_in_a_tail = False  # whether the pool is drawn towards it, so that it may be very rare
-    notes = ()  # type: tuple[str, ...]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know of any estimate of this kind."""
+        return ()
+
+    @property
+    def rough(self) -> "Quantity":
+        """One that reads the same values, and may be quicker and rougher about their errors. A search uses it."""
+        return self
 
     @staticmethod
     @abstractmethod

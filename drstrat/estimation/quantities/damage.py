@@ -12,6 +12,11 @@ from drstrat.problems.output import Output
 from drstrat.result import Finding
 from inner_solvers.arrays import Array
 
+DAMAGE_NOTES = (
+    "An equivalent load is a root of the mean damage E[Yᵐ], whose estimate is unbiased. The root errs low, by "
+    "about (m − 1)/2 times the square of its relative standard error. Any variances shown are the damage's.",
+)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MeanDamage(Finding):
@@ -22,10 +27,10 @@ class MeanDamage(Finding):
 
 class Damage(Quantity):
     lies_in_a_tail = True
-    notes = (
-        "An equivalent load is a root of the mean damage E[Yᵐ], whose estimate is unbiased. The root errs low, by "
-        "about (m − 1)/2 times the square of its relative standard error. Any variances shown are the damage's.",
-    )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return DAMAGE_NOTES
 
     @staticmethod
     def answers(output: Output) -> bool:

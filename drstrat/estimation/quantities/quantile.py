@@ -29,10 +29,14 @@ BEYOND_THE_RUNS = (
 
 class Quantile(Quantity):
     lies_in_a_tail = True
-    notes = (
-        "The quantile is read from an unbiased estimate of the exceedance curve, and is not itself exactly unbiased. "
-        "Nor is cvar, the mean beyond it. Any variances shown are those of the chance of passing the quantile.",
-    )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (
+            "The quantile is read from an unbiased estimate of the exceedance curve, and is not itself exactly "
+            "unbiased. Nor is cvar, the mean beyond it. Any variances shown are those of the chance of passing the "
+            "quantile.",
+        )
 
     @staticmethod
     def answers(output: Output) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from drstrat.dr_strat.outer.history import relative_gap
 from drstrat.estimation.exceedance import Tails
+from drstrat.estimation.extrapolation_checks import Extrapolations
 from drstrat.mlmc.optimize.findings import Evaluation, SearchedDesign
 from drstrat.result import Result, Step, estimate_columns
 from drstrat.results.files.design import input_columns, output_columns
@@ -82,10 +83,13 @@ def exceedance_columns(result: Result) -> dict[str, Any]:
     tails = result.found(Tails)
     if tails is None:
         return {}
-    curves, outputs = tails.exceedance, result.problem.task().outputs
-    labels = {
+    extrapolations, outputs = result.found(Extrapolations), result.problem.task().outputs
+    fitted = extrapolations.fitted_exceedance if extrapolations else []
+    curves = [*tails.exceedance, *fitted]
+    labels: dict[str, list[Any]] = {
         "quantity": [curve.quantity for curve in curves for _ in curve.thresholds],
         "model": [curve.model for curve in curves for _ in curve.thresholds],
+        "extrapolated": [curve in fitted for curve in curves for _ in curve.thresholds],
     }
     chances = np.concatenate([curve.chances for curve in curves])
     per_year = [outputs[name].runs_per_year for name in labels["quantity"]]
