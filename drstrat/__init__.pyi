@@ -33,6 +33,7 @@ from .dr_strat.outer.surrogates import CutSurrogate as CutSurrogate
 from .dr_strat.outer.surrogates import GaussianProcess as GaussianProcess
 from .dr_strat.outer.surrogates import Surrogate as Surrogate
 from .dr_strat.plain.sobol import Sobol as Sobol
+from .effects.study import sensitivity as sensitivity
 from .errors import DrstratError as DrstratError
 from .estimates import Estimate as Estimate
 from .ledger.offline import export as export

@@ -32,7 +32,9 @@ class Settings(dict[str, Any]):
 
 
 def perform(settings: Settings, progress: Progress) -> Result:
-    task = checks.choice("task", settings["task"], [*TASKS, "bench", "summarize", "export", "inspect", "setup"])
+    task = checks.choice(
+        "task", settings["task"], [*TASKS, "bench", "summarize", "export", "inspect", "setup"]
+    )
     if task == "bench":
         raise DrstratError(
             "task=bench is one job of a verdict. Run drstrat -m +experiment=verdict acquisition=NAME."

@@ -18,7 +18,9 @@ def laws_and_units(what: str, inputs: Any) -> tuple[Any, dict[str, str]]:
     """`inputs` has a law under each input's name. Any other form has no units, and is returned as it is."""
     if not isinstance(inputs, Mapping) or not any(map(_has_unit, inputs.values())):
         return inputs, {}
-    units = {name: checked_unit(f"{what}.{name}.{KEY}", law[KEY]) for name, law in inputs.items() if _has_unit(law)}
+    units = {
+        name: checked_unit(f"{what}.{name}.{KEY}", law[KEY]) for name, law in inputs.items() if _has_unit(law)
+    }
     laws = {name: _without_unit(law) for name, law in inputs.items()}
     return laws, {name: unit for name, unit in units.items() if unit}
 
@@ -30,7 +32,9 @@ def axes_and_units(what: str, axes: Any) -> tuple[Any, dict[str, str]]:
         str(axis.get("name")): checked_unit(f"{what}.{KEY}", axis[KEY]) for axis in listed if _has_unit(axis)
     }
     bare = list(map(_without_unit, listed))
-    return bare if isinstance(axes, list | tuple) else bare[0], {name: unit for name, unit in units.items() if unit}
+    return bare if isinstance(axes, list | tuple) else bare[0], {
+        name: unit for name, unit in units.items() if unit
+    }
 
 
 def _has_unit(settings: Any) -> bool:

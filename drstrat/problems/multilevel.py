@@ -14,8 +14,8 @@ from drstrat.helpers import checks
 from drstrat.helpers.input_types import REAL
 from drstrat.helpers.plugins import imported
 from drstrat.problems.base import Problem, checked_costs, default_input_names
-from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.input_units import laws_and_units
+from drstrat.problems.laws.base import InputLaw
 from drstrat.problems.laws.stating import input_law
 from drstrat.problems.output import Output
 from drstrat.runs import Runs, draw_seeds

@@ -127,7 +127,9 @@ class Output:
         if self.extrapolate is not None:
             checks.choice("output.extrapolate", self.extrapolate, EXTRAPOLATIONS)
             if self.quantile is None and self.return_period is None:
-                raise DrstratError("output.extrapolate serves a quantile or a return period. Give one, or drop it.")
+                raise DrstratError(
+                    "output.extrapolate serves a quantile or a return period. Give one, or drop it."
+                )
         if self.return_period is not None:
             run = 1 / (self.runs_per_year or 1)
             checks.number("output.return_period", self.return_period, least=2 * run, most=run / LEAST_TAIL)
@@ -188,7 +190,7 @@ class Output:
         return mean, np.average((g - mean) ** 2, axis=0, weights=weights)
 
     def __str__(self) -> str:
-        y = self.of or "Y"
+        y, unit = self.of or "Y", f" {self.unit}" if self.unit else ""
         if self.quantile is not None:
             return f"the {self.quantile:.12g} quantile of {y}"
         if self.return_period is not None:
@@ -196,7 +198,9 @@ class Output:
         if self.wohler is not None:
             return f"the lifetime equivalent load of {y} (m = {self.wohler:g})"
         sides = [
-            f"{y} {sign} {at:g}" for sign, at in (("<", self.below), (">", self.above)) if at is not None
+            f"{y} {sign} {at:g}{unit}"
+            for sign, at in (("<", self.below), (">", self.above))
+            if at is not None
         ]
         return f"P({' or '.join(sides)})" if sides else f"E[{y}]"
 

@@ -12,10 +12,11 @@ from drstrat.estimation.views import Views
 from drstrat.problems.models.checking import effective_size
 from drstrat.problems.output import Output
 from drstrat.problems.task import UNNAMED
-from drstrat.report import tails
 from drstrat.report.blocks import BLUE, ORANGE, PALE, Chart, Section, shortened
 from drstrat.report.by_model import by_statistic, colors_of, worst_error_of
+from drstrat.report.labels import input_label
 from drstrat.report.panels import MOST_PANELS, MOST_VECTOR_POINTS, legend_above, panel_height, panels
+from drstrat.report.tails import charts as tail_charts
 from drstrat.result import Result
 from inner_solvers.arrays import Array
 
@@ -25,14 +26,19 @@ if TYPE_CHECKING:
 
 FORECAST_GROUPS = 8  # of runs with like chances, whose share of events is drawn
 LEAST_IN_A_GROUP = 10
+LEARNING = (
+    "Left: what each run gave, against the forecast made before it. Right: the standard errors after each batch; "
+    "the dashed line falls as 1/√runs, which is all that more runs would do without learning."
+)
 
 
 def runs(result: Result) -> list[Section]:
     sample = result.found(Sample)
     if sample is None or not sample.has_forecasts or result.runs is None or result.outputs is None:
         return []
-    others = min(max(len(result.problem.input_names) - 1, 1), MOST_PANELS)
-    is_event = result.problem.output.is_event and others < len(result.problem.input_names)
+    others, is_event = min(len(result.problem.input_names) - 1, MOST_PANELS), result.problem.output.is_event
+    if not others:  # the plot of the output has shown them
+        return []
     caption = "Each run. Grey ones, of the first batch, only trained the forecast, if there was none before."
     chart = Chart(
         partial(_paint_runs, result, sample),
@@ -42,33 +48,38 @@ def runs(result: Result) -> list[Section]:
     return [Section("Where the runs went", figures=[chart])]
 
 
-def quantities(result: Result) -> list[Section]:
-    """A section for each quantity, with its exceedance curve if it has one, and how its forecast was learnt."""
-    sample, history = result.found(Sample), result.found(Learning)
-    caption = (
-        "Left: what each run gave, against the forecast made before it. Right: the standard errors after each batch; "
-        "the dashed line falls as 1/√runs, which is all that more runs would do without learning."
-    )
+def tails(result: Result) -> list[Section]:
+    """A section for each of the first few quantiles, with its exceedance curve."""
     sections = []
-    for place, (name, output) in enumerate(result.problem.task().outputs.items()):
-        own = [
-            at for at, each in enumerate(result.estimates) if name in (UNNAMED, each.name.partition(":")[0])
-        ]
+    for name, output in result.problem.task().outputs.items():
+        estimates = [result.estimates[at] for at in _places_of(result, name)]
+        if figures := tail_charts(result, name, output, estimates):
+            sections.append(Section(f"{name}: {output}" if name else "Exceedance curve", figures=figures))
+    return sections[:MOST_PANELS]
+
+
+def learning(result: Result) -> list[Section]:
+    """How the forecast of each of the first few quantities was learnt."""
+    sample, history = result.found(Sample), result.found(Learning)
+    if sample is None or not sample.has_forecasts or history is None:
+        return []
+    outputs, figures = result.problem.task().outputs, []
+    for place, (name, output) in enumerate(list(outputs.items())[:MOST_PANELS]):
+        own = _places_of(result, name)
         estimates = [result.estimates[at] for at in own]
-        curve = tails.charts(result, name, output, estimates)
-        learnt = []
-        if sample is not None and sample.has_forecasts and history is not None:
-            model, weights = _least_precise_view(result, estimates) or ("", np.ones(len(sample)))
-            paint = partial(
-                _paint_learning, sample.of_quantity(place), weights, output, estimates, history, own
-            )
-            view = f" On the left, each run counts by its weight under {model}, whose error is the largest."
-            learnt.append(Chart(paint, caption + view * bool(model), 3.2))
-        if name != UNNAMED:
-            sections.append(Section(f"{name}: {output}", figures=[*curve, *learnt]))
-        else:
-            sections += [Section("Exceedance curve", figures=curve), Section("Learning", figures=learnt)]
-    return [each for each in sections if each.figures]
+        model, weights = _least_precise_view(result, estimates) or ("", np.ones(len(sample)))
+        paint = partial(_paint_learning, sample.of_quantity(place), weights, output, estimates, history, own)
+        view = f" On the left, each run counts by its weight under {model}, whose error is the largest."
+        figures.append(Chart(paint, f"{name}: {output}. " * bool(name) + LEARNING + view * bool(model), 3.2))
+    text = [f"The first {MOST_PANELS} of {len(outputs)} quantities are drawn."] * (len(outputs) > MOST_PANELS)
+    return [Section("Learning", text=text, figures=figures)]
+
+
+def _places_of(result: Result, quantity: str) -> list[int]:
+    """Where its estimates stand among all the study's."""
+    return [
+        at for at, each in enumerate(result.estimates) if quantity in (UNNAMED, each.name.partition(":")[0])
+    ]
 
 
 def _least_precise_view(result: Result, estimates: list[Estimate]) -> tuple[str, Array] | None:
@@ -91,7 +102,7 @@ def _paint_runs(result: Result, sample: Sample, figure: "Figure") -> None:
         [shortened(str(one)) for one in own] if own.dtype == object else own for own in result.runs.columns()
     ]
     first, *others = map(np.asarray, inputs)
-    heights = dict(zip(names[1 : MOST_PANELS + 1], others, strict=False)) or {"output": result.outputs}
+    heights = dict(zip(names[1 : MOST_PANELS + 1], others, strict=False))
     counted = sample.is_counted
     output = result.problem.output
     events = output(result.outputs) == 1 if output.is_event else np.zeros(len(first), dtype=bool)
@@ -113,7 +124,7 @@ def _paint_runs(result: Result, sample: Sample, figure: "Figure") -> None:
                     label=label,
                     rasterized=as_pixels,
                 )
-        axes.set(xlabel=shortened(names[0]), ylabel=shortened(name))
+        axes.set(xlabel=input_label(result.problem, names[0]), ylabel=input_label(result.problem, name))
     legend_above(figure)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from drstrat.dr_strat.adaptive.report import OverSets
 from drstrat.dr_strat.ambiguity.base import describe_sizes
 from drstrat.report.blocks import (
     BLUE,
@@ -23,6 +24,8 @@ from drstrat.report.blocks import (
     scientific,
     shortened,
 )
+from drstrat.report.by_model import by_statistic
+from drstrat.report.labels import Ranges, stratum_ranges, with_unit
 from drstrat.report.panels import legend_above
 from drstrat.report.pmfs import pmf_charts
 from drstrat.result import Allocation, Result
@@ -46,13 +49,10 @@ def headline(result: Result) -> list[Section]:
     tiles = []
     warnings = []
     if allocation := result.allocation:
-        label = "Worst-case variance" if _is_proved(allocation) else "Worst case found"
-        error = number(math.sqrt(max(allocation.variance, 0.0)), 3)
-        remark = "proved" if _is_proved(allocation) else "variance"
-        tiles.append(Tile(label, scientific(allocation.variance), f"{remark} (standard error {error})"))
+        tiles.append(_worst_error(result) or _worst_variance(allocation))
         if model_names(result.problem) and len(cases := allocation.worst_cases) > 1:
             governing = max(cases, key=lambda model: cases[model].variance)
-            tiles.append(Tile("Under the model", shortened(governing), f"of {len(cases):,} input models"))
+            tiles.append(Tile("Least precise model", shortened(governing), f"of {len(cases):,} input models"))
         if allocation.upper_bound is not None and not _is_proved(allocation):
             tiles.append(Tile("Upper bound", _rounded_up(allocation.upper_bound), _standing(allocation)))
         if allocation.str_m:
@@ -77,18 +77,36 @@ def headline(result: Result) -> list[Section]:
     return [Section(warnings=warnings, tiles=tiles)] if tiles else []
 
 
+def _worst_variance(allocation: Allocation) -> Tile:
+    label = "Worst-case variance" if _is_proved(allocation) else "Worst case found"
+    error = number(math.sqrt(max(allocation.variance, 0.0)), 3)
+    remark = "proved" if _is_proved(allocation) else "variance"
+    return Tile(label, scientific(allocation.variance), f"{remark} (standard error {error})")
+
+
+def _worst_error(result: Result) -> Tile | None:
+    """In the unit of a first quantity that is an equivalent load or a quantile, whose variance is of another thing."""
+    output, found = result.problem.output, result.found(OverSets)
+    if found is None or not result.estimates or not (output.wohler or output.tail):
+        return None
+    first = next(iter(by_statistic(result).values())).values()
+    error = max(found.worst_standard_errors[each.name] for each in first)
+    return Tile("Worst standard error found", with_unit(number(error, 3), output.unit), f"of {output}")
+
+
 def runs(result: Result) -> list[Section]:
     allocation = result.allocation
     if allocation is None or result.problem.finite_inputs is None:
         return []
     strata = len(allocation.strata)
-    table = _runs_table(allocation, np.arange(strata))
+    ranges = stratum_ranges(result.problem, allocation.strata)
+    table = _runs_table(allocation, np.arange(strata), ranges)
     if strata > MOST_STRATA_ACROSS:
         table = replace(table, across=False, folded=f"The runs of all {strata} strata")
     caption = "Runs in each stratum."
     if allocation.str_m:
         caption += " Str-M is the best allocation if the input models are exactly right."
-    chart = Chart(partial(_paint_runs, allocation), caption, height=2.8)
+    chart = Chart(partial(_paint_runs, allocation, ranges), caption, height=2.8)
     return [Section("Allocation", figures=[chart] if strata > 1 else [], tables=[table])]
 
 
@@ -101,7 +119,11 @@ def runs_in_brief(result: Result) -> list[Section]:
     title = "Allocation"
     if len(listed) < len(allocation.strata):
         title += f" (the {len(listed)} largest of {len(allocation.strata)} strata; result.json has all)"
-    return [Section(title, tables=[_runs_table(allocation, listed)])]
+    return [
+        Section(
+            title, tables=[_runs_table(allocation, listed, stratum_ranges(result.problem, allocation.strata))]
+        )
+    ]
 
 
 def worst_cases(result: Result) -> list[Section]:
@@ -193,19 +215,23 @@ def _against(variance: float, str_m: Allocation) -> Tile:
     return Tile("Against Str-M", change, f"whose {what} is {scientific(str_m.variance)}")
 
 
-def _runs_table(allocation: Allocation, listed: np.ndarray) -> Table:
+def _runs_table(allocation: Allocation, listed: np.ndarray, ranges: Ranges | None) -> Table:
     series = {"Runs": allocation.runs} | ({"Str-M": allocation.str_m.runs} if allocation.str_m else {})
-    rows = [[allocation.strata[k], *(count(each[k]) for each in series.values())] for k in listed.tolist()]
-    return Table(["Stratum", *series], rows, across=True)
+    labels = {"Stratum": allocation.strata} | dict([ranges] if ranges else [])
+    rows = [
+        [*(each[k] for each in labels.values()), *(count(each[k]) for each in series.values())]
+        for k in listed.tolist()
+    ]
+    return Table([*labels, *series], rows, labels=len(labels), across=True)
 
 
-def _paint_runs(allocation: Allocation, figure: "Figure") -> None:
-    plot_runs(figure.subplots(), allocation)
+def _paint_runs(allocation: Allocation, ranges: Ranges | None, figure: "Figure") -> None:
+    plot_runs(figure.subplots(), allocation, ranges)
     if allocation.str_m:
         legend_above(figure)
 
 
-def plot_runs(axes: "Axes", allocation: Allocation) -> None:
+def plot_runs(axes: "Axes", allocation: Allocation, ranges: Ranges | None = None) -> None:
     places = np.arange(len(allocation.strata))
     if len(places) > MOST_BARS:
         edges = np.arange(len(places) + 1) - 0.5
@@ -217,10 +243,11 @@ def plot_runs(axes: "Axes", allocation: Allocation) -> None:
         axes.bar(places + 0.2, allocation.str_m.runs, 0.38, color=PALE, label="Str-M")
     else:
         axes.bar(places, allocation.runs, 0.6, color=BLUE)
-    labels = [shortened(stratum, 14) for stratum in allocation.strata]
+    title, names = ranges or ("stratum", allocation.strata)
+    labels = [shortened(name, 20 if ranges else 14) for name in names]
     letters_each = max(map(len, labels)) + 2
     step = math.ceil(len(labels) * letters_each / AXIS_LETTERS)
     axes.set_xticks(places[::step], labels[::step])
-    axes.set(xlabel="stratum", ylabel="runs")
+    axes.set(xlabel=title, ylabel="runs")
     axes.margins(x=0.01)
     axes.locator_params(axis="y", integer=True, nbins=5)

@@ -226,11 +226,11 @@ def scientific(value: float, digits: int = 4) -> str:
     return f"{value:.{digits - 1}e}" if value and math.isfinite(value) else number(value)
 
 
-def to_error(value: float, error: float) -> str:
-    """To the decimal place of the third digit of `error`, so that a row of such numbers lines up."""
+def to_error(value: float, error: float, digits: int = 3) -> str:
+    """To the decimal place of that many `digits` of `error`, so that a row of such numbers lines up."""
     if not (math.isfinite(value) and math.isfinite(error) and error > 0 and value):
         return number(value)
-    decimals = 2 - _magnitude(error)
+    decimals = digits - 1 - _magnitude(error)
     if decimals <= MOST_DECIMALS and abs(value) < LARGEST_PLAIN_ESTIMATE:
         return f"{value:,.{max(decimals, 0)}f}"
     mantissa_decimals = min(max(_magnitude(value) + decimals, 1), FLOAT_DECIMALS)

@@ -8,7 +8,9 @@ import numpy as np
 
 from drstrat.dr_strat.adaptive.report import OverSets
 from drstrat.estimates import Estimate
+from drstrat.estimation.names import output_of
 from drstrat.report.blocks import BLUE, ORANGE, PALETTE, Chart, Table, shortened
+from drstrat.report.labels import unit_of
 from drstrat.report.panels import MOST_PANELS, legend_above, panel_height, panels
 from drstrat.result import Result
 from drstrat.results.files.saved_problem import model_names
@@ -65,7 +67,7 @@ def table_by_name(
 def _telling(result: Result, names: Collection[str]) -> list[str]:
     """For each statistic, from the largest estimate down: the first few, the last, and the least precise."""
     groups = [[one for one in each.values() if one.name in names] for each in by_statistic(result).values()]
-    groups = [each for each in groups if each]
+    groups = [each for each in groups if each][:LISTED_OF_MANY]
     error = worst_error_of(result)
     chosen = []
     for group in groups:
@@ -105,13 +107,21 @@ def sorted_charts(result: Result) -> list[Chart]:
         caption += f" The first {len(drawn)} of {len(statistics)} statistics are drawn."
     count = max(map(len, drawn.values()))
     height = panel_height(len(drawn), 0.6 + 0.24 * count if count <= MOST_ON_AN_AXIS else 3.0)
-    return [Chart(partial(_paint, drawn, ranges), caption, height)]
+    outputs = result.problem.task().outputs
+    names = {title: next(iter(each.values())).name for title, each in drawn.items()}
+    units = {title: unit_of(output_of(name, outputs), name) for title, name in names.items()}
+    return [Chart(partial(_paint, drawn, ranges, units), caption, height)]
 
 
-def _paint(statistics: Statistics, ranges: Mapping[str, Sequence[float]], figure: "Figure") -> None:
+def _paint(
+    statistics: Statistics,
+    ranges: Mapping[str, Sequence[float]],
+    units: Mapping[str, str | None],
+    figure: "Figure",
+) -> None:
     for axes, (title, estimates) in zip(panels(figure, len(statistics)), statistics.items(), strict=True):
         _plot_sorted(axes, estimates, ranges)
-        axes.set_title(shortened(title))
+        axes.set(title=shortened(title), xlabel=units[title] or "")
     legend_above(figure)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from drstrat.dr_strat.adaptive.report import EffectiveRows
 from drstrat.dr_strat.ambiguity.base import describe_sizes
 from drstrat.estimates import BoundedEstimate, Estimate
+from drstrat.estimation.names import output_of
 from drstrat.helpers.notes import Kind, kind_of
 from drstrat.problems.output import Output
 from drstrat.report.blocks import (
@@ -23,6 +24,7 @@ from drstrat.report.blocks import (
     to_error,
 )
 from drstrat.report.by_model import MOST_ON_AN_AXIS, by_statistic, sorted_charts, table_by_name
+from drstrat.report.labels import unit_of, with_unit
 from drstrat.report.panels import MOST_PANELS, legend_above, panel_height, panels
 from drstrat.result import Result
 from drstrat.results.files.results import estimates_by_name, replication_summary
@@ -85,7 +87,9 @@ def estimates(result: Result) -> list[Section]:
     return [
         Section(
             f"Estimates{quantity}{first_of}",
-            text=[f"{name} is {each}." for name, each in quantities.items()],
+            text=[
+                f"{name} is {each}." for name, each in quantities.items() if len(quantities) <= MOST_PANELS
+            ],
             figures=[chart] if comparable else sorted_charts(result),
             tables=[_estimates_table(result)],
         )
@@ -99,6 +103,7 @@ def _estimates_table(result: Result) -> Table:
         _effective_rows(result),
     )
     bounded = any(isinstance(estimate, BoundedEstimate) for estimate in found)
+    outputs = result.problem.task().outputs
     header = ["Estimate", "Standard error", "95% interval"]
     if bounded:
         header.append("Failure bounds")
@@ -110,7 +115,8 @@ def _estimates_table(result: Result) -> Table:
     for estimate in found:
         shown = partial(to_error, error=estimate.standard_error)
         interval = " to ".join(map(shown, estimate.interval))
-        row = [shown(estimate.value), shown(estimate.standard_error), interval]
+        unit = unit_of(output_of(estimate.name, outputs), estimate.name)
+        row = [with_unit(shown(estimate.value), unit), shown(estimate.standard_error), interval]
         if bounded:
             bounds = estimate.bounds if isinstance(estimate, BoundedEstimate) else ()
             row.append(" to ".join(map(shown, bounds)))

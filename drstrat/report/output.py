@@ -7,13 +7,16 @@ from drstrat.errors import FileError
 from drstrat.report import (
     adaptive,
     allocation,
+    answers,
     caveats,
     convergence,
     general,
+    importance,
     levels,
     over_sets,
     path,
     pilot,
+    responses,
     sources,
     trees,
 )
@@ -29,16 +32,20 @@ Part = Callable[[Result], list[Section]]  # returns [] for a result that it has 
 PAGE: list[Part] = [
     general.warnings,
     path.answer,
-    allocation.headline,
+    answers.answers,
     general.estimates,
     caveats.with_inputs,
     caveats.if_random,
     caveats.failing_region,
+    over_sets.governing,
+    adaptive.tails,
+    responses.responses,
+    importance.importance,
     over_sets.ranges,
     over_sets.boxes,
-    over_sets.governing,
+    allocation.headline,
     levels.levels,
-    adaptive.quantities,
+    adaptive.learning,
     adaptive.runs,
     allocation.runs,
     sources.sources,
@@ -55,16 +62,17 @@ PAGE: list[Part] = [
 ]
 TERMINAL: list[Part] = [
     general.warnings,
-    allocation.runs_in_brief,
     path.answer,
-    allocation.headline,
+    answers.answers,
     general.estimates,
     caveats.with_inputs,
     caveats.if_random,
     caveats.failing_region,
-    over_sets.ranges,
-    over_sets.boxes,
     over_sets.governing,
+    importance.in_brief,
+    over_sets.ranges,
+    allocation.runs_in_brief,
+    allocation.headline,
     levels.levels,
     general.replications,
     general.notes,
@@ -102,7 +110,7 @@ def save(result: Result, folder: str | Path) -> Path:
 
 
 def show(result: Result) -> None:
-    """Print a result: its warnings, allocation, worst case, estimates and notes.
+    """Print a result: its warnings, answers, estimates, allocation, worst case and notes.
 
     Args:
         result: what `run`, `allocate`, `evaluate` or `estimate` returned.

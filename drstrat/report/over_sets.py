@@ -9,7 +9,7 @@ from drstrat.dr_strat.adaptive.report import OverSets
 from drstrat.estimates import Estimate
 from drstrat.helpers.input_types import REAL, InputType
 from drstrat.report.blocks import Section, Table, number, percent, to_error
-from drstrat.report.by_model import by_statistic, table_by_name, worst_error_of
+from drstrat.report.by_model import LISTED_OF_MANY, MOST_LISTED, by_statistic, table_by_name, worst_error_of
 from drstrat.result import Result
 from drstrat.results.files.saved_problem import model_names
 
@@ -84,7 +84,14 @@ def governing(result: Result) -> list[Section]:
         for name, models in statistics.items()
     ]
     start = int(list(statistics) == [""])  # a lone statistic has no name
-    table = Table(header[start:], [row[start:] for row in rows], labels=len(header))
+    are_many = len(rows) > MOST_LISTED
+    table = Table(
+        header[start:],
+        [row[start:] for row in rows],
+        labels=len(header),
+        folded=f"All {len(rows)} statistics" * are_many,
+        brief=range(LISTED_OF_MANY * are_many),
+    )
     text = "Models whose intervals overlap could change places with more runs."
     return [Section("Which model governs", text=[text], tables=[table])]
 

@@ -48,7 +48,9 @@ def unfit_outputs(given: Sequence[str], wanted: Sequence[str]) -> str:
         return (
             f"The simulator {gives}. Say which is Y, as in problem.output.of={given[0] if given else 'NAME'}."
         )
-    return f"The simulator {gives}, and the study asks for {', '.join(parts_of(*wanted))}. Make the names agree."
+    return (
+        f"The simulator {gives}, and the study asks for {', '.join(parts_of(*wanted))}. Make the names agree."
+    )
 
 
 def fail_infinite(outputs: Array) -> Array:

@@ -202,7 +202,9 @@ def _read(
     if not wanted and not isinstance(listed, Mapping):
         return read_runs("simulator", table, inputs, others, types), {}
     stated = dict(listed) if isinstance(listed, Mapping) else {}
-    columns = {part: part for name in wanted for part in ([name] if name in stated else parts_of(name))} | stated
+    columns = {
+        part: part for name in wanted for part in ([name] if name in stated else parts_of(name))
+    } | stated
     name, rows, notes, _ = read_columns(
         "simulator", table, inputs, [*others, *map(str, columns.values())], types
     )

@@ -55,7 +55,9 @@ def main(file: Path, workers: int) -> None:
         with file.open("a") as stream:
             values = [*(f"{value:.6g}" for value in row), *(f"{run.named[name]:.5g}" for name in OUTPUTS)]
             stream.write(",".join(values) + "\n")
-    pd.read_csv(file, dtype=str).sort_values("seed", key=lambda seeds: seeds.astype(int)).to_csv(file, index=False)
+    pd.read_csv(file, dtype=str).sort_values("seed", key=lambda seeds: seeds.astype(int)).to_csv(
+        file, index=False
+    )
 
 
 if __name__ == "__main__":

@@ -80,7 +80,7 @@ def nrel5mw(
         >>> import drstrat
         >>> problem = drstrat.problems.nrel5mw(drstrat.Replay(), ask="tip")
         >>> print(problem.output)
-        P(max(tip_1, tip_2, tip_3) > 7)
+        P(max(tip_1, tip_2, tip_3) > 7 m)
     """
     simulator = simulator if isinstance(simulator, Simulator) else NREL5MW()  # simulator=offline is a mapping
     is_shipped = isinstance(simulator, Replay) and "path" not in simulator.table
@@ -88,7 +88,9 @@ def nrel5mw(
     costs = real.costs if costs is None else costs
     laws = INPUTS | {"turbulence": WAKED_TURBULENCE} if checks.flag("problem.farm", farm) else INPUTS
     if inputs is not None and not isinstance(inputs, Mapping):
-        raise DrstratError(f"problem.inputs is {inputs!r}. Write it as {{shear: {{family: norm, scale: 0.1}}}}.")
+        raise DrstratError(
+            f"problem.inputs is {inputs!r}. Write it as {{shear: {{family: norm, scale: 0.1}}}}."
+        )
     problem = ContinuousProblem(
         name="nrel5mw_farm" if farm else "nrel5mw",
         inputs={**laws, **(inputs or {})},

@@ -31,7 +31,7 @@ def farm_models() -> dict[str, dict[str, Any]]:
         deficit = (1 - np.sqrt(1 - THRUST)) / (1 + 2 * WAKE_GROWTH * spacing) ** 2
         middles = {"mean_speed": speed * (1 - waked * deficit), "iref": iref}
         boxes = {name: [middles[name] - reach, middles[name] + reach] for name, reach in DOUBT.items()}
-        parameters = {**boxes, "mean_shear": shear, "waked": waked, "spacing": spacing}
+        parameters: dict[str, Any] = {**boxes, "mean_shear": shear, "waked": waked, "spacing": spacing}
         models[f"{ROWS[row]}{column + 1}"] = {
             "parameters": {name: np.round(value, 3).tolist() for name, value in parameters.items()}
         }
@@ -50,4 +50,6 @@ def wakes_at(position: Array, layout: Array) -> tuple[float, float]:
     half_widths = (np.arctan(1 / distances) + np.radians(WAKE_DEGREES)) / 2
     nearest = np.where(off_axis <= half_widths, distances, np.inf).min(axis=1)
     is_waked = np.isfinite(nearest)
-    return float(rose[is_waked].sum() / rose.sum()), float(np.average(nearest[is_waked], weights=rose[is_waked]))
+    return float(rose[is_waked].sum() / rose.sum()), float(
+        np.average(nearest[is_waked], weights=rose[is_waked])
+    )

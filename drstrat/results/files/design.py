@@ -114,7 +114,9 @@ def _from_table(
     others = [one for one in table.columns if one.startswith(NAMED_PREFIX) and one not in names]
     columns = {one.removeprefix(NAMED_PREFIX): one for one in others if not table.holds_text(one)}
     is_renamed = bool(wanted) and column != "output"
-    for name in [part for one in wanted[is_renamed:] for part in ([one] if one in columns else parts_of(one))]:
+    for name in [
+        part for one in wanted[is_renamed:] for part in ([one] if one in columns else parts_of(one))
+    ]:
         columns[name] = name if table.has(name) and name not in columns else f"{NAMED_PREFIX}{name}"
     if is_renamed:
         columns[wanted[0]] = column

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from drstrat.effects.study import reported_effects
 from drstrat.errors import FileError
 from drstrat.estimates import Estimate
 from drstrat.estimation.sample import Sample
@@ -81,6 +82,8 @@ def _record(result: Result, design: str | None) -> dict[str, Any]:
             "replication_summary": replication_summary(replicates) if len(replicates) > 1 else None,
             "details": replicates[0].details or None,
         }
+    if effects := reported_effects(result):
+        content |= effects.sensitivity.as_entries()
     if searched := result.found(SearchedDesign):
         content |= {"design": searched.design, "evaluations": searched.evaluations}
         # The path goes to trace.csv.

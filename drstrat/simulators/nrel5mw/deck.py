@@ -127,7 +127,9 @@ def with_values(text: str, values: Mapping[str, str], source: str) -> str:
 def with_channels(text: str, channels: Sequence[str]) -> str:
     """Replace the lines between OutList and END."""
     listed = "".join(f'"{channel}"\n' for channel in channels)
-    return re.sub(r"(^[ \t]*OutList\b.*\n)(?:.*\n)*?(?=END)", rf"\1{listed}", text, count=1, flags=re.MULTILINE)
+    return re.sub(
+        r"(^[ \t]*OutList\b.*\n)(?:.*\n)*?(?=END)", rf"\1{listed}", text, count=1, flags=re.MULTILINE
+    )
 
 
 def _without_placeholders(text: str) -> str:

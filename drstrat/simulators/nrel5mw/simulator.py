@@ -29,7 +29,9 @@ OUTPUTS: dict[str, dict[str, Any]] = {
     "power": {"channel": "GenPwr", "statistic": "mean"},
 }
 START_UP = 30  # seconds that are left out of every statistic
-LEAST_WIND_SECONDS = 600  # turbulence is stated for ten minutes, and a shorter field would lack its slow gusts
+LEAST_WIND_SECONDS = (
+    600  # turbulence is stated for ten minutes, and a shorter field would lack its slow gusts
+)
 USUAL_SECONDS = 60
 USUAL_GRID = 11
 RATED_SPEED = 11.4  # m/s
@@ -75,7 +77,9 @@ class NREL5MW(ExternalSimulator):
         super().__init__(**shared)
         self.installation = Installation.at(folder)
         self.seconds = checks.number("simulator.seconds", seconds, least=1, most=36_000)
-        self.fidelities = [checks.choice("simulator.fidelity", one, FIDELITIES) for one in checks.listed(fidelity)]
+        self.fidelities = [
+            checks.choice("simulator.fidelity", one, FIDELITIES) for one in checks.listed(fidelity)
+        ]
         if not self.fidelities or self.fidelities != [one for one in FIDELITIES if one in self.fidelities]:
             raise DrstratError(
                 f"simulator.fidelity is {self.fidelities}. List each once, in the order {', '.join(FIDELITIES)}."

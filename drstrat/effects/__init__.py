@@ -1,0 +1,1 @@
+"""Which inputs matter, from a forecast that is fitted to a finished study. It makes no run."""
