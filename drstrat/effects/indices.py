@@ -70,7 +70,8 @@ class Analysis:
         held = self.masses > 0
         inputs, masses, rough = self.inputs[held], self.masses[held] / self.masses.sum(), self.rough[held]
         redrawer = Redrawer(inputs[:, list(self.places.values())], masses)
-        rows, weights = _aimed(masses, np.abs(rough - masses @ rough), self.points, rng)
+        rises = rough - masses @ rough
+        rows, weights = _aimed(masses, rises, self.points, rng)
         means, variances = self.drawn(inputs[rows])
         # The first row is the plain sum. Each other is a Bayesian bootstrap, so the intervals hold its error too.
         sums = _Sums(weights * np.stack([np.ones(means.shape), rng.standard_exponential(means.shape)]), means)
@@ -80,7 +81,7 @@ class Analysis:
         for own, (name, place) in enumerate(self.places.items()):
             moved = inputs[rows]
             moved[:, place] = redrawer.again(own, rows, rng)
-            first, first_interval = sums.summary(sums.first(redrawer.scores[:, own], masses, rows))
+            first, first_interval = sums.summary(sums.first(redrawer.scores[:, own], masses, rises, rows))
             total, total_interval = sums.summary(sums.total(self.drawn(moved).means))
             parts = weights * _shares_of(means, weights)
             effects[name] = Effect(
@@ -96,11 +97,15 @@ class Analysis:
         return Explained(inputs=effects, noise_share=share, noise_interval=interval, dependent=dependent)
 
 
-def _aimed(masses: Array, sizes: Array, count: int, rng: np.random.Generator) -> tuple[IntArray, Array]:
-    """Rows of the pool in a random order, and their weights."""
-    aims = sizes / (masses @ sizes or 1.0) + 1
-    ends = np.cumsum(masses * aims)
-    rows = rng.permutation(ends.searchsorted((np.arange(count) + rng.random()) / count * ends[-1]))
+def _aimed(masses: Array, rises: Array, count: int, rng: np.random.Generator) -> tuple[IntArray, Array]:
+    """Rows of the pool, evenly spaced in the order of m − E m, and their weights.
+
+    Even steps through the pool's own order would keep time with its Sobol sequence, and miss whole regions.
+    """
+    aims = np.abs(rises) / (masses @ np.abs(rises) or 1.0) + 1
+    order = np.lexsort((rng.random(len(rises)), rises))
+    ends = np.cumsum((masses * aims)[order])
+    rows = order[ends.searchsorted((np.arange(count) + rng.random()) / count * ends[-1])]
     return rows, ends[-1] / (count * aims[rows])
 
 
@@ -118,13 +123,20 @@ class _Sums:
     def of(self, values: Array) -> Array:
         return np.sum(self._weights * values, axis=2)
 
-    def first(self, scores: Array, masses: Array, rows: IntArray) -> Array:
-        """Σ E[m − E m; bin]² / P(bin). Leaving out each point's product with itself leaves out the sum's own noise."""
+    def first(self, scores: Array, masses: Array, rough: Array, rows: IntArray) -> Array:
+        """Σ E[m − E m; bin]² / P(bin), over the bins of one input's `scores` on the pool.
+
+        The `rough` m − E m is summed over the whole pool, and the points supply only each draw's difference from it.
+        Leaving out each point's product with itself leaves out that sum's own noise.
+        """
         bins = np.unique(np.floor(scores / SCORE_STEP), return_inverse=True)[1]
-        bin_masses = np.bincount(bins, masses)
-        terms = self._weights * self._rises / np.sqrt(bin_masses[bins[rows]])
-        sums = terms @ (bins[rows, None] == np.arange(len(bin_masses)))
-        return (np.sum(sums**2, axis=2) - np.sum(terms**2, axis=2)) / np.maximum(self.variance, TINY)
+        roots = np.sqrt(np.bincount(bins, masses))
+        slopes = (self.of(self._rises * rough[rows]) / np.maximum(self.of(rough[rows] ** 2), TINY))[..., None]
+        differences = self._rises - slopes * rough[rows]
+        terms = self._weights * differences / roots[bins[rows]]
+        sums = slopes * np.bincount(bins, masses * rough) / roots + terms @ (bins[rows, None] == np.arange(len(roots)))
+        variance = slopes[..., 0] ** 2 * (masses @ rough**2) + self.of(differences**2)
+        return (np.sum(sums**2, axis=2) - np.sum(terms**2, axis=2)) / np.maximum(variance, TINY)
 
     def total(self, moved: Array) -> Array:
         """Jansen's ½ E(m − m′)², over the variance from the same pairs, as Janon takes it, so that their errors cancel.

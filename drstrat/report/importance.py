@@ -27,8 +27,9 @@ MEANING = (
     "all the others are known. The noise's share is of the whole variance, and no input explains it."
 )
 DEPENDENT = (
-    "These inputs depend on each other: {}. The first-order index of each then includes what it tells of the others, and its total "
-    "leaves out what they tell of it. So a total can be the smaller of the two, and neither kind need sum to 1."
+    "These inputs depend on each other: {}. The first-order index of each then includes what it tells of the others, "
+    "and its total leaves out what they tell of it. So a total can be the smaller of the two, and neither kind need "
+    "sum to 1."
 )
 Found = Sequence[tuple[Governing, Explained]]
 

@@ -60,8 +60,8 @@ class CommandSimulator(ExternalSimulator):
     ) -> None:
         super().__init__(**shared)
         self.words = _split_words(command)
-        self.cwd = "{start}" if cwd is None else str(_path("cwd", cwd))
-        self.folder = None if folder is None else self.start / _path("folder", folder)
+        self.cwd = "{start}" if cwd is None else str(checked_path("cwd", cwd))
+        self.folder = None if folder is None else self.start / checked_path("folder", folder)
         self.templates = {name: self.start / file for name, file in _name_copies(templates).items()}
         self.watch = [self.start / one for one in _paths("watch", watch)]
         try:
@@ -205,7 +205,10 @@ def _is_script(name: str) -> bool:
 def _name_copies(templates: Sequence[PathName] | Mapping[str, PathName]) -> dict[str, Path]:
     """Each template, under the name that its copy gets in a run's folder."""
     if isinstance(templates, Mapping):
-        copies = [(_path("templates", name), _path("templates", file)) for name, file in templates.items()]
+        copies = [
+            (checked_path("templates", name), checked_path("templates", file))
+            for name, file in templates.items()
+        ]
     else:
         copies = [
             (Path(file.name.removesuffix(".template")), file) for file in _paths("templates", templates)
@@ -252,11 +255,11 @@ def template_text(file: Path) -> str:
     return data.decode(errors="surrogateescape")
 
 
-def _path(key: str, value: Any) -> Path:
+def checked_path(key: str, value: Any) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise DrstratError(f"simulator.{key} has {value!r} where a path belongs. Put it in quotes.")
     return Path(value).expanduser()
 
 
 def _paths(key: str, values: Any) -> list[Path]:
-    return [_path(key, one) for one in (values if isinstance(values, list | tuple) else [values])]
+    return [checked_path(key, one) for one in (values if isinstance(values, list | tuple) else [values])]

@@ -14,7 +14,8 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import drstrat
-from drstrat.bench.sampling.families import HALVES, KnownProblem, known_problem
+from drstrat.bench.sampling.families import SUITES, known_problem
+from drstrat.bench.sampling.known import KnownProblem
 from drstrat.cli.threads import cores, one_thread
 
 WIDE = 12  # RMSEs, beyond which an interval needs a note that says why
@@ -76,7 +77,7 @@ def show(table: pd.DataFrame) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("half", choices=HALVES)
+    parser.add_argument("half", choices=SUITES)
     parser.add_argument("--families", nargs="+")
     parser.add_argument("--problems", type=int, default=2)
     parser.add_argument("--studies", type=int, default=40)
@@ -85,7 +86,7 @@ def main() -> None:
     options = parser.parse_args()
     jobs = [
         delayed(studies)(family, number, options.studies, options.backend)
-        for family in options.families or HALVES[options.half]
+        for family in options.families or SUITES[options.half]
         for number in range(options.problems)
     ]
     table = scored(pd.DataFrame([row for rows in Parallel(cores(), batch_size=1)(jobs) for row in rows]))

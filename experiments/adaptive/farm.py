@@ -94,10 +94,13 @@ def farm(
 
 
 def box_laws(problem: drstrat.ContinuousProblem) -> Array:
-    """The weights of each box's 27 grid points, (models, 27, rows). The nominal law is in the middle."""
+    """The weights at each box's grid of ends and middles, (models, points, rows).
+
+    The nominal law is in the middle.
+    """
     population = problem.population
     assert population is not None
-    places = np.array(list(product((0, 0.5, 1), repeat=len(DOUBT))))
+    places = np.array(list(product((0, 0.5, 1), repeat=len(next(iter(population.models.values())).doubted))))
     return np.array(
         [
             [population.masses(model, population.whole, at) for at in places]
@@ -106,10 +109,10 @@ def box_laws(problem: drstrat.ContinuousProblem) -> Array:
     )
 
 
-def crude_variances(laws: Array, mixture: Array, g: Array, *, is_event: bool) -> Array:
+def crude_variances(laws: Array, mixture: Array, g: Array, *, is_event: bool, budget: int = BUDGET) -> Array:
     """Crude sampling draws from the mean of the models. It measures an event from 0, and a mean from its truth."""
     centered = g - (0 if is_event else (laws @ g)[:, None])
-    return (np.sum(laws**2 / mixture * centered**2, axis=1) - np.sum(laws * centered, axis=1) ** 2) / BUDGET
+    return (np.sum(laws**2 / mixture * centered**2, axis=1) - np.sum(laws * centered, axis=1) ** 2) / budget
 
 
 def measure(

@@ -4,29 +4,21 @@ The tuning half may be used to choose a method's constants. The judging half, wh
 """
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from drstrat.bench.sampling import parts
-from drstrat.bench.sampling.known import Simulated
+from drstrat.bench.sampling.known import KnownProblem, Simulated
 from drstrat.bench.sampling.parts import LINKS, MARGINALS, NOISES, Shape
-from drstrat.problems.base import Problem
+from drstrat.bench.sampling.turbine import REAL, TurbineCase
 from drstrat.problems.output import Output
 from drstrat.problems.task import UNNAMED
 
 NOISE_SCALES = (0.1, 0.5)  # as a share of the link's rise over one unit of T
 SITE_SLOPES = (0.05, 0.15)
 WOHLER_EXPONENTS = (4, 10)
-
-
-class KnownProblem(NamedTuple):
-    problem: Problem
-    budget: int
-    answers: dict[str, float]  # by the estimates' names
-    is_well_behaved: bool
 
 
 @dataclass(frozen=True)
@@ -134,8 +126,9 @@ JUDGING = {
     ),
 }
 HALVES = {"tuning": TUNING, "judging": JUDGING}
+SUITES: dict[str, Mapping[str, Family | TurbineCase]] = {**HALVES, "real": REAL}
 
 
 def known_problem(family: str, seed: int) -> KnownProblem:
     rng = np.random.default_rng([zlib.crc32(family.encode()), seed])
-    return (TUNING | JUDGING)[family].problem(f"{family}-{seed}", rng)
+    return next(each for each in SUITES.values() if family in each)[family].problem(f"{family}-{seed}", rng)

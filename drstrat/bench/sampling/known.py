@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -21,6 +21,13 @@ from inner_solvers.arrays import Array
 SITES = {"calm": 7.0, "windy": 10.0}  # the mean wind speeds of two Rayleigh laws
 GRID = {"name": "speed", "low": 4, "high": 24, "step": 2.5, "strata": 4}
 EDGES = np.linspace(-14, 18, 6401)  # of the slices of T that answers are summed over
+
+
+class KnownProblem(NamedTuple):
+    problem: Problem
+    budget: int
+    answers: dict[str, float]  # by the estimates' names
+    is_well_behaved: bool
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

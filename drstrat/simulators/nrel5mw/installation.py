@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from drstrat.errors import DrstratError
+from drstrat.simulators.command import checked_path
 from drstrat.simulators.nrel5mw.deck import FIDELITIES, SOURCES, write_deck
 
 # The deck's format changes with OpenFAST's version, and this wheel's is that of 5.0.
@@ -32,9 +33,8 @@ class Installation:
     @classmethod
     def at(cls, folder: str | os.PathLike[str] | None) -> "Installation":
         """None takes the folder in the environment variable, or else the usual one in the present folder."""
-        if not isinstance(folder, str | os.PathLike | None):
-            raise DrstratError(f"simulator.folder is {folder!r}. Give a path, in quotes.")
-        return cls(Path(folder or os.environ.get(FOLDER_VARIABLE) or USUAL_FOLDER).expanduser().absolute())
+        chosen = os.environ.get(FOLDER_VARIABLE) or USUAL_FOLDER if folder is None else folder
+        return cls(checked_path("folder", chosen).absolute())
 
     @property
     def programs(self) -> Path:

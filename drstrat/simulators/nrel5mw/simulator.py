@@ -9,7 +9,7 @@ from drstrat.errors import DrstratError
 from drstrat.helpers import checks
 from drstrat.helpers.digests import file_digest
 from drstrat.simulators.arguments import ArgumentNames
-from drstrat.simulators.command import template_text
+from drstrat.simulators.command import checked_path, template_text
 from drstrat.simulators.command_task import CommandTask
 from drstrat.simulators.execution.attempts import Given, Run, Task
 from drstrat.simulators.external import ExternalSimulator, SharedSettings
@@ -85,7 +85,7 @@ class NREL5MW(ExternalSimulator):
                 f"simulator.fidelity is {self.fidelities}. List each once, in the order {', '.join(FIDELITIES)}."
             )
         self.grid = checks.whole("simulator.grid", grid, least=5, most=61)
-        self.keep = None if keep is None else self.start / os.path.expanduser(keep)  # noqa: PTH111
+        self.keep = None if keep is None else self.start / checked_path("keep", keep)
 
     @property
     def costs(self) -> list[float] | None:
