@@ -33,7 +33,10 @@ def redeal_noise(outputs: Array, centers: Array, spreads: Array, noises: Array) 
     # The noise's part of a residual is its share of the variance. The rest is the forecast's error, and stays.
     noise_shares = np.divide(noises, spreads, out=np.zeros(len(outputs)), where=is_known) ** 2
     without_noise = outputs - np.where(is_known, noise_shares * residuals, 0.0)
-    dealt_noise = np.outer(np.where(is_known, noises, 0.0), deals)
+    # A residual is most often extreme where the forecast was too sure. At a noisier run's scale it would be one that no
+    # run has shown, and a power such as the damage would make it the whole variance.
+    largest = np.abs(residuals * np.sqrt(noise_shares))[is_known].max()
+    dealt_noise = np.clip(np.outer(np.where(is_known, noises, 0.0), deals), -largest, largest)
     return Redealt(without_noise[:, None] + dealt_noise, np.diff(edges) / count)
 
 
