@@ -8,9 +8,7 @@ import numpy as np
 
 from drstrat.backend import Plan, Progress, run_budget
 from drstrat.dr_strat.ambiguity.base import Ambiguity
-from drstrat.dr_strat.ambiguity.standard import usual
 from drstrat.dr_strat.estimator import UNSTRATIFIED, as_allocated
-from drstrat.dr_strat.face import Face
 from drstrat.dr_strat.outer.cuts import minimize_envelope
 from drstrat.dr_strat.outer.space import Space
 from drstrat.dr_strat.plain.planning import asks_for_one_mean, is_one_mean_of_one_law, plain_plan
@@ -127,31 +125,6 @@ class Crude(StratifiedBackend):
     finds_quantiles = True
     serves_quantities = True
     serves_models = True
-
-    def __init__(
-        self,
-        ambiguity: Ambiguity | None = None,
-        *,
-        min_per_stratum: int | None = None,
-        effort: int = 1,
-        face: Face | None = None,
-        reference: str | None = None,
-        defensive: float = 0.05,
-        estimator: str = "weighted",
-        certify: bool = False,
-        certify_seconds: float = 30.0,
-    ) -> None:
-        super().__init__(
-            ambiguity or usual(),
-            min_per_stratum=min_per_stratum,
-            effort=effort,
-            face=face,
-            reference=reference,
-            defensive=defensive,
-            estimator=estimator,
-            certify=certify,
-            certify_seconds=certify_seconds,
-        )
 
     def plans_by_moments(self, problem: Problem) -> bool:
         """Tell whether the worst case is worked out before the runs, and not from them.

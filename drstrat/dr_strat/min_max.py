@@ -8,7 +8,6 @@ from drstrat.backend import Plan, Progress, run_budget
 from drstrat.dr_strat.adaptive.schedule import LEAST_BATCH
 from drstrat.dr_strat.adaptive.setting import Robustness, Served
 from drstrat.dr_strat.ambiguity.base import Ambiguity
-from drstrat.dr_strat.ambiguity.standard import usual
 from drstrat.dr_strat.balance import (
     checked_balance,
     crude_variances,
@@ -100,7 +99,7 @@ class DRStrat(StratifiedBackend):
         pilot: int | None = None,
     ) -> None:
         super().__init__(
-            ambiguity or usual(),
+            ambiguity,
             min_per_stratum=min_per_stratum,
             effort=effort,
             face=face,

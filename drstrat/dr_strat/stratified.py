@@ -9,7 +9,7 @@ import numpy as np
 from drstrat import memory
 from drstrat.backend import Backend, Plan, Progress, run_budget
 from drstrat.dr_strat.ambiguity.base import Ambiguity, guarded_sets
-from drstrat.dr_strat.ambiguity.standard import L2
+from drstrat.dr_strat.ambiguity.standard import usual
 from drstrat.dr_strat.audit import audit_allocation
 from drstrat.dr_strat.balance import is_absolute, model_weights
 from drstrat.dr_strat.certificate import with_upper_bounds
@@ -75,7 +75,7 @@ class StratifiedBackend(Backend[DiscreteProblem]):
             "certify_seconds", certify_seconds, least=0, most=MOST_CERTIFY_SECONDS
         )
         self.face = face or Face()
-        self.ambiguity = ambiguity or L2()
+        self.ambiguity = ambiguity or usual()
         self.effort = checks.whole("effort", effort, least=1, most=MOST_EFFORT)
         self.min_per_stratum = (
             None
@@ -278,8 +278,8 @@ class StratifiedBackend(Backend[DiscreteProblem]):
             ).value
 
         proportional = space.proportional_to(np.bincount(problem.strata, reference).astype(np.float64))
-        usual = problem.form(proportional, reference).value(problem.nominal)
-        return model_weights(self.balance, optimum, usual)
+        of_proportional = problem.form(proportional, reference).value(problem.nominal)
+        return model_weights(self.balance, optimum, of_proportional)
 
 
 def _checked_form(problem: DiscreteProblem, reference: Array) -> VarianceForm:

@@ -134,7 +134,9 @@ class _Sums:
         slopes = (self.of(self._rises * rough[rows]) / np.maximum(self.of(rough[rows] ** 2), TINY))[..., None]
         differences = self._rises - slopes * rough[rows]
         terms = self._weights * differences / roots[bins[rows]]
-        sums = slopes * np.bincount(bins, masses * rough) / roots + terms @ (bins[rows, None] == np.arange(len(roots)))
+        sums = slopes * np.bincount(bins, masses * rough) / roots + terms @ (
+            bins[rows, None] == np.arange(len(roots))
+        )
         variance = slopes[..., 0] ** 2 * (masses @ rough**2) + self.of(differences**2)
         return (np.sum(sums**2, axis=2) - np.sum(terms**2, axis=2)) / np.maximum(variance, TINY)
 

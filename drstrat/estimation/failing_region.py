@@ -16,7 +16,10 @@ from inner_solvers.arrays import Array
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FailingRegion(Finding):
-    """The runs do not follow the input law, so the share of them that failed says little of either."""
+    """How much of each input model lies where the simulator fails, and how much of each estimate comes from there.
+
+    Both are weighted sums. The runs do not follow the input law, so the plain share of them that failed tells neither.
+    """
 
     failure_chances: list[Estimate]  # that a run fails, under each input model
     forecast_shares: Mapping[str, float]  # of each estimate, which no run could check

@@ -27,7 +27,11 @@ def checked_failures(failures: str) -> str:
 
 
 def with_headlines(result: Result, failures: str = "unknown") -> Result:
-    """Keep each probability within 0 and 1, and take the intervals that the user's word on `failures` allows."""
+    """Finish a result's estimates for the reader.
+
+    Each probability is clipped to 0 and 1, and `failures=random` takes the narrower of its two intervals.
+    The errors of any records and of any grid are added as findings, with their notes.
+    """
     outputs = result.problem.task().outputs if result.replicates else {}
 
     def headline(estimate: Estimate) -> Estimate:

@@ -36,7 +36,10 @@ class Aiming:
     def best_density(
         self, pool: Pool, posterior: Posterior, is_open: Array, notes: list[str], rng: np.random.Generator
     ) -> tuple[Array, Array | None]:
-        """The density that serves one quantity best if its forecast is right, and any `laws` of its `Tilt`."""
+        """The density that serves one quantity best if its forecast is right.
+
+        If the min-max serves only the worst laws, their masses on the pool come second, and otherwise None.
+        """
         within = _within_cells(pool, is_open)  # with nothing to go by, follow the pool, which may be widened
         if _varies_in_a_cell(pool, posterior):
             scored = _within_cells(pool, is_open * pool.shares * self._scores(posterior, notes))

@@ -106,7 +106,11 @@ class _Game:
         return np.divide(self.squared_deviations, density, out=np.zeros(len(density)), where=density > 0)
 
     def solve(self, cuts: Array, weights: Array) -> tuple[Array, Array, Array]:
-        """Give more weight to each cut whose variance is above their mean. It returns λ, the factors and those."""
+        """Find the weights λ on the cuts under which the largest variance is least, starting from `weights`.
+
+        Each step gives more weight to each cut whose variance is above the mean. It returns λ, the factor by which each
+        input's density is multiplied, and each cut's variance.
+        """
         for _ in range(STEPS if len(cuts) > 1 else 1):
             weights = weights / weights.sum()
             factors = np.sqrt(weights @ cuts)
