@@ -23,6 +23,7 @@ ARCHITECTURE = DOCS / "reference/architecture.md"
 PUBLIC_PACKAGES = ("drstrat", "drstrat.problems", "drstrat.tables", "drstrat.testing", "inner_solvers")
 SOURCE_SUFFIXES = (".py", ".pyi", ".yaml", ".jinja")
 CHOICES = sorted(file.relative_to(ROOT / "conf") for file in ROOT.glob("conf/*/**/*.yaml"))
+CHOICES.remove(Path("problem/nrel5mw_simulator/own.yaml"))  # a part of problem=nrel5mw, and no choice
 
 
 def section(page, anchor=""):

@@ -71,6 +71,7 @@ TERMINAL: list[Part] = [
     over_sets.governing,
     importance.in_brief,
     over_sets.ranges,
+    over_sets.boxes,
     allocation.runs_in_brief,
     allocation.headline,
     levels.levels,

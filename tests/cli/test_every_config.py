@@ -28,6 +28,9 @@ WITH_CHOICE = {
         f"problem.pilot={{path: {EXAMPLES / 'study/old_runs.csv'}, output: Peak load}}",
         "task=allocate",
     ],
+    # The real programs run in tests/turbine.
+    "problem=nrel5mw": ["simulator=replay"],
+    "simulator=nrel5mw": ["problem=nrel5mw", "task=allocate", "budget=12"],
     "problem=call_centre": ["budget=4"],
     "problem=call_centre_staffing": ["budget=4", "optimizer.rounds=0"],
     "problem=design": [

@@ -116,3 +116,12 @@ def test_a_sharp_lower_end_does_not_make_the_upper_tail_heavy():
     fit = fitted(stats.gamma(2))
     assert fit.has_two_shapes
     assert abs(fit.shapes.mean()) < 0.07
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_few_runs_far_inputs_and_next_to_no_noise_still_give_a_law(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.standard_t(3, (30 + 5 * seed, 1 + seed % 4))
+    outputs = np.abs(x[:, 0]) + x.sum(axis=1) + [0, 1e-6, 1][seed % 3] * rng.exponential(size=len(x))
+    drawn = ExtremeFit(x, outputs, has_shape=True).drawn_at(x, 400)
+    assert np.isfinite(Mixed(drawn, np.full((1, len(x)), 1 / len(x))).quantiles(1e-6)).all()

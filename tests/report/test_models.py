@@ -71,7 +71,12 @@ def test_a_box_shows_its_range_its_errors_and_where_they_are_reached(boxed):
 def test_the_governing_models_are_named(boxed):
     assert over_sets.governing(boxed)[0].tables[0].rows[0][:3] == ["top", "low", "box"]
     page = output.report_page(boxed)
-    assert "Under the model" in page and "Stratum" not in page and "pmf" not in page
+    assert (
+        "top governs, of 3" in page
+        and "Least precise model" in page
+        and "Stratum" not in page
+        and "pmf" not in page
+    )
 
 
 def test_the_learning_is_drawn_as_the_least_precise_model_weighs_the_runs(boxed):

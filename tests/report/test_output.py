@@ -64,7 +64,8 @@ def toy():
 
 def test_the_page_is_whole_and_self_contained(toy, tmp_path):
     page = drstrat.save(toy, tmp_path / "new").read_text(encoding="utf-8")
-    _, allocation, pmfs, convergence, replications = drawn(page)
+    _, responses, allocation, pmfs, convergence, replications = drawn(page)
+    assert "threshold" in responses
     assert "Str-M" in allocation and "nominal" in pmfs and "mean of all" in replications
     assert "lower bound" in convergence and "cut minimizer" in convergence
     assert f"{toy.allocation.variance:.3e}" in page and f"numpy {np.__version__}" in page
@@ -74,8 +75,11 @@ def test_the_page_is_whole_and_self_contained(toy, tmp_path):
 def test_the_terminal_has_the_figures(toy, shown):
     text, allocation = shown(toy), toy.allocation
     lines = [line.split() for line in text.splitlines()]
-    assert ["Runs", *map(str, allocation.runs)] in lines
-    assert ["Str-M", *map(str, allocation.str_m.runs)] in lines
+    for label, runs in (
+        ("Runs", allocation.runs),
+        ("Str-M", allocation.str_m.runs),
+    ):  # in bands that fit the width
+        assert [int(each) for line in lines if line[:1] == [label] for each in line[1:]] == runs.tolist()
     assert f"{1 - allocation.variance / allocation.str_m.variance:.1%} lower" in text
     assert "reached the requested gap" in text
     _, value, error, lower, _, upper = next(line for line in lines if line[:1] == ["model_1"])

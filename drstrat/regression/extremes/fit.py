@@ -14,7 +14,7 @@ LEAST_RUNS = 30
 LEVEL_DEVIATION = 10.0  # of the prior on the log scale's constant: it says nothing
 FIRST_AMPLITUDE = 0.5  # of the log scale's variation; the runs then choose it,
 AMPLITUDES = (0.05, 2.0)  # within these limits. At 0 the fit would be sure of a scale that it cannot see.
-AMPLITUDE_ROUNDS = 5
+AMPLITUDE_ROUNDS = 6
 TWO_SHAPES_LEVEL = 0.05  # of the test that frees the lower shape
 LEAST_SCALE = 1e-6  # of the outputs' deviation, for a simulator with no noise
 GUMBEL_DEVIATION = np.pi / np.sqrt(6)
@@ -34,42 +34,61 @@ class ExtremeFit:
         groups = np.repeat([0, 1, 2], [1, columns.plain_scale.shape[1], columns.curved_scale.shape[1]])
         deviations = np.where(groups == 0, LEVEL_DEVIATION, FIRST_AMPLITUDE)
         regression = Regression(*self._columns(inputs), deviations, standard)
-        mode = regression.mode(_start(regression))
-        for _ in range(AMPLITUDE_ROUNDS):
-            regression = replace(regression, deviations=_learnt_deviations(regression, mode, groups))
+        mode = _start(regression)
+        for round_ in range(AMPLITUDE_ROUNDS):
+            if round_:
+                regression = replace(regression, deviations=_learnt_deviations(regression, mode, groups))
+            regression = regression.with_leverages(mode)
             mode = regression.mode(mode)
+        self._free = replace(regression, leverages=0.0), mode
         plain = replace(regression, free_shapes=int(has_shape))
-        plain_mode = plain.mode(_start(plain))
-        gain = regression.log_density(mode[None])[0].item() - plain.log_density(plain_mode[None])[0].item()
-        # Wilks's test: the chance that the further shapes would gain this much, if the plain law were right.
-        self.shape_p_value = float(chdtrc(2 - plain.free_shapes, max(2 * gain, 0)))
-        self.has_two_shapes = has_shape and self.shape_p_value < TWO_SHAPES_LEVEL
-        self._regression, self._mode = (regression, mode) if self.has_two_shapes else (plain, plain_mode)
+        self._plain = replace(plain, leverages=0.0), plain.mode(_start(plain))
+
+    @cached_property
+    def shape_p_value(self) -> float:
+        """Wald's test on the posterior: how often a right law would leave the further shapes this far from 0."""
+        further = self._free_draws[:, self._plain[0].free_shapes - 2 :]
+        means, covariance = further.mean(axis=0), np.atleast_2d(np.cov(further.T))
+        return float(chdtrc(len(means), means @ np.linalg.pinv(covariance) @ means))
+
+    @property
+    def has_two_shapes(self) -> bool:
+        return bool(self._plain[0].free_shapes) and self.shape_p_value < TWO_SHAPES_LEVEL
 
     def likeliest_at(self, inputs: Array) -> ExtremeLaws:
-        """At the posterior's mode, which is quick, and good enough to choose runs by."""
-        return self._laws(inputs, self._mode[None])
+        """At the plain law's mode, which is quick, and good enough to choose runs by."""
+        return self._laws(self._plain[0], inputs, self._plain[1][None])
 
     def best_at(self, inputs: Array) -> ExtremeLaws:
         """At the posterior's mean."""
-        return self._laws(inputs, self._draws.mean(axis=0, keepdims=True))
+        return self._laws(self._regression, inputs, self._draws.mean(axis=0, keepdims=True))
 
     def drawn_at(self, inputs: Array, most: int) -> ExtremeLaws:
         """At `most` of the posterior's draws, but at least one from each chain."""
-        return self._laws(inputs, self._draws[: max(most, CHAINS)])
+        return self._laws(self._regression, inputs, self._draws[: max(most, CHAINS)])
 
     @property
     def shapes(self) -> Array:
         """The posterior's draws of the upper tail's shape."""
         return self._draws[:, -2] * bool(self._regression.free_shapes)
 
+    @property
+    def _regression(self) -> Regression:
+        return (self._free if self.has_two_shapes else self._plain)[0]
+
     @cached_property
     def _draws(self) -> Array:
-        return self._regression.draws(self._mode, np.random.default_rng(0))
+        plain, mode = self._plain
+        return self._free_draws if self.has_two_shapes else plain.draws(mode, np.random.default_rng(0))
 
-    def _laws(self, inputs: Array, parameters: Array) -> ExtremeLaws:
+    @cached_property
+    def _free_draws(self) -> Array:
+        free, mode = self._free
+        return free.draws(mode, np.random.default_rng(0))
+
+    def _laws(self, regression: Regression, inputs: Array, parameters: Array) -> ExtremeLaws:
         location, scale = self._columns(inputs)
-        laws = replace(self._regression, location=location, scale=scale).laws(parameters)
+        laws = replace(regression, location=location, scale=scale).laws(parameters)
         return ExtremeLaws(self._center + self._unit * laws.locations, self._unit * laws.scales, laws.shapes)
 
     def _columns(self, inputs: Array) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ the location differs. The mode alone would not do: it fits the runs too closely,
 and the far tail magnifies both.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag, cho_solve, cholesky, solve_triangular
@@ -17,12 +17,14 @@ from inner_solvers.arrays import Array
 SHAPE_SCALE, SHAPE_FREEDOM = 0.08, 4
 DIFFERENCE_DEVIATION = 0.5  # of the normal prior on the lower shape's difference: it says little
 SHAPES = (-0.5, 0.5)  # below these the likelihood is not regular, and above them the variance is infinite
+MOST_DIFFERENCE = 1.0  # beyond it the density has a spike at its lower end, which any one run could sit on
 REGULAR_SHAPE = -0.4  # the least at which the information is taken, since it is infinite at −1/2
 SIDES = np.array(
     [[1.0, 1.0], [0.0, 1.0]]
 )  # from the shape and the difference to the upper and the lower shape
 LARGEST_LOG_SCALE = 30.0
 SCORING_STEPS, HALVINGS, SETTLED = 30, 20, 1e-3
+ROUND_OFF = 1e-10  # of the curvature: with next to no noise, its round-off would outweigh the prior
 CHAINS, WARM_UP, KEPT = 50, 16, 8
 LEAPS = 6
 WANTED_ACCEPTANCE = 0.8
@@ -35,6 +37,9 @@ class Regression:
     deviations: Array  # of the normal prior on each coefficient of the log scale
     outputs: Array
     free_shapes: int = 2  # 1 keeps the difference at 0, and 0 the shape too
+    # The share of each output that the location spends on fitting it. That share tells nothing of the scale, as in
+    # restricted maximum likelihood. Without it, a mode lets the scale collapse at a run that stands alone.
+    leverages: Array | float = 0.0
 
     def laws(self, parameters: Array) -> ExtremeLaws:
         """`parameters` has a row for each value."""
@@ -49,16 +54,22 @@ class Regression:
             (self.outputs - laws.locations) / laws.scales, laws.shapes
         )
         of_shapes = np.sum(by_sides, axis=2).T @ self._sides.T
-        gradients = np.hstack([by_location / laws.scales @ self.location, by_scale @ self.scale, of_shapes])
+        gradients = np.hstack(
+            [by_location / laws.scales @ self.location, (by_scale + self.leverages) @ self.scale, of_shapes]
+        )
         log_priors, of_priors = self._log_prior(parameters)
-        return np.sum(logs - np.log(laws.scales), axis=1) + log_priors, gradients + of_priors
+        return np.sum(
+            logs - (1 - self.leverages) * np.log(laws.scales), axis=1
+        ) + log_priors, gradients + of_priors
 
     def _log_prior(self, parameters: Array) -> tuple[Array, Array]:
         slopes = -parameters * self._precisions
         terms = slopes * parameters / 2
         shapes = parameters[:, -2]
         spreads = SHAPE_FREEDOM * SHAPE_SCALE**2 + shapes**2
-        is_allowed = (SHAPES[0] < shapes) & (shapes < SHAPES[1])
+        is_allowed = (
+            (SHAPES[0] < shapes) & (shapes < SHAPES[1]) & (np.abs(parameters[:, -1]) < MOST_DIFFERENCE)
+        )
         terms[:, -2] = np.where(is_allowed, -(SHAPE_FREEDOM + 1) / 2 * np.log(spreads), -np.inf)
         slopes[:, -2] = -(SHAPE_FREEDOM + 1) * shapes / spreads
         return terms.sum(axis=1), slopes
@@ -71,7 +82,8 @@ class Regression:
         blocks = [self.location / laws.scales.T, self.scale, *np.ones((2, len(self.outputs), 1))]
         kinds = np.repeat(np.arange(4), [block.shape[1] for block in blocks])
         columns = np.hstack(blocks)
-        return columns.T @ columns * each[np.ix_(kinds, kinds)] + np.diag(self._precisions)
+        of_runs = columns.T @ columns * each[np.ix_(kinds, kinds)]
+        return of_runs + np.diag(self._precisions + ROUND_OFF * of_runs.diagonal())
 
     @property
     def _precisions(self) -> Array:
@@ -82,6 +94,13 @@ class Regression:
     @property
     def _sides(self) -> Array:
         return SIDES * (np.arange(2) < self.free_shapes)[:, None]
+
+    def with_leverages(self, parameters: Array) -> "Regression":
+        """Those of the location's weighted ridge regression, with the scales at these parameters."""
+        weighed = self.location / self.laws(parameters[None]).scales.T
+        count = weighed.shape[1]
+        orthonormal = np.linalg.qr(np.vstack([weighed, np.eye(count)]))[0][:-count]
+        return replace(self, leverages=np.sum(orthonormal**2, axis=1))
 
     def mode(self, start: Array) -> Array:
         """Each step is halved until it climbs."""

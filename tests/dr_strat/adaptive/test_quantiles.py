@@ -128,7 +128,7 @@ def test_a_load_that_the_noise_puts_out_of_reach_has_an_interval_that_is_open_ab
     problem = drstrat.ContinuousProblem(
         inputs={"a": stats.uniform()},
         simulator=drstrat.Formula(lambda x, u: 100 + 40 * x[:, 0] + 5 * stats.gumbel_r.ppf(u)),
-        output={"return_period": 50, "runs_per_year": 52_596},
+        output={"return_period": 50, "runs_per_year": 52_596, "extrapolate": "none"},
     )
     result = drstrat.run(problem, budget=150)
     assert [each.interval[1] for each in result.estimates] == [np.inf, np.inf]
