@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
+import drstrat
 from drstrat.estimates import mean_estimate, probability_estimate
+from drstrat.results.headlines import with_headlines
 
 
 def plain_interval(events, runs):
@@ -59,3 +63,16 @@ def test_the_skew_correction_restores_coverage(sign):
             lower, upper = mean_estimate("m", sample.mean(), variance, freedom=14, skewness=skew).interval
             covered[name] += lower <= sign <= upper
     assert covered["student"] < 0.93 * 3000 < covered["skewed"]
+
+
+def test_a_damage_below_zero_gets_a_warning():
+    problem = drstrat.ContinuousProblem(
+        inputs={"x": {"family": "uniform"}},
+        simulator=drstrat.Formula(lambda x, _: x[:, 0]),
+        output={"wohler": 4},
+    )
+    result = drstrat.run(problem, drstrat.Crude(), budget=20)
+    (outcome,) = result.replicates
+    lost = replace(outcome, estimates=[replace(outcome.estimates[0], value=0.0)])
+    assert not any("fell below 0" in note for note in result.notes)
+    assert any("fell below 0" in note for note in with_headlines(replace(result, replicates=[lost])).notes)

@@ -1,6 +1,6 @@
 """The last step of every result: what its estimates say first, and what they keep beside that."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,8 @@ from drstrat.estimates import BoundedEstimate, Estimate, Z
 from drstrat.estimation.names import output_of
 from drstrat.estimation.widening import allowing_for, errors_of_the_inputs, widened
 from drstrat.helpers import checks
-from drstrat.helpers.notes import Kind, Note
+from drstrat.helpers.notes import Kind, Note, some_of
+from drstrat.problems.output import Output
 from drstrat.result import Finding, Outcome, Result
 from drstrat.results.error_shares import error_shares
 from drstrat.results.grid_error import grid_error
@@ -47,6 +48,7 @@ def with_headlines(result: Result, failures: str = "unknown") -> Result:
         return result
     first = _with(replicates[0], *grid_error(replace(result, replicates=replicates)))
     notes = [*first.notes, *_failure_notes(first.estimates, failures), *_raw_value_notes(first.estimates)]
+    notes += _lost_damage_notes(first.estimates, outputs)
     first = replace(first, notes=list(dict.fromkeys(notes)))
     added = [note for note in first.notes if note not in known]
     return replace(
@@ -106,6 +108,19 @@ def _failure_notes(estimates: Iterable[Estimate], failures: str) -> list[str]:
         f"If the failures have nothing to do with the runs' inputs or outputs, say so with failures=random. "
         f"The interval of {name} is then {low:.4g} to {high:.4g}."
     ]
+
+
+def _lost_damage_notes(estimates: Iterable[Estimate], outputs: Mapping[str, Output]) -> list[str]:
+    lost = [
+        each.name
+        for each in estimates
+        if outputs and output_of(each.name, outputs).wohler and not each.value and each.standard_error
+    ]
+    text = (
+        f"The runs are too few for {some_of(lost)}: the estimate of the mean damage fell below 0, so the load is "
+        "shown as 0. Go by its interval, and raise the budget."
+    )
+    return [Note(text, Kind.WARNING)] if lost else []
 
 
 def _raw_value_notes(estimates: Iterable[Estimate]) -> list[str]:
