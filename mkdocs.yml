@@ -49,6 +49,7 @@ nav:
   - Guides:
       - guides/data.md
       - guides/simulators.md
+      - guides/turbine.md
       - guides/resume.md
       - guides/sweeps.md
       - Extending: guides/extending.md
@@ -60,6 +61,8 @@ nav:
       - methods/tree-strata.md
       - Multilevel and optimization: methods/multilevel.md
       - Robust designs: methods/robust-designs.md
+      - methods/extrapolation.md
+      - methods/sensitivity.md
       - methods/intervals.md
   - Reference:
       - reference/configuration.md
@@ -81,6 +84,7 @@ nav:
           - reference/api/inner-solvers.md
       - reference/architecture.md
   - Evidence:
+      - evidence/turbine.md
       - evidence/adaptive.md
       - evidence/farm.md
       - evidence/backends.md

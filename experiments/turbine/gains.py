@@ -1,6 +1,6 @@
 """What DR-strat gains over crude sampling on the shipped runs of the turbine, at one site and on the farm.
 
-    python -m experiments.turbine.gains [--studies 40] [--farm-studies 12]
+    python -m experiments.turbine.gains [--studies 30] [--farm-studies 8]
 
 A gain is crude sampling's variance over the study's exact variance, given its designs. On a table, a row that has been
 run is known for good, which a real simulator's noise never allows. So each gain is also measured with that withheld.
@@ -70,8 +70,8 @@ def measure(load: str, studies: int, *, reuses_rows: bool, design: str | None = 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=40)
-    parser.add_argument("--farm-studies", type=int, default=12)
+    parser.add_argument("--studies", type=int, default=30)
+    parser.add_argument("--farm-studies", type=int, default=8)
     options = parser.parse_args()
     jobs = [
         delayed(measure)(load, options.studies, reuses_rows=reuses)
