@@ -6,6 +6,7 @@ from .bench.notebook import SweepResults as SweepResults
 from .bench.notebook import load_sweep as load_sweep
 from .bench.notebook import plot as plot
 from .bo.acquisition import Acquisition as Acquisition
+from .dr_strat.adaptive.acquired import AcquisitionDensity as AcquisitionDensity
 from .dr_strat.adaptive.backend import AdaptiveDRStrat as AdaptiveDRStrat
 from .dr_strat.adaptive.densities import Density as Density
 from .dr_strat.ambiguity.base import Ambiguity as Ambiguity
@@ -63,6 +64,10 @@ from .regression.metamodels.base import Fit as Fit
 from .regression.metamodels.base import Metamodel as Metamodel
 from .regression.metamodels.gp import GPMetamodel as GPMetamodel
 from .regression.metamodels.splines import Splines as Splines
+from .regression.shipped import ClassifierForecaster as ClassifierForecaster
+from .regression.shipped import ModelForecaster as ModelForecaster
+from .regression.shipped import SparseForecaster as SparseForecaster
+from .regression.shipped import VariationalForecaster as VariationalForecaster
 from .report.output import save as save
 from .report.output import show as show
 from .result import Outcome as Outcome

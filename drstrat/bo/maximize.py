@@ -42,7 +42,7 @@ def maximize(
 
     def next_point(known: Arguments) -> Tensor:
         function = acquisition.build(known)
-        scored = partial(_score_candidates, function, known)
+        scored = partial(score_candidates, function, known)
         candidates, scores = scored(known["candidate_set"])
         if smooth:
             return _climb_by_gradient(function, candidates, scores, known["bounds"], iterations)
@@ -62,7 +62,7 @@ def best_candidates(acquisition: Acquisition, arguments: Arguments, count: int) 
 
     def next_point(known: Arguments) -> Tensor:
         nonlocal left
-        candidates, scores = _score_candidates(acquisition.build(known), known, left)
+        candidates, scores = score_candidates(acquisition.build(known), known, left)
         point = candidates[scores.argmax(), :1]
         left = left[(left != point).any(dim=-1)]
         return point
@@ -87,7 +87,7 @@ def _in_turn(
     return chosen
 
 
-def _score_candidates(function: Any, arguments: Arguments, candidates: Tensor) -> tuple[Tensor, Tensor]:
+def score_candidates(function: Any, arguments: Arguments, candidates: Tensor) -> tuple[Tensor, Tensor]:
     """`candidates` (count, dimensions) as the acquisition takes them, and their scores."""
     points = candidates.unsqueeze(-2)
     if not isinstance(function, OneShotAcquisitionFunction):

@@ -6,10 +6,12 @@ from functools import partial
 from typing import Any
 
 from drstrat.bo.acquisition import Acquisition
+from drstrat.dr_strat.adaptive.acquired import AcquisitionDensity
 from drstrat.errors import DrstratError, PluginError
 from drstrat.helpers import checks
 from drstrat.helpers.digests import is_ours
 from drstrat.helpers.plugins import imported
+from drstrat.regression.shipped import ModelForecaster
 
 
 def build(key: str, node: Any) -> Any:
@@ -20,12 +22,14 @@ def build(key: str, node: Any) -> Any:
         return node
     settings = {name: build(f"{key}.{name}", item) for name, item in node.items() if not _is_directive(name)}
     if "_target_" not in node:
-        return settings
+        return _from_one_line(key, settings)
     if node["_target_"] is None:
         raise DrstratError(f"{key}._target_ is empty. Name a class or function, as in my_module.my_name.")
     if key.endswith("acquisition"):  # it is called later, with each fitted model
         return Acquisition(node["_target_"], **settings)
     function = target(key, node)
+    if key.endswith("density") and _is_an_acquisition(function):
+        return AcquisitionDensity(function, **settings)
     settings = _without_empty_lists(key, function, settings)
     if node.get("_partial_"):
         return partial(function, **settings)
@@ -50,6 +54,20 @@ def build_a(kind: type, key: str, node: Any, also: type | None = None) -> Any:
 def target(key: str, node: Mapping[str, Any]) -> Callable[..., Any]:
     """The class or function that `node` names."""
     return imported(node["_target_"], f"The _target_ of {key}, {node['_target_']},")
+
+
+def _from_one_line(key: str, settings: dict[str, Any]) -> Any:
+    """A forecaster may name only its `model`, and a density only its `acquisition`. Anything else stays a mapping."""
+    if key == "backend.forecaster" and "model" in settings:
+        return ModelForecaster(**settings)
+    if key == "backend.density" and "acquisition" in settings:
+        return AcquisitionDensity(**settings)
+    return settings
+
+
+def _is_an_acquisition(function: Any) -> bool:
+    """By name, so that BoTorch need not be imported to find that it is none."""
+    return any(base.__name__ == "AcquisitionFunction" for base in getattr(function, "__mro__", ()))
 
 
 def _is_directive(name: object) -> bool:

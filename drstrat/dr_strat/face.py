@@ -52,7 +52,7 @@ class Face:
         """
         judged = [allocation, allocation.str_m] if allocation.str_m else [allocation]
         found = []
-        for label, ambiguity in self._opponents(setting.ambiguity):
+        for label, ambiguity in self.opponents(setting.ambiguity):
             setting.progress(f"Facing {label} at scale {ambiguity.scale:g}")
             try:
                 variances = _worst_variances(judged, ambiguity, setting)
@@ -65,7 +65,15 @@ class Face:
         )
         return replace(own, str_m=str_m[0] if str_m else None)
 
-    def _opponents(self, own: Ambiguity) -> list[tuple[str, Ambiguity]]:
+    def opponents(self, own: Ambiguity) -> list[tuple[str, Ambiguity]]:
+        """List the sets to be faced.
+
+        Args:
+            own: the set that the runs were chosen for.
+
+        Returns:
+            Each one's label, and the set at each of its scales.
+        """
         opponents = []
         sets = self.sets
         if self.scales and not sets:

@@ -4,6 +4,7 @@ from enum import Enum
 from typing import Self
 
 MOST_NAMED = 12  # in one note
+FALLBACK = "failed before a batch"  # marks the note on a part of a backend that was replaced for one batch
 
 
 class Kind(Enum):

@@ -17,3 +17,8 @@ def imported(name: Callable[..., Any] | str, who: str) -> Callable[..., Any]:
     if not callable(found):
         raise PluginError(f"{who} is not a function or a class. {way_out}")
     return found
+
+
+def name_of(part: object) -> str:
+    """What messages call a plug-in: its own `name`, or else its class's."""
+    return str(getattr(part, "name", type(part).__name__))

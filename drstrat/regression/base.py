@@ -1,12 +1,12 @@
 """The interface of every regression of Y: a `Regressor` fits a `Belief`, which gives a `Prediction` at any inputs."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from drstrat.problems.output import Output
-from inner_solvers.arrays import Array
+from inner_solvers.arrays import Array, IntArray
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,6 +63,14 @@ class Belief(Protocol):
         ...
 
     def at(self, features: Array) -> Prediction: ...
+
+
+@runtime_checkable
+class Screened(Protocol):
+    """A belief that reads only some of the features."""
+
+    @property
+    def kept(self) -> IntArray: ...
 
 
 class Regressor(Protocol):

@@ -27,7 +27,7 @@ class Calibration:
     def __init__(
         self, warp: Warp, outputs: Array, *, levels: Array, deviations: Array, errors: Array
     ) -> None:
-        self._warp = warp
+        self.warp = warp
         self._values = np.unique(outputs)
         self._levels = levels
         self._deviations = deviations
@@ -38,25 +38,25 @@ class Calibration:
         if output.is_event:
             return self._event_posterior(levels, deviations, output)
         reach = deviations * np.sqrt(np.mean(self._errors**2))
-        mean, variance = output.moments_over(lambda errors: self._warp.outputs_at(levels + errors * reach))
+        mean, variance = output.moments_over(lambda errors: self.warp.outputs_at(levels + errors * reach))
         return Posterior(mean=mean, deviation=np.sqrt(variance))
 
     def left_out(self, output: Output) -> Posterior | None:
         return self.posterior(self._levels, self._deviations, output) if self._is_of_every_run else None
 
     def law_of_y(self, levels: Array, deviations: Array, noises: Array) -> LawOfY:
-        low, high = (self._warp.undo(levels + side * deviations) for side in (-1, 1))
-        spreads = self._warp.width * (high - low) / 2
-        return LawOfY(self._warp.outputs_at(levels), spreads, spreads * noises / deviations)
+        low, high = (self.warp.undo(levels + side * deviations) for side in (-1, 1))
+        spreads = self.warp.width * (high - low) / 2
+        return LawOfY(self.warp.outputs_at(levels), spreads, spreads * noises / deviations)
 
     def _event_posterior(self, levels: Array, deviations: Array, output: Output) -> Posterior:
         limits = [(1, output.above), (-1, output.below)]
         margins = [self._margin(sign, at, levels, deviations) for sign, at in limits if at is not None]
-        chance = np.minimum(sum(map(_tail, margins)), 1.0)
+        chance = np.minimum(sum(map(chance_of, margins)), 1.0)
         if len(self._values) == 2:  # a pass or a fail: its regression is the chance itself
             ends = output(self._values)
             if ends[0] != ends[1]:
-                chance = (chance + np.interp(self._warp.outputs_at(levels), self._values, ends)) / 2
+                chance = (chance + np.interp(self.warp.outputs_at(levels), self._values, ends)) / 2
         chance = np.maximum(chance, LEAST_CHANCE)
         return Posterior(
             mean=chance, deviation=np.sqrt(chance * (1 - chance)), margin=np.max(margins, axis=0)
@@ -69,7 +69,7 @@ class Calibration:
         """
         if len(self._values) == 2 and self._values[0] <= limit <= self._values[1]:
             limit = float(self._values.mean())
-        threshold = self._warp(limit)
+        threshold = self.warp(limit)
         errors = sign * self._errors
         shortfall = np.minimum(sign * (self._levels - threshold) / self._deviations, 0)
         weights = np.exp(-0.5 * (shortfall / NEAR) ** 2)
@@ -99,8 +99,8 @@ class CalibratedPrediction:
         return self.calibration.law_of_y(self.levels, self.deviations, self.noises)
 
 
-def _tail(margins: Array) -> Array:
-    """A normal law, with a share of a logistic one of the same variance."""
+def chance_of(margins: Array) -> Array:
+    """That of passing a threshold: by a normal law, with a share of a logistic one of the same variance."""
     from scipy.special import expit, ndtr
 
     return (1 - LOGISTIC_SHARE) * ndtr(margins) + LOGISTIC_SHARE * expit(margins * np.pi / np.sqrt(3))

@@ -59,7 +59,33 @@ class Forecaster(ABC):
         """
 
 
-class GPForecaster(Forecaster):
+class RegressingForecaster(Forecaster):
+    """One that models Y itself, so that one fit serves every pool and every threshold."""
+
+    @abstractmethod
+    def _regressor(self, *, try_smooth: bool) -> Regressor:
+        """`try_smooth` is true for continuous inputs, whose output may well be very smooth."""
+
+    def learn(
+        self,
+        scores: Array,
+        outputs: Array,
+        output: Output,
+        candidates: Array,
+        state: Any,
+        rng: np.random.Generator,
+    ) -> Learnt:
+        belief = self._regressor(try_smooth=False).fit(scores, outputs, state, rng)
+        prediction = belief.at(candidates)
+        return Learnt(
+            posterior=prediction.posterior(output),
+            left_out=prediction.left_out(output),
+            state=belief.state,
+            reread=prediction.posterior,
+        )
+
+
+class GPForecaster(RegressingForecaster):
     """A Gaussian process with noise that varies, corrected by its own left-out residuals.
 
     Args:
@@ -72,30 +98,14 @@ class GPForecaster(Forecaster):
         self.light_tails = light_tails
         self.try_smooth = try_smooth
 
-    def learn(
-        self,
-        scores: Array,
-        outputs: Array,
-        output: Output,
-        candidates: Array,
-        state: Any,
-        rng: np.random.Generator,
-    ) -> Learnt:
-        regressor = GPRegressor(try_smooth=self.try_smooth)
-        belief = regressor.fit(scores, outputs, state, rng)
-        prediction = belief.at(candidates)
-        return Learnt(
-            posterior=prediction.posterior(output),
-            left_out=prediction.left_out(output),
-            state=belief.state,
-            reread=prediction.posterior,
-        )
+    def _regressor(self, *, try_smooth: bool) -> Regressor:
+        return GPRegressor(try_smooth=try_smooth or self.try_smooth)
 
 
 def regressor_of(forecaster: Forecaster, *, try_smooth: bool) -> Regressor:
-    """The project's own process is used directly, so that one fit serves every pool and every threshold."""
-    if type(forecaster) is GPForecaster:
-        return GPRegressor(try_smooth=try_smooth or forecaster.try_smooth)
+    """A regression is used directly, unless a user's subclass has a `learn` of its own."""
+    if isinstance(forecaster, RegressingForecaster) and type(forecaster).learn is RegressingForecaster.learn:
+        return forecaster._regressor(try_smooth=try_smooth)
     return _PluggedRegressor(forecaster)
 
 

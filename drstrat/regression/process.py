@@ -60,11 +60,11 @@ class Process:
         self._parameters = parameters
         self._lengths = np.exp(parameters[:-3])
         self.amplitude, self.noise_level = np.exp(parameters[-3:-1]).tolist()
-        self._mean = float(parameters[-1])
+        self.mean = float(parameters[-1])
         self._data = points, targets
         self._points = torch.tensor(points / self._lengths)
         self._noises = torch.tensor(self.noise_level * shapes)
-        self._offsets = torch.tensor(targets - self._mean)
+        self._offsets = torch.tensor(targets - self.mean)
         self._signal = self._covariance(self._points)
         self._factor = psd_safe_cholesky(self._signal + torch.diag(self._noises), max_tries=6)
         self._weights = torch.cholesky_solve(self._offsets[:, None], self._factor)[:, 0]
@@ -96,7 +96,7 @@ class Process:
         chunk = max(CHUNK_ENTRIES // len(self._points), LEAST_CHUNK)
         for part in torch.tensor(points / self._lengths).split(chunk):
             across = self._covariance(part)
-            means.append(self._mean + across @ self._weights)
+            means.append(self.mean + across @ self._weights)
             if spread:
                 explained = torch.linalg.solve_triangular(self._factor, across.T, upper=False)
                 variances.append(self.amplitude - explained.square_().sum(dim=0))
@@ -127,7 +127,7 @@ class Process:
         def at(points: Array) -> Array:
             parts = torch.tensor(points / self._lengths).split(LEAST_CHUNK)
             return (
-                self._mean
+                self.mean
                 + torch.cat([prior(part) + self._covariance(part) @ weights for part in parts]).numpy().T
             )
 
@@ -139,7 +139,7 @@ class Process:
         kernel.base_kernel.lengthscale = torch.tensor(self._lengths)
         kernel.outputscale = torch.tensor(self.amplitude, dtype=torch.float64)
         model = build_gp(points, targets, kernel, noise=self._noises)
-        model.mean_module.constant = torch.tensor(self._mean, dtype=torch.float64)
+        model.mean_module.constant = torch.tensor(self.mean, dtype=torch.float64)
         return model.eval()
 
     def _covariance(self, points: Tensor) -> Tensor:

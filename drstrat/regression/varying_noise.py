@@ -54,29 +54,43 @@ class VaryingNoiseGP:
         plain = Process(points, targets, even, prior, fit)
         residuals, variances = plain.left_out()
         # Only the noise's share of a residual tells of the noise; the rest is distance from other points.
-        roots = np.sqrt(np.abs(residuals) * np.sqrt(plain.noise_level / variances))
-        roots = roots / roots.mean() - 1
-        self._root_spread = float(roots.std()) or 1.0
-        roots /= self._root_spread
-        if is_due or shape_fit is None:
-            shape_fit = _fit(points, roots, even, OF_ROOTS, shape_fit)
-        self._roots = Process(points, roots, even, OF_ROOTS, shape_fit)
+        of_noise = residuals * np.sqrt(plain.noise_level / variances)
+        self._shapes = ScatterShape(points, of_noise, shape_fit, refits=is_due)
         shapes = self._shapes(points)
         if is_due:
             fit = _fit(points, targets, shapes, prior, fit)
         self.process = Process(points, targets, shapes, prior, fit)
-        self.fits: Fits = (fit, shape_fit, len(targets) if is_due else fitted_on)
+        self.fits: Fits = (fit, self._shapes.fit, len(targets) if is_due else fitted_on)
         self.residuals, variances = self.process.left_out()
         self.deviations = np.sqrt(variances)
 
     def predict(self, points: Array, *, spread: bool = True) -> tuple[Array, Array, Array]:
         """At each point: the posterior mean, with `spread` the variance of that mean, and the variance of the noise."""
         means, variances = self.process.predict(points, spread=spread)
-        return means, variances, self.process.noise_level * self._shapes(points)
+        return means, variances, self.noises(points)
 
-    def _shapes(self, points: Array) -> Array:
+    def noises(self, points: Array) -> Array:
+        """The variance of the noise at each point."""
+        return self.process.noise_level * self._shapes(points)
+
+
+class ScatterShape:
+    """How the variance of some `residuals` changes with the input, as a factor of about 1.
+
+    `fit` holds the parameters of an earlier one. They are kept as they are, unless it `refits`.
+    """
+
+    def __init__(self, points: Array, residuals: Array, fit: Array | None, *, refits: bool) -> None:
+        even, roots = np.ones(len(residuals)), np.sqrt(np.abs(residuals))
+        roots = roots / (roots.mean() or 1.0) - 1
+        self._spread = float(roots.std()) or 1.0
+        roots /= self._spread
+        self.fit = _fit(points, roots, even, OF_ROOTS, fit) if refits or fit is None else fit
+        self._roots = Process(points, roots, even, OF_ROOTS, self.fit)
+
+    def __call__(self, points: Array) -> Array:
         roots, _ = self._roots.predict(points, spread=False)
-        return np.maximum(1 + self._root_spread * roots, LEAST_ROOT) ** 4
+        return np.maximum(1 + self._spread * roots, LEAST_ROOT) ** 4
 
 
 def _fit(points: Array, targets: Array, shapes: Array, prior: Prior, last_fit: Array | None) -> Array:

@@ -5,6 +5,15 @@ Each check returns None, or raises a `DrstratError` that names the plug-in and t
 
 from drstrat.testing.ambiguity import check_ambiguity
 from drstrat.testing.backends import check_backend
+from drstrat.testing.sampling import check_density, check_forecaster
 from drstrat.testing.search import check_acquisition, check_strategy, check_surrogate
 
-__all__ = ["check_acquisition", "check_ambiguity", "check_backend", "check_strategy", "check_surrogate"]
+__all__ = [
+    "check_acquisition",
+    "check_ambiguity",
+    "check_backend",
+    "check_density",
+    "check_forecaster",
+    "check_strategy",
+    "check_surrogate",
+]

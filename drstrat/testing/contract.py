@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from drstrat.errors import DrstratError, PluginError
+from drstrat.helpers.plugins import name_of
 
 
 class _BrokenRule(Exception):
@@ -19,7 +20,7 @@ def require(holds: object, rule: str) -> None:
 @contextmanager
 def contract(kind: str, plugin: object) -> Iterator[None]:
     """Within it, a broken rule or any other error becomes a `PluginError` that names `plugin`."""
-    subject = f"The {kind} {getattr(plugin, 'name', type(plugin).__name__)} breaks its contract"
+    subject = f"The {kind} {name_of(plugin)} breaks its contract"
     try:
         yield
     except _BrokenRule as rule:

@@ -28,6 +28,7 @@ from drstrat.errors import DrstratError
 from drstrat.estimation.sample import DrawnBatch
 from drstrat.helpers import checks
 from drstrat.helpers.input_types import InputTypes
+from drstrat.helpers.plugins import name_of
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.laws.guard import rehearse_law
@@ -35,12 +36,18 @@ from drstrat.problems.spaces.kinds import InputSpace
 from drstrat.problems.task import Task
 from drstrat.regression.base import Regressor
 from drstrat.regression.forecaster import Forecaster, GPForecaster, regressor_of
+from drstrat.regression.gaussian import MOST_POINTS, GPRegressor
 
 LEARN_FROM = ("all", "uncertain", "nothing")
 MOST_BATCHES = 200
 MOST_BUDGET = 200_000
 NO_UNCERTAIN_INPUTS = (
     "learn_from=uncertain has no effect: continuous inputs have no uncertain part, so all are learnt from."
+)
+MANY_RUNS = 4 * MOST_POINTS
+TOO_MANY_RUNS = (
+    f"The default forecaster learns from at most {MOST_POINTS:,} of the runs. forecaster=variational learns from "
+    "them all, and is quicker."
 )
 
 
@@ -133,9 +140,9 @@ class AdaptiveDRStrat(Backend[Served]):
         self._check(problem, runs)
         regressor = regressor_of(self.forecaster, try_smooth=not problem.task().has_cells)
         study = self._study(problem, runs, regressor, LevelUse(), rng, progress)
-        return study.plan(
-            [NO_UNCERTAIN_INPUTS] * (self.learn_from == "uncertain" and not study.task.has_cells)
-        )
+        has_no_uncertain = self.learn_from == "uncertain" and not study.task.has_cells
+        is_too_large = isinstance(regressor, GPRegressor) and runs > MANY_RUNS and study.task.costs is None
+        return study.plan([NO_UNCERTAIN_INPUTS] * has_no_uncertain + [TOO_MANY_RUNS] * is_too_large)
 
     def _study(
         self,
@@ -174,7 +181,7 @@ class AdaptiveDRStrat(Backend[Served]):
             space,
             types,
             regressor=None if self.learn_from == "nothing" else regressor,
-            name=type(self.forecaster).__name__,
+            name=name_of(self.forecaster),
             inputs_seen=space.uncertain if self.learn_from == "uncertain" and task.has_cells else None,
         )
 
@@ -204,7 +211,7 @@ class AdaptiveDRStrat(Backend[Served]):
         has_mean = any(output.is_mean for output in problem.task().outputs.values())
         if getattr(self.density, "needs_an_event", False) and has_mean:
             raise DrstratError(
-                f"The density {type(self.density).__name__} needs a threshold, and a mean is asked for. "
+                f"The density {name_of(self.density)} needs a threshold, and a mean is asked for. "
                 "Use density=optimal."
             )
         rehearse(self.density, self.forecaster, len(problem.input_names), is_event=not has_mean)

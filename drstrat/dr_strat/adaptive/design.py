@@ -9,6 +9,7 @@ from drstrat.dr_strat.adaptive.densities import Density, OptimalDensity, checked
 from drstrat.dr_strat.adaptive.learning import fallback_note
 from drstrat.dr_strat.adaptive.pool_shares import PoolMinMax
 from drstrat.dr_strat.adaptive.shares import MinMax
+from drstrat.helpers.plugins import name_of
 from drstrat.problems.spaces.pool import Pool
 from drstrat.regression.base import Posterior
 from inner_solvers.arrays import Array, IntArray
@@ -66,7 +67,7 @@ class Aiming:
         return self.defensive * _normalized(plain) + (1 - self.defensive) * _normalized(aimed)
 
     def _scores(self, posterior: Posterior, notes: list[str]) -> Array:
-        name = f"The density {type(self.density).__name__}"
+        name = f"The density {name_of(self.density)}"
         own_copy = replace(posterior, mean=posterior.mean.copy(), deviation=posterior.deviation.copy())
         try:
             scores, was_mended = checked_scores(self.density, own_copy)

@@ -11,11 +11,13 @@ import numpy as np
 
 from drstrat.dr_strat.adaptive.boxes import climb, maximize
 from drstrat.dr_strat.adaptive.judging import Judged, diagonal_form, judge_on_cells
+from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.estimation.answers import Answer
 from drstrat.estimation.estimator import WeightedRuns
 from drstrat.estimation.quantities.base import Quantity, Reading
 from drstrat.estimation.sample import Sample
 from drstrat.estimation.views import under
+from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.models.cells import TreeCells
 from drstrat.problems.models.model import InputModel
 from drstrat.problems.models.population import Population
@@ -91,10 +93,14 @@ class CellDoubt:
     population: Population
     model: InputModel
     cells: TreeCells
-    support: Array  # where the set takes each cell to lie
+    as_a_problem: DiscreteProblem  # its support is where the set takes each cell to lie
+    ambiguity: Ambiguity  # with this model's sizes alone
     members: AmbiguitySet
-    label: str
     effort: int
+
+    @property
+    def label(self) -> str:
+        return f"ambiguity={self.ambiguity.name}"
 
     def adversary(self, pool: Pool) -> WorstLaw:
         places = self.cells.holding(pool.inputs)
@@ -118,7 +124,12 @@ class CellDoubt:
         quantity, cells = answer.quantity, self.cells
         found = judge_on_cells(quantity, runs, cells.masses, self.members, self.label, self.effort, rng)
         parts = zip(found, quantity.read(runs, cells.masses), answer.readings[name], strict=True)
-        shown = {"lows": cells.lows, "highs": cells.highs, "masses": cells.masses, "support": self.support}
+        shown = {
+            "lows": cells.lows,
+            "highs": cells.highs,
+            "masses": cells.masses,
+            "support": self.as_a_problem.support,
+        }
         return [
             each._replace(
                 case=replace(each.case, variance=each.growth * _variance(whole)),

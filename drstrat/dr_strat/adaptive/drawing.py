@@ -1,6 +1,8 @@
 """Drawing a batch from its design, and keeping what its estimates will need."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,6 +20,21 @@ from drstrat.problems.task import UNNAMED
 from drstrat.regression.base import Posterior
 from inner_solvers.arrays import Array, IntArray
 
+_observer: ContextVar[Callable[["Design"], None] | None] = ContextVar("observer", default=None)
+
+
+@contextmanager
+def observed_by(observer: Callable[["Design"], None]) -> Iterator[None]:
+    """Within it, every design of any backend is shown to `observer` as it is drawn.
+
+    The bench finds exact variances so.
+    """
+    token = _observer.set(observer)
+    try:
+        yield
+    finally:
+        _observer.reset(token)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Design:
@@ -33,6 +50,8 @@ class Design:
     next_focuses: Focuses
 
     def draw(self, rng: np.random.Generator) -> DrawnBatch:
+        if observer := _observer.get():
+            observer(self)
         pool, survey, task = self.pool, self.survey, self.beliefs.learner.task
         rows = self.slices.draw(rng)
         unweighed = [self._forecast(place, rows) for place in range(len(self.expectations))]

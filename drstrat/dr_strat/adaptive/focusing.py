@@ -8,7 +8,10 @@ from drstrat.dr_strat.adaptive.learning import Beliefs, Expectation
 from drstrat.problems.spaces.focus import NOT_FOUND, Focus, find_focus
 from drstrat.problems.spaces.kinds import InputSpace
 from drstrat.problems.spaces.pool import USUAL_POOL, Pool
+from drstrat.regression.base import Screened
+from inner_solvers.arrays import Array
 
+CLEAR_CORRELATION = 6  # standard errors; of a million unrelated pairs, about none has so many
 SCOUTS = 4  # pools that only move the focus; one chosen for its own points would bias the estimate
 SURE_FOCUS = 100  # effective points, with which no more scouts are drawn
 
@@ -36,7 +39,7 @@ def next_focuses(
     """Find where each quantity's mean comes from. Every input model has an equal say, however small its mean."""
     focuses: Focuses = []
     masses = beliefs.learner.task.masses(pool)
-    for quantity, (aim, _) in zip(beliefs.learner.quantities, expectations, strict=True):
+    for place, (quantity, (aim, _)) in enumerate(zip(beliefs.learner.quantities, expectations, strict=True)):
         if pool.scores is None or not quantity.lies_in_a_tail:
             focuses.append(None)
         elif not np.ptp(aim.posterior.mean):
@@ -44,5 +47,17 @@ def next_focuses(
         else:
             parts = masses * aim.posterior.mean
             totals = np.maximum(parts.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-            focuses.append(find_focus(pool.scores, (parts / totals).sum(axis=0), rng))
+            scores = _scores_that_matter(beliefs, place, pool.scores, pool.inputs)
+            focuses.append(find_focus(scores, (parts / totals).sum(axis=0), rng))
     return focuses
+
+
+def _scores_that_matter(beliefs: Beliefs, place: int, scores: Array, inputs: Array) -> Array:
+    """0 for each that moves no input which the forecast reads. A focus along it is noise, and spoils the weights."""
+    fit = beliefs.fits.get(beliefs.fitted_places[place])
+    if not isinstance(fit, Screened):
+        return scores
+    read = beliefs.learner.seen_features(inputs)[:, fit.kept]
+    read = (read - read.mean(axis=0)) / np.maximum(read.std(axis=0), np.finfo(float).tiny)
+    strengths = np.abs(scores.T @ read).max(axis=1) / np.linalg.norm(scores, axis=0)  # in standard errors
+    return scores * (strengths > CLEAR_CORRELATION)

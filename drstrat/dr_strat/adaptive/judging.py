@@ -7,7 +7,7 @@ import numpy as np
 
 from drstrat.dr_strat.ambiguity.guard import GuardedSet, blamed_on
 from drstrat.estimation.estimator import WeightedRuns
-from drstrat.estimation.quantities.base import Quantity, Reading, Span, Statistic
+from drstrat.estimation.quantities.base import Quantity, Reading, Span, SpanOverSet, Statistic
 from inner_solvers import AmbiguitySet, ConvexSet, VarianceForm, WorstCase
 from inner_solvers.arrays import Array
 
@@ -33,12 +33,7 @@ def judge_on_cells(
 ) -> list[Judged]:
     """One for each of the quantity's statistics. `pmf` is the nominal one, and `label` names the set in an error."""
     readings = quantity.read(runs, pmf)
-    solver = members.members if isinstance(members, GuardedSet) else members
-
-    def over_set(values: Array) -> Span:
-        with blamed_on(label):
-            return solver.range_of(values) or (np.nan, np.nan)
-
+    solver, over_set = _unguarded(members), range_over(members, label)
     knows_its_range = not np.isnan(over_set(readings[0].average.cell_means)).any()  # a user's set need not
     spans = quantity.spans(runs, pmf, over_set) if knows_its_range else [None] * len(readings)
     judged = []
@@ -52,6 +47,20 @@ def judge_on_cells(
                 errors = _span_errors(quantity, runs, place, reading, solver, growth)
         judged.append(Judged(case, growth, span, errors))
     return judged
+
+
+def range_over(members: AmbiguitySet, label: str) -> SpanOverSet:
+    """It gives NaN if the set cannot tell its range. `label` names the set in an error."""
+
+    def over_set(values: Array) -> Span:
+        with blamed_on(label):
+            return _unguarded(members).range_of(values) or (np.nan, np.nan)
+
+    return over_set
+
+
+def _unguarded(members: AmbiguitySet) -> AmbiguitySet:
+    return members.members if isinstance(members, GuardedSet) else members
 
 
 def _span_errors(

@@ -22,6 +22,7 @@ from drstrat.estimation.quantities import quantity_of
 from drstrat.estimation.quantities.base import Aim, Quantity
 from drstrat.estimation.sample import Sample
 from drstrat.helpers.input_types import InputTypes
+from drstrat.helpers.notes import FALLBACK
 from drstrat.problems.output import Output
 from drstrat.problems.spaces.features import Features
 from drstrat.problems.spaces.kinds import InputSpace
@@ -248,6 +249,6 @@ def _repeats_agree(rows: IntArray, outputs: Array) -> bool:
 
 def fallback_note(who: str, error: Exception, instead: str) -> str:
     return (
-        f"{who} failed before a batch ({describe_failure(error)}), which went by {instead}. "
+        f"{who} {FALLBACK} ({describe_failure(error)}), which went by {instead}. "
         "The estimate is still unbiased, but may be less precise."
     )

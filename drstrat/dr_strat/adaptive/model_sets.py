@@ -108,14 +108,13 @@ def _on_cells(population: Population, ambiguity: Ambiguity, effort: int, notes: 
             support = support / np.where(deviations > 0, deviations, 1.0)
         problem = _cells_as_a_problem(name or THE_LAW, model, cells, support, inputs)
         (members,) = guarded_sets(own, problem)
-        label = f"ambiguity={ambiguity.name}"
         doubts[name] = CellDoubt(
             population=population,
             model=model,
             cells=cells,
-            support=support,
+            as_a_problem=problem,
+            ambiguity=own,
             members=members,
-            label=label,
             effort=effort,
         )
         sizes += own.sizes(problem)
