@@ -10,12 +10,13 @@ defaults:
   - outer: bo
   - acquisition: log_ei
   - density: optimal
+  - forecaster: gp
   - metamodel: splines
   - simulator: own
   - override hydra/job_logging: none
   - override hydra/sweeper: resumable
 
-task: run               # run | allocate | estimate | evaluate | optimize | bench | summarize | export | inspect | setup
+task: run               # run | allocate | estimate | evaluate | optimize | bench | summarize | export | inspect | setup | compare_sets | sampling_bench
 budget: null            # simulator runs; null takes the problem's own
 seed: 0
 replications: 1         # repeat the sampling under one allocation
@@ -35,9 +36,14 @@ face:                   # also judge the finished allocation by other sets; see 
   _target_: drstrat.Face
   sets: {}              # add one with +ambiguity@face.sets.moment=moment; none means its own set
   scales: []            # the values of ambiguity.scale to face each at
-suite:                  # for +experiment=verdict; see docs/reference/bench.md
+blocks: 6               # of a record, which task=compare_sets holds out in turn
+truth: null             # the true value, or one for each estimate by name, for the errors of a study or a sweep
+suite:                  # for +experiment=verdict and sampling_verdict; see docs/reference/bench.md
   problems: [allocation_cuts, problem18, allocation_plain, strata]
   length: 1.0           # multiplies the evaluations of each search
+  budgets: [60, 150]    # these three are the sampling verdict's: the runs of each study,
+  replications: 8       # how often it is repeated if its exact variance cannot be had,
+  controls: []          # and further contenders, such as backend=tree
 report: true            # false skips report.html, which makes a sweep's jobs quicker
 study_dir: null         # keeps every run, so that the same command goes on; see docs/guides/resume.md
 vouch: null             # why a change to the simulator cannot alter its outputs, so that its study may go on
@@ -82,7 +88,7 @@ hydra:
         drstrat problem=wind --cfg job              show the settings, and run nothing
 
       Choices:
-      task: run, allocate, evaluate, estimate, optimize, bench, summarize, export, inspect, setup
+      task: run, allocate, evaluate, estimate, optimize, bench, summarize, export, inspect, setup, compare_sets, sampling_bench
       reference: mean, optimized
       estimator: weighted, control_variate
       $APP_CONFIG_GROUPS

@@ -191,6 +191,7 @@ class Result:
         named_outputs: every output of `runs`, if the simulator gives several by name.
         is_plain_mean: whether `runs` are one design, and all weigh alike.
         planned_findings: what was fixed about `runs` before they had outputs, such as their weights.
+        entries: further keys of result.json, as plain data.
 
     Examples:
         >>> import drstrat
@@ -216,6 +217,7 @@ class Result:
     named_outputs: Mapping[str, Array] = field(default_factory=dict)
     is_plain_mean: bool = False
     planned_findings: Sequence[Finding] = ()
+    entries: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def estimates(self) -> Sequence[Estimate]:

@@ -6,7 +6,7 @@ outer: ${outer}
 max_evaluations: ${max_evaluations}
 effort: ${effort}
 balance: ${balance}
-forecaster: null      # null is the Gaussian process
+forecaster: null      # null takes the top-level forecaster
 batches: null         # null suits them to the budget: 8 for 500 runs
 defensive: 0.15       # the share of each batch that ignores the forecast
 deterministic: null   # true never runs an input twice; null takes the simulator's own word

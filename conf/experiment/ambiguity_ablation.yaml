@@ -1,5 +1,5 @@
 # @package _global_
-# Sets by sizes, against Str-M. Each allocation also faces the other sets, at the same scale.
+# Sets by sizes, against trusting the models. Each also faces the other sets, and held-out blocks of any record.
 defaults:
   - /ambiguity@face.sets.l2: l2
   - /ambiguity@face.sets.wasserstein: wasserstein
@@ -10,7 +10,7 @@ defaults:
   - /ambiguity@face.sets.kl: kl
   - override /outer: cutting_plane   # the same optimum as bo, sooner
 
-task: allocate
+task: compare_sets
 report: false
 face:
   scales: ["${ambiguity.scale}"]

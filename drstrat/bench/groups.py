@@ -2,14 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from drstrat.bench.records import Sweep, flat_result
+from drstrat.bench.replications import MEASURES, draws_of, measures_of
+from drstrat.bench.sampling.job import SUITE_KEY
 from drstrat.report.blocks import (
     BLUE,
     INK,
@@ -32,6 +34,12 @@ MOST_ESTIMATES = 4  # columns that fit the table; summary.csv has them all
 LARGEST_IN_FULL = 1e7  # a whole number below this is shown with every digit
 ROUNDING = 1e-9  # a standard error below this share of the mean is only rounding
 LOG_RATIO = 50  # positive values that span more than this factor get a log axis
+EXPLAINED = {
+    ".rmse": "The error, a root mean square, and the bias and the coverage are those of the estimate before them, "
+    "against the stated truth.",
+    ".scatter": "The scatter is the standard deviation of the first estimate. State its true value as truth=VALUE to "
+    "get its error, bias and coverage.",
+}
 
 
 @dataclass(frozen=True)
@@ -41,15 +49,23 @@ class Group:
     values: tuple[str, ...]  # of the other keys
     jobs: int
     rows: list[dict[str, Any]]  # the flat results of those that are done
+    pooled: Mapping[str, list[float]] = field(
+        default_factory=dict
+    )  # columns with a value for every replication
 
     def sample(self, column: str) -> list[float]:
+        if column in self.pooled:
+            return self.pooled[column]
         return [row[column] for row in self.rows if isinstance(row.get(column), int | float)]
 
 
 def over_seeds(sweep: Sweep, *, brief: bool = False) -> list[Section]:
     """The mean of each measure over the seeds. `brief` keeps the columns that fit a terminal."""
     keys = [key for key in sweep.varied if key != "seed"]
-    return results_of(keys, _groups(sweep, keys), seeds="seed" in sweep.varied, brief=brief)
+    are_repeated = "seed" in sweep.varied or any(
+        (job.result or {}).get("replications", 1) > 1 for job in sweep.jobs
+    )
+    return results_of(keys, _groups(sweep, keys), seeds=are_repeated, brief=brief)
 
 
 def results_of(
@@ -69,9 +85,12 @@ def results_of(
     ]
     table = Table([*(keys or ["Jobs"]), "Done", *measures.values()], rows, labels=max(len(keys), 1))
     text = (
-        "Mean ± standard error over the seeds that are done."
+        "Mean ± standard error over the seeds that are done, and over every replication."
         if seeds
         else "One seed, so no scatter is known."
+    )
+    text += next(
+        (f" {words}" for name, words in EXPLAINED.items() if any(key.endswith(name) for key in measures)), ""
     )
     done = [group for group in groups if group.rows]
     drawn = dict(list(measures.items())[:MOST_PANELS])
@@ -82,15 +101,18 @@ def results_of(
 def _groups(sweep: Sweep, keys: Sequence[str]) -> list[Group]:
     grouped = defaultdict(list)
     for job in sweep.jobs:
-        if "suite" not in (
-            job.result or {}
-        ):  # such a job may hold several contenders, which the verdict parts
+        if not {"suite", SUITE_KEY} & (job.result or {}).keys():  # a verdict gives its own account of those
             grouped[tuple(job.keys[key] for key in keys)].append(job)
     return [
         Group(
             values,
             len(jobs),
             [flat_result(job.result) | {"seconds": job.seconds} for job in jobs if job.result],
+            {
+                f"estimates.{name}.{measure}": values
+                for name, draws in draws_of(jobs).items()
+                for measure, values in measures_of(draws).items()
+            },
         )
         for values, jobs in grouped.items()
     ]
@@ -105,7 +127,19 @@ def _measures(groups: Sequence[Group], brief: bool) -> dict[str, str]:
         if column.startswith("estimates.") and column.endswith(".value")
     }
     measures = {"worst_case_variance": "Worst-case variance"}
-    measures |= dict(list(estimates.items())[: 1 if brief else MOST_ESTIMATES])
+    judged = [
+        column
+        for column in estimates
+        if any(column.replace(".value", ".rmse") in each.pooled for each in groups)
+    ]
+    first = next(iter(judged or estimates), "")  # the one whose errors are shown
+    measures |= {first: estimates[first]} if first else {}
+    measures |= {
+        first.replace(".value", f".{name}"): heading
+        for name, heading in MEASURES.items()
+        if first and (not brief or name in ("rmse", "scatter", "coverage"))
+    }
+    measures |= dict(list(estimates.items())[: 0 if brief else MOST_ESTIMATES])
     if not brief:
         measures["evaluations"] = "Evaluations"
         if len({cost for group in groups for cost in group.sample("cost")}) > 1:
@@ -133,8 +167,10 @@ def _mean_and_error(sample: Sequence[float]) -> str:
 
 def _chart(keys: Sequence[str], groups: Sequence[Group], measures: dict[str, str]) -> Chart:
     """Curves along the last key that has three or more numbers, or else a row for each group."""
-    seeds = any(len(group.rows) > 1 for group in groups)
-    caption = "The mean over seeds, ± one standard error." if seeds else "One job for each point."
+    seeds = any(len(group.sample(column)) > 1 for group in groups for column in measures)
+    caption = (
+        "The mean over seeds and replications, ± one standard error." if seeds else "One job for each point."
+    )
     for place, key in reversed(list(enumerate(keys))):
         values = {group.values[place] for group in groups}
         lines = defaultdict(list)
@@ -145,7 +181,7 @@ def _chart(keys: Sequence[str], groups: Sequence[Group], measures: dict[str, str
             paint = partial(_paint_curves, key, place, lines, measures)
             return Chart(paint, caption, panel_height(len(measures)))
     drawn = groups[:MOST_GROUPS_DRAWN]
-    caption += " Small dots are single seeds." if seeds else ""
+    caption += " Small dots are single ones." if seeds else ""
     if len(drawn) < len(groups):
         caption += f" The first {len(drawn)} of {len(groups)} settings are drawn."
     height = panel_height(len(measures), each=0.8 + 0.26 * len(drawn))
@@ -172,17 +208,22 @@ def _paint_rows(groups: Sequence[Group], measures: dict[str, str], figure: "Figu
                 error = _standard_error(sample)
                 axes.hlines(place, mean - error, mean + error, color=BLUE, alpha=0.3, linewidth=6)
                 axes.plot(mean, place, "o", color=BLUE)
-                if len(sample) > 1:
+                if len(sample) > 1 and not _is_derived(column):
                     axes.plot(sample, [place] * len(sample), ".", color=INK, markersize=3)
         axes.set_yticks(range(len(groups)), labels)
         axes.tick_params(labelleft=_is_leftmost(axes))
         axes.set(title=name, ylim=(len(groups) - 0.4, -0.6))
-        if values := [value for group in groups for value in group.sample(column)]:
+        if values := [float(np.mean(own)) for group in groups if (own := group.sample(column))]:
             axes.set_xscale(_scale(values))
             if axes.get_xscale() == "linear":
                 axes.locator_params(axis="x", nbins=4)
         axes.grid(False, axis="y")
         axes.grid(True, axis="x")
+
+
+def _is_derived(column: str) -> bool:
+    """Whether only the mean of its values says anything."""
+    return column.rpartition(".")[2] in MEASURES
 
 
 def _is_leftmost(axes: "Axes") -> bool:

@@ -35,10 +35,10 @@ def cautions(sweep: Sweep) -> list[Section]:
         lines.append(
             f"The results leave out {undone} of {plural(len(sweep.jobs), 'job')}: failed or unfinished."
         )
-    if sweep.experiment in ("ambiguity_ablation", "radius_misspecification") and _faced_no_set(sweep):
+    if sweep.experiment == "radius_misspecification" and _faced_no_set(sweep):
         lines.append(
             f"+experiment={sweep.experiment} judges fixed allocations on binned inputs, and no job made one. To "
-            "compare sets on an adaptive study, sweep them without it, as in -m ambiguity=none,l2,kl seed=0,1,2."
+            "compare sets on an adaptive study, use +experiment=ambiguity_ablation."
         )
     return [Section(warnings=lines)] if lines else []
 

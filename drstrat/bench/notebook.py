@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from drstrat.bench import records
 from drstrat.bench.verdict import plots
+from drstrat.bench.verdict.samplers import SamplingVerdict, plot_errors, plot_ranking, sampling_verdicts_of
 from drstrat.bench.verdict.verdict import Verdict, verdicts_of
 from drstrat.errors import DrstratError, FileError
 from drstrat.helpers import checks
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 OF_A_RESULT = ("estimates", "allocation", "convergence")
 OF_A_SWEEP = ("targets", "time", "regret")
+OF_A_SAMPLING_VERDICT = ("ranking", "errors")
 
 
 class SweepResults:
@@ -58,8 +60,10 @@ class SweepResults:
         )
 
     @cached_property
-    def _verdicts(self) -> dict[str, Verdict]:
-        return {case: found for case, (found, _) in verdicts_of(self._sweep).items()}
+    def _verdicts(self) -> dict[str, Verdict | SamplingVerdict]:
+        of_searches = {case: found for case, (found, _) in verdicts_of(self._sweep).items()}
+        of_samplers = {case: found for case, (found, _) in sampling_verdicts_of(self._sweep).items()}
+        return {**of_searches, **of_samplers}
 
     def _keys(self) -> dict[str, list[Any]]:
         """As numbers where all of a key's values are."""
@@ -99,8 +103,9 @@ def plot(
     Args:
         found: what `run`, `allocate` or `load_sweep` returned.
         kind: for a result, `estimates`, `allocation` or `convergence`. For a verdict, the share of `targets`
-            reached against the evaluations, the same against `time`, or the `regret`. None takes the first that fits.
-        problem: of the suite, for `regret`. None takes the first.
+            reached against the evaluations, the same against `time`, or the `regret`. For a sampling verdict, its
+            `ranking`, or the `errors` against the budget. None takes the first that fits.
+        problem: of the suite, for `regret` and `errors`. None takes the first.
         ax: where to draw. None makes a new pyplot figure.
 
     Returns:
@@ -118,7 +123,7 @@ def plot(
 
         ax = pyplot.subplots(layout="constrained")[1]
     if isinstance(found, SweepResults):
-        _plot_verdict(found, checks.choice("kind", kind or OF_A_SWEEP[0], OF_A_SWEEP), problem, ax)
+        _plot_verdict(found, kind, problem, ax)
     elif isinstance(found, Result):
         _plot_result(found, kind or ("estimates" if found.estimates else "allocation"), ax)
     else:
@@ -146,14 +151,20 @@ def _plot_result(result: Result, kind: str, axes: "Axes") -> None:
         )
 
 
-def _plot_verdict(sweep: SweepResults, kind: str, problem: str | None, axes: "Axes") -> None:
+def _plot_verdict(sweep: SweepResults, kind: str | None, problem: str | None, axes: "Axes") -> None:
     if len(sweep._verdicts) != 1:
         raise DrstratError(
             "Only a sweep with one verdict has these plots. For any other, plot its results or traces."
         )
     (found,) = sweep._verdicts.values()
-    if kind == "regret":
-        problem = checks.choice("problem", problem or found.problems[0], found.problems)
+    kinds = OF_A_SAMPLING_VERDICT if isinstance(found, SamplingVerdict) else OF_A_SWEEP
+    kind = checks.choice("kind", kind or kinds[0], kinds)
+    problem = checks.choice("problem", problem or found.problems[0], found.problems)
+    if isinstance(found, SamplingVerdict) and kind == "ranking":
+        plot_ranking(axes, found)
+    elif isinstance(found, SamplingVerdict):
+        plot_errors(axes, [each for each in found.trials if each.problem == problem], found.looks)
+    elif kind == "regret":
         plots.plot_regret(axes, [each for each in found.searches if each.problem == problem], found.looks)
     else:
         plots.plot_targets(axes, found.common, found.looks, "seconds" if kind == "time" else "evaluations")

@@ -24,7 +24,7 @@ STATES = ("waiting", "running", "done", "failed")
 UNFINISHED = {"waiting": "It has not started.", "running": "It was stopped, or is still running."}
 # What result.json says of its setting rather than of its findings.
 NOT_RESULTS = {"format_version", "versions", "notes", "input_names", "support", "reference", "pmf", "strata"}
-NOT_RESULTS |= {"plan", "design_sha256", "note_kinds"}
+NOT_RESULTS |= {"plan", "design_sha256", "note_kinds", "sensitivity", "noise_shares"}
 LONGEST_LIST = 200  # a longer one stays in result.json
 
 Status = Literal["done", "failed", "unfinished"]

@@ -8,8 +8,10 @@ from typing import TypeVar
 
 from drstrat.bench import jobs as sweep_jobs
 from drstrat.bench.experiments import EXPERIMENTS
+from drstrat.bench.experiments.ablation import recommendations
 from drstrat.bench.groups import over_seeds
 from drstrat.bench.records import FIGURES, TABLES, Sweep, load_sweep, summary_columns
+from drstrat.bench.verdict.samplers import sampling_verdict
 from drstrat.bench.verdict.verdict import verdict
 from drstrat.report.blocks import Section, render_page
 from drstrat.report.paper import COLUMN_WIDTHS, CREATOR, render_latex, render_pdf
@@ -29,6 +31,7 @@ def summarize(folder: str | Path) -> Sweep:
     parts: list[Callable[[Sweep], list[Section]]] = [
         sweep_jobs.cautions,
         verdict,
+        sampling_verdict,
         *EXPERIMENTS,
         over_seeds,
         sweep_jobs.failures,
@@ -50,7 +53,10 @@ def summarize(folder: str | Path) -> Sweep:
 
 def show_summary(sweep: Sweep) -> None:
     """Print a short form of it."""
-    results = verdict(sweep, brief=True) or over_seeds(sweep, brief=True)
+    results = (
+        verdict(sweep, brief=True) or sampling_verdict(sweep, brief=True) or over_seeds(sweep, brief=True)
+    )
+    results += recommendations(sweep)
     sections = [*sweep_jobs.cautions(sweep), *results, *sweep_jobs.failures(sweep)]
     print_sections(sweep.experiment or "Sweep", sections, subtitle=sweep_jobs.setting(sweep))
 

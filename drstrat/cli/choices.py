@@ -54,6 +54,21 @@ def with_default_backend(
     return changed
 
 
+def with_default_forecaster(config: DictConfig) -> DictConfig:
+    """The group `forecaster` serves a backend that takes one, unless `backend.forecaster` is given."""
+    raw: Any = OmegaConf.to_container(config, resolve=False)
+    backend = raw.get("backend")
+    if (
+        not isinstance(backend, Mapping)
+        or backend.get("forecaster", ...) is not None
+        or "forecaster" not in raw
+    ):
+        return config
+    changed = copy.deepcopy(config)
+    changed.backend.forecaster = "${forecaster}"
+    return changed
+
+
 def with_default_ambiguity(
     config: DictConfig, chosen: Mapping[str, str | None], overrides: Iterable[str]
 ) -> DictConfig:

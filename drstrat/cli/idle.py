@@ -7,7 +7,13 @@ from typing import Any
 import yaml
 from omegaconf import DictConfig, OmegaConf
 
-from drstrat.cli.choices import EVALUATION_KEYS, PACKAGED, top_key, with_default_backend
+from drstrat.cli.choices import (
+    EVALUATION_KEYS,
+    PACKAGED,
+    top_key,
+    with_default_backend,
+    with_default_forecaster,
+)
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.result import Result
 
@@ -17,12 +23,25 @@ OF_THE_LEDGER = {"study_dir", "vouch", "failures"}
 OF_OUTPUTS = {"runs", "output_column", "failure_values", "read"}
 # The keys that each task reads itself. Any other key counts only if one of these refers to it.
 READ_BY_TASK = {
-    "run": {"problem", "strata", "backend", "simulator", "budget", "replications"} | OF_THE_LEDGER,
+    "run": {"problem", "strata", "backend", "simulator", "budget", "replications", "truth"} | OF_THE_LEDGER,
+    "compare_sets": {"problem", "strata", "backend", "simulator", "budget", "face", "blocks", "outer"}
+    | OF_THE_LEDGER,
+    "sampling_bench": {"suite", "backend"},
     "allocate": {"problem", "strata", "backend", "simulator", "budget"} | OF_THE_LEDGER | OF_OUTPUTS,
     "optimize": {"problem", "backend", "simulator", "budget", "replications"}
-    | {"optimizer", "max_evaluations", "match_goals"}
+    | {"optimizer", "max_evaluations", "match_goals", "truth"}
     | OF_THE_LEDGER,
-    "estimate": {"problem", "strata", "backend", "budget", "simulator", "study_dir", "threshold", "failures"}
+    "estimate": {
+        "problem",
+        "strata",
+        "backend",
+        "budget",
+        "simulator",
+        "study_dir",
+        "threshold",
+        "failures",
+        "truth",
+    }
     | OF_OUTPUTS,
     "evaluate": {"problem", "strata", "ambiguity", "allocation", *EVALUATION_KEYS},
 }
@@ -49,7 +68,9 @@ def idle_settings(
 def idle_in_any_case(config: DictConfig, overrides: Iterable[str]) -> list[str]:
     """The settings of a sweep's job that its config alone shows to be unread."""
     chosen = config.hydra.runtime.choices
-    raw: Any = OmegaConf.to_container(with_default_backend(config, chosen, []), resolve=False)
+    raw: Any = OmegaConf.to_container(
+        with_default_forecaster(with_default_backend(config, chosen, [])), resolve=False
+    )
     if raw.get("task") == "bench":
         return _idle(raw, chosen, overrides, READ_BY_A_VERDICT, SET_BY_THE_SUITE)
     read = READ_BY_TASK.get(raw.get("task"), set(raw)) | OF_OUTPUTS
@@ -91,7 +112,7 @@ def _unread_by_backend(raw: Mapping[str, Any], result: Result) -> list[str]:
         return []
     if backend["_target_"] == CONTINUOUS_DEFAULT and result.backend == "score_strata":
         return [key for key in backend if key not in OF_SCORE_STRATA]
-    is_planned = raw["task"] in ("run", "allocate")
+    is_planned = raw["task"] in ("run", "allocate", "compare_sets")
     if not is_planned or isinstance(result.problem, DiscreteProblem):
         return []
     is_usual = isinstance(backend.get("ambiguity"), Mapping) and not result.problem.population

@@ -19,7 +19,7 @@ from drstrat.cli import choices
 from drstrat.cli.build import build, build_a
 from drstrat.cli.idle import idle_settings
 from drstrat.cli.mistakes import describe
-from drstrat.cli.tasks import Settings, bench, perform
+from drstrat.cli.tasks import VERDICT_OF, Settings, bench, perform, sampling_bench
 from drstrat.cli.threads import one_thread
 from drstrat.errors import DrstratError
 from drstrat.ledger.offline import EXPORT_FILE, export
@@ -120,7 +120,7 @@ def run_sweep_job(config: DictConfig) -> None:
     (folder / "error.txt").unlink(missing_ok=True)
     start = time.perf_counter()
     try:
-        if config.get("task") == "bench":
+        if config.get("task") in VERDICT_OF:
             _run_suite(config, folder)
         else:
             _compute_and_save(config, folder, lambda message: None, record.label)
@@ -135,8 +135,10 @@ def run_sweep_job(config: DictConfig) -> None:
 
 def _run_suite(config: DictConfig, folder: Path) -> None:
     with _in_users_folder(HydraConfig.get().runtime.cwd), one_thread():
-        settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-        bench(Settings(settings), folder.absolute())
+        is_sampling = config.task == "sampling_bench"
+        chosen = _with_defaults(config) if is_sampling else config
+        settings: Any = OmegaConf.to_container(chosen, resolve=True, throw_on_missing=True)
+        (sampling_bench if is_sampling else bench)(Settings(settings), folder.absolute())
 
 
 def announce(record: Record) -> None:
@@ -169,9 +171,7 @@ def _compute_and_save(config: DictConfig, folder: Path, progress: Progress, swee
 def compute(config: DictConfig, progress: Progress, sweep_job: str = "") -> Result:
     hydra = HydraConfig.get()
     with _in_users_folder(hydra.runtime.cwd), one_thread():
-        config = choices.with_default_backend(config, hydra.runtime.choices, hydra.overrides.task)
-        typed: Any = OmegaConf.to_container(hydra.overrides.task, resolve=False)  # a mistake is named later
-        config = choices.with_default_ambiguity(config, hydra.runtime.choices, typed)
+        config = _with_defaults(config)
         result = perform(Settings(_plain_settings(config), sweep_job=sweep_job), progress)
     notes = [
         *ignored_configs(hydra.runtime),
@@ -179,6 +179,16 @@ def compute(config: DictConfig, progress: Progress, sweep_job: str = "") -> Resu
         *idle_settings(config, hydra.runtime.choices, hydra.overrides.task, result),
     ]
     return replace(result, notes=[*result.notes, *notes])
+
+
+def _with_defaults(config: DictConfig) -> DictConfig:
+    """Make the choices that depend on other settings, which Hydra's own defaults cannot."""
+    hydra = HydraConfig.get()
+    config = choices.with_default_backend(config, hydra.runtime.choices, hydra.overrides.task)
+    typed: Any = OmegaConf.to_container(hydra.overrides.task, resolve=False)  # a mistake is named later
+    return choices.with_default_ambiguity(
+        choices.with_default_forecaster(config), hydra.runtime.choices, typed
+    )
 
 
 def _unswept(hydra: Any) -> list[str]:

@@ -3,6 +3,8 @@
 import copy
 import sys
 from collections.abc import Callable, Mapping
+from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,8 @@ from drstrat.backend import Backend, Progress
 from drstrat.cli.build import build, build_a
 from drstrat.cli.choices import EVALUATION_KEYS, backends_for
 from drstrat.dr_strat.ambiguity.base import Ambiguity
+from drstrat.dr_strat.piloted import lacks_moments
+from drstrat.dr_strat.stratified import StratifiedBackend
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
 from drstrat.ledger.offline import MadeElsewhere
@@ -21,7 +25,11 @@ from drstrat.problems.design import DesignProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.multilevel import MultilevelProblem
 from drstrat.result import Result
+from drstrat.results.truth import TRUTH, checked_truth, with_truth
 from drstrat.simulators.base import Simulator, checked_version
+
+MOST_BLOCKS = 100
+VERDICT_OF = {"bench": "verdict acquisition", "sampling_bench": "sampling_verdict density"}
 
 
 class Settings(dict[str, Any]):
@@ -33,17 +41,27 @@ class Settings(dict[str, Any]):
 
 def perform(settings: Settings, progress: Progress) -> Result:
     task = checks.choice(
-        "task", settings["task"], [*TASKS, "bench", "summarize", "export", "inspect", "setup"]
+        "task", settings["task"], [*TASKS, *VERDICT_OF, "summarize", "export", "inspect", "setup"]
     )
-    if task == "bench":
+    if task in VERDICT_OF:
         raise DrstratError(
-            "task=bench is one job of a verdict. Run drstrat -m +experiment=verdict acquisition=NAME."
+            f"task={task} is one job of a verdict. Run drstrat -m +experiment={VERDICT_OF[task]}=NAME."
         )
     if settings["allocation"] is not None and task != "evaluate":
         raise DrstratError(
             f"task={task} chooses its own allocation. Add task=evaluate to judge the one given."
         )
-    return TASKS[task](settings, progress)
+    truth = checked_truth(settings.get(TRUTH))
+    return with_truth(TASKS[task](settings, progress), truth)
+
+
+def sampling_bench(settings: Settings, folder: Path) -> None:
+    from drstrat.bench.sampling.job import run_sampling_suite
+
+    suite = settings["suite"]
+    problems, budgets = (checks.listed(suite[key]) for key in ("problems", "budgets"))
+    backend = partial(build_a, Backend, "backend", settings["backend"])
+    run_sampling_suite(backend, problems, budgets, suite["replications"], settings["seed"], folder)
 
 
 def bench(settings: Settings, folder: Path) -> None:
@@ -199,6 +217,38 @@ def _evaluate(settings: Settings, progress: Progress) -> Result:
     )
 
 
+def _compare_sets(settings: Settings, progress: Progress) -> Result:
+    """A plan from known moments is judged with no run. Any other study is made twice: with its set, and trusting."""
+    from drstrat.bench.sets.facing import against_trusting
+    from drstrat.bench.sets.held_out import HELD_OUT, held_out_folds
+
+    blocks = checks.whole("blocks", settings["blocks"], least=2, most=MOST_BLOCKS)
+    problem, backend = _build_problem_and_backend(settings)
+    node = {key: value for key, value in settings["backend"].items() if key != "face"}
+    if not isinstance(node.get("ambiguity"), Mapping) or _is_offline(settings):
+        raise DrstratError(
+            "task=compare_sets needs a simulator, and a backend with a min-max, such as dr_adaptive."
+        )
+    ambiguity = build_a(Ambiguity, "ambiguity", node["ambiguity"])
+    if (
+        isinstance(backend, StratifiedBackend)
+        and isinstance(problem, DiscreteProblem)
+        and not lacks_moments(problem)
+    ):
+        result = _allocate_runs(problem, backend, settings, progress)
+    else:
+        face = build("face", settings["face"])
+        robust = _run(Settings(settings, backend=node), progress)
+        without = {**node, "ambiguity": {**node["ambiguity"], "scale": 0}}
+        trusting = _run(
+            Settings(settings, backend=without, sweep_job=f"{settings.get('sweep_job')} trusting"), progress
+        )
+        result = against_trusting(robust, trusting, ambiguity, face)
+    progress("Holding out blocks of the records")
+    folds = held_out_folds(result, ambiguity, blocks) if result.allocation else []
+    return replace(result, entries={**result.entries, HELD_OUT: list(map(asdict, folds)) or None})
+
+
 def _build_problem(settings: Settings) -> Problem:
     problem = build_a(Problem, "problem", settings["problem"])
     return build("strata", settings["strata"])(problem) if settings["strata"] else problem
@@ -225,4 +275,5 @@ TASKS: dict[str, Callable[[Settings, Progress], Result]] = {
     "estimate": _estimate,
     "evaluate": _evaluate,
     "optimize": _optimize,
+    "compare_sets": _compare_sets,
 }

@@ -20,6 +20,7 @@ from drstrat.report.blocks import (
     Section,
     Table,
     count,
+    number,
     shortened,
     to_error,
 )
@@ -29,6 +30,7 @@ from drstrat.report.panels import MOST_PANELS, legend_above, panel_height, panel
 from drstrat.result import Result
 from drstrat.results.files.results import estimates_by_name, replication_summary
 from drstrat.results.files.saved_problem import model_names
+from drstrat.results.truth import TRUTH
 from drstrat.reuse.base import EffectiveSampleSize
 
 if TYPE_CHECKING:
@@ -161,6 +163,22 @@ def replications(result: Result) -> list[Section]:
             tables=[table_by_name(result, ["Mean", "Standard deviation", "Mean reported error"], rows)],
         )
     ]
+
+
+def against_the_truth(result: Result) -> list[Section]:
+    rows = {}
+    for name, truth in result.entries.get(TRUTH, {}).items():
+        found = estimates_by_name(result.replicates)[name]
+        misses = np.array([each.unbiased_value for each in found]) - truth
+        covered = sum(each.interval[0] <= truth <= each.interval[1] for each in found)
+        rows[name] = [
+            number(truth),
+            number(misses.mean(), 3),
+            number(np.sqrt(np.mean(misses**2)), 3),
+            f"{covered:,} of {len(found):,}",
+        ]
+    header = ["Truth", "Mean error", "Root mean square error", "Intervals that hold it"]
+    return [Section("Against the stated truth", tables=[table_by_name(result, header, rows)])] if rows else []
 
 
 def _is_warning(note: str) -> bool:

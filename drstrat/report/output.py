@@ -58,6 +58,7 @@ PAGE: list[Part] = [
     trees.plane,
     path.path,
     general.replications,
+    general.against_the_truth,
     general.notes,
 ]
 TERMINAL: list[Part] = [
@@ -76,6 +77,7 @@ TERMINAL: list[Part] = [
     allocation.headline,
     levels.levels,
     general.replications,
+    general.against_the_truth,
     general.notes,
 ]
 

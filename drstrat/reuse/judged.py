@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from drstrat.dr_strat.adaptive.setting import Robustness
+from drstrat.dr_strat.ambiguity.base import Ambiguity
 from drstrat.dr_strat.ambiguity.rebuilt import Unjudged
 from drstrat.estimation.answers import planned_answers
 from drstrat.estimation.sample import Sample
@@ -12,7 +13,7 @@ from drstrat.estimation.views import Views
 from drstrat.problems.base import Problem
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
-from drstrat.result import Result
+from drstrat.result import Outcome, Result
 from drstrat.results.files.weighing import Weighing
 from drstrat.reuse.planned import Planned
 
@@ -37,13 +38,25 @@ def with_worst_cases(result: Result, planned: Planned, given: Problem | None) ->
     if (ambiguity := unjudged.rebuilt(is_binned=isinstance(problem, DiscreteProblem))) is None:
         return replace(result, notes=[*result.notes, NEEDS_THE_SET.format(unjudged.name)])
     problem = problem.asking(planned.problem.task().outputs) if problem is given else problem
-    setting = Robustness(ambiguity=ambiguity, defensive=1.0, effort=unjudged.effort).setting(problem)
-    assert setting.adversary is not None
     if isinstance(planned.weighing, Weighing):
         sample = planned.weighing.surveyed(sample)
-    answers = planned_answers(setting.task, Views.of(setting.task, sample))
-    rng = np.random.default_rng(result.seed)
-    outcome = setting.adversary.judge(result.replicates[0], sample, answers, rng)
+    outcome = judged_by(ambiguity, problem, sample, result.replicates[0], result.seed, unjudged.effort)
     allocation = outcome.allocation and replace(outcome.allocation, scale=unjudged.scale)
     notes = list(dict.fromkeys([*result.notes, *outcome.notes]))
     return replace(result, replicates=[outcome], allocation=allocation, notes=notes)
+
+
+def judged_by(
+    ambiguity: Ambiguity, problem: Problem, sample: Sample, outcome: Outcome, seed: int, effort: int = 1
+) -> Outcome:
+    """`outcome`, with its ranges and its allocation's worst cases over these sets.
+
+    With no set, it has no allocation.
+    """
+    assert isinstance(problem, DiscreteProblem | ContinuousProblem)
+    setting = Robustness(ambiguity=ambiguity, defensive=1.0, effort=effort).setting(problem)
+    unjudged = replace(outcome, allocation=None)
+    if setting.adversary is None:
+        return unjudged
+    answers = planned_answers(setting.task, Views.of(setting.task, sample))
+    return setting.adversary.judge(unjudged, sample, answers, np.random.default_rng(seed))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import drstrat
-from experiments.adaptive.exact import Moments
+from drstrat.bench.sampling.exact import Moments
 from experiments.problems.replay_study import BUDGET, INPUT, OUTPUT, TABLE, THRESHOLD, study
 from inner_solvers.arrays import Array
 

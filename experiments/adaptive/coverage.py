@@ -27,7 +27,7 @@ def studies(family: str, number: int, count: int, backend: str) -> list[dict[str
 
 
 def study(known: KnownProblem, seed: int, backend: str) -> list[dict[str, object]]:
-    problem, budget, answers, is_well_behaved = known
+    problem, budget, answers, is_well_behaved, _ = known
     with one_thread():
         started = time.process_time()
         result = drstrat.run(problem, getattr(drstrat, backend)(), budget=budget, seed=seed)

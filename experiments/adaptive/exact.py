@@ -1,22 +1,16 @@
-"""The exact variance of an adaptive study, given the designs that it chose.
+"""The exact covariance of an adaptive study's cells, given its designs. It gives the true worst case over a set."""
 
-Each batch is unbiased given the ones before, so the estimate's variance is the mean of this over studies. That mean
-is far less noisy than the scatter of as many estimates.
-"""
-
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from drstrat import AdaptiveDRStrat
+from drstrat.bench.sampling.exact import Moments
 from drstrat.dr_strat.adaptive.drawing import Design
 from drstrat.estimation.sample import DrawnBatch
 from drstrat.estimation.weights import batch_weights
 from inner_solvers.arrays import Array
-
-Moments = Callable[[Array], tuple[Array, Array]]  # from inputs to the true mean and variance of g
 
 
 class Watched(AdaptiveDRStrat):

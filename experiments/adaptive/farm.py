@@ -11,16 +11,12 @@ import time
 from itertools import product
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 import drstrat
-from drstrat.dr_strat.adaptive.drawing import Design
-from drstrat.estimation.sample import Sample
-from drstrat.estimation.weights import batch_weights
+from drstrat.bench.sampling.exact import batch_variances, study_variances
 from inner_solvers.arrays import Array
 
 BUDGET = 500
@@ -55,23 +51,9 @@ def watched_run(
     problem: drstrat.ContinuousProblem, backend: drstrat.Backend, g: Array, laws: Array, **options: Any
 ) -> tuple[drstrat.Result, Array]:
     """A study on a table whose every g is known, and its exact variance under each law, given its designs."""
-    with mock.patch.object(Design, "draw", autospec=True, side_effect=Design.draw) as draws:
+    with batch_variances(lambda _: (g, np.zeros(len(g))), laws) as of_batches:
         result = drstrat.run(problem, backend, **options)
-    parts = [_batch_variances(call.args[0], g, laws) for call in draws.call_args_list]
-    batches = [each for each in result.found(Sample).batches if each.experience]
-    counted = [(len(each.runs), each.experience, each.forecasts[0].pace) for each in batches]
-    return result, batch_weights(*zip(*counted, strict=True)) ** 2 @ parts
-
-
-def _batch_variances(design: Design, g: Array, laws: Array) -> Array:
-    """Each slice adds E[t²] − E[t]²."""
-    slices = design.slices
-    errors = (g - design.control_variate(design.expectations[0].aim.posterior))[slices.rows]
-    terms = errors / slices.expected[slices.rows]
-    squares = np.bincount(slices.rows, slices.chances * terms**2, len(g))
-    shape = (slices.numbers.max() + 1, len(g))
-    means = sparse.csr_array((slices.chances * terms, (slices.numbers, slices.rows)), shape)
-    return laws**2 @ squares - np.square(means @ laws.T).sum(axis=0)
+    return result, study_variances(result, of_batches)
 
 
 def load_table(folder: Path) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""+experiment=ambiguity_ablation: what each set buys over Str-M, and what it costs if it is the wrong one."""
+"""+experiment=ambiguity_ablation: what each set buys over trusting the models, and what it costs."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from drstrat.bench.experiments import shared
+from drstrat.bench.experiments.choice import choice, held_out_rows
 from drstrat.bench.experiments.shared import Row, factor, group_by, median, ratio, title_for
 from drstrat.bench.records import Job, Sweep
+from drstrat.bench.sets.held_out import HELD_OUT
 from drstrat.report.blocks import INK, Chart, Section, Table, label_logarithmic, scientific
 from drstrat.report.panels import legend_above, panels
 
@@ -19,12 +21,13 @@ if TYPE_CHECKING:
 BySize = Mapping[tuple[str, float], Sequence[Job]]
 COLUMNS = {
     "worst_case_variance": ("Worst case found", scientific),
-    "str_m_worst_case_variance": ("Str-M's", scientific),
+    "str_m_worst_case_variance": ("Trusting", scientific),
     "gain": ("Gain", factor),
     "nominal_variance": ("Nominal variance", scientific),
-    "str_m_nominal_variance": ("Str-M's", scientific),
+    "str_m_nominal_variance": ("Trusting", scientific),
     "price": ("Price", factor),
 }
+NO_SET = "no set"
 DARK_SHADE = 0.6  # of the darkest; a cell beyond it needs white text
 POINTS_PER_INCH = 72
 LETTER_WIDTH = 0.6  # of a digit, as a share of the font's size
@@ -37,16 +40,32 @@ def ablation(sweep: Sweep) -> list[Section]:
     sections = []
     all_gains = []
     all_crossings = []
+    all_held_out = []
     for case, jobs in shared.split_cases(sweep, "scale", shared.is_ambiguity_key).items():
         by_size = group_by(jobs, shared.set_and_scale)
         gains = _gains(case, by_size)
         crossings = _crossings(case, by_size)
-        sections += [_gain_section(case, gains), _cross_section(case, crossings)]
+        held_out = held_out_rows(case, by_size)
+        sections += [*choice(case, held_out), _gain_section(case, gains), _cross_section(case, crossings)]
+        all_held_out += held_out
         all_gains += gains
         all_crossings += crossings
     shared.save_rows(sweep, "ambiguity_ablation.csv", all_gains)
     shared.save_rows(sweep, "cross_table.csv", all_crossings)
+    shared.save_rows(sweep, "held_out.csv", all_held_out)
     return sections
+
+
+def recommendations(sweep: Sweep) -> list[Section]:
+    """For the terminal: the set to take in each case that has a record."""
+    cases = shared.split_cases(sweep, HELD_OUT, shared.is_ambiguity_key)
+    rows = {case: held_out_rows(case, group_by(jobs, shared.set_and_scale)) for case, jobs in cases.items()}
+    return [section for case, own in rows.items() for section in choice(case, own, brief=True)]
+
+
+def _trusting(by_size: BySize) -> str:
+    is_fixed = any("str_m" in record for jobs in by_size.values() for record in shared.results(jobs))
+    return "Str-M" if is_fixed else NO_SET
 
 
 def _nominal(records: Sequence[Row]) -> float:
@@ -85,7 +104,7 @@ def _crossings(case: str, by_size: BySize) -> list[Row]:
     for scale, keys in group_by(by_size, lambda key: key[1]).items():
         allocations = {name: shared.results(by_size[name, scale]) for name, _ in keys}
         if str_m := shared.str_m_of([record for records in allocations.values() for record in records]):
-            allocations["Str-M"] = str_m
+            allocations[_trusting(by_size)] = str_m
         variances = {
             name: {
                 label: value for (label, at), value in shared.faced_variances(records).items() if at == scale
@@ -103,9 +122,11 @@ def _crossings(case: str, by_size: BySize) -> list[Row]:
 
 def _gain_section(case: str, gains: Sequence[Row]) -> Section:
     text = (
-        "The gain is Str-M's worst case over this allocation's, under the same set. The price of robustness is "
-        "this allocation's variance over Str-M's when the input models are exactly right. Each variance is the "
-        "largest over the input models, in whole runs, and the median over any seeds."
+        "Each set is compared with what trusts the input models: Str-M for a fixed allocation, and otherwise the same "
+        "study with a set of size 0. The gain is that one's worst case over this one's, under the same set. The "
+        "price of robustness is this one's variance over that one's when the input models are exactly right. Each "
+        "variance is the largest over the input models, and the median over any seeds. A study that learns as it "
+        "goes estimates its variances from its runs, so give it several seeds."
     )
     table = Table(
         ["Set", "Scale", *(title for title, _ in COLUMNS.values())],
@@ -124,7 +145,7 @@ def _cross_section(case: str, crossings: Sequence[Row]) -> Section:
         "over the least in its column, so 1 marks the best of these allocations for that set. "
         "A column has the sizes under face.sets, which ambiguity.radius does not change."
     ]
-    labels = {row["faces"] for row in crossings} | {"Str-M", "none"}
+    labels = {row["faces"] for row in crossings} | {"Str-M", NO_SET, "none"}
     if missing := sorted({row["allocated_for"].split(",")[0] for row in crossings} - labels):
         text.append(
             f"No allocation faced {', '.join(missing)}. Add a column with +ambiguity@face.sets.NAME=NAME."
@@ -154,7 +175,7 @@ def _grid(rows: Sequence[Row]) -> tuple[list[str], list[str], np.ndarray]:
 def _paint_gains(gains: Sequence[Row], figure: "Figure") -> None:
     titles = {
         "worst_case_variance": "Worst-case variance found",
-        "gain": "Gain over Str-M in the worst case",
+        "gain": "Gain in the worst case",
         "price": "Price if the models are right",
     }
     for axes, (key, title) in zip(panels(figure, 3), titles.items(), strict=True):

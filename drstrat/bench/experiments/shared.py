@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from drstrat.bench.records import Job, Sweep
+from drstrat.bench.sets.facing import TRUSTING
 from drstrat.report.blocks import INK, MARKERS, PALETTE, number
 from drstrat.tables import write_csv
 
@@ -69,7 +70,8 @@ def faced_variances(records: Sequence[Row]) -> dict[tuple[str, float], float]:
 
 
 def str_m_of(records: Sequence[Row]) -> list[Row]:
-    return [record["str_m"] for record in records if "str_m" in record]
+    """What trusts the input models: Str-M for a fixed allocation, and else the same study with a set of size 0."""
+    return [record[key] for record in records for key in ("str_m", TRUSTING) if key in record]
 
 
 def median(values: Iterable[float]) -> float:

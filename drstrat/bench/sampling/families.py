@@ -6,6 +6,7 @@ The tuning half may be used to choose a method's constants. The judging half, wh
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -55,7 +56,8 @@ class Family:
         )
         output = self._output(simulated, chance, round(drawn(WOHLER_EXPONENTS)))
         answers = simulated.answers({UNNAMED: output})
-        return KnownProblem(simulated.problem(name, output), budget, answers, self.is_well_behaved)
+        moments = None if output.tail else partial(simulated.moments, output)
+        return KnownProblem(simulated.problem(name, output), budget, answers, self.is_well_behaved, moments)
 
     def _output(self, simulated: Simulated, chance: float, wohler: int) -> Output:
         """An event has its chance under the last input model."""
@@ -127,8 +129,9 @@ JUDGING = {
 }
 HALVES = {"tuning": TUNING, "judging": JUDGING}
 SUITES: dict[str, Mapping[str, Family | TurbineCase]] = {**HALVES, "real": REAL}
+FAMILIES = {name: family for suite in SUITES.values() for name, family in suite.items()}
 
 
 def known_problem(family: str, seed: int) -> KnownProblem:
     rng = np.random.default_rng([zlib.crc32(family.encode()), seed])
-    return next(each for each in SUITES.values() if family in each)[family].problem(f"{family}-{seed}", rng)
+    return FAMILIES[family].problem(f"{family}-{seed}", rng)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
+from drstrat.bench.sampling.exact import Moments
 from drstrat.bench.sampling.parts import NODE_MASSES, NODES, Link, Shape, normal_scores
 from drstrat.estimation.names import estimate_name
 from drstrat.problems.base import Problem
@@ -21,6 +22,7 @@ from inner_solvers.arrays import Array
 SITES = {"calm": 7.0, "windy": 10.0}  # the mean wind speeds of two Rayleigh laws
 GRID = {"name": "speed", "low": 4, "high": 24, "step": 2.5, "strata": 4}
 EDGES = np.linspace(-14, 18, 6401)  # of the slices of T that answers are summed over
+FEWER_NODES = 16  # a step of 0.4 in the noise's score is still exact for a smooth g
 
 
 class KnownProblem(NamedTuple):
@@ -28,6 +30,7 @@ class KnownProblem(NamedTuple):
     budget: int
     answers: dict[str, float]  # by the estimates' names
     is_well_behaved: bool
+    moments: Moments | None = None  # of its g at any inputs; a quantile has none
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,10 +58,32 @@ class Simulated:
         return problem
 
     def outputs(self, inputs: Array, chances: Array) -> Array:
+        noise = 0.0 if self.noise is None else self.noise_scale * self.noise.ppf(chances)
+        return self._without_noise(inputs) + noise
+
+    def moments(self, output: Output, inputs: Array) -> tuple[Array, Array]:
+        """The mean and the variance of g at each input. An event lies in the upper tail."""
+        centers = self._without_noise(inputs)
+        if self.noise is None:
+            return output(centers), np.zeros(len(centers))
+        if output.above is not None:
+            chances = self.noise.sf((output.above - centers) / self.noise_scale)
+            return chances, chances * (1 - chances)
+        g, masses = output(centers[:, None] + self.noise_nodes[::FEWER_NODES]), NODE_MASSES[::FEWER_NODES]
+        means = np.average(g, 1, masses)
+        return means, np.average((g - means[:, None]) ** 2, 1, masses)
+
+    @cached_property
+    def noise_nodes(self) -> Array:
+        """The noise at each of `NODES`."""
+        return self.noise_scale * np.where(
+            NODES < 0, self.noise.ppf(ndtr(NODES)), self.noise.isf(ndtr(-NODES))
+        )
+
+    def _without_noise(self, inputs: Array) -> Array:
         t = self.shape.of_scores(normal_scores(self.laws, inputs[:, -len(self.laws) :]))
         shift = 0.0 if self.slope is None else self.slope * (inputs[:, 0] - 10)
-        noise = 0.0 if self.noise is None else self.noise_scale * self.noise.ppf(chances)
-        return self.link.of(t + shift, self.level) + noise
+        return self.link.of(t + shift, self.level)
 
     @cached_property
     def level(self) -> float:
@@ -117,11 +142,9 @@ class OutputLaw:
         return brentq(lambda y: self.chance_above(y) - chance, EDGES[0], 1e4, xtol=1e-10, maxiter=500)
 
     def mean_of(self, g: Any) -> float:
-        noise, scale = self._simulated.noise, self._simulated.noise_scale
-        if noise is None:
+        if self._simulated.noise is None:
             return float(self._masses @ g(self._values))
-        errors = scale * np.where(NODES < 0, noise.ppf(ndtr(NODES)), noise.isf(ndtr(-NODES)))
-        return float(self._masses @ g(self._values[:, None] + errors) @ NODE_MASSES)
+        return float(self._masses @ g(self._values[:, None] + self._simulated.noise_nodes) @ NODE_MASSES)
 
     def statistics(self, output: Output) -> dict[str, float]:
         """Events and quantiles lie in the upper tail."""

@@ -26,7 +26,10 @@ class TurbineCase:
     def problem(self, name: str, rng: np.random.Generator) -> KnownProblem:
         problem = nrel5mw(Replay(), ask=self.ask, farm=self.farm)
         problem.name = name
-        return KnownProblem(problem, self.budget, table_answers(problem), is_well_behaved=False)
+        g = shipped_g(problem.output)  # every pool is the table itself
+        return KnownProblem(
+            problem, self.budget, table_answers(problem), False, lambda _: (g, np.zeros(len(g)))
+        )
 
 
 def shipped_g(output: Output) -> Array:

@@ -28,7 +28,7 @@ def looks_of(ranked: Sequence[str]) -> Looks:
             "marker": MARKERS[place % len(MARKERS)],
             "markersize": 3.5,
             "linewidth": 1.2,
-            "label": shortened(name, 24),
+            "label": shortened(name, 32),
         }
         for place, name in enumerate(ranked)
     }

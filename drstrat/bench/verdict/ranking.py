@@ -1,5 +1,6 @@
 """Paired tests of the contenders' scores, corrected for their number, and the tiers that they support."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -39,9 +40,14 @@ def compare_pairs(scores: Scores) -> list[Pair]:
             )
     corrected = holm(np.array([_signed_rank_p(differences) for *_, differences in found]))
     return [
-        Pair(better, worse, len(each), float(each.mean()), _standard_error(each), float(p))
+        Pair(better, worse, len(each), float(each.mean()), standard_error(each), float(p))
         for (better, worse, each), p in zip(found, corrected, strict=True)
     ]
+
+
+def least_blocks(contenders: int) -> int:
+    """With fewer, no pair can differ: winning all n blocks has p = 2^(1 − n), which Holm multiplies by the pairs."""
+    return math.ceil(1 + math.log2(max(math.comb(contenders, 2), 1) / LEVEL))
 
 
 def holm(p: Array) -> Array:
@@ -74,5 +80,5 @@ def _signed_rank_p(differences: Array) -> float:
     )
 
 
-def _standard_error(sample: Array) -> float:
+def standard_error(sample: Array) -> float:
     return float(sample.std(ddof=1) / np.sqrt(len(sample))) if len(sample) > 1 else np.nan

@@ -11,8 +11,8 @@ from drstrat.bench.experiments.shared import Row, group_by, title_for
 from drstrat.bench.groups import Group, results_of
 from drstrat.bench.records import Sweep
 from drstrat.bench.suite.contenders import CONTROLS, CUTTING_PLANE
-from drstrat.bench.verdict import plots
-from drstrat.bench.verdict.ranking import LEVEL, Pair, compare_pairs, tiers
+from drstrat.bench.verdict import pairs, plots
+from drstrat.bench.verdict.ranking import compare_pairs, tiers
 from drstrat.bench.verdict.searches import TARGETS, Searched, is_compared, read_searches
 from drstrat.report.blocks import Chart, Section, Table, number, plural
 from drstrat.report.panels import legend_above, panel_height, panels
@@ -22,8 +22,7 @@ if TYPE_CHECKING:
 
 METHOD = (
     f"A search's score is the share of {TARGETS} regret targets that it has reached, averaged over its evaluations. "
-    "All share each problem, its starts and its seed. Pairs are compared by Wilcoxon's signed-rank test, with Holm's "
-    f"correction, at the {LEVEL:.0%} level. A tier holds those not shown to be worse than its first."
+    f"All share each problem, its starts and its seed. {pairs.METHOD}"
 )
 
 
@@ -83,19 +82,7 @@ class Verdict:
         }
 
     def sentence(self, name: str) -> str:
-        own = [pair for pair in self.pairs if name in (pair.better, pair.worse)]
-        parts = {
-            "better than": [pair.worse for pair in own if pair.differs and pair.better == name],
-            "worse than": [pair.better for pair in own if pair.differs and pair.worse == name],
-            "no difference found from": [
-                pair.worse if pair.better == name else pair.better for pair in own if not pair.differs
-            ],
-        }
-        return (
-            f"{name}: "
-            + "; ".join(f"{words} {' | '.join(names)}" for words, names in parts.items() if names)
-            + "."
-        )
+        return pairs.sentence(name, self.pairs)
 
 
 def verdicts_of(sweep: Sweep) -> dict[str, tuple[Verdict, list[str]]]:
@@ -108,18 +95,16 @@ def verdicts_of(sweep: Sweep) -> dict[str, tuple[Verdict, list[str]]]:
 
 def verdict(sweep: Sweep, *, brief: bool = False) -> list[Section]:
     """`brief` gives only what fits a terminal, and writes no file."""
-    sections, rows, pairs = [], [], []
-    for case, (found, warnings) in verdicts_of(sweep).items():
+    verdicts, sections = verdicts_of(sweep), []
+    for case, (found, warnings) in verdicts.items():
         sections.append(_ranking(case, found, warnings))
         if not brief:
-            sections += [_by_problem(case, found), _targets(case, found), _pairs(case, found.pairs)]
-            sections += _times(case, found)
-        rows += [{"case": case} | row for row in found.rows]
-        pairs += [{"case": case} | vars(pair) for pair in found.pairs]
-    if rows and not brief:
-        columns = dict.fromkeys(key for row in rows for key in row)
-        shared.save_rows(sweep, "verdict.csv", [columns | row for row in rows])
-        shared.save_rows(sweep, "pairs.csv", pairs)
+            differences = pairs.section(
+                case, found.pairs, "Searches", "Difference in score", "{:.3f} ± {:.3f}".format
+            )
+            sections += [_by_problem(case, found), _targets(case, found), differences, *_times(case, found)]
+    if not brief:
+        pairs.save_verdicts(sweep, {case: found for case, (found, _) in verdicts.items()})
     return sections
 
 
@@ -182,22 +167,6 @@ def _times(case: str, found: Verdict) -> list[Section]:
         groups.append(Group((row["contender"],), len(times), times))
     seeds = any(group.jobs > 1 for group in groups)
     return results_of(["Contender"], groups, seeds=seeds, title=title_for("Results", case))
-
-
-def _pairs(case: str, pairs: Sequence[Pair]) -> Section:
-    cells = [
-        [
-            pair.better,
-            pair.worse,
-            "better" if pair.differs else "no difference found",
-            str(pair.blocks),
-            f"{pair.difference:.3f} ± {pair.error:.3f}",
-            number(pair.p, 2),
-        ]
-        for pair in sorted(pairs, key=lambda pair: pair.p)
-    ]
-    header = ["First", "Second", "The first is", "Searches", "Difference in score", "Corrected p"]
-    return Section(title_for("Pairs", case), tables=[Table(header, cells, labels=3, folded="Every pair")])
 
 
 def _paint_regret(found: Verdict, figure: "Figure") -> None:

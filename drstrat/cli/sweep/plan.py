@@ -10,15 +10,14 @@ from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
 from drstrat.bench.records import FIGURES, TABLES, Record
-from drstrat.cli.choices import top_key
 from drstrat.cli.idle import idle_in_any_case
 from drstrat.cli.job import ignored_configs
 from drstrat.cli.mistakes import describe
+from drstrat.cli.sweep.controls import too_few_pairs, with_controls
 from drstrat.cli.sweep.fingerprint import Fingerprints
 from drstrat.errors import DrstratError
 
 EARLIER = "earlier"  # the folder for the jobs that are no longer part of the sweep
-ALWAYS_COMPARED = ("log_ei", "greedy")
 
 
 @dataclass(frozen=True)
@@ -37,16 +36,17 @@ class SweepPlan:
     fixed: list[str]
     experiment: str | None
     notes: list[str]
+    warnings: list[str]  # those of the notes that the user should have before any job runs
 
 
 def plan_sweep(context: HydraContext, config: DictConfig, grid: Sequence[Sequence[str]]) -> SweepPlan:
     folder = Path(config.hydra.sweep.dir).absolute()
     if not grid:
         raise DrstratError("This sweep has no jobs: one of its ranges is empty. Give each key a value.")
-    if config.get("task") == "bench":
-        grid = _with_controls(grid, config.hydra.runtime.choices["acquisition"])
+    asked, grid = len(grid), with_controls(config, grid)
     typed = [_values_by_key(overrides) for overrides in grid]
-    varied = [key for key in typed[0] if len({values.get(key) for values in typed}) > 1]
+    all_keys = dict.fromkeys(key for values in typed for key in values)
+    varied = [key for key in all_keys if len({values.get(key) for values in typed}) > 1]
     fingerprints = Fingerprints(Path(config.hydra.runtime.cwd))
     jobs = []
     notes = []
@@ -66,22 +66,33 @@ def plan_sweep(context: HydraContext, config: DictConfig, grid: Sequence[Sequenc
             subfolder = str(number)
             record = Record(number, label, "invalid", "failed", message)
         jobs.append(PlannedJob(folder / subfolder, overrides, keys, record))
-    if all(job.record.error for job in jobs):  # a slip of the keyboard must not disturb an earlier sweep
+    if all(
+        job.record.error for job in jobs[:asked]
+    ):  # a slip of the keyboard must not disturb an earlier sweep
         raise DrstratError(jobs[0].record.error)
     _check_folders(folder, [job.folder for job in jobs])
     fixed = [word for word, key in zip(grid[0], typed[0], strict=False) if key not in varied]
     experiment = config.hydra.runtime.choices.get("experiment")
-    unread = [key for key in idle[0] if all(key in keys for keys in idle)]
+    unread = [key for key in idle[0] if all(key in keys for keys in idle[:asked])]
+    if unread and config.get("task") == "sampling_bench":
+        raise DrstratError(
+            f"A sampling verdict would ignore {', '.join(unread)}: it has its own problems and budgets, under suite, "
+            "and reads only the backend's settings. Leave that out. For a problem of your own, sweep it with "
+            "truth=VALUE."
+        )
     if unread and config.get("task") == "bench":
         raise DrstratError(
             f"A verdict ranks acquisitions on its own problems, and would ignore {', '.join(unread)}. Leave that out. "
-            "To compare densities use +experiment=adaptive_ablation, and to compare acquisitions on a problem of "
+            "To compare densities use +experiment=sampling_verdict, and to compare acquisitions on a problem of "
             "your choice use +experiment=acquisition_benchmark."
         )
     if experiment:
         notes += [f"No job of this experiment reads {', '.join(unread)}."] if unread else []
         notes += _notes_on_twins(jobs)
-    return SweepPlan(folder, jobs, varied, fixed, experiment, list(dict.fromkeys(notes)))
+    warnings = too_few_pairs(config, grid)
+    return SweepPlan(
+        folder, jobs, varied, fixed, experiment, list(dict.fromkeys([*warnings, *notes])), warnings
+    )
 
 
 def _notes_on_twins(jobs: Sequence[PlannedJob]) -> list[str]:
@@ -94,23 +105,6 @@ def _notes_on_twins(jobs: Sequence[PlannedJob]) -> list[str]:
                 "Leave out any key on the command line that overrides what is swept."
             ]
     return []
-
-
-def _with_controls(grid: Sequence[Sequence[str]], default: str) -> list[Sequence[str]]:
-    """Every verdict has the standard acquisitions too, with their own settings."""
-    named = [
-        row if "acquisition" in _values_by_key(row) else [f"acquisition={default}", *row] for row in grid
-    ]
-    others = [[word for word in row if top_key(word) != "acquisition"] for row in grid]
-    added = [[f"acquisition={name}", *row] for name in ALWAYS_COMPARED for row in others]
-    return _distinct([*named, *added])
-
-
-def _distinct(grid: Sequence[Sequence[str]]) -> list[Sequence[str]]:
-    rows: dict[frozenset[str], Sequence[str]] = {}
-    for row in grid:
-        rows.setdefault(frozenset(row), row)
-    return list(rows.values())
 
 
 def _values_by_key(overrides: Sequence[str]) -> dict[str, str]:

@@ -31,6 +31,8 @@ def run_sweep(
         pending = arrange(plan, in_use)
         OmegaConf.save(config, plan.folder / "multirun.yaml")
         queued = f" ({len(in_use)} in the queue already)" if in_use else ""
+        for warning in plan.warnings:
+            print(warning)
         print(f"{plural(len(plan.jobs), 'job')}, {len(pending)} to run{queued}, in {plan.folder}", flush=True)
         try:
             with _terminate_as_interrupt(), queue:  # the jobs are cancelled before the summary is written

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from drstrat.problems.study.grid import Axis, Grid
-from inner_solvers.arrays import Array, IntArray
+from inner_solvers.arrays import Array, BoolArray, IntArray
 
 PHASES = 8  # places at which the blocks are cut, so that no one cut decides the size
 DRAWS = 125  # resamples for each phase: 1,000 in all
@@ -41,6 +41,9 @@ class Record:
         self.cells = cells
         self._times = times
         self.grid = grid
+
+    def part(self, kept: BoolArray) -> "Record":
+        return Record(self.cells[kept], self._times[kept], self.grid)
 
     @cached_property
     def pmf(self) -> Array:

@@ -91,7 +91,7 @@ def _record(result: Result, design: str | None) -> dict[str, Any]:
     if result.allocation is not None:
         content |= _allocation_record(result.allocation)
     content |= problem.result_entries(result.allocation.strata if result.allocation else ())
-    content["versions"] = versions()
+    content |= {**result.entries, "versions": versions()}
     if design is not None:
         content["design_sha256"] = fingerprint(design.encode(errors="backslashreplace"))
     if is_reusable(result):
