@@ -18,6 +18,7 @@ WITH_GROUP = {
     "ambiguity": ["backend=proportional"],
     "strata": DISCRETE,
     "density": ADAPTIVE,
+    "forecaster": ADAPTIVE,
     "metamodel": [*CONTINUOUS, "budget=250"],
     "optimizer": ["task=optimize", "problem=problem18", "max_evaluations=12"],
 }
@@ -37,6 +38,12 @@ WITH_CHOICE = {
         "problem.inputs={_target_: drstrat.ContinuousProblem, inputs: {load: {family: norm}}}",
         "problem.bounds={width: [1, 2]}",
         *("simulator=command", "simulator.command='echo {load}'", "optimizer.rounds=0", "budget=8"),
+    ],
+    "forecaster=classifier": [
+        "simulator=python",
+        "simulator.function=tests.cli.test_every_config.fails",
+        "problem=toy",
+        "ambiguity=none",
     ],
     "strata=optimized": ["strata.evaluations=2"],
     "problem=table": [f"problem.path={EXAMPLES / 'site.csv'}"],
@@ -62,6 +69,10 @@ CHOICES = [
     for path in sorted(PACKAGED.glob("*/*.yaml"))
     if path.parent.name not in ("experiment", "hydra", "variant")
 ]
+
+
+def fails(x):
+    return 10.0 * (x > 0.5)
 
 
 def companions(choice):

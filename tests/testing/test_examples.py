@@ -34,7 +34,7 @@ def test_commands(line, command, tmp_path):
         assert finished.result["worst_case_variance_continuous"] == pytest.approx(1.120527e-3, rel=2e-3)
 
 
-@pytest.mark.parametrize("kind", ["acquisition", "surrogate", "ambiguity", "backend"])
+@pytest.mark.parametrize("kind", ["acquisition", "density", "surrogate", "ambiguity", "backend"])
 def test_the_examples_meet_their_contracts(kind, monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLES)
     runpy.run_path(str(EXAMPLES / "test_plugins.py"))[f"test_{kind}"]()
