@@ -86,6 +86,7 @@ nav:
   - Evidence:
       - evidence/turbine.md
       - evidence/adaptive.md
+      - evidence/samplers.md
       - evidence/farm.md
       - evidence/backends.md
       - evidence/reliability.md

@@ -239,7 +239,7 @@ def _compare_sets(settings: Settings, progress: Progress) -> Result:
     else:
         face = build("face", settings["face"])
         robust = _run(Settings(settings, backend=node), progress)
-        without = {**node, "ambiguity": {**node["ambiguity"], "scale": 0}}
+        without = {**node, "ambiguity": {"_target_": "drstrat.Nominal"}}
         trusting = _run(
             Settings(settings, backend=without, sweep_job=f"{settings.get('sweep_job')} trusting"), progress
         )

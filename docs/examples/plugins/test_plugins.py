@@ -1,5 +1,6 @@
 from my_acquisition import MeanPlusSpread
 from my_backend import OneAtATime
+from my_density import Bolder
 from my_problem import ramp
 from my_sets import band
 from my_surrogate import StockGP
@@ -10,6 +11,10 @@ from drstrat import testing
 
 def test_acquisition():
     testing.check_acquisition(MeanPlusSpread, weight=0.5)
+
+
+def test_density():
+    testing.check_density(Bolder())
 
 
 def test_surrogate():

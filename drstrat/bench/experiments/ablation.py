@@ -123,7 +123,7 @@ def _crossings(case: str, by_size: BySize) -> list[Row]:
 def _gain_section(case: str, gains: Sequence[Row]) -> Section:
     text = (
         "Each set is compared with what trusts the input models: Str-M for a fixed allocation, and otherwise the same "
-        "study with a set of size 0. The gain is that one's worst case over this one's, under the same set. The "
+        "study with no set. The gain is that one's worst case over this one's, under the same set. The "
         "price of robustness is this one's variance over that one's when the input models are exactly right. Each "
         "variance is the largest over the input models, and the median over any seeds. A study that learns as it "
         "goes estimates its variances from its runs, so give it several seeds."

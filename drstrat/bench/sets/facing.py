@@ -10,7 +10,7 @@ from drstrat.estimation.sample import Sample
 from drstrat.result import Allocation, Faced, Result
 from drstrat.reuse.judged import judged_by
 
-TRUSTING = "trusting"  # the key of result.json for the same study with a set of size 0
+TRUSTING = "trusting"  # the key of result.json for the same study with no set
 
 
 def against_trusting(robust: Result, trusting: Result, own: Ambiguity, face: Face) -> Result:

@@ -29,7 +29,7 @@ METHOD = (
 COLUMNS = (
     "The error is a geometric mean, over that of {} on the same instances. The bias is the mean error over the true "
     "one, with its standard error. The width is the median interval's, over the true error: 3.9 is ideal. "
-    "Repeated studies mostly miss a rare event altogether, which flatters their error and looks like a bias."
+    "A few studies mostly miss a rare, heavy draw. That looks like a bias, and flatters an error that is not exact."
 )
 
 

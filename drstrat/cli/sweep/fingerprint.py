@@ -29,6 +29,8 @@ class Fingerprints:
 
     def of(self, settings: Mapping[str, Any]) -> str:
         settings = {key: settings[key] for key in sorted(settings) if key not in WITHOUT_EFFECT}
+        if isinstance(suite := settings.get("suite"), Mapping):  # the controls are other jobs
+            settings["suite"] = {key: one for key, one in suite.items() if key != "controls"}
         if isinstance(
             simulator := settings.get("simulator"), Mapping
         ):  # jobs of earlier releases lack the key

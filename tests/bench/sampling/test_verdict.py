@@ -87,6 +87,8 @@ def test_from_the_command_to_the_paper_and_the_notebook(command):
     for kind in ("ranking", "errors"):
         assert drstrat.plot(sweep, kind, ax=Figure().subplots()).lines
     assert "Crude sampling & 1" in Path("out/tables/verdict.tex").read_text()
+    again = command(*VERDICT, "backend.defensive=1", "seed=0", *suite, "suite.controls=[]")
+    assert "3 jobs, 0 to run" in again.output
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,2 @@
+acquisition: botorch.acquisition.UpperConfidenceBound
+beta: 4.0

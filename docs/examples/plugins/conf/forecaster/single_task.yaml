@@ -1,0 +1,1 @@
+model: botorch.models.SingleTaskGP
