@@ -1,3 +1,4 @@
+import copy
 import gc
 import json
 import os
@@ -5,9 +6,14 @@ import sqlite3
 import sys
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+import yaml
+from hydra._internal.hydra import Hydra
+from omegaconf._utils import get_yaml_loader
 from threadpoolctl import threadpool_limits
 
 from drstrat.cli.main import main
@@ -42,6 +48,46 @@ def no_waiting_for_the_disk():
         patch.setattr(sqlite3, "connect", connect)
         patch.setattr(os, "fsync", lambda descriptor: None)
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def configs_are_read_once():
+    """Hydra composes each config twice, first only for a hydra.mode that none sets, and parses every file anew."""
+    parse = cache(yaml.load)
+
+    def load(stream, Loader):
+        text = stream if isinstance(stream, str) else stream.read()
+        try:
+            return copy.deepcopy(parse(text, loader))
+        except yaml.YAMLError:  # only the file itself can give the message its name
+            if not isinstance(stream, str):
+                stream.seek(0)
+            return yaml.load(stream, loader)
+
+    loader = get_yaml_loader()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Hydra, "get_mode", lambda *_, **__: None)
+        patch.setattr("omegaconf.omegaconf.yaml", SimpleNamespace(**vars(yaml) | {"load": load}))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def rough_indices(request, monkeypatch):
+    """Every saved adaptive study works out its sensitivity indices, whose precision only their own tests need."""
+    if request.path.parent.name != "effects":
+        monkeypatch.setattr("drstrat.effects.study.POINTS", (256, 256))
+
+
+@pytest.fixture(autouse=True)
+def figures_for_papers_only_where_they_are_read(request, monkeypatch):
+    """A sweep draws each figure for its page, and twice more as a PDF."""
+    if not mentions_pdf(request.path):
+        monkeypatch.setattr("drstrat.bench.summary.COLUMN_WIDTHS", {})
+
+
+@cache
+def mentions_pdf(test_file):
+    return ".pdf" in test_file.read_text(encoding="utf-8")
 
 
 @pytest.fixture(autouse=True)

@@ -1,11 +1,14 @@
 """A sweep's summary uses every replication, and measures errors against a stated truth."""
 
 import csv
+import shlex
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+
+from tests.test_docs import blocks
 
 CRUDE = ["backend=crude", "ambiguity=none", "budget=200", "replications=10"]
 
@@ -36,6 +39,13 @@ def test_errors_against_the_truth_pool_seeds_and_replications(command):
 def test_with_no_truth_the_scatter_is_shown(command):
     assert command("-m", *CRUDE, "report=false").error is None
     assert mean_of(shown()["Scatter"]) == pytest.approx(first_estimates().value.std(), rel=0.02)
+
+
+def test_the_manuals_sweep_over_budgets(command):
+    (line,) = (block for block in blocks("docs/guides/sweeps.md", "bash") if "truth=" in block)
+    assert command(*shlex.split(line)[1:]).error is None
+    errors = pd.read_csv("out/tables/results.csv").Error.map(mean_of).tolist()
+    assert errors[0] > errors[-1] > 0
 
 
 def test_one_study_states_its_errors_and_a_wrong_name_loses_nothing(command):

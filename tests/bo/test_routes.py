@@ -102,7 +102,7 @@ def steps(monkeypatch):
     monkeypatch.setitem(maximize.maximize.__kwdefaults__, "iterations", 1)
     monkeypatch.setattr("drstrat.dr_strat.outer.gp_model.FIT_ITERATIONS", 3)
     monkeypatch.setattr("drstrat.bo.models.CUBE_FIT_STEPS", 2)
-    seen, build, score = [], Acquisition.build, maximize._score_candidates
+    seen, build, score = [], Acquisition.build, maximize.score_candidates
 
     def watched_build(self, supplies):
         seen.append(SimpleNamespace(supplies=supplies, state=torch.get_rng_state()))
@@ -114,7 +114,7 @@ def steps(monkeypatch):
         return points, scores
 
     monkeypatch.setattr(Acquisition, "build", watched_build)
-    monkeypatch.setattr(maximize, "_score_candidates", watched_score)
+    monkeypatch.setattr(maximize, "score_candidates", watched_score)
     return seen
 
 

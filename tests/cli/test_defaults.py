@@ -26,7 +26,7 @@ VARIANTS = {
     "problem=continuous": {"name"},
     "problem=multilevel": {"name", "objective"},  # which it spells out
 }
-ONLY_THE_COMMANDS = {"task", "report", "sweep_dir", "allocation", "suite"}
+ONLY_THE_COMMANDS = {"task", "report", "sweep_dir", "allocation", "suite", "blocks", "truth"}
 
 
 def settings_of(*overrides):
@@ -69,7 +69,7 @@ def test_each_key_of_a_choice_is_its_arguments_default(choice):
     group = choice.split("=")[0]
     node = settings_of(choice)[group]
     if "_target_" not in node:
-        assert choice in ("simulator=own", "simulator=offline", "strata=given")
+        assert "acquisition" in node or choice in ("simulator=own", "simulator=offline", "strata=given")
         return
     # The other groups' choices are compared below, as objects.
     own = {key: value for key, value in node.items() if not is_built(key)}

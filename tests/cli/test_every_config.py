@@ -43,6 +43,7 @@ WITH_CHOICE = {
         "simulator=python",
         "simulator.function=tests.cli.test_every_config.fails",
         "problem=toy",
+        "backend=dr_adaptive",
         "ambiguity=none",
     ],
     "strata=optimized": ["strata.evaluations=2"],

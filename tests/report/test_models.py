@@ -179,7 +179,9 @@ def test_the_guides_farm_runs_and_holds_the_truth(command, tmp_path):
         assert abs(found["value"] - truth) < 3.5 * found["standard_error"]
 
 
-def test_an_ablation_of_fixed_allocations_says_that_it_has_none_to_judge(command, tmp_path):
+def test_an_experiment_on_fixed_allocations_says_that_it_has_none_to_judge(command, tmp_path):
     shutil.copytree(DOCS / "examples/farm", tmp_path, dirs_exist_ok=True)
-    sweep = "-m +experiment=ambiguity_ablation problem=farm budget=60 ambiguity=parametric ambiguity.scale=1"
+    sweep = (
+        "-m +experiment=radius_misspecification problem=farm budget=60 ambiguity=parametric ambiguity.scale=1"
+    )
     assert "no job made one" in " ".join(command("--config-dir", "conf", *sweep.split()).output.split())

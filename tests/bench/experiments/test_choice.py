@@ -51,6 +51,7 @@ def test_the_ablation_of_a_backend_that_learns(command, backend):
         "problem.models={mast: {path: mast.csv, columns: [speed, other]}}",
         *("simulator=python", "simulator.function=my_load.load", "blocks=4"),
         *("ambiguity=total_variation", "+ambiguity.radius=0.02", "ambiguity.scale=1,30"),
+        *(f"~face.sets.{name}" for name in ("wasserstein", "moment", "chi2", "kl")),
     )
     assert done.error is None and "Take total_variation at scale 30" in done.output
     held = pd.read_csv("out/held_out.csv")

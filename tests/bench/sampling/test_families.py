@@ -53,7 +53,7 @@ def test_a_familys_answer_is_what_its_simulator_gives(name):
     """Its event or quantile is made common enough for plain sampling to see."""
     rng = np.random.default_rng(0)
     family = replace((TUNING | JUDGING)[name], chances=(0.03, 0.1))
-    problem, _, answers, _ = family.problem(name, rng)
+    problem, _, answers, *_ = family.problem(name, rng)
     if family.has_sites:
         inputs = problem.other_inputs.draw(rng.choice(len(problem.support), DRAWS, p=problem.nominal[0]), rng)
     else:

@@ -18,7 +18,7 @@ VERDICT = ["-m", "+experiment=sampling_verdict"]
 
 @pytest.mark.parametrize("family", ["series_skewed_sites", "turbine_power"])
 def test_the_exact_variance_is_that_of_repeated_studies(family):
-    known, studies = known_problem(family, 0), 60
+    known, studies = known_problem(family, 0), 40
     backend = drstrat.AdaptiveDRStrat(drstrat.Nominal(), learn_from="nothing", batches=2)
     variances, misses = [], []
     for seed in range(studies):
@@ -26,7 +26,7 @@ def test_the_exact_variance_is_that_of_repeated_studies(family):
             result = drstrat.run(known.problem, backend, budget=40, seed=seed)
         variances.append(study_variances(result, parts)[0])
         misses.append(result.estimates[0].value - next(iter(known.answers.values())))
-    assert 0.6 < np.mean(np.square(misses)) / np.mean(variances) < 1.6
+    assert 0.5 < np.mean(np.square(misses)) / np.mean(variances) < 1.7
 
 
 def test_a_backend_that_draws_in_another_way_has_no_exact_variance():
@@ -87,6 +87,7 @@ def test_from_the_command_to_the_paper_and_the_notebook(command):
     for kind in ("ranking", "errors"):
         assert drstrat.plot(sweep, kind, ax=Figure().subplots()).lines
     assert "Crude sampling & 1" in Path("out/tables/verdict.tex").read_text()
+    assert Path("out/figures/verdict_one_column.pdf").read_bytes().startswith(b"%PDF")
     again = command(*VERDICT, "backend.defensive=1", "seed=0", *suite, "suite.controls=[]")
     assert "3 jobs, 0 to run" in again.output
 

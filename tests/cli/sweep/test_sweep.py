@@ -62,7 +62,7 @@ def stamps(folder):
 
 
 def test_the_manuals_examples(command, tmp_path):
-    first, rebuild, extend = (
+    first, rebuild, _, extend = (
         [*(word for word in shlex.split(block)[1:] if not word.startswith("hydra.sweep.dir"))]
         for block in blocks("docs/guides/sweeps.md", "bash")
     )
