@@ -87,7 +87,7 @@ def figures_for_papers_only_where_they_are_read(request, monkeypatch):
 
 @cache
 def mentions_pdf(test_file):
-    return ".pdf" in test_file.read_text(encoding="utf-8")
+    return '.pdf"' in test_file.read_text(encoding="utf-8")
 
 
 @pytest.fixture(autouse=True)
