@@ -18,6 +18,7 @@ defaults:
 
 task: run               # run | allocate | estimate | evaluate | optimize | bench | summarize | export | inspect | setup | compare_sets | sampling_bench
 budget: null            # simulator runs; null takes the problem's own
+precision: null         # stop once every interval lies within this share of its value; budget is then the most to spend
 seed: 0
 replications: 1         # repeat the sampling under one allocation
 min_per_stratum: null   # null takes the problem's own: 1 for toy and wind, else 2

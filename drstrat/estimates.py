@@ -76,6 +76,7 @@ class Estimate:
         interval_with_inputs: if the input model is a measured record, the 95% interval that also allows for that
             record's own sampling error.
         standard_error_with_inputs: the standard error that goes with it.
+        forecast: for a deterministic simulator, the value under the fitted model alone. It is not unbiased.
 
     Examples:
         >>> estimate = Estimate(name="mean", value=3.0, standard_error=0.5, interval=(2.0, 4.0))
@@ -92,6 +93,7 @@ class Estimate:
     raw_value: float | None = field(default=None, repr=False)
     interval_with_inputs: tuple[float, float] | None = field(default=None, repr=False)
     standard_error_with_inputs: float | None = field(default=None, repr=False)
+    forecast: float | None = field(default=None, repr=False)
 
     @property
     def unbiased_value(self) -> float:
@@ -143,6 +145,7 @@ class BoundedEstimate(Estimate):
         raw_value: `value` before it was kept within 0 and 1, if it fell outside.
         interval_with_inputs: `interval`, widened by the sampling error of a measured record.
         standard_error_with_inputs: the standard error that goes with it.
+        forecast: the value under the fitted model alone, for a deterministic simulator.
         bounds: the estimates with every failed run counted safe, and counted as an exceedance.
     """
 

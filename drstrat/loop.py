@@ -45,6 +45,7 @@ def run(
     study_dir: Place | None = None,
     vouch: str | None = None,
     failures: str = "unknown",
+    precision: float | None = None,
     progress: Progress = quietly,
 ) -> Result:
     """Choose the runs, simulate them, and estimate.
@@ -64,6 +65,8 @@ def run(
             goes on, and the ledger and the result keep the reason.
         failures: `random` says that a run's failing has nothing to do with its inputs or its output. The intervals
             then no longer allow for the worst that the failed runs could have given.
+        precision: stop once every estimate's 95% interval lies within this share of its value, such as 0.1.
+            `budget` is then the most to spend.
         progress: is called with a line of text at each step.
 
     Returns:
@@ -75,7 +78,7 @@ def run(
         >>> len(result.runs), result.estimates[0].name
         (100, 'model_1')
     """
-    request = Request.checked(problem, backend, budget, seed, replications, progress, failures)
+    request = Request.checked(problem, backend, budget, seed, replications, progress, failures, precision)
     place = checked_place(study_dir, vouch)
     simulator = _served(problem, simulator)
     if simulator is None:
@@ -89,7 +92,7 @@ def run(
         conductor = Conductor(request, simulator.keeping_in(ledger.store.folder, ledger.lineage), ledger)
         result = conductor.result()
         ledger.leave(result)
-    if study_dir is None and (resumed := conductor.recorder.resumed):
+    if study_dir is None and (resumed := conductor.recorder.tally.resumed):
         LOG.warning(
             f"drstrat read {resumed:,} runs back from {result.study_dir}. Delete it to simulate afresh."
         )
@@ -107,6 +110,7 @@ def allocate(
     study_dir: Place | None = None,
     vouch: str | None = None,
     failures: str = "unknown",
+    precision: float | None = None,
     progress: Progress = quietly,
 ) -> Result:
     """Choose the runs that `run` would make with this seed, and make none but the problem's pilot.
@@ -125,6 +129,7 @@ def allocate(
             runs from the outputs needs one to go on.
         vouch: as for `run`; or why `outputs` rightly differ from those that were given before.
         failures: as for `run`.
+        precision: as for `run`.
         progress: is called with a line of text at each step.
 
     Returns:
@@ -139,7 +144,7 @@ def allocate(
         >>> len(drstrat.estimate(planned, outputs).estimates)
         2
     """
-    request = Request.checked(problem, backend, budget, seed, 1, progress, failures)
+    request = Request.checked(problem, backend, budget, seed, 1, progress, failures, precision)
     place = checked_place(study_dir, vouch)
     simulator = _served(problem, simulator) if problem.pilot_runs else None
     request = as_begun(request, simulator, place, simulates=False)

@@ -5,9 +5,10 @@ shapes its runs through `settle`. The ledger stores the answer, and gives it bac
 With no ledger, `settle` only calls the function.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,6 +19,19 @@ Kind = TypeVar("Kind", bound=type)
 STORABLE: dict[str, type] = {}
 
 
+@dataclass(frozen=True, kw_only=True)
+class Conditions:
+    """How one stage of a study is run, for a backend that can suit its batches to that."""
+
+    workers: int = 1  # the runs that it is planned to keep under way at once
+    is_open_ended: bool = False  # whether it began with a `precision`, and so may end after any batch
+    is_former: bool = (
+        False  # whether the study began in a release whose batches took no account of any of this
+    )
+    is_enough: Callable[[Sequence[Any]], bool] | None = None  # given the estimates so far
+    is_closed: bool = False  # whether a later stage has begun, so that no batch may be added to this one
+
+
 class Memory:
     """The choices of one plan or one replication. This one keeps nothing; the ledger's keeps them all."""
 
@@ -25,6 +39,13 @@ class Memory:
         self.began_in_format_1 = began_in_format_1
         self.interim: Callable[[], Any] | None = None
         self.unsaved: list[Any] = []  # the choices that are not yet in the ledger
+        self.conditions: Callable[[], Conditions] = Conditions  # settled only if a backend asks
+        self.ahead: Any = None  # the runs that will be asked for next, if they are already chosen
+
+    @property
+    def has_more(self) -> bool:
+        """Whether the next choice is stored."""
+        return False
 
     def settle(self, name: str, work_out: Callable[[], Answer], rng: np.random.Generator | None) -> Answer:
         return work_out()
@@ -75,6 +96,24 @@ def began_in_format_1() -> bool:
     """Such a ledger holds no choices. It resumes only if its runs are chosen by the rules that it began with."""
     memory = _in_use.get()
     return memory is not None and memory.began_in_format_1
+
+
+def conditions() -> Conditions:
+    """Those of the stage that is being planned."""
+    memory = _in_use.get()
+    return Conditions() if memory is None else memory.conditions()
+
+
+def has_stored_choices() -> bool:
+    """Whether an earlier process had come further, so that the next `settle` reads its answer back."""
+    memory = _in_use.get()
+    return memory is not None and memory.has_more
+
+
+def offer_ahead(runs: Any) -> None:
+    """Name the batch that follows the one about to be yielded, whatever its outputs. Idle workers may begin it."""
+    if (memory := _in_use.get()) is not None:
+        memory.ahead = runs
 
 
 def offer_interim(outcome: Callable[[], Any]) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from drstrat.estimates import Estimate
+from drstrat.precision import STATED, further_cost
 from drstrat.problems.base import Problem
 from drstrat.runs import Runs
 from inner_solvers import WorstCase
@@ -223,6 +224,16 @@ class Result:
     def estimates(self) -> Sequence[Estimate]:
         """Those of the first replication."""
         return self.replicates[0].estimates if self.replicates else ()
+
+    @property
+    def runs_for_precision(self) -> dict[str, int | None]:
+        """The further runs with which every interval would lie within 10%, 5% and 1% of its value.
+
+        They are in the budget's unit, under the keys "0.1", "0.05" and "0.01". A backend that learns often needs
+        fewer. None says that the runs so far cannot tell, as when an interval is unbounded.
+        """
+        spent = self.replicates[0].cost if self.replicates else 0
+        return {str(each): further_cost(self.estimates, spent, each) for each in STATED}
 
     def found(self, kind: type[SomeFinding]) -> SomeFinding | None:
         """Look up a typed record of the first replication.

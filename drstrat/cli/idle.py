@@ -19,7 +19,7 @@ from drstrat.result import Result
 
 INTERPOLATED_KEY = re.compile(r"\$\{(\w+)")  # finds `ambiguity` in ${ambiguity.scale}
 READ_BY_EVERY_TASK = {"task", "seed", "report", "experiment"}
-OF_THE_LEDGER = {"study_dir", "vouch", "failures"}
+OF_THE_LEDGER = {"study_dir", "vouch", "failures", "precision"}
 OF_OUTPUTS = {"runs", "output_column", "failure_values", "read"}
 # The keys that each task reads itself. Any other key counts only if one of these refers to it.
 READ_BY_TASK = {

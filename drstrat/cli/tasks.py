@@ -115,6 +115,7 @@ def _run_study(problem: Problem, backend: Backend, settings: Settings, progress:
         study_dir=_ledger_folder(settings),
         vouch=settings.get("vouch"),
         failures=settings.get("failures") or "unknown",
+        precision=settings.get("precision"),
         progress=progress,
     )
 
@@ -143,6 +144,7 @@ def _allocate_runs(problem: Problem, backend: Backend, settings: Settings, progr
         study_dir=_ledger_folder(settings),
         vouch=settings.get("vouch"),
         failures=settings.get("failures") or "unknown",
+        precision=settings.get("precision"),
         progress=progress,
     )
 

@@ -1,5 +1,6 @@
 """One pass through a study, from its pilot to its result, each step on a random stream of its own."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from drstrat.driver.idle import idle_settings
 from drstrat.driver.planning import Planner, Stage
 from drstrat.driver.request import Request
 from drstrat.driver.spending import check_spending, checked_cost
+from drstrat.driver.stopping import first_totals, next_totals, precision_notes
 from drstrat.driver.streams import SAMPLING, sampling_scope, stream, unless_first
 from drstrat.errors import DrstratError
 from drstrat.helpers.largest import parts_of
@@ -29,6 +31,7 @@ from drstrat.results.headlines import with_headlines
 from drstrat.results.stages import combined
 from drstrat.runs import Runs
 from drstrat.simulators.base import Simulator
+from drstrat.simulators.overlap import planned_workers
 from inner_solvers.arrays import Array
 
 
@@ -51,7 +54,10 @@ class Conductor:
             ledger.store if ledger else None, simulator, request.progress, request.problem
         )
         self._planner = Planner(
-            request, self.recorder, deterministic=bool(simulator and simulator.deterministic)
+            request,
+            self.recorder,
+            deterministic=bool(simulator and simulator.deterministic),
+            workers=1 if offline else planned_workers(simulator),
         )
         self.awaited: Runs | None = None
 
@@ -60,21 +66,49 @@ class Conductor:
         return self._planner.problem
 
     def result(self) -> Result:
-        request = self._request
-        budgets = self._ledger.budgets(request.stated_budget) if self._ledger else [request.stated_budget]
+        results: list[Result] = []
         try:
-            self._planner.prepare(budgets[0])
-            if self._offline:
-                self.recorder.simulator = None
-            results: list[Result] = []
-            for stage in self._planner.plan_stages(budgets):
+            for stage in self._stages(results):
                 earlier = results.pop() if results and stage.plan.steps_after else None
                 results.append(self._sample(stage, earlier))
         except Awaiting as awaiting:
             self.awaited = awaiting.runs
             return self._finish(self._listing(awaiting.runs))
+        finally:
+            self.recorder.withdraw()
         self.recorder.close()
-        return self._finish(combined(results))
+        result = self._finish(combined(results))
+        return replace(result, notes=[*result.notes, *precision_notes(result, self._request.precision)])
+
+    def _stages(self, results: list[Result]) -> Iterator[Stage]:
+        """Those that are known are all planned before any of their runs. Any more follow from the `results` so far."""
+        request, planner, budget = self._request, self._planner, self._request.stated_budget
+        begun = self._ledger.begun_budgets() if self._ledger else []
+        budgets = self._ledger.budgets(budget) if self._ledger else [budget]
+        planner.begun_stages, first_budgets = len(begun), budgets[:1]
+        if request.adds_stages and budget:
+            budgets, first_budgets = begun, begun[:1] or list(first_totals(request.problem, budget))
+        stages = [planner.prepare(first_budgets)]
+        for later in budgets[1:]:
+            stages.append(planner.stage_after(stages[-1], later))
+        if self._offline:
+            self.recorder.simulator = None
+        self._expect(stages[-1])
+        yield from stages
+        last: Stage | None = stages[-1]
+        while last and last.stated and budget and request.precision and request.adds_stages:
+            totals = list(
+                next_totals(self._finish(combined(results)), last.stated, request.precision, budget)
+            )
+            if last := planner.further_stage(last, totals) if totals else None:
+                yield last
+
+    def _expect(self, last: Stage) -> None:
+        """Tell the line of progress how many runs there will be, if the budget counts them."""
+        request, tally = self._request, self.recorder.tally
+        if request.budget and last.plan.lists_runs and not request.problem.level_count:
+            tally.planned = request.budget * request.replications
+        tally.may_end_early = request.precision is not None
 
     def _sample(self, stage: Stage, earlier: Result | None) -> Result:
         """Make a stage's runs. If it goes on from the `earlier` result, it returns one result for both."""
@@ -126,7 +160,8 @@ class Conductor:
             runs = self._problem.with_levels(runs)
             check_spending(stage, spent, self._request.backend.name)
             so_far = partial(self._so_far, stage, runs, memory) if is_first else None
-            made = recorder.outputs(runs, steers=len(runs) != allocated, so_far=so_far)
+            ahead = memory.ahead and self._problem.with_levels(memory.ahead)
+            made = recorder.outputs(runs, steers=len(runs) != allocated, so_far=so_far, ahead=ahead)
             with using(memory):
                 sampler.tell(self._for_each_quantity(made))
             design = (runs, made) if len(runs) == allocated else None
@@ -171,7 +206,7 @@ class Conductor:
         request, stage = self._request, self._stage
         first_batch = request.problem.pilot_runs + 1 + np.arange(len(awaited))
         is_whole = np.array_equal(awaited.tags["run"], first_batch) and self.recorder.asked == first_batch[-1]
-        if stage and is_whole and not (self._ledger and self._goes_on(stage)):
+        if stage and is_whole and not (self._ledger and (self._goes_on(stage) or request.adds_stages)):
             tags = {name: tag for name, tag in awaited.tags.items() if name != "run"}
             planned = self._unanswered(stage, replace(awaited, tags=tags))
             return replace(planned, notes=[*stage.plan.offline_notes, *planned.notes])
@@ -199,7 +234,7 @@ class Conductor:
     @property
     def needs_a_ledger(self) -> bool:
         """Whether more batches may follow the one that is awaited."""
-        return self._stage is None or self._goes_on(self._stage)
+        return self._stage is None or self._goes_on(self._stage) or self._request.adds_stages
 
     def _so_far(self, stage: Stage, runs: Runs, memory: Memory) -> dict[str, Any] | None:
         """What can be estimated if the study stops during `runs`, as the content of a result.json."""

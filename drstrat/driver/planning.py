@@ -1,10 +1,11 @@
 """Before a study's own runs: its pilot, its strata, and a plan for each stage of its budget."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import pairwise
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from drstrat.backend import Plan, run_budget
 from drstrat.dr_strat.audit import audit_allocation
 from drstrat.driver.costs import explaining_the_unit, in_finest_runs
 from drstrat.driver.request import Request
+from drstrat.driver.stopping import is_precise
 from drstrat.driver.streams import (
     PILOT,
     PLANNING,
@@ -24,7 +26,7 @@ from drstrat.driver.streams import (
 from drstrat.errors import DrstratError
 from drstrat.ledger.recorder import Recorder
 from drstrat.ledger.store import PILOT_SCOPE
-from drstrat.memory import Memory, settle, using
+from drstrat.memory import Conditions, Memory, settle, using
 from drstrat.problems.base import Problem
 from drstrat.problems.design import DesignProblem
 from drstrat.strata_search.design import with_designed_strata
@@ -45,7 +47,12 @@ class Stage:
 class Planner:
     """`problem` is the request's own until `prepare` has run its pilot and designed its strata."""
 
-    def __init__(self, request: Request, recorder: Recorder, *, deterministic: bool) -> None:
+    def __init__(
+        self, request: Request, recorder: Recorder, *, deterministic: bool, workers: int = 1
+    ) -> None:
+        self._workers = workers
+        self._is_former = False
+        self.begun_stages = 0  # that have runs in the ledger
         self._request = request
         self._recorder = recorder
         self._unpiloted = request.problem
@@ -57,9 +64,22 @@ class Planner:
             self._unpiloted.failures = request.failures
         self.problem = self._unpiloted
 
-    def prepare(self, first_budget: float | None) -> None:
-        self.problem = self._run_pilot(0)
-        self.problem = self._design_strata(self.problem, in_finest_runs(self.problem, first_budget), 0)
+    def prepare(self, first_budgets: Iterable[float | None]) -> Stage:
+        """Plan the first stage, on the first of these budgets that is large enough."""
+        piloted = self._run_pilot(0)
+
+        def first_stage(budget: float | None) -> Stage:
+            self.problem = self._design_strata(piloted, in_finest_runs(piloted, budget), 0)
+            return self.stage_after(None, budget)
+
+        return _first_possible(first_stage, first_budgets)
+
+    def further_stage(self, last: Stage, budgets: Iterable[float]) -> Stage | None:
+        """Likewise for one that the study adds by itself. None if what is left of its budget is too little."""
+        try:
+            return _first_possible(partial(self.stage_after, last), budgets)
+        except DrstratError:
+            return None
 
     def _run_pilot(self, replication: int) -> Problem:
         """Run the pilot, if there is one, and return the problem with what it showed."""
@@ -97,6 +117,7 @@ class Planner:
         memory = self._recorder.follow(
             self._recorder.memory(f"plan 0 {budget_label(stage.total)} {replication}")
         )
+        memory.conditions = stage.memory.conditions
         rng = stream(request.seed, PLANNING, 0, replication)
         return replace(stage, plan=self._audited_plan(problem, stage.budget, memory, rng))
 
@@ -110,30 +131,49 @@ class Planner:
             audit_allocation(request.backend, problem, plan.allocation, budget)
         return replace(plan, quantities=problem.quantities)
 
-    def plan_stages(self, budgets: Sequence[float | None]) -> list[Stage]:
-        """Every stage is planned before any of their runs."""
+    def stage_after(self, last: Stage | None, stated: float | None) -> Stage:
+        """The stage that takes the study's budget to `stated`."""
         request = self._request
-        totals = [in_finest_runs(request.problem, each) for each in budgets]
-        stages: list[Stage] = []
-        for number, (spent, total) in enumerate(pairwise([request.problem.pilot_runs, *totals])):
-            if number and (request.replications > 1 or not stages[0].plan.lists_runs):
-                raise DrstratError(
-                    "An optimization, or a study with replications, cannot be topped up. "
-                    f"Give budget={budgets[number - 1]} to go on with it, or another study_dir."
-                )
-            with explaining_the_unit(request.problem, budgets[number]):
-                stages.append(self._stage(number, budgets[number], spent, total))
-        return stages
+        if last and (request.replications > 1 or not last.plan.lists_runs):
+            raise DrstratError(
+                "An optimization, or a study with replications, cannot be topped up. "
+                f"Give budget={last.stated} to go on with it, or another study_dir."
+            )
+        number, spent = (last.number + 1, last.total) if last else (0, request.problem.pilot_runs)
+        total = in_finest_runs(request.problem, stated)
+        with explaining_the_unit(request.problem, stated):
+            return self._stage(number, stated, spent, total)
+
+    def _conditions(self, number: int, total: float | None) -> Conditions:
+        """What shapes a stage's batches is settled as it begins. Its precision may change whenever it is resumed."""
+        request, recorder = self._request, self._recorder
+        looks = request.precision is not None and not request.adds_stages
+
+        def as_it_begins() -> tuple[int, bool, bool]:
+            is_former = self._is_former or recorder.has_choices(sampling_scope(number, total, 0))
+            return (1, False, True) if is_former else (self._workers, looks, False)
+
+        with using(recorder.follow(recorder.memory(f"conditions {number} {budget_label(total)}"))):
+            workers, is_open_ended, self._is_former = settle("conditions", as_it_begins)
+        return Conditions(
+            workers=workers,
+            is_open_ended=is_open_ended,
+            is_former=self._is_former,
+            is_enough=partial(is_precise, request.precision or 0.0, request.failures) if looks else None,
+            is_closed=number + 1 < self.begun_stages,
+        )
 
     def _stage(self, number: int, stated: float | None, spent: float | None, total: float | None) -> Stage:
         seed = self._request.seed
         added = total - spent if total and spent else total
         memory = self._recorder.memory(f"plan {number} {budget_label(total)}")
+        memory.conditions = cache(partial(self._conditions, number, total))
+        is_a_trial = number > 0 or self._request.adds_stages
         try:
             plan = self._audited_plan(
                 self.problem, added, memory, stream(seed, PLANNING, *unless_first(number))
             )
-            if number and not plan.steps_after:  # some backends judge their budget only as they start
+            if is_a_trial and not (number and plan.steps_after):  # some judge their budget only as they start
                 with using(self._recorder.memory(sampling_scope(number, total, 0))):
                     plan.start(stream(seed, SAMPLING, 0, number))
         except DrstratError as error:
@@ -144,3 +184,12 @@ class Planner:
                 f"which cannot be planned. {error} That is on top of the {spent}."
             ) from error
         return Stage(number=number, stated=stated, total=total, budget=added, plan=plan, memory=memory)
+
+
+def _first_possible(plan: Callable[[Any], Stage], budgets: Iterable[float | None]) -> Stage:
+    """If none can be planned, the last one's refusal stands."""
+    *smaller, largest = budgets
+    for budget in smaller:
+        with suppress(DrstratError):
+            return plan(budget)
+    return plan(largest)

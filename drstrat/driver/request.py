@@ -9,6 +9,7 @@ from drstrat.backend import Backend, Progress, run_budget
 from drstrat.driver.costs import explaining_the_unit, in_finest_runs
 from drstrat.driver.defaults import ContinuousDefault, default_backend
 from drstrat.driver.serving import check_serves
+from drstrat.driver.stopping import checked_precision, stops_by_itself
 from drstrat.errors import DrstratError
 from drstrat.helpers import checks
 from drstrat.ledger.folder import Ledger, opened
@@ -35,6 +36,7 @@ class Request:
     replications: int
     progress: Progress
     failures: str = "unknown"
+    precision: float | None = None
     former_default: Backend | None = None  # if no backend was named, a study may have begun with this one
 
     @staticmethod
@@ -46,6 +48,7 @@ class Request:
         replications: int,
         progress: Progress,
         failures: str = "unknown",
+        precision: float | None = None,
     ) -> "Request":
         replications = checks.whole("replications", replications, least=1, most=MOST_REPLICATIONS)
         backend = backend or default_backend(problem)
@@ -77,8 +80,14 @@ class Request:
             replications=replications,
             progress=progress,
             failures=checked_failures(failures),
+            precision=checked_precision(precision, problem, backend, stated_budget, replications),
             former_default=former_default,
         )
+
+    @property
+    def adds_stages(self) -> bool:
+        """Whether it reaches its precision by topping itself up."""
+        return self.precision is not None and not stops_by_itself(self.problem, self.backend)
 
     @contextmanager
     def ledger(

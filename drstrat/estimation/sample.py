@@ -145,6 +145,7 @@ class Sample(Finding):
 
     batches: Sequence[DrawnBatch]
     outputs: Array  # (runs, quantities), with NaN for a run that failed
+    awaited: Sequence[Runs] = ()  # chosen, and still under way while the next batch is chosen
 
     @classmethod
     def of_weights(cls, runs: Runs, weights: Array, strata: IntArray | None = None) -> "Sample":
@@ -251,4 +252,5 @@ class Sample(Finding):
     def is_counted(self) -> BoolArray:
         """Which runs are part of the estimate. The others only trained."""
         sizes = [len(batch.runs) for batch in self.batches]
-        return np.repeat([batch.experience > 0 for batch in self.batches], sizes)
+        counts = np.array([batch.experience > 0 for batch in self.batches], dtype=bool)
+        return counts.repeat(np.array(sizes, dtype=np.int64))

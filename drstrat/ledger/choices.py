@@ -26,6 +26,10 @@ class StoredChoices(Memory):
         """How many choices have been made so far, under the name of the scope."""
         return {self._scope: self._place}
 
+    @property
+    def has_more(self) -> bool:
+        return self._store.choice(self._scope, self._place + 1) is not None
+
     def settle(self, name: str, work_out: Callable[[], Answer], rng: np.random.Generator | None) -> Answer:
         self._place += 1
         stored = self._store.choice(self._scope, self._place)

@@ -118,9 +118,13 @@ class Ledger:
             f"Undo that to go on with it, or give another study_dir. {otherwise}"
         )
 
+    def begun_budgets(self) -> list[float | None]:
+        """The whole budget as it stood at each stage that has runs."""
+        return [stage["budget"] for stage in self._stages(before=self.store.last_run() + 1)]
+
     def budgets(self, budget: float | None) -> list[float | None]:
         """The whole budget as it stood at each stage, ending with `budget`."""
-        totals = [stage["budget"] for stage in self._stages(before=self.store.last_run() + 1)]
+        totals = self.begun_budgets()
         if not totals or totals[-1] == budget:
             return totals or [budget]
         if budget is None or totals[-1] is None:

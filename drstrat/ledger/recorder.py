@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,13 @@ from drstrat.errors import DrstratError
 from drstrat.ledger.choices import StoredChoices
 from drstrat.ledger.rows import FAILURE_LOG, RunKeeper, diverged, recall
 from drstrat.ledger.store import Choice, Store
+from drstrat.ledger.tally import Tally
 from drstrat.memory import Memory
 from drstrat.problems.base import Problem
 from drstrat.results.files.codec import encode
 from drstrat.runs import Runs
 from drstrat.simulators.base import Finished, Simulator, with_chosen_output
+from drstrat.simulators.overlap import Overlap
 from inner_solvers.arrays import Array, IntArray
 
 HOPELESS = 8  # failures, with no success among them, that stop a study
@@ -31,6 +33,23 @@ class Awaiting(Exception):
     def __init__(self, runs: Runs) -> None:
         super().__init__(f"{len(runs)} runs await their outputs")
         self.runs = runs
+
+
+@dataclass(kw_only=True, eq=False)
+class _Batch:
+    """One that is in the ledger, and is being filled in."""
+
+    runs: Runs  # numbered
+    outputs: Array
+    due: IntArray  # the rows that are to be made, in that order
+    untried: int  # how many of those have never been tried
+    keep: RunKeeper | None  # None if no run is due
+    ended: int = 0
+    all_failed: bool = True
+
+    @property
+    def first(self) -> int:
+        return int(self.runs.tags["run"][0])
 
 
 class Recorder:
@@ -48,9 +67,10 @@ class Recorder:
         self.simulator = simulator.resuming() if simulator and has_worked else simulator
         self.expects_failures = False  # as the plan says
         self.asked = 0
-        self.resumed = 0
-        self._done = 0
-        self._failed: list[int] = []
+        self.tally = Tally()
+        self._has_worked = has_worked
+        self._overlap: Overlap | None = None  # while a batch is under way ahead of its turn,
+        self._ahead: _Batch | None = None  # which is this one
         self._memories: list[Memory] = []
         self.last_answered = range(0)  # the numbers of the last batch of which every run has been tried
         self.choices_before_it: dict[str, int] = {}  # how many its scope had made by then
@@ -63,11 +83,19 @@ class Recorder:
         self._memories = [*(each for each in self._memories if each.unsaved), memory]
         return memory
 
-    def outputs(self, runs: Runs, *, steers: bool = True, so_far: Callable[[], Any] | None = None) -> Array:
+    def outputs(
+        self,
+        runs: Runs,
+        *,
+        steers: bool = True,
+        so_far: Callable[[], Any] | None = None,
+        ahead: Runs | None = None,
+    ) -> Array:
         """NaN marks a failure.
 
         `steers` says that later runs may be chosen from these outputs. `so_far` gives what is kept in case
-        the study stops in this batch, and is never resumed.
+        the study stops in this batch, and is never resumed. The runs `ahead` will be asked for next, and may be
+        begun now. Call `withdraw` if they never are.
         """
         runs = replace(runs, types=self._types)
         first = self.asked + 1
@@ -79,32 +107,28 @@ class Recorder:
                 return self.simulator.checked_call(runs)
             ends = self._chosen(list(self.simulator.checked_each(runs)), runs.numbered(first))
             return np.array([end.output for end in sorted(ends, key=lambda end: end.row)])
-        runs, outputs, tried, is_stored, named = recall(store, runs, first)
-        self.named |= named
-        is_last = store.last_run() <= self.asked
-        if is_stored:
-            self._save_choices(store)
+        if (batch := self._ahead) is None:
+            batch = self._enter(store, runs, first, len(ahead or ()), steers=steers, so_far=so_far)
         else:
-            answer = so_far() if so_far and is_last else None
-            self._save_choices(store, (first, runs), answer)
-        # Runs that were chosen in the light of a failure hold only while it stays one.
-        may_retry = self.simulator is not None and (is_last or not steers)
-        pending = np.isnan(outputs) if may_retry else ~tried
-        self.resumed += int(np.sum(~np.isnan(outputs)))
-        self._failed += (first + np.flatnonzero(np.isnan(outputs) & ~pending)).tolist()
+            self._save_choices(store, None, so_far and so_far())
         self._show()
-        if pending.any():
-            runs = runs.numbered(first)
-            if self.simulator is None:
-                raise Awaiting(runs.take(np.flatnonzero(pending)))
-            order = _interleaved(len(runs))
-            untried = order[~tried[order]]
-            rows = np.concatenate([untried, np.flatnonzero(pending & tried)])
-            outputs[rows] = self._simulate(store, self.simulator, runs.take(rows), len(untried))
+        if len(batch.due):
+            self._simulate(store, batch, ahead)
+        else:
+            self.withdraw()
         self.last_answered = range(first, self.asked + 1)
         if self._memories and isinstance(memory := self._memories[-1], StoredChoices):
             self.choices_before_it = memory.position
-        return outputs
+        return batch.outputs
+
+    def withdraw(self) -> None:
+        """Stop any runs that are under way ahead of their turn."""
+        overlap, self._overlap, self._ahead = self._overlap, None, None
+        if overlap:
+            overlap.close()
+
+    def has_choices(self, scope: str) -> bool:
+        return self._store is not None and self._store.choice(scope, 1) is not None
 
     def close(self) -> None:
         """Check that every stored run was asked for, and keep the choices that ended the study."""
@@ -114,42 +138,105 @@ class Recorder:
             self._save_choices(self._store)
 
     def notes(self) -> list[str]:
-        if self._store is None or not self._failed:
+        if self._store is None or not self.tally.failed:
             return []
-        run = min(self._failed)
+        run = min(self.tally.failed)
         return [
-            f"Run {run} was the first of {len(self._failed)} to fail: {_reason(self._store, run)}. "
+            f"Run {run} was the first of {len(self.tally.failed)} to fail: {_reason(self._store, run)}. "
             f"{FAILURE_LOG} in the study's folder has every reason."
         ]
 
     def _save_choices(self, store: Store, batch: tuple[int, Runs] | None = None, so_far: Any = None) -> None:
         choices = [choice for memory in self._memories for choice in memory.unsaved]
         if so_far is not None:
+            self.tally.note_so_far(so_far)
             choices.append(Choice(SO_FAR, 0, SO_FAR, encode(so_far)))
         if choices or batch:
             store.add_choices(choices, batch)
         for memory in self._memories:
             memory.unsaved.clear()
 
-    def _simulate(self, store: Store, simulator: Simulator, runs: Runs, untried: int) -> Array:
-        outputs = np.full(len(runs), np.nan)
-        keep = RunKeeper(store, runs)
-        has_worked = store.has_outputs()
-        all_failed = True
-        with closing(_arrivals(simulator, runs)) as arrivals:
-            for arrived in arrivals:
-                ends = self._chosen(arrived, runs)
-                failed = keep(ends)
-                self._failed += failed
-                self._done += len(ends) - len(failed)
-                self._show()
-                outputs[[end.row for end in ends]] = [end.output for end in ends]
-                all_failed = all_failed and len(failed) == len(ends)
-                if all_failed and not has_worked and len(self._failed) >= HOPELESS:
-                    raise self._hopeless(store, f"The first {len(self._failed)} runs all failed")
-        if all_failed and untried >= HOPELESS and not self.expects_failures:
-            raise self._hopeless(store, f"The last {len(runs)} runs all failed")  # an outage, most likely
-        return outputs
+    def _enter(
+        self,
+        store: Store,
+        runs: Runs,
+        first: int,
+        ahead: int,
+        *,
+        steers: bool,
+        so_far: Callable[[], Any] | None,
+    ) -> _Batch:
+        """Read back what the ledger holds of a batch, or else store it."""
+        runs, outputs, tried, is_stored, named = recall(store, runs, first, ahead)
+        self.named |= named
+        is_last = store.last_run() < first + len(runs) + ahead
+        if is_stored:
+            self._save_choices(store)
+        else:
+            self._save_choices(store, (first, runs), so_far() if so_far and is_last else None)
+        # Runs that were chosen in the light of a failure hold only while it stays one.
+        may_retry = self.simulator is not None and (is_last or not steers)
+        pending = np.isnan(outputs) if may_retry else ~tried
+        self.tally.resumed += int(np.sum(~np.isnan(outputs)))
+        self.tally.failed += (first + np.flatnonzero(np.isnan(outputs) & ~pending)).tolist()
+        order = _interleaved(len(runs))
+        untried, runs = order[~tried[order]], runs.numbered(first)
+        due = np.concatenate([untried, np.flatnonzero(pending & tried)])
+        keep = RunKeeper(store, runs) if len(due) else None
+        return _Batch(runs=runs, outputs=outputs, due=due, untried=len(untried), keep=keep)
+
+    def _simulate(self, store: Store, batch: _Batch, ahead: Runs | None) -> None:
+        if self.simulator is None:
+            raise Awaiting(batch.runs.take(np.sort(batch.due)))
+        self.tally.begin()
+        if self._overlap is None and ahead is not None and (overlap := Overlap.of(self.simulator)):
+            self._overlap = overlap
+            self._put_in_line(store, overlap, batch)
+        if self._overlap:
+            self._simulate_overlapping(store, self._overlap, batch, ahead)
+        else:
+            with closing(_arrivals(self.simulator, batch.runs.take(batch.due))) as arrivals:
+                for ends in arrivals:
+                    self._keep(store, batch, [replace(end, row=int(batch.due[end.row])) for end in ends])
+        if batch.all_failed and batch.untried >= HOPELESS and not self.expects_failures:
+            raise self._hopeless(
+                store, f"The last {len(batch.due)} runs all failed"
+            )  # an outage, most likely
+
+    def _simulate_overlapping(
+        self, store: Store, overlap: Overlap, batch: _Batch, ahead: Runs | None
+    ) -> None:
+        """Wait for `batch`, which is in line, while workers that it leaves idle go on to the runs `ahead`."""
+        self._ahead = None
+        if ahead is not None:
+            ahead = replace(ahead, types=self._types)
+            self._ahead = self._enter(store, ahead, self.asked + 1, 0, steers=True, so_far=None)
+            self._put_in_line(store, overlap, self._ahead)
+        while batch.ended < len(batch.due):
+            end = overlap.next_ended()
+            own = self._ahead if self._ahead and end.row > self.asked else batch
+            self._keep(store, own, [replace(end, row=end.row - own.first)])
+        overlap.note_kept()
+        if ahead is None:
+            self.withdraw()
+
+    def _put_in_line(self, store: Store, overlap: Overlap, batch: _Batch) -> None:
+        for end in overlap.add(batch.runs.take(batch.due)):
+            self._keep(store, batch, [replace(end, row=end.row - batch.first)])
+
+    def _keep(self, store: Store, batch: _Batch, ends: list[Finished]) -> None:
+        assert batch.keep is not None
+        ends = self._chosen(ends, batch.runs)
+        failed = batch.keep(ends)
+        self.tally.failed += failed
+        self.tally.done += len(ends) - len(failed)
+        self._show()
+        batch.outputs[[end.row for end in ends]] = [end.output for end in ends]
+        batch.ended += len(ends)
+        batch.all_failed = batch.all_failed and len(failed) == len(ends)
+        self._has_worked = self._has_worked or not batch.all_failed
+        if not self._has_worked and len(self.tally.failed) >= HOPELESS:
+            raise self._hopeless(store, f"The first {len(self.tally.failed)} runs all failed")
 
     def _chosen(self, ends: list[Finished], runs: Runs) -> list[Finished]:
         """With the study's own output picked from any named ones, which are all kept."""
@@ -158,13 +245,10 @@ class Recorder:
         return ends
 
     def _show(self) -> None:
-        self._progress(
-            f"Runs: {self._done + self.resumed:,} of {self.asked:,} done "
-            f"({self.resumed:,} resumed), {len(self._failed):,} failed"
-        )
+        self._progress(self.tally.line(self.asked + (len(self._ahead.runs) if self._ahead else 0)))
 
     def _hopeless(self, store: Store, what: str) -> DrstratError:
-        run = self._failed[-1]
+        run = self.tally.failed[-1]
         return DrstratError(
             f"{what}, so the study was stopped. Run {run}: {_reason(store, run)}. "
             "Mend that, and give the command again."

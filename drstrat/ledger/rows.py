@@ -82,8 +82,8 @@ class Recalled(NamedTuple):
     named: dict[int, dict[str, float]]  # by the number of each run that gave several outputs
 
 
-def recall(store: Store, runs: Runs, first: int) -> Recalled:
-    """What the ledger holds of the batch that begins at run `first`."""
+def recall(store: Store, runs: Runs, first: int, ahead: int = 0) -> Recalled:
+    """What the ledger holds of the batch that begins at run `first`. The `ahead` runs after it may overlap it."""
     last = first + len(runs) - 1
     stored = store.batch(first)
     if stored is not None and not _same(stored, runs).all():
@@ -100,7 +100,7 @@ def recall(store: Store, runs: Runs, first: int) -> Recalled:
     outputs[places] = outputs_of(rows)
     tried = np.zeros(len(runs), dtype=bool)
     tried[places] = True
-    if not tried.all() and store.last_run() > last:  # no batch starts before the last has ended
+    if not tried.all() and store.last_run() > last + ahead:  # those were chosen once it had ended
         raise diverged(store, first + int(tried.argmin()))
     return Recalled(runs if stored is None else stored, outputs, tried, stored is not None, named_of(rows))
 

@@ -73,6 +73,13 @@ class Screened(Protocol):
     def kept(self) -> IntArray: ...
 
 
+@runtime_checkable
+class Covarying(Protocol):
+    """A belief that tells how its doubts at several inputs move together."""
+
+    def covariance(self, features: Array) -> Array: ...
+
+
 class Regressor(Protocol):
     """Models Y, and knows no threshold."""
 

@@ -36,6 +36,7 @@ class Prior:
     amplitude: tuple[float, float]
     noise: tuple[float, float]
     kernel: str = "matern52"  # or "rbf"
+    noise_range: tuple[float, float] = LOG_NOISE_RANGE
 
     def start(self, inputs: int, length: float = LENGTH) -> Array:
         """The parameters of a process: the logarithms of each length, the amplitude and the noise; then its mean."""
@@ -102,6 +103,12 @@ class Process:
                 variances.append(self.amplitude - explained.square_().sum(dim=0))
         return torch.cat(means).numpy(), torch.cat(variances).clamp_min(0).numpy() if spread else np.empty(0)
 
+    def covariance(self, points: Array) -> Array:
+        """Of the function at `points`, under the posterior."""
+        scaled = torch.tensor(points / self._lengths)
+        explained = torch.linalg.solve_triangular(self._factor, self._covariance(scaled).T, upper=False)
+        return (self._covariance(scaled, scaled) - explained.T @ explained).numpy()
+
     def correlations(self, points: Array) -> Array:
         """Under the prior, between each of `points` and each of the process's own: (points, own points)."""
         return self._covariance(torch.tensor(points / self._lengths)).numpy() / self.amplitude
@@ -142,9 +149,9 @@ class Process:
         model.mean_module.constant = torch.tensor(self.mean, dtype=torch.float64)
         return model.eval()
 
-    def _covariance(self, points: Tensor) -> Tensor:
+    def _covariance(self, points: Tensor, others: Tensor | None = None) -> Tensor:
         """a · exp(−r² / 2), or Matérn's a · (1 + s + s² / 3) · exp(−s) with s = √5 r."""
-        squares = self._squared_distances(points)
+        squares = self._squared_distances(points, others)
         if self._prior.kernel == "rbf":
             return squares.mul_(-0.5).add_(math.log(self.amplitude)).exp_()
         s = squares.mul_(5).sqrt()
@@ -158,8 +165,10 @@ class Process:
         s = self._squared_distances(self._points).mul_(5).sqrt_()
         return (s + 1).mul_(s.neg_().exp_()).mul_(self.amplitude * 5 / 3)
 
-    def _squared_distances(self, points: Tensor) -> Tensor:
-        squares = torch.addmm(self._points.square().sum(dim=1), points, self._points.T, alpha=-2)
+    def _squared_distances(self, points: Tensor, others: Tensor | None = None) -> Tensor:
+        """From each of `points` to each of the `others`, which are its own points unless they are given."""
+        others = self._points if others is None else others
+        squares = torch.addmm(others.square().sum(dim=1), points, others.T, alpha=-2)
         return squares.add_(points.square().sum(dim=1, keepdim=True)).clamp_min_(0)
 
 
@@ -179,7 +188,7 @@ def fit_parameters(
         met.append((value / len(targets), parameters.copy()))
         return value / len(targets), gradient / len(targets)
 
-    bounds = [*[LOG_LENGTH_RANGE] * points.shape[1], LOG_AMPLITUDE_RANGE, LOG_NOISE_RANGE, (None, None)]
+    bounds = [*[LOG_LENGTH_RANGE] * points.shape[1], LOG_AMPLITUDE_RANGE, prior.noise_range, (None, None)]
     options = {"maxiter": steps, "ftol": 1e-5}
     ends = []
     for start in starts:

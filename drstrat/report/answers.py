@@ -69,6 +69,8 @@ def answers(result: Result) -> list[Section]:
 def _tile(result: Result, answer: Governing) -> Tile:
     value, interval = _figures(answer)
     remarks = ["Extrapolated."] * _is_extrapolated(result, answer) + [f"95% interval {interval}."]
+    if (forecast := answer.estimate.forecast) is not None:
+        remarks.append(f"The fitted model alone, which is not unbiased, gives {_shown(answer, forecast)}.")
     if answer.models > 1:
         remarks.append(f"{shortened(answer.model)} governs, of {answer.models:,} input models.")
     over_sets = result.found(OverSets)

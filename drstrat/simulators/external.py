@@ -1,13 +1,11 @@
 """What the user's own simulators share: workers, timeouts, retries and failure values."""
 
 import copy
-import uuid
 from abc import abstractmethod
-from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import closing
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypedDict
 
@@ -18,8 +16,8 @@ from drstrat.helpers import checks
 from drstrat.runs import Runs
 from drstrat.simulators.arguments import ArgumentNames
 from drstrat.simulators.base import Finished, Outputs, ServedProblem, Simulator, checked_version
-from drstrat.simulators.execution import processes
 from drstrat.simulators.execution.attempts import Attempt, Run, Task, attempt
+from drstrat.simulators.execution.line import Line
 from drstrat.simulators.execution.pools import DaemonThreads, InExecutor, InThisThread, Pool
 from drstrat.simulators.execution.slurm.leftovers import from_receipts, from_withdrawn_jobs
 from drstrat.simulators.execution.slurm.pool import JobArrays, Slurm, Study
@@ -50,6 +48,7 @@ class ExternalSimulator(Simulator):
 
     Args:
         workers: runs under way at once, up to 10,000. None means 1, or with `executor` or `slurm` as many as they take.
+            `dr_adaptive` suits its batches to a number that is given, so its result depends on it.
         timeout: seconds for one attempt, up to 1e9.
         retries: further attempts at a failed run, with the same seed, up to 100.
         failure_values: outputs that stand for a failure, such as 9999. NaN and infinity always do.
@@ -146,45 +145,34 @@ class ExternalSimulator(Simulator):
             )
         return self._served
 
+    @property
+    def planned_workers(self) -> int:
+        """The runs under way at once that a study plans for: 1, unless the user has given a number."""
+        if self.slurm and (self.workers or self.slurm.has_stated_capacity):
+            return self.slurm.capacity
+        return self.workers or 1
+
     def _make_runs(self, runs: Runs, rows: Sequence[int], retries: int) -> Generator[Finished, None, None]:
-        """Keep the pool full until each of `rows` has an output or is out of retries. Retries go first."""
-        names, task = self._names_and_task()
-        columns = names.columns(runs)
-        batch = uuid.uuid4().hex
-        values = {name: column.tolist() for name, column in columns.items()}
-        asked = {row: Run(row, {name: one[row] for name, one in values.items()}, batch) for row in rows}
+        with closing(self._line(retries)) as line:
+            yield from self._join(line, runs, rows)
+            while line:
+                yield sum_up(line.next_ended())
+            line.note_kept()
+
+    def _line(self, retries: int) -> Line:
+        return Line(partial(self._open_pool, self._names_and_task()[1]), retries)
+
+    def _join(self, line: Line, runs: Runs, rows: Sequence[int], first: int = 0) -> Iterator[Finished]:
+        """Yield those of `rows` that an earlier process made, and put the others in line. `first` is added to each."""
+        values = {name: column.tolist() for name, column in self._names_and_task()[0].columns(runs).items()}
+        asked = {
+            first + row: Run(first + row, {name: one[row] for name, one in values.items()}, line.name)
+            for row in rows
+        }
         for made in self._made_earlier(list(asked.values())):
             del asked[made.run.row]
-            yield _sum_up([made])
-        if not asked:
-            return
-        fresh = iter(asked.values())
-        again: deque[Run] = deque()
-        tried: dict[int, list[Attempt]] = {}
-        pool = self._open_pool(task, list(asked.values()))
-        waiting = len(asked)
-        under_way = 0
-        try:
-            while waiting or under_way:
-                count = min(pool.capacity - under_way, waiting)
-                if count and count >= min(pool.least_wave, waiting):
-                    wave = [again.popleft() for _ in range(min(count, len(again)))]
-                    pool.start([*wave, *islice(fresh, count - len(wave))])
-                    waiting -= count
-                    under_way += count
-                ended = pool.next_ended()
-                under_way -= 1
-                tried.setdefault(ended.run.row, []).append(ended)
-                if ended.error and len(tried[ended.run.row]) <= retries:
-                    again.append(ended.run)
-                    waiting += 1
-                else:
-                    yield _sum_up(tried.pop(ended.run.row))
-            pool.note_kept()
-        finally:
-            pool.close()
-            if under_way:
-                processes.stop(batch)
+            yield sum_up([made])
+        line.add(list(asked.values()))
 
     def _made_earlier(self, batch: Sequence[Run]) -> Iterator[Attempt]:
         if self.slurm:
@@ -204,7 +192,7 @@ class ExternalSimulator(Simulator):
         return InThisThread(one_try)
 
 
-def _sum_up(attempts: Sequence[Attempt]) -> Finished:
+def sum_up(attempts: Sequence[Attempt]) -> Finished:
     return Finished(
         row=attempts[-1].run.row,
         output=attempts[-1].output,

@@ -1,19 +1,21 @@
 """Adaptive DR-strat: before each batch, learn from all runs so far and solve the min-max again."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from drstrat.backend import Backend, Plan, Progress, run_budget
-from drstrat.dr_strat.adaptive.chains import round_sizes
+from drstrat.dr_strat.adaptive.chains import round_turns
 from drstrat.dr_strat.adaptive.chooser import Chooser
 from drstrat.dr_strat.adaptive.densities import Density, OptimalDensity
 from drstrat.dr_strat.adaptive.drawing import Design
 from drstrat.dr_strat.adaptive.learning import Learner
 from drstrat.dr_strat.adaptive.levels import LevelUse
+from drstrat.dr_strat.adaptive.probing import Prober
 from drstrat.dr_strat.adaptive.rehearsal import rehearse
-from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET, batch_sizes
+from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET, Turn, schedule
 from drstrat.dr_strat.adaptive.setting import Robustness, Served
 from drstrat.dr_strat.adaptive.study import Study
 from drstrat.dr_strat.ambiguity.base import Ambiguity
@@ -29,6 +31,7 @@ from drstrat.estimation.sample import DrawnBatch
 from drstrat.helpers import checks
 from drstrat.helpers.input_types import InputTypes
 from drstrat.helpers.plugins import name_of
+from drstrat.memory import Conditions, conditions
 from drstrat.problems.continuous import ContinuousProblem
 from drstrat.problems.discrete import DiscreteProblem
 from drstrat.problems.laws.guard import rehearse_law
@@ -139,7 +142,7 @@ class AdaptiveDRStrat(Backend[Served]):
         runs = run_budget(problem, budget)
         self._check(problem, runs)
         regressor = regressor_of(self.forecaster, try_smooth=not problem.task().has_cells)
-        study = self._study(problem, runs, regressor, LevelUse(), rng, progress)
+        study = self._study(problem, runs, regressor, LevelUse(), rng, progress, conditions())
         has_no_uncertain = self.learn_from == "uncertain" and not study.task.has_cells
         is_too_large = isinstance(regressor, GPRegressor) and runs > MANY_RUNS and study.task.costs is None
         return study.plan([NO_UNCERTAIN_INPUTS] * has_no_uncertain + [TOO_MANY_RUNS] * is_too_large)
@@ -152,28 +155,56 @@ class AdaptiveDRStrat(Backend[Served]):
         levels: LevelUse | None,
         rng: np.random.Generator,
         progress: Progress,
+        given: Conditions | None = None,
     ) -> Study:
-        """The multilevel backends bring their own `regressor` and `levels`. With none, every run is of the finest."""
+        """The multilevel backends bring their own `regressor` and `levels`. With none, every run is of the finest.
+
+        They give no conditions, and so have the plain schedule.
+        """
+        given = given or Conditions(is_former=True)
         setting = self._robustness().setting(problem)
         task = setting.task if levels else replace(setting.task, costs=None)
         levels = levels or LevelUse()
         if self.deterministic is not None:
             task = replace(task, deterministic=self.deterministic)
-        sizes = partial(batch_sizes, runs, len(task.input_names), self.batches)
+        has_laws = setting.space.can_focus
+        learns_first = task.deterministic and has_laws and task.costs is None
+        learns_first = learns_first and self.learn_from == "all" and not given.is_former
+        turns: Callable[[int], list[Turn]] = partial(
+            schedule,
+            runs,
+            len(task.input_names),
+            self.batches,
+            conditions=given,
+            learns_first=learns_first,
+            may_overlap=has_laws or not task.deterministic,  # or a row that is under way could be drawn again
+        )
         if (costs := task.costs) is not None:
             # What is known beforehand is of the finest level alone, and one row may be run at several.
             task = replace(task, deterministic=False, stated=None, pilot=None)
-            sizes = partial(round_sizes, runs, len(task.input_names), self.batches, costs, levels.pilot)
+            turns = partial(round_turns, runs, len(task.input_names), self.batches, costs, levels.pilot)
+        if learns_first and isinstance(regressor, GPRegressor):
+            from drstrat.regression.noise_free import NoiseFreeRegressor  # it imports PyTorch
+
+            regressor = NoiseFreeRegressor()
+        learner = self._learner(task, regressor, setting.space, problem.input_types)
         chooser = Chooser(
             space=setting.space,
-            learner=self._learner(task, regressor, setting.space, problem.input_types),
+            learner=replace(learner, is_noise_free=learns_first),
             aiming=self._robustness().aiming(setting.min_max, self.density, rng),
             head_start=runs if task.stated else len(task.pilot[1]) if task.pilot else 0,
             draw=self._draw,
             levels=levels,
         )
-        setting = replace(setting, task=task)
-        return Study(problem=problem, setting=setting, chooser=chooser, sizes=sizes, progress=progress)
+        return Study(
+            problem=problem,
+            setting=replace(setting, task=task),
+            chooser=chooser,
+            turns=turns,
+            progress=progress,
+            prober=Prober(chooser) if learns_first else None,
+            conditions=given,
+        )
 
     def _learner(self, task: Task, regressor: Regressor, space: InputSpace, types: InputTypes) -> Learner:
         return Learner.of(

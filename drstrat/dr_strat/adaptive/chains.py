@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from drstrat.dr_strat.adaptive.schedule import LEAST_BATCH, batch_sizes
+from drstrat.dr_strat.adaptive.schedule import LEAST_BATCH, Turn, batch_sizes, in_turn
 from drstrat.errors import DrstratError
 from drstrat.estimation.quantities.base import Quantity
 from drstrat.estimation.sample import DrawnBatch, Sample
@@ -62,9 +62,9 @@ def pilot_terms(size: float, costs: Array) -> list[tuple[Term, int]]:
     return [(every, max(int(left / costs.sum()), LEAST_BATCH)), *kept]
 
 
-def round_sizes(
+def round_turns(
     budget: int, inputs: int, count: int | None, costs: Array, pilot: int, before: int
-) -> list[int]:
+) -> list[Turn]:
     """A pilot that costs as much as so many samples of every level, and rounds that pay for a few of every term."""
     least = int(np.ceil(LEAST_BATCH * costs.sum()))
     first = 0 if before else max(min(int(np.ceil(pilot * costs.sum())), budget // 3), least)
@@ -77,7 +77,7 @@ def round_sizes(
     sizes = batch_sizes(budget - first, inputs, count and count - (first > 0), before)
     while len(sizes) > 1 and min(sizes) < least:
         sizes = batch_sizes(budget - first, inputs, len(sizes) - 1, before)
-    return [first, *sizes] if first else sizes
+    return in_turn([first, *sizes] if first else sizes)
 
 
 def best_chain(sample: Sample, costs: Array, quantities: Sequence[Quantity], size: float) -> list[Term]:

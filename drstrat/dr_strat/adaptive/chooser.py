@@ -22,6 +22,8 @@ from drstrat.problems.task import Task
 from inner_solvers.arrays import Array, IntArray
 
 POOL_PER_RUN = 16  # at least, so that a random pool adds little to its runs' own error
+FINE_POOL = 2**17  # it errs by 0.1% to 0.5% of a probability
+FINE_WORK = 2**24  # the pool's inputs times the runs, which the time of a forecast follows
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,11 +50,8 @@ class Chooser:
 
         seen = ladder.at_first_level(sample) if ladder else sample
         beliefs = (self.learner.for_cheap_runs(seen) if ladder else self.learner).fit(seen, rng)
-        focuses = scouted_focuses(self.space, beliefs, rng)
-        if self.learner.labels.focus is not None:
-            focuses.append(self.learner.labels.focus)
-        pool_size = max(USUAL_POOL, POOL_PER_RUN * size, ladder.pool_size(size) if ladder else 0)
-        pool = self.space.pool(focuses, pool_size, rng)
+        least = ladder.pool_size(size) if ladder else self.fine_pool_size(sample)
+        pool = self.pool(beliefs, max(USUAL_POOL, POOL_PER_RUN * size, least), rng)
         failures = beliefs.failure_chances(pool)
         expectations = beliefs.expectations(pool)
         known, is_open = known_runs(task, sample, pool)
@@ -83,6 +82,20 @@ class Chooser:
         counts = ladder.counts(densities.sum(axis=1), size, pool)
         first = draw(densities[0], int(counts[0]))
         return ladder.draw_round(first, beliefs, pool, later, densities[1:], counts[1:], rng)
+
+    def pool(self, beliefs: Beliefs, size: int, rng: np.random.Generator) -> Pool:
+        """A fresh one, drawn towards where `beliefs` put each quantity."""
+        focuses = scouted_focuses(self.space, beliefs, rng)
+        if self.learner.labels.focus is not None:
+            focuses.append(self.learner.labels.focus)
+        return self.space.pool(focuses, size, rng)
+
+    def fine_pool_size(self, sample: Sample) -> int:
+        """With no noise, the pool's own error soon is the whole. One that the ledger must keep is not enlarged."""
+        is_kept = self.learner.task.population is not None
+        if not self.learner.is_noise_free or is_kept:
+            return 0
+        return min(FINE_POOL, FINE_WORK // max(len(sample), 1))
 
     def _density(
         self,

@@ -8,6 +8,7 @@ import numpy as np
 
 from drstrat.dr_strat.adaptive.predictions import (
     FlatPrediction,
+    MisplacedEdge,
     RareLabels,
     SeenRows,
     StatedPrediction,
@@ -54,6 +55,7 @@ class Learner:
     features: Features
     inputs_seen: int | None  # how many of the first inputs the regressor sees; None is all
     labels: Labels
+    is_noise_free: bool = False  # whether all its doubt is the fit's own, so that nothing blurs a wrong edge
 
     @classmethod
     def of(
@@ -132,7 +134,7 @@ class Learner:
 
     def _unit(self, sample: Sample, place: int, outputs: Array) -> float:
         """It is chosen for the first batch that counts, and then kept. Stated moments are in the user's own."""
-        if sample.batches and sample.batches[-1].experience:
+        if sample.is_counted.any():
             return sample.batches[-1].forecasts[place].unit
         return 1.0 if self.task.stated else self.quantities[place].unit_for(outputs)
 
@@ -212,6 +214,8 @@ class Beliefs:
             prediction = StatedPrediction(task.stated, pool.cells, fitted, self._run_cells(), own_outputs)
         if fitted and (rare := self.learner.labels.rare(len(outputs))):
             prediction = RareLabels(prediction, rare, pool.inputs, masses.mean(axis=0), inputs, outputs)
+        if fitted and self.learner.is_noise_free:
+            prediction = MisplacedEdge(prediction, masses.mean(axis=0))
         if pool.is_whole_law and sample.batches:
             rows = sample.joined("rows")[sample.is_finished]
             if task.deterministic or _repeats_agree(rows, own_outputs):

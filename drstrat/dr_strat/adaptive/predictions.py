@@ -9,10 +9,17 @@ from drstrat.estimation.unseen import unseen_variance
 from drstrat.problems.output import Output
 from drstrat.problems.spaces.labels import Label
 from drstrat.regression.base import LawOfY, Posterior, Prediction
+from drstrat.regression.calibration import LEAST_CHANCE
 from drstrat.regression.extremes.law import ExtremeLaws
-from inner_solvers.arrays import Array, IntArray
+from inner_solvers.arrays import TINY, Array, IntArray
 
 REACH = 2.0  # a mean is forecast no further beyond the outputs seen than this many times their range
+EDGE_REACH, EDGE_POWER, ANYWHERE = (
+    3.0,
+    3.5,
+    1.5,
+)  # c, k and a of `MisplacedEdge`; see docs/methods/few-runs.md
+NEAREST = 32  # inputs of a pool, whose masses tell how fine it is at an edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +116,39 @@ class RareLabels(_Wrapped):
             doubt = size * np.sqrt(unseen_variance(1.0, 1 / (label.marks(self.run_inputs).sum() + 1)))
             deviation = np.hypot(deviation, doubt * label.marks(self.inputs))
         return replace(posterior, deviation=deviation)
+
+
+@dataclass(frozen=True, eq=False)
+class MisplacedEdge(_Wrapped):
+    """Doubts an event's edge beyond the fit's own word, since a smooth fit is too sure near a kink or a jump.
+
+    Let m be the mass of the inputs whose side is less sure, and m₀ that which the fit expects on the wrong side. An
+    input is on the wrong side with the chance (1 + m / (c m₀))⁻ᵏ / 2. A power of the margin would do near the edge, but
+    would put more doubt in the body of the law than a rare event has probability.
+
+    The fit may also rank the inputs wrongly. So one of mass u, in a pool of N, has at least (a m₀ / (N u))² / 2. That
+    spreads some runs evenly over the pool, which is itself drawn around the event.
+    """
+
+    masses: Array
+
+    def posterior(self, output: Output) -> Posterior:
+        from scipy.special import ndtr
+
+        posterior = self.inner.posterior(output)
+        if posterior.margin is None or not output.is_event:
+            return posterior
+        sureness = np.abs(posterior.margin)
+        order = np.argsort(sureness)
+        nearer = np.empty(len(order))
+        nearer[order] = np.cumsum(self.masses[order])
+        least = np.median(self.masses[order[:NEAREST]])  # a pool shows no finer edge than one of its inputs
+        expected = max(float(self.masses @ ndtr(-sureness)), least, TINY)
+        by_rank = (1 + nearer / (EDGE_REACH * expected)) ** -EDGE_POWER / 2
+        anywhere = ANYWHERE * expected / np.maximum(len(order) * self.masses, ANYWHERE * expected)
+        wrong = np.clip(anywhere**2 / 2, by_rank, 0.5)
+        chances = np.maximum(ndtr(posterior.margin), LEAST_CHANCE)
+        return replace(posterior, mean=chances, deviation=np.sqrt(wrong * (1 - wrong)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,12 @@
 """How a budget is cut into batches. No output has a say in it."""
 
 import math
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from drstrat.estimation.sample import Sample
+from drstrat.memory import Conditions
 
 LEAST_BATCH = 4
 LEAST_BUDGET = 3 * LEAST_BATCH  # the first batch takes at most a third
@@ -16,32 +16,103 @@ FIRST_SHARE = 0.02  # of a large budget
 BATCHES_PER_DOUBLING = 2.0  # of the budget over the first batch
 MOST_BATCHES = 12  # by default; each costs a fit and a min-max
 
+# See docs/methods/few-runs.md for those below.
+LEARNING_SHARE = 0.7  # of a small budget, if the simulator is deterministic
+MOST_LEARNING, MOST_LEARNING_PER_INPUT = 150, 10
+FIRST_LEARNING, FIRST_LEARNING_PER_INPUT = 12, 2
+LEARNING_GROWTH = 0.1  # each batch that only learns adds this share to the runs so far
+CORRECTIONS = 3  # of a given number of batches, one in so many counts
 
-class Schedule(Protocol):
-    def next_size(self, sample: Sample) -> int | None:
-        """The runs of the next batch, or None once the study is over."""
-        ...
+OPEN_FIRST, OPEN_FIRST_PER_INPUT = 8, 2
+OPEN_GROWTH = 0.2  # so a study overshoots the runs that its precision needs by a tenth, on average
+OPEN_HORIZON, OPEN_HORIZON_PER_INPUT = 30, 5  # the budget that its learning is suited to
 
-
-@dataclass(frozen=True)
-class FixedBudget:
-    """Batches of the given `sizes`, after the `earlier` batches of a study that is being topped up."""
-
-    sizes: list[int]
-    earlier: int
-
-    def next_size(self, sample: Sample) -> int | None:
-        place = len(sample.round_ends) - self.earlier
-        is_exact = bool(sample.batches) and sample.batches[-1].is_census
-        return None if is_exact or place == len(self.sizes) else self.sizes[place]
+LEAST_ROUNDS = 6  # more workers than a budget has runs in one of so many batches would leave no time to learn
+LAG = 1.25  # the runs for each worker that keep them busy while a batch's slow runs end
+LONG_BATCH = 10  # runs for each worker, with which the wait at its end is too short to matter
 
 
-def batch_sizes(budget: int, inputs: int, count: int | None, before: int = 0) -> list[int]:
+class Turn(NamedTuple):
+    """One batch of a schedule."""
+
+    size: int
+    only_learns: bool = False  # its runs go where they teach most, and get no weight
+    overlaps: bool = False  # the next is chosen before this one's outputs are known
+
+
+def in_turn(sizes: Sequence[int]) -> list[Turn]:
+    return list(map(Turn, sizes))
+
+
+def schedule(
+    budget: int,
+    inputs: int,
+    count: int | None,
+    before: int,
+    *,
+    conditions: Conditions,
+    learns_first: bool,
+    may_overlap: bool,
+) -> list[Turn]:
+    """The batches of a stage that follows `before` runs. `count` is their number, if the user gave one."""
+    workers = max(min(conditions.workers, budget // LEAST_ROUNDS), 1)
+    is_open_ended = conditions.is_open_ended and count is None
+    learning = []
+    if learns_first:
+        horizon = max(OPEN_HORIZON, OPEN_HORIZON_PER_INPUT * inputs) if is_open_ended else budget
+        steps = count and count - max(count // CORRECTIONS, 1)
+        learning = learning_sizes(min(horizon, budget), inputs, steps, before, workers)
+    left, before = budget - sum(learning), before + sum(learning)
+    if is_open_ended:
+        first = 0 if before else min(max(OPEN_FIRST, OPEN_FIRST_PER_INPUT * inputs), budget // 3)
+        sizes = _growing(left, first, before, OPEN_GROWTH, max(LEAST_BATCH, workers))
+    else:
+        sizes = batch_sizes(left, inputs, count and count - len(learning), before, workers)
+    turns = [*(Turn(size, only_learns=True) for size in learning), *in_turn(sizes)]
+    if workers == 1 or not may_overlap:
+        return turns
+    return [part for turn in turns for part in _overlapping(turn, workers, may_split=count is None)]
+
+
+def learning_sizes(budget: int, inputs: int, count: int | None, before: int, workers: int) -> list[int]:
+    """A first batch that explores, and then small ones. They leave the rest of the budget to correct them."""
+    most = max(MOST_LEARNING, MOST_LEARNING_PER_INPUT * inputs)
+    total = min(min(round(LEARNING_SHARE * (budget + before)), most) - before, budget - LEAST_BATCH)
+    if total < LEAST_BATCH or count == 0:
+        return []
+    first = 0 if before else min(max(FIRST_LEARNING, FIRST_LEARNING_PER_INPUT * inputs), total)
+    sizes = _growing(total, first, before, LEARNING_GROWTH, workers)
+    if count is None or count >= len(sizes):
+        return sizes
+    later = np.array_split(sizes[1:], count - 1) if count > 1 else []
+    return [sizes[0], *(int(each.sum()) for each in later)] if later else [total]
+
+
+def _growing(budget: int, first: int, before: int, growth: float, least: int) -> list[int]:
+    """After any `first`, each adds the share `growth` to the runs so far. The last takes what is too little for one."""
+    sizes: list[int] = []
+    while left := budget - sum(sizes):
+        size = max(first if first and not sizes else round(growth * (before + sum(sizes))), least)
+        sizes.append(size if left - size >= least else left)
+    return sizes
+
+
+def _overlapping(turn: Turn, workers: int, *, may_split: bool) -> list[Turn]:
+    """A middling batch gives up a short one to follow it, so that the next but one can learn from most of it."""
+    if turn.size >= LONG_BATCH * workers:
+        return [turn]
+    lag = max(round(LAG * workers), LEAST_BATCH)
+    sizes = [turn.size - lag, lag] if may_split and turn.size >= 2 * lag else [turn.size]
+    return [turn._replace(size=size, overlaps=True) for size in sizes]
+
+
+def batch_sizes(budget: int, inputs: int, count: int | None, before: int = 0, workers: int = 1) -> list[int]:
     """They grow by one ratio, since a run teaches most while few are known. `before` were made already."""
     usual_first = max(FIRST_BATCH, FIRST_PER_INPUT * inputs, round(FIRST_SHARE * budget), before // 5)
-    first = max(min(usual_first, budget // 3), LEAST_BATCH)
+    first = max(min(usual_first, budget // 3), LEAST_BATCH, workers)
     if count is None:
         count = min(max(round(BATCHES_PER_DOUBLING * math.log2(budget / first)), 2), MOST_BATCHES)
+        count = min(count, budget // workers)
     count = max(min(count, budget // LEAST_BATCH), 1)
     first = min(first, budget // count)
     ends = np.round(budget * np.cumsum(growth := _growth(budget / first, count)) / growth.sum())

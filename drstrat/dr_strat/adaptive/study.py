@@ -1,16 +1,17 @@
 """The adaptive loop: one whole study, or a further stage of one."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from drstrat.backend import Plan, Progress, Steps
 from drstrat.dr_strat.adaptive.losses import losses_to_crude
 from drstrat.dr_strat.adaptive.report import finished_outcome
-from drstrat.dr_strat.adaptive.schedule import FixedBudget, Schedule
+from drstrat.dr_strat.adaptive.schedule import Turn
 from drstrat.dr_strat.adaptive.setting import Setting
 from drstrat.dr_strat.balance import losses_note
 from drstrat.errors import DrstratError
@@ -18,7 +19,7 @@ from drstrat.estimation.answers import Answer, outcome_of, planned_answers
 from drstrat.estimation.records import with_record_errors
 from drstrat.estimation.sample import DrawnBatch, Sample
 from drstrat.estimation.views import Views
-from drstrat.memory import offer_interim, settle
+from drstrat.memory import Conditions, has_stored_choices, offer_ahead, offer_interim, settle
 from drstrat.problems.base import Problem
 from drstrat.problems.task import Task
 from drstrat.result import Outcome
@@ -34,13 +35,35 @@ class Chooses(Protocol):
         ...
 
 
+class LearnsFirst(Protocol):
+    """What a study of a deterministic simulator has beside."""
+
+    def next_round(self, sample: Sample, size: int, rng: np.random.Generator) -> list[DrawnBatch]:
+        """A batch that only learns."""
+        ...
+
+    def with_forecasts(self, outcome: Outcome, sample: Sample, rng: np.random.Generator) -> Outcome:
+        """With what the fitted model alone says of each estimate."""
+        ...
+
+
+class _Round(NamedTuple):
+    """It is chosen, and awaits its outputs."""
+
+    turn: Turn
+    batches: list[DrawnBatch]
+    runs: Runs
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Study:
     problem: Problem
     setting: Setting
     chooser: Chooses
-    sizes: Callable[[int], list[int]]  # of the rounds, from the cost of any stages before this one
+    turns: Callable[[int], list[Turn]]  # from the cost of any stages before this one
     progress: Progress
+    prober: LearnsFirst | None = None
+    conditions: Conditions = field(default_factory=Conditions)
     may_starve: bool = True  # false if no min-max shares the runs, so that no balance could help
     is_one_batch: bool = False  # whose outputs, wherever they are made, are then all that its estimates need
     batch_of: Callable[[Runs], DrawnBatch] | None = None  # for a ledger that stored only a batch's runs
@@ -62,16 +85,18 @@ class Study:
     def steps(self, earlier: Outcome | None, rng: np.random.Generator) -> Steps:
         """`earlier` is the outcome of the stages before this one, if there are any."""
         sample = self._sample_of(earlier)
-        schedule: Schedule = FixedBudget(self.sizes(round(sample.cost)), earlier=len(sample.round_ends))
-        while (size := schedule.next_size(sample)) is not None:
-            self.progress(f"Choosing batch {len(sample.round_ends) + 1}, after {len(sample):,} runs")
-            chosen = settle("batch", partial(self._next_round, sample, size, rng), rng)
-            if self.batch_of and isinstance(chosen, Runs):
-                chosen = [self.batch_of(chosen)]
-            batches = chosen if isinstance(chosen, list) else [chosen]  # as format 2 stored a lone batch
-            runs = Runs.joined([each.runs for each in batches])
+        turns = deque(self.turns(round(sample.cost)))
+        awaited: deque[_Round] = deque()
+        while True:
+            may_go_on = bool(turns) and self._goes_on(sample)
+            while may_go_on and turns and (not awaited or (len(awaited) == 1 and awaited[0].turn.overlaps)):
+                awaited.append(self._choose(turns.popleft(), sample, awaited, rng))
+            if not awaited:
+                break
+            _, batches, runs = awaited.popleft()
             if self.is_one_batch and not sample.batches:
                 offer_interim(partial(self._unanswered, batches, len(runs)))
+            offer_ahead(awaited[0].runs if awaited else None)
             outputs = (yield runs) if len(runs) else np.empty(0)
             sample = sample.add(batches, self._checked(runs, outputs))
             offer_interim(partial(self._interim, sample))
@@ -82,6 +107,8 @@ class Study:
         if self.may_starve and self.task.costs is None and self.setting.min_max.balance in (None, "absolute"):
             starved = losses_note(losses_to_crude(self.task.models, answers))
             outcome = replace(outcome, notes=[*outcome.notes, *starved])
+        if self.prober:
+            outcome = self.prober.with_forecasts(outcome, sample, rng.spawn(1)[0])
         adversary = self.setting.adversary
         return adversary.judge(outcome, sample, answers, rng) if adversary else outcome
 
@@ -89,11 +116,40 @@ class Study:
         found = earlier.found(Sample) if earlier else None
         return Sample(batches=[], outputs=np.empty((0, len(self.task.outputs)))) if found is None else found
 
-    def _next_round(self, sample: Sample, size: int, rng: np.random.Generator) -> list[DrawnBatch]:
+    def _goes_on(self, sample: Sample) -> bool:
+        """Whether another batch is wanted, if the budget has room for one."""
+        if sample.batches and sample.batches[-1].is_census:
+            return False
+        if has_stored_choices():
+            return True
+        is_enough = self.conditions.is_enough
+        if self.conditions.is_closed or is_enough is None or not sample.is_counted.any():
+            return not self.conditions.is_closed
+        try:
+            return not is_enough(self._interim(sample).estimates)
+        except DrstratError:  # no run with a weight has an output yet
+            return True
+
+    def _choose(
+        self, turn: Turn, sample: Sample, awaited: Sequence[_Round], rng: np.random.Generator
+    ) -> _Round:
+        number = len(sample.round_ends) + len(awaited) + 1
+        self.progress(f"Choosing batch {number}, after {len(sample):,} runs")
+        seen = replace(sample, awaited=[each.runs for each in awaited])
+        chosen = settle("batch", partial(self._next_round, turn, number, seen, rng), rng)
+        if self.batch_of and isinstance(chosen, Runs):
+            chosen = [self.batch_of(chosen)]
+        batches = chosen if isinstance(chosen, list) else [chosen]  # as format 2 stored a lone batch
+        return _Round(turn, batches, Runs.joined([each.runs for each in batches]))
+
+    def _next_round(
+        self, turn: Turn, number: int, sample: Sample, rng: np.random.Generator
+    ) -> list[DrawnBatch]:
+        chooser = self.prober if self.prober and turn.only_learns else self.chooser
         tagged = []
-        for batch in self.chooser.next_round(sample, size, rng):
-            number = np.full(len(batch.runs), len(sample.round_ends) + 1)
-            tags = {"batch": number, **self.problem.cell_tags(batch.cells), **batch.runs.tags}
+        for batch in chooser.next_round(sample, turn.size, rng):
+            numbers = np.full(len(batch.runs), number)
+            tags = {"batch": numbers, **self.problem.cell_tags(batch.cells), **batch.runs.tags}
             tagged.append(replace(batch, runs=replace(batch.runs, tags=tags)))
         return tagged
 

@@ -9,6 +9,7 @@ import numpy as np
 from drstrat.backend import Plan, Progress
 from drstrat.dr_strat.adaptive.densities import OptimalDensity
 from drstrat.dr_strat.adaptive.learning import Learner
+from drstrat.dr_strat.adaptive.schedule import Turn, in_turn
 from drstrat.dr_strat.adaptive.setting import Robustness, Served
 from drstrat.dr_strat.adaptive.study import Study
 from drstrat.dr_strat.parted.chooser import StrataChooser
@@ -60,13 +61,13 @@ class PartedMethod:
             pools_controls=self.pools_controls,
         )
 
-        def sizes(before: int) -> list[int]:
+        def turns(before: int) -> list[Turn]:
             if before or chooser.head_start:
-                return batch_sizes(runs, self.batches)
-            return [self.pilot, *batch_sizes(runs - self.pilot, self.batches)]
+                return in_turn(batch_sizes(runs, self.batches))
+            return in_turn([self.pilot, *batch_sizes(runs - self.pilot, self.batches)])
 
         setting = replace(setting, task=task)
-        return Study(problem=problem, setting=setting, chooser=chooser, sizes=sizes, progress=progress).plan(
+        return Study(problem=problem, setting=setting, chooser=chooser, turns=turns, progress=progress).plan(
             self.notes
         )
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from drstrat.backend import Plan, Progress
+from drstrat.dr_strat.adaptive.schedule import Turn
 from drstrat.dr_strat.adaptive.setting import Robustness, Served
 from drstrat.dr_strat.adaptive.study import Study
 from drstrat.dr_strat.ambiguity.base import Ambiguity, guarded_sets
@@ -60,7 +61,7 @@ def plain_plan(
         problem=problem,
         setting=setting,
         chooser=chooser,
-        sizes=lambda spent: [runs],
+        turns=lambda spent: [Turn(runs)],
         progress=progress,
         may_starve=False,
         is_one_batch=True,

@@ -102,6 +102,12 @@ class Quantity(ABC):
         # A margin also tells apart the inputs whose chance rounds to 0 or 1.
         return Aim(posterior, posterior.mean if posterior.margin is None else posterior.margin)
 
+    def forecast(self, prediction: Prediction, masses: Array) -> dict[str, float]:
+        """Its statistics by name, if Y were exactly as predicted at inputs of these masses. Empty if Y is unknown."""
+        law = prediction.law_of_y()
+        g = prediction.posterior(self.output).mean if law is None else self.output(law.centers)
+        return {"mean": float(np.average(g, weights=masses))}
+
     def spread(self, density: Array, aim: Aim, masses: Array, size: int) -> Array:
         """Mix `density`, which trusts the forecast, with some of the `size` runs that trust only its ranking.
 

@@ -9,6 +9,7 @@ from drstrat.estimation.interval import POSITIVE
 from drstrat.estimation.names import estimate_name
 from drstrat.estimation.quantities.base import Quantity, Reading, Span, SpanOverSet
 from drstrat.problems.output import Output
+from drstrat.regression.base import Prediction
 from drstrat.result import Finding
 from inner_solvers.arrays import Array
 
@@ -40,6 +41,9 @@ class Damage(Quantity):
         average = self.average(runs, POSITIVE)
         damage, caveat = average.estimate("mean", pmf)
         return [Reading(self.load_estimate(damage), average, caveat)]
+
+    def forecast(self, prediction: Prediction, masses: Array) -> dict[str, float]:
+        return {name: self._load(damage) for name, damage in super().forecast(prediction, masses).items()}
 
     def spans(self, runs: WeightedRuns, pmf: Array, over_set: SpanOverSet) -> list[Span]:
         return [self._loads(over_set(self.average(runs, POSITIVE).cell_means))]

@@ -91,6 +91,15 @@ class Quantile(Quantity):
             return float(np.quantile(values, 1 - max(self.tail.chance, 1 / len(values))))
         return float(warp.outputs_at(np.asarray(brentq(log_ratio, low, high, xtol=1e-3))))
 
+    def forecast(self, prediction: Prediction, masses: Array) -> dict[str, float]:
+        if (law := prediction.law_of_y()) is None:
+            return {}
+        values = self.tail.sign * law.centers
+        order = np.argsort(-values)
+        z = float(values[order[np.cumsum(masses[order])[:-1].searchsorted(self.tail.chance)]])
+        beyond = z + float(masses @ np.maximum(values - z, 0)) / self.tail.chance
+        return {"quantile": self.tail.sign * z, "cvar": self.tail.sign * beyond}
+
     def spread(self, density: Array, aim: Aim, masses: Array, size: int) -> Array:
         """The mean beyond the quantile needs runs where the event is certain, which the quantile itself does not."""
         if np.ptp(aim.ranks):

@@ -78,6 +78,7 @@ def _record(result: Result, design: str | None) -> dict[str, Any]:
         content |= {
             "estimates": result.estimates,
             "cost": replicates[0].cost,
+            "runs_for_precision": result.runs_for_precision,
             "replications": len(replicates),
             "replication_summary": replication_summary(replicates) if len(replicates) > 1 else None,
             "details": replicates[0].details or None,

@@ -45,6 +45,7 @@ class Slurm:
         folder = rest.pop("folder", None)
         self.folder = None if folder is None else Path(str(folder)).expanduser().absolute()
         self.cluster = checks.choice(f"{WHERE}.cluster", rest.pop("cluster", "slurm"), ("slurm", "local"))
+        self.has_stated_capacity = "max_jobs" in rest
         most = checks.whole(f"{WHERE}.max_jobs", rest.pop("max_jobs", MAX_JOBS), least=1)
         self.capacity = min(workers or (most if self.cluster == "slurm" else 1), most)
         self._minutes = checks.whole(f"{WHERE}.timeout_min", rest["timeout_min"], least=1)

@@ -1,0 +1,95 @@
+"""A study that stops once it is precise enough. `dr_adaptive` looks after each batch, and the others add stages."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from drstrat.backend import Backend
+from drstrat.dr_strat.adaptive.backend import AdaptiveDRStrat
+from drstrat.errors import DrstratError
+from drstrat.estimates import Estimate
+from drstrat.helpers import checks
+from drstrat.helpers.notes import Kind, Note
+from drstrat.mlmc.optimize.backend import Optimization
+from drstrat.precision import further_cost, reach, widest_reach
+from drstrat.problems.base import Problem
+from drstrat.result import Result
+
+FIRST_STAGE = 50  # runs beside any pilot; the intervals of fewer are too rough to stop on
+LEAST_GROWTH, MOST_GROWTH = 0.15, 1.0  # of a stage, over all the runs before it
+
+
+def checked_precision(
+    precision: float | None, problem: Problem, backend: Backend, budget: float | None, replications: int
+) -> float | None:
+    if precision is None:
+        return None
+    precision = checks.positive("precision", precision)
+    if precision >= 1:
+        raise DrstratError(f"precision is {precision:g}. Give a share of the value, such as 0.1 for 10%.")
+    if isinstance(backend, Optimization):
+        raise DrstratError("An optimization cannot add runs until it is precise. Drop precision.")
+    if budget is None:
+        raise DrstratError("precision needs a budget, as the most to spend. Give one, as in budget=2000.")
+    if replications > 1 and not stops_by_itself(problem, backend):
+        raise DrstratError(
+            f"With precision, backend={backend.name} adds stages, which replications cannot share. "
+            "Sweep over seeds instead, as in -m seed=0,1,2."
+        )
+    return precision
+
+
+def stops_by_itself(problem: Problem, backend: Backend) -> bool:
+    return isinstance(backend, AdaptiveDRStrat) and problem.task().costs is None
+
+
+def is_precise(precision: float, failures: str, estimates: Sequence[Estimate]) -> bool:
+    """By the intervals that the result will show."""
+    if failures == "random":
+        estimates = [replace(each, interval=each.interval_if_random or each.interval) for each in estimates]
+    return widest_reach(estimates) <= precision
+
+
+def first_totals(problem: Problem, budget: float) -> Iterator[float]:
+    """The budgets to try for a first stage, until the backend can plan one."""
+    return _doubling(problem.pilot_runs * problem.finest_cost, FIRST_STAGE * problem.finest_cost, budget)
+
+
+def next_totals(so_far: Result, spent: float, precision: float, budget: float) -> Iterator[float]:
+    """Likewise for the study with a further stage. It aims at what is needed, but does not trust a large figure."""
+    needed = further_cost(so_far.estimates, spent, precision)
+    if needed == 0 or spent >= budget:
+        return iter(())
+    added = min(max(math.inf if needed is None else needed, LEAST_GROWTH * spent), MOST_GROWTH * spent)
+    return _doubling(spent, added, budget)
+
+
+def _doubling(spent: float, added: float, budget: float) -> Iterator[float]:
+    """None but the last, which is the budget, leaves less than it adds."""
+    while spent + 2 * added <= budget:
+        yield math.ceil(spent + added)
+        added *= 2
+    yield budget
+
+
+def precision_notes(result: Result, precision: float | None) -> list[str]:
+    """Why the study ended where it did."""
+    if precision is None or not result.estimates:
+        return []
+    spent, asked = result.replicates[0].cost, f"{100 * precision:g}%"
+    bias = "The outputs chose when it ended, so its estimates are not exactly unbiased."
+    needed = further_cost(result.estimates, spent, precision)
+    if needed == 0:
+        return [f"Every interval lies within {asked} of its value, after {spent:,.10g} of the budget. {bias}"]
+    widest = max(result.estimates, key=reach)
+    if needed is None:
+        how_many = "is unbounded or is about a value of 0, so the runs cannot tell how many more are needed."
+    else:
+        how_many = (
+            f"reaches {reach(widest):.1%} of its value. About {needed:,} more runs are needed, or fewer if the backend "
+            f"learns: with a study_dir, budget={math.ceil((result.budget or spent) + needed)} goes on."
+        )
+    text = (
+        f"The budget ran out before precision={precision:g} was met. The interval of {widest.name} {how_many}"
+    )
+    return [Note(text, Kind.WARNING)]
