@@ -14,23 +14,23 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import drstrat
-from drstrat.bench.sampling.families import SUITES, known_problem
+from drstrat.bench.sampling.families import FAMILIES, SUITES, known_problem
 from drstrat.bench.sampling.known import KnownProblem
 from drstrat.cli.threads import cores, one_thread
 
 WIDE = 12  # RMSEs, beyond which an interval needs a note that says why
 
 
-def studies(family: str, number: int, count: int, backend: str) -> list[dict[str, object]]:
+def studies(family: str, number: int, count: int, backend: drstrat.Backend) -> list[dict[str, object]]:
     known = known_problem(family, number)
     return [row for seed in range(count) for row in study(known, seed, backend)]
 
 
-def study(known: KnownProblem, seed: int, backend: str) -> list[dict[str, object]]:
+def study(known: KnownProblem, seed: int, backend: drstrat.Backend) -> list[dict[str, object]]:
     problem, budget, answers, is_well_behaved, _ = known
     with one_thread():
         started = time.process_time()
-        result = drstrat.run(problem, getattr(drstrat, backend)(), budget=budget, seed=seed)
+        result = drstrat.run(problem, backend, budget=budget, seed=seed)
     shared = {"problem": problem.name, "inputs": len(problem.input_names), "budget": budget, "seed": seed}
     wide = result.replicates[0].details.get("wide_intervals", {})
     shared |= {
@@ -83,10 +83,18 @@ def main() -> None:
     parser.add_argument("--studies", type=int, default=40)
     parser.add_argument("--backend", default="AdaptiveDRStrat", help="the name of its class")
     parser.add_argument("--csv", help="a file for every interval")
+    parser.add_argument(
+        "--deterministic", action="store_true", help="declare it, in the families with no noise"
+    )
     options = parser.parse_args()
+    families = options.families or list(SUITES[options.half])
+    backend = getattr(drstrat, options.backend)()
+    if options.deterministic:
+        families = [each for each in families if FAMILIES[each].noise == "none"]
+        backend = drstrat.AdaptiveDRStrat(deterministic=True)
     jobs = [
-        delayed(studies)(family, number, options.studies, options.backend)
-        for family in options.families or SUITES[options.half]
+        delayed(studies)(family, number, options.studies, backend)
+        for family in families
         for number in range(options.problems)
     ]
     table = scored(pd.DataFrame([row for rows in Parallel(cores(), batch_size=1)(jobs) for row in rows]))

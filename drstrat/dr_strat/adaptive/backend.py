@@ -70,8 +70,9 @@ class AdaptiveDRStrat(Backend[Served]):
         defensive: the share of each batch that ignores the forecast and the density.
         robust: false shares the runs for the input models alone. The worst case is still reported.
         learn_from: `all` inputs, only the `uncertain` ones, or `nothing`. The last two are for ablations.
-        deterministic: whether one input always gives one output. No input is then run twice, and those that
-            were run count exactly. None takes the simulator's own word. A wrong true biases the estimate.
+        deterministic: whether one input always gives one output. None takes the simulator's own word. If the
+            inputs follow laws, the study then learns first, and gives a `forecast` beside each estimate. A row of a
+            table is not run twice, and counts exactly, so there a wrong true biases the estimate.
         outer: the search over the strata's shares. None means `BayesianSearch()`.
         batch_gap: each batch's search stops this close to its lower bound,
         max_evaluations: or after this many evaluations.
@@ -168,8 +169,10 @@ class AdaptiveDRStrat(Backend[Served]):
         if self.deterministic is not None:
             task = replace(task, deterministic=self.deterministic)
         has_laws = setting.space.can_focus
-        learns_first = task.deterministic and has_laws and task.costs is None
-        learns_first = learns_first and self.learn_from == "all" and not given.is_former
+        could_learn_first = (
+            has_laws and task.costs is None and self.learn_from == "all" and not given.is_former
+        )
+        learns_first = could_learn_first and task.deterministic
         turns: Callable[[int], list[Turn]] = partial(
             schedule,
             runs,
@@ -204,6 +207,7 @@ class AdaptiveDRStrat(Backend[Served]):
             progress=progress,
             prober=Prober(chooser) if learns_first else None,
             conditions=given,
+            may_be_deterministic=could_learn_first and self.deterministic is None and not learns_first,
         )
 
     def _learner(self, task: Task, regressor: Regressor, space: InputSpace, types: InputTypes) -> Learner:

@@ -215,7 +215,7 @@ class Beliefs:
         if fitted and (rare := self.learner.labels.rare(len(outputs))):
             prediction = RareLabels(prediction, rare, pool.inputs, masses.mean(axis=0), inputs, outputs)
         if fitted and self.learner.is_noise_free:
-            prediction = MisplacedEdge(prediction, masses.mean(axis=0))
+            prediction = MisplacedEdge(prediction, masses.mean(axis=0), len(outputs))
         if pool.is_whole_law and sample.batches:
             rows = sample.joined("rows")[sample.is_finished]
             if task.deterministic or _repeats_agree(rows, own_outputs):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from drstrat.dr_strat.adaptive.schedule import MOST_LEARNING
 from drstrat.estimation.unseen import unseen_variance
 from drstrat.problems.output import Output
 from drstrat.problems.spaces.labels import Label
@@ -14,11 +15,10 @@ from drstrat.regression.extremes.law import ExtremeLaws
 from inner_solvers.arrays import TINY, Array, IntArray
 
 REACH = 2.0  # a mean is forecast no further beyond the outputs seen than this many times their range
-EDGE_REACH, EDGE_POWER, ANYWHERE = (
-    3.0,
-    3.5,
-    1.5,
-)  # c, k and a of `MisplacedEdge`; see docs/methods/few-runs.md
+# c, k and a of `MisplacedEdge`; see docs/methods/few-runs.md
+EDGE_REACH, EDGE_POWER, ANYWHERE = 3.0, 3.5, 1.5
+MANY_RUNS = 1000  # with which it has no say left
+SPARE = 8  # such masses; about twice what the edge then asks for, and still far below the pool's own error
 NEAREST = 32  # inputs of a pool, whose masses tell how fine it is at an edge
 
 
@@ -128,9 +128,13 @@ class MisplacedEdge(_Wrapped):
 
     The fit may also rank the inputs wrongly. So one of mass u, in a pool of N, has at least (a m₀ / (N u))² / 2. That
     spreads some runs evenly over the pool, which is itself drawn around the event.
+
+    Many runs can afford the fit's own long tails, which search the body of the law. So those take over, run by run.
+    And once the edge is as sharp as the pool can show, a doubt that is alike everywhere sends the spare runs there.
     """
 
     masses: Array
+    runs: int
 
     def posterior(self, output: Output) -> Posterior:
         from scipy.special import ndtr
@@ -148,7 +152,9 @@ class MisplacedEdge(_Wrapped):
         anywhere = ANYWHERE * expected / np.maximum(len(order) * self.masses, ANYWHERE * expected)
         wrong = np.clip(anywhere**2 / 2, by_rank, 0.5)
         chances = np.maximum(ndtr(posterior.margin), LEAST_CHANCE)
-        return replace(posterior, mean=chances, deviation=np.sqrt(wrong * (1 - wrong)))
+        share = np.clip((self.runs - MOST_LEARNING) / (MANY_RUNS - MOST_LEARNING), 0, 1)
+        deviations = (1 - share) * np.sqrt(wrong * (1 - wrong)) + share * posterior.deviation
+        return replace(posterior, mean=chances, deviation=np.maximum(deviations, min(SPARE * least, 0.5)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from drstrat.errors import DrstratError
 from drstrat.estimation.answers import Answer, outcome_of, planned_answers
 from drstrat.estimation.quantities.base import Span
@@ -12,7 +14,16 @@ from drstrat.estimation.sample import Sample
 from drstrat.estimation.views import Views
 from drstrat.problems.models.checking import effective_rows
 from drstrat.problems.task import Task
+from drstrat.regression.base import LawOfY
 from drstrat.result import Finding, Outcome
+
+NOISELESS = (
+    0.02  # of the outputs' deviation. A fit takes a kink for noise, so some deterministic ones show more.
+)
+LOOKS_DETERMINISTIC = (
+    "The outputs show next to no noise. If one input always gives one output, set backend.deterministic=true: "
+    "few runs then go much further."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -57,6 +68,15 @@ def finished_outcome(task: Task, sample: Sample, views: Views, answers: Sequence
     if task.population and (rows := effective_rows(task.population)):
         findings.append(EffectiveRows(effective_rows={name or "law": count for name, count in rows.items()}))
     return replace(outcome, notes=[*outcome.notes, *notes], findings=findings)
+
+
+def noiseless_notes(sample: Sample) -> list[str]:
+    """A suggestion, if the last fit found next to no noise in any output."""
+    for place, forecast in enumerate(sample.batches[-1].forecasts):
+        outputs = sample.outputs[sample.is_finished, place] / forecast.unit
+        if forecast.of_y is None or np.median(LawOfY(*forecast.of_y).noises) >= NOISELESS * outputs.std():
+            return []
+    return [LOOKS_DETERMINISTIC]
 
 
 def _as_read(task: Task, answers: Sequence[Answer]) -> Task:

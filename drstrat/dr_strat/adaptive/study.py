@@ -10,7 +10,7 @@ import numpy as np
 
 from drstrat.backend import Plan, Progress, Steps
 from drstrat.dr_strat.adaptive.losses import losses_to_crude
-from drstrat.dr_strat.adaptive.report import finished_outcome
+from drstrat.dr_strat.adaptive.report import finished_outcome, noiseless_notes
 from drstrat.dr_strat.adaptive.schedule import Turn
 from drstrat.dr_strat.adaptive.setting import Setting
 from drstrat.dr_strat.balance import losses_note
@@ -64,6 +64,7 @@ class Study:
     progress: Progress
     prober: LearnsFirst | None = None
     conditions: Conditions = field(default_factory=Conditions)
+    may_be_deterministic: bool = False  # true if nobody has said, and it would matter
     may_starve: bool = True  # false if no min-max shares the runs, so that no balance could help
     is_one_batch: bool = False  # whose outputs, wherever they are made, are then all that its estimates need
     batch_of: Callable[[Runs], DrawnBatch] | None = None  # for a ledger that stored only a batch's runs
@@ -107,6 +108,8 @@ class Study:
         if self.may_starve and self.task.costs is None and self.setting.min_max.balance in (None, "absolute"):
             starved = losses_note(losses_to_crude(self.task.models, answers))
             outcome = replace(outcome, notes=[*outcome.notes, *starved])
+        if self.may_be_deterministic:
+            outcome = replace(outcome, notes=[*outcome.notes, *noiseless_notes(sample)])
         if self.prober:
             outcome = self.prober.with_forecasts(outcome, sample, rng.spawn(1)[0])
         adversary = self.setting.adversary
