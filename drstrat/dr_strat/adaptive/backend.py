@@ -71,7 +71,7 @@ class AdaptiveDRStrat(Backend[Served]):
         robust: false shares the runs for the input models alone. The worst case is still reported.
         learn_from: `all` inputs, only the `uncertain` ones, or `nothing`. The last two are for ablations.
         deterministic: whether one input always gives one output. None takes the simulator's own word. If the
-            inputs follow laws, the study then learns first, and gives a `forecast` beside each estimate. A row of a
+            inputs follow laws, each estimate then has a `forecast`, and an event is learnt first. A row of a
             table is not run twice, and counts exactly, so there a wrong true biases the estimate.
         outer: the search over the strata's shares. None means `BayesianSearch()`.
         batch_gap: each batch's search stops this close to its lower bound,
@@ -172,7 +172,9 @@ class AdaptiveDRStrat(Backend[Served]):
         could_learn_first = (
             has_laws and task.costs is None and self.learn_from == "all" and not given.is_former
         )
-        learns_first = could_learn_first and task.deterministic
+        has_edge = not all(output.is_mean for output in task.outputs.values())
+        has_forecasts = could_learn_first and task.deterministic
+        learns_first = has_forecasts and has_edge  # a mean gains nothing by it, and a rough one loses
         turns: Callable[[int], list[Turn]] = partial(
             schedule,
             runs,
@@ -205,9 +207,11 @@ class AdaptiveDRStrat(Backend[Served]):
             chooser=chooser,
             turns=turns,
             progress=progress,
-            prober=Prober(chooser) if learns_first else None,
+            prober=Prober(chooser) if has_forecasts else None,
             conditions=given,
-            may_be_deterministic=could_learn_first and self.deterministic is None and not learns_first,
+            may_be_deterministic=could_learn_first
+            and has_edge
+            and not (learns_first or self.deterministic is False),
         )
 
     def _learner(self, task: Task, regressor: Regressor, space: InputSpace, types: InputTypes) -> Learner:
