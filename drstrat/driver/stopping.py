@@ -65,8 +65,8 @@ def next_totals(so_far: Result, spent: float, precision: float, budget: float) -
 
 
 def _doubling(spent: float, added: float, budget: float) -> Iterator[float]:
-    """None but the last, which is the budget, leaves less than it adds."""
-    while spent + 2 * added <= budget:
+    """The last is the budget. No other leaves too little of it for a stage."""
+    while (spent + added) * (1 + LEAST_GROWTH) <= budget:
         yield math.ceil(spent + added)
         added *= 2
     yield budget
@@ -80,13 +80,14 @@ def precision_notes(result: Result, precision: float | None) -> list[str]:
     bias = "The outputs chose when it ended, so its estimates are not exactly unbiased."
     needed = further_cost(result.estimates, spent, precision)
     if needed == 0:
-        return [f"Every interval lies within {asked} of its value, after {spent:,.10g} of the budget. {bias}"]
+        return [f"Every interval lies within {asked} of its value, after spending {spent:,.6g}. {bias}"]
     widest = max(result.estimates, key=reach)
     if needed is None:
         how_many = "is unbounded or is about a value of 0, so the runs cannot tell how many more are needed."
     else:
+        more = "more of the budget is" if result.problem.level_count else "more runs are"
         how_many = (
-            f"reaches {reach(widest):.1%} of its value. About {needed:,} more runs are needed, or fewer if the backend "
+            f"reaches {reach(widest):.1%} of its value. About {needed:,} {more} needed, or fewer if the backend "
             f"learns: with a study_dir, budget={math.ceil((result.budget or spent) + needed)} goes on."
         )
     text = (

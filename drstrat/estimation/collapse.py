@@ -16,7 +16,10 @@ LEAST_NEAR = (
     8  # runs to compare with. If Y is continuous, they are all that much nearer once in (1 + FAR)⁸ samples.
 )
 SEVERAL = 3  # one or two may be a long tail's
-FIRST_RUNS = 30  # they are spread out, and so show the output's usual size
+FIRST_RUNS = (
+    12,
+    30,
+)  # are spread out, in a study that learns first and in any other, and show the usual size
 
 
 class Collapse(NamedTuple):
@@ -57,7 +60,8 @@ def find_collapse(output: Output, outputs: Array) -> Collapse | None:
 def _lies_past_a_gap(distances: Array) -> BoolArray:
     """Later runs crowd at the threshold, so a gap counts only beyond the usual distance of the first ones."""
     ordered = np.sort(distances)
-    is_wide = (ordered[1:] > FAR * ordered[:-1]) & (ordered[:-1] >= np.median(distances[:FIRST_RUNS]))
+    usual = max(np.median(distances[:count]) for count in FIRST_RUNS)
+    is_wide = (ordered[1:] > FAR * ordered[:-1]) & (ordered[:-1] >= usual)
     return distances > np.min(ordered[:-1][is_wide], initial=np.inf)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from drstrat.dr_strat.adaptive.report import OverSets
 from drstrat.dr_strat.ambiguity.base import describe_sizes
+from drstrat.mlmc.optimize.findings import SearchedDesign
 from drstrat.report.blocks import (
     BLUE,
     PALE,
@@ -71,10 +72,20 @@ def headline(result: Result) -> list[Section]:
                 )
     if result.replicates:
         each = " in replication 1" if len(result.replicates) > 1 else ""
-        tiles.append(Tile("Cost", count(result.replicates[0].cost), f"spent on the simulator{each}"))
+        tiles.append(
+            Tile("Cost", count(result.replicates[0].cost), f"spent on the simulator{each}{_further(result)}")
+        )
     elif result.runs is not None:
         tiles.append(Tile("Runs to make", count(len(result.runs)), "none simulated yet"))
     return [Section(warnings=warnings, tiles=tiles)] if tiles else []
+
+
+def _further(result: Result) -> str:
+    """What the coarsest precision that is not yet met would take."""
+    for precision, more in result.runs_for_precision.items():
+        if more and not result.found(SearchedDesign):
+            return f". Intervals within {float(precision):.0%} would take about {more:,} more."
+    return ""
 
 
 def _worst_variance(allocation: Allocation) -> Tile:

@@ -107,6 +107,9 @@ def _estimates_table(result: Result) -> Table:
     bounded = any(isinstance(estimate, BoundedEstimate) for estimate in found)
     outputs = result.problem.task().outputs
     header = ["Estimate", "Standard error", "95% interval"]
+    has_forecasts = any(estimate.forecast is not None for estimate in found)
+    if has_forecasts:
+        header.append("Forecast (biased)")
     if bounded:
         header.append("Failure bounds")
     if sizes:
@@ -119,6 +122,8 @@ def _estimates_table(result: Result) -> Table:
         interval = " to ".join(map(shown, estimate.interval))
         unit = unit_of(output_of(estimate.name, outputs), estimate.name)
         row = [with_unit(shown(estimate.value), unit), shown(estimate.standard_error), interval]
+        if has_forecasts:
+            row.append("" if estimate.forecast is None else shown(estimate.forecast))
         if bounded:
             bounds = estimate.bounds if isinstance(estimate, BoundedEstimate) else ()
             row.append(" to ".join(map(shown, bounds)))

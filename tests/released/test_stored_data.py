@@ -1,5 +1,6 @@
 """What either release stored keeps opening, and the same seed keeps giving the same study."""
 
+import json
 import shutil
 import sqlite3
 import sys
@@ -214,3 +215,19 @@ def test_an_offline_study_goes_on_from_the_batch_that_it_awaited(command, frozen
         result = command(*cases.offline_words("ledger"), f"runs={workbench.filled_in(ledger)}").result
     assert before.items() < finished_runs(ledger).items()
     assert_like_answers(result, drstrat.load_result(frozen[2] / cases.OFFLINE / "finished"))
+
+
+def test_a_released_adaptive_study_keeps_its_batches_under_many_workers(resume, frozen, tmp_path):
+    assert resume(
+        "adaptive_failed_runs", "stopped", "simulator.workers=16", "simulator.isolate=false", release=2
+    ).result
+    batches = [
+        [tags["batch"] for tags in map(json.loads, tags_in(ledger))]
+        for ledger in (tmp_path / "ledger", frozen[2] / "adaptive_failed_runs" / "finished")
+    ]
+    assert batches[0] == batches[1]
+
+
+def tags_in(ledger):
+    with closing(sqlite3.connect(ledger / "ledger.sqlite")) as db:
+        return [tags for (tags,) in db.execute("SELECT tags FROM runs ORDER BY run")]

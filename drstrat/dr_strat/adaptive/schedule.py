@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -62,16 +63,31 @@ def schedule(
         horizon = max(OPEN_HORIZON, OPEN_HORIZON_PER_INPUT * inputs) if is_open_ended else budget
         steps = count and count - max(count // CORRECTIONS, 1)
         learning = learning_sizes(min(horizon, budget), inputs, steps, before, workers)
-    left, before = budget - sum(learning), before + sum(learning)
+    overlaps = workers > 1 and may_overlap
+    exploring = []
+    if overlaps and not (before or learning or is_open_ended or count):
+        exploring = _two_first(batch_sizes(budget, inputs, None)[0], workers)
+    spent = sum(learning) + sum(exploring)
+    left, known = budget - spent, before + spent
     if is_open_ended:
-        first = 0 if before else min(max(OPEN_FIRST, OPEN_FIRST_PER_INPUT * inputs), budget // 3)
-        sizes = _growing(left, first, before, OPEN_GROWTH, max(LEAST_BATCH, workers))
+        first = 0 if known else min(max(OPEN_FIRST, OPEN_FIRST_PER_INPUT * inputs), budget // 3)
+        sizes = _growing(left, first, known, OPEN_GROWTH, max(LEAST_BATCH, workers))
     else:
-        sizes = batch_sizes(left, inputs, count and count - len(learning), before, workers)
-    turns = [*(Turn(size, only_learns=True) for size in learning), *in_turn(sizes)]
-    if workers == 1 or not may_overlap:
+        sizes = batch_sizes(left, inputs, count and count - len(learning), known, workers)
+    turns = [*(Turn(size, only_learns=True) for size in learning), *in_turn([*exploring, *sizes])]
+    if not overlaps:
         return turns
-    return [part for turn in turns for part in _overlapping(turn, workers, may_split=count is None)]
+    # The batch that overlaps the very first has no forecast, and so must not be one that was meant to count.
+    waits = 0 if before or len(learning) > 1 or exploring or is_open_ended else 1
+    later = [_overlapping(turn, workers, may_split=count is None) for turn in turns[waits:]]
+    return [*turns[:waits], *chain.from_iterable(later)]
+
+
+def _two_first(first: int, workers: int) -> list[int]:
+    """Nothing is known when the first two batches are chosen, so they share the runs that explore."""
+    if first >= LONG_BATCH * workers:
+        return []
+    return [max(first - workers, workers), workers]
 
 
 def learning_sizes(budget: int, inputs: int, count: int | None, before: int, workers: int) -> list[int]:
