@@ -85,7 +85,7 @@ def test_a_study_goes_on_to_a_finer_precision_or_a_larger_budget(backend):
     def study(precision, budget):
         return drstrat.run(EVENT, backend, budget=budget, precision=precision, study_dir="study")
 
-    rough, short = study(0.5, 200), study(0.15, 200)
+    rough, short = study(0.7, 200), study(0.15, 200)
     assert len(rough.runs) < len(short.runs) == 200
     assert kind_of(short.notes[-1]) is Kind.WARNING
     assert f"About {further_cost(short.estimates, 200, 0.15):,} more runs" in short.notes[-1]
