@@ -5,33 +5,35 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from drstrat import AdaptiveDRStrat
-from drstrat.bench.sampling.exact import Moments
-from drstrat.dr_strat.adaptive.drawing import Design
-from drstrat.estimation.sample import DrawnBatch
-from drstrat.estimation.weights import batch_weights
+import drstrat
+from drstrat.bench.sampling.exact import Moments, counted_weights
+from drstrat.dr_strat.adaptive.drawing import Design, observed_by
+from drstrat.estimation.sample import Sample
+from drstrat.problems.base import Problem
 from inner_solvers.arrays import Array
 
 
-class Watched(AdaptiveDRStrat):
-    """For one study."""
+class Watched:
+    """An adaptive backend, for one study."""
 
     def __init__(self, moments: Moments, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
+        self.backend = drstrat.AdaptiveDRStrat(*arguments, **options)
         self._moments = moments
-        self._batches: list[DrawnBatch] = []
         self._covariances: list[Array] = []
 
-    def _draw(self, design: Design, rng: np.random.Generator) -> DrawnBatch:
+    def run(self, problem: Problem, **settings: Any) -> drstrat.Result:
+        with observed_by(self._observe):
+            result = drstrat.run(problem, self.backend, **settings)
+        self._sample = result.found(Sample)
+        return result
+
+    def _observe(self, design: Design) -> None:
         means, variances = self._moments(design.pool.inputs)
         self._covariances.append(_covariance(design, means, variances) + _pool_covariance(design, means))
-        self._batches.append(super()._draw(design, rng))
-        return self._batches[-1]
 
     def weights(self) -> Array:
         """Those of the batches that count."""
-        each = [(len(batch.runs), batch.experience, batch.forecasts[0].pace) for batch in self._batches]
-        return batch_weights(*zip(*each, strict=True))
+        return counted_weights(self._sample)
 
     def covariance(self) -> Array:
         """Of the cells' estimated means. Under a pmf q, the estimate's variance is qᵀ C q."""

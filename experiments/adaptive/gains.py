@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from drstrat.dr_strat.adaptive import densities
 from experiments.adaptive.cases import CASES, case_named
 from experiments.adaptive.studies import run_studies, summary
 
@@ -22,11 +21,6 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "no_other_inputs": {"learn_from": "uncertain"},
     "no_learning": {"learn_from": "nothing"},
     "repeats_allowed": {"deterministic": False},
-    "even": {"density": densities.EvenDensity()},
-    "doubt": {"density": densities.DoubtDensity()},
-    "root_chance": {"density": densities.RootChanceDensity()},
-    "misclassification": {"density": densities.MisclassificationDensity()},
-    "feasibility": {"density": densities.FeasibilityDensity()},
 }
 
 

@@ -9,7 +9,6 @@ import time
 import numpy as np
 from joblib import Parallel, delayed
 
-import drstrat
 from drstrat.cli.threads import cores, one_thread
 from drstrat.estimation.answers import UnseenRegion
 from experiments.adaptive.exact import Watched
@@ -22,7 +21,7 @@ def study(name: str, budget: int, seed: int) -> list[float]:
     backend = Watched(case.moments)
     with one_thread():
         started = time.process_time()
-        result = drstrat.run(case.problem(), backend, budget=budget, seed=seed)
+        result = backend.run(case.problem(), budget=budget, seed=seed)
     (estimate,) = result.estimates
     figures = [
         estimate.value,

@@ -31,7 +31,7 @@ def run_study(name: str, data: Path, seed: int, options: Mapping[str, Any]) -> S
     backend = Watched(case.moments, case.ambiguity, **options)
     with one_thread():
         started = time.process_time()
-        result = drstrat.run(case.problem, backend, budget=case.budget, seed=seed, simulator=case.simulator)
+        result = backend.run(case.problem, budget=case.budget, seed=seed, simulator=case.simulator)
         seconds = time.process_time() - started
         covariance = backend.covariance()
         assert result.allocation is not None

@@ -42,7 +42,14 @@ def study_variances(result: Result, of_batches: list[Array]) -> Array | None:
     counted = [bool(batch.experience) for batch in sample.batches] if sample else []
     if sample is None or not of_batches or sum(counted) != len(of_batches) or result.problem.level_count:
         return None
-    return WeightedRuns(sample.of_quantity(0)).batch_weights[counted] ** 2 @ of_batches
+    return counted_weights(sample) ** 2 @ of_batches
+
+
+def counted_weights(sample: Sample) -> Array:
+    """Those of the batches that were drawn from a design, and did not only learn."""
+    return WeightedRuns(sample.of_quantity(0)).batch_weights[
+        [bool(each.experience) for each in sample.batches]
+    ]
 
 
 def _variances(design: Design, moments: Moments, laws: Array | None) -> Array:

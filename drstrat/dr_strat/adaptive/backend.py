@@ -10,7 +10,6 @@ from drstrat.backend import Backend, Plan, Progress, run_budget
 from drstrat.dr_strat.adaptive.chains import round_turns
 from drstrat.dr_strat.adaptive.chooser import Chooser
 from drstrat.dr_strat.adaptive.densities import Density, OptimalDensity
-from drstrat.dr_strat.adaptive.drawing import Design
 from drstrat.dr_strat.adaptive.learning import Learner
 from drstrat.dr_strat.adaptive.levels import LevelUse
 from drstrat.dr_strat.adaptive.probing import Prober
@@ -27,7 +26,6 @@ from drstrat.dr_strat.outer.history import MOST_EVALUATIONS
 from drstrat.dr_strat.outer.strategies import Strategy
 from drstrat.dr_strat.stratified import MOST_EFFORT
 from drstrat.errors import DrstratError
-from drstrat.estimation.sample import DrawnBatch
 from drstrat.helpers import checks
 from drstrat.helpers.input_types import InputTypes
 from drstrat.helpers.plugins import name_of
@@ -198,7 +196,6 @@ class AdaptiveDRStrat(Backend[Served]):
             learner=replace(learner, is_noise_free=learns_first),
             aiming=self._robustness().aiming(setting.min_max, self.density, rng),
             head_start=runs if task.stated else len(task.pilot[1]) if task.pilot else 0,
-            draw=self._draw,
             levels=levels,
         )
         return Study(
@@ -235,10 +232,6 @@ class AdaptiveDRStrat(Backend[Served]):
             max_evaluations=self.max_evaluations,
             effort=self.effort,
         )
-
-    def _draw(self, design: Design, rng: np.random.Generator) -> DrawnBatch:
-        """The benchmarks override this, to work out each design's exact variance."""
-        return design.draw(rng)
 
     def _check(self, problem: Served, budget: int) -> None:
         """Refuse, before any run, a budget or a plug-in that cannot work."""

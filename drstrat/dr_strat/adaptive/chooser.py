@@ -1,6 +1,6 @@
 """Choosing the next batch, from parts that know nothing of each other."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -11,7 +11,7 @@ from drstrat.dr_strat.adaptive.chains import pilot_terms
 from drstrat.dr_strat.adaptive.corrections import foresee
 from drstrat.dr_strat.adaptive.design import Aiming
 from drstrat.dr_strat.adaptive.drawing import Design
-from drstrat.dr_strat.adaptive.focusing import next_focuses, scouted_focuses
+from drstrat.dr_strat.adaptive.focusing import focused_pool, next_focuses
 from drstrat.dr_strat.adaptive.learning import Beliefs, Expectation, Learner
 from drstrat.dr_strat.adaptive.levels import LevelUse, with_effort
 from drstrat.estimation.sample import DrawnBatch, Sample
@@ -32,7 +32,6 @@ class Chooser:
     learner: Learner
     aiming: Aiming
     head_start: int  # the runs that what is known beforehand counts for, in the batches' weights
-    draw: Callable[[Design, np.random.Generator], DrawnBatch]
     levels: LevelUse = field(default_factory=LevelUse)
 
     def next_round(self, sample: Sample, size: int, rng: np.random.Generator) -> list[DrawnBatch]:
@@ -51,7 +50,7 @@ class Chooser:
         seen = ladder.at_first_level(sample) if ladder else sample
         beliefs = (self.learner.for_cheap_runs(seen) if ladder else self.learner).fit(seen, rng)
         least = ladder.pool_size(size) if ladder else self.fine_pool_size(sample)
-        pool = self.pool(beliefs, max(USUAL_POOL, POOL_PER_RUN * size, least), rng)
+        pool = focused_pool(self.space, beliefs, max(USUAL_POOL, POOL_PER_RUN * size, least), rng)
         failures = beliefs.failure_chances(pool)
         expectations = beliefs.expectations(pool)
         known, is_open = known_runs(task, sample, pool)
@@ -70,7 +69,7 @@ class Chooser:
                 experience=experience if self.learner.regressor else 1,
                 next_focuses=next_focuses(beliefs, pool, expectations, rng),
             )
-            return self.draw(design, rng)
+            return design.draw(rng)
 
         if ladder is None:
             return [draw(aim(expectations), size)]
@@ -82,13 +81,6 @@ class Chooser:
         counts = ladder.counts(densities.sum(axis=1), size, pool)
         first = draw(densities[0], int(counts[0]))
         return ladder.draw_round(first, beliefs, pool, later, densities[1:], counts[1:], rng)
-
-    def pool(self, beliefs: Beliefs, size: int, rng: np.random.Generator) -> Pool:
-        """A fresh one, drawn towards where `beliefs` put each quantity."""
-        focuses = scouted_focuses(self.space, beliefs, rng)
-        if self.learner.labels.focus is not None:
-            focuses.append(self.learner.labels.focus)
-        return self.space.pool(focuses, size, rng)
 
     def fine_pool_size(self, sample: Sample) -> int:
         """With no noise, the pool's own error soon is the whole. One that the ledger must keep is not enlarged."""

@@ -18,7 +18,15 @@ SURE_FOCUS = 100  # effective points, with which no more scouts are drawn
 Focuses = list[Focus | None]  # one for each quantity; None takes the input law itself
 
 
-def scouted_focuses(space: InputSpace, beliefs: Beliefs, rng: np.random.Generator) -> Focuses:
+def focused_pool(space: InputSpace, beliefs: Beliefs, size: int, rng: np.random.Generator) -> Pool:
+    """A fresh one, drawn towards where `beliefs` put each quantity, and towards any rare labels."""
+    focuses = _scouted_focuses(space, beliefs, rng)
+    if beliefs.learner.labels.focus is not None:
+        focuses.append(beliefs.learner.labels.focus)
+    return space.pool(focuses, size, rng)
+
+
+def _scouted_focuses(space: InputSpace, beliefs: Beliefs, rng: np.random.Generator) -> Focuses:
     """Those that the last batch left, moved on until each rests on enough points."""
     batches = beliefs.sample.batches
     focuses: Focuses = [

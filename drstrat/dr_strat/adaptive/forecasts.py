@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from drstrat.dr_strat.adaptive.chooser import Chooser
+from drstrat.dr_strat.adaptive.focusing import focused_pool
 from drstrat.estimates import Estimate
 from drstrat.estimation.names import estimate_name
 from drstrat.estimation.sample import Sample
@@ -46,7 +47,7 @@ def _forecasts(chooser: Chooser, sample: Sample, rng: np.random.Generator) -> di
     learner, task = chooser.learner, chooser.learner.task
     beliefs = learner.fit(sample, rng)
     size = max(chooser.fine_pool_size(sample), 2 * USUAL_POOL)
-    pool = chooser.pool(beliefs, POOLS * size, rng)
+    pool = focused_pool(chooser.space, beliefs, POOLS * size, rng)
     features = learner.seen_features(pool.inputs)
     predictions = {place: fit.at(features) for place, fit in beliefs.fits.items()}
     forecasts: dict[str, float] = {}

@@ -7,7 +7,7 @@ import numpy as np
 from drstrat.dr_strat.adaptive.batches import training_batch
 from drstrat.dr_strat.adaptive.chooser import Chooser, explore, worth_trying
 from drstrat.dr_strat.adaptive.design import serve_all
-from drstrat.dr_strat.adaptive.focusing import Focuses, next_focuses
+from drstrat.dr_strat.adaptive.focusing import Focuses, focused_pool, next_focuses
 from drstrat.dr_strat.adaptive.forecasts import with_forecasts
 from drstrat.dr_strat.adaptive.learning import Beliefs, Expectation
 from drstrat.estimation.sample import DrawnBatch, Sample
@@ -38,7 +38,7 @@ class Prober:
         if not beliefs.fits:
             batch = explore(chooser.space, learner, chooser.aiming.plain_shares, size, rng)
             return [self._carrying(batch, beliefs, [None] * len(learner.quantities))]
-        pool = chooser.pool(beliefs, USUAL_POOL // 2, rng)
+        pool = focused_pool(chooser.space, beliefs, USUAL_POOL // 2, rng)
         expectations = beliefs.expectations(pool)
         chosen = [*(each.runs for each in sample.batches), *sample.awaited]
         taken = np.vstack([pool.inputs[:0], *(each.inputs for each in chosen)])

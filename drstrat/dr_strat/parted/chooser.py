@@ -8,7 +8,7 @@ import numpy as np
 from drstrat.dr_strat.adaptive.chooser import POOL_PER_RUN, explore, known_runs, worth_trying
 from drstrat.dr_strat.adaptive.design import Aiming
 from drstrat.dr_strat.adaptive.drawing import Design
-from drstrat.dr_strat.adaptive.focusing import next_focuses, scouted_focuses
+from drstrat.dr_strat.adaptive.focusing import focused_pool, next_focuses
 from drstrat.dr_strat.adaptive.learning import Beliefs, Expectation, Learner
 from drstrat.dr_strat.parted.partings import Ground, Parting
 from drstrat.dr_strat.parted.strata import Strata
@@ -24,9 +24,7 @@ class StrataChooser:
     learner: Learner
     aiming: Aiming
     parting: Parting
-    head_start: (
-        int  # the runs that what is known beforehand counts for; with none, the first batch is a pilot
-    )
+    head_start: int  # the runs that prior knowledge counts for; with none, the first batch is a pilot
     least: int  # runs in each stratum
     pool_size: int | None  # None suits it to the batch
     pace: float | None  # of the batches' weights; None goes by the forecasts
@@ -37,7 +35,7 @@ class StrataChooser:
         if not experience:
             return [explore(self.space, self.learner, self.aiming.plain_shares, size, rng)]
         beliefs = self.learner.fit(sample, rng)
-        pool = self._pool(beliefs, size, rng)
+        pool = focused_pool(self.space, beliefs, self.pool_size or max(USUAL_POOL, POOL_PER_RUN * size), rng)
         masses = self.aiming.plain_shares[pool.cells] * pool.shares
         ground = Ground(
             beliefs=beliefs,
@@ -75,12 +73,6 @@ class StrataChooser:
         batch = design.draw(rng)
         forecasts = [each if self.pace is None else replace(each, pace=self.pace) for each in batch.forecasts]
         return [replace(batch, forecasts=forecasts, strata=strata.labels[batch.rows])]
-
-    def _pool(self, beliefs: Beliefs, size: int, rng: np.random.Generator) -> Pool:
-        focuses = scouted_focuses(self.space, beliefs, rng)
-        if self.learner.labels.focus is not None:
-            focuses.append(self.learner.labels.focus)
-        return self.space.pool(focuses, self.pool_size or max(USUAL_POOL, POOL_PER_RUN * size), rng)
 
     def _of_strata(
         self, strata: Strata, forecast: Sequence[Expectation], masses: Array

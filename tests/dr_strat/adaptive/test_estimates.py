@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 import drstrat
 from drstrat.dr_strat.adaptive.densities import FeasibilityDensity
+from drstrat.dr_strat.adaptive.drawing import observed_by
 from drstrat.dr_strat.adaptive.schedule import batch_sizes
 from experiments.adaptive.exact import Watched
 from tests.dr_strat.adaptive.cases import (
@@ -62,9 +63,7 @@ def test_it_is_unbiased_and_has_the_variance_that_its_designs_imply(above, optio
     values, variances = [], []
     for seed in range(120):
         backend = Watched(moments, drstrat.Nominal(), **QUICK | {"defensive": 0.3} | options)
-        values.append(
-            drstrat.run(problem, backend, budget=90, seed=seed, simulator=replay).estimates[0].value
-        )
+        values.append(backend.run(problem, budget=90, seed=seed, simulator=replay).estimates[0].value)
         variances.append(pmf @ backend.covariance() @ pmf)
     assert abs(np.mean(values) - pmf @ cells) < 3 * np.sqrt(np.mean(variances) / 120)
     assert np.var(values) == pytest.approx(np.mean(variances), rel=0.45)
@@ -77,12 +76,14 @@ def test_a_wrong_forecast_loses_no_more_than_the_defensive_bound(deterministic):
     pmf = one_model(problem).nominal[0]
     wrong = {"forecaster": Plane(-1), "density": Spiteful(), "deterministic": deterministic}
     backend = Watched(rows_moments(problem), drstrat.Nominal(), **QUICK | wrong)
-    drstrat.run(problem, backend, budget=120)
+    backend.run(problem, budget=120)
     weights, sizes = backend.weights(), np.array(batch_sizes(120, 2, 3)[1:])
     plain = 0.9 * pmf + 0.1 / len(pmf)
-    bound = (1 + deterministic) / backend.defensive * np.sum(pmf**2 / plain) * (weights**2 @ (1 / sizes))
+    bound = (
+        (1 + deterministic) / backend.backend.defensive * np.sum(pmf**2 / plain) * (weights**2 @ (1 / sizes))
+    )
     right = Watched(rows_moments(problem), drstrat.Nominal(), **QUICK)
-    drstrat.run(problem, right, budget=120)
+    right.run(problem, budget=120)
     assert 10 * pmf @ right.covariance() @ pmf < pmf @ backend.covariance() @ pmf < bound
 
 
@@ -105,12 +106,10 @@ def test_no_input_is_drawn_less_than_the_defensive_share_allows(has_sites, quant
     """On a focused pool too, where the rare event takes all the runs that it can."""
     rates = []
 
-    class Checked(drstrat.AdaptiveDRStrat):
-        def _draw(self, design, rng):
-            pool, expected = design.pool, design.slices.expected
-            plain = pool.shares / np.bincount(pool.cells, pool.shares)[pool.cells] * least_share[pool.cells]
-            rates.append(np.min(expected / (expected.sum() * plain)))
-            return super()._draw(design, rng)
+    def note_rate(design):
+        pool, expected = design.pool, design.slices.expected
+        plain = pool.shares / np.bincount(pool.cells, pool.shares)[pool.cells] * least_share[pool.cells]
+        rates.append(np.min(expected / (expected.sum() * plain)))
 
     if has_sites:
         problem = one_model(site(None, quantities=quantities))
@@ -120,7 +119,13 @@ def test_no_input_is_drawn_less_than_the_defensive_share_allows(has_sites, quant
             inputs={"a": stats.norm(3), "b": stats.norm()}, quantities=quantities
         )
         least_share = np.ones(1)
-    drstrat.run(problem, Checked(drstrat.Nominal(), batches=3), budget=120, simulator=drstrat.Formula(load))
+    with observed_by(note_rate):
+        drstrat.run(
+            problem,
+            drstrat.AdaptiveDRStrat(drstrat.Nominal(), batches=3),
+            budget=120,
+            simulator=drstrat.Formula(load),
+        )
     assert 0.15 / 2 <= min(rates) < 0.5  # half of δ, since no point of a pool is drawn twice
 
 
@@ -173,7 +178,7 @@ def test_the_min_max_lowers_the_true_worst_case():
     worst = {}
     for robust in (True, False):
         backend = Watched(case.moments, case.ambiguity, robust=robust, learn_from="nothing", batches=2)
-        drstrat.run(case.problem, backend)
+        backend.run(case.problem)
         worst[robust] = worst_variance(case, backend.covariance())
     assert worst[True] < 0.8 * worst[False]
 

@@ -102,7 +102,7 @@ def test_a_starved_model_is_named_by_about_its_exact_loss_and_regret_mends_that(
         moments = lambda inputs: (asked.mean, asked.variance)  # noqa: E731
         options = QUICK | {"forecaster": None, "learn_from": "nothing", "defensive": 0.05}
         backend = Watched(moments, drstrat.Nominal(), balance=balance, **options)
-        result = drstrat.run(asked, backend, budget=budget)
+        result = backend.run(asked, budget=budget)
         return result, np.diag(PMFS @ backend.covariance() @ PMFS.T) / crude
 
     (absolute, exact), (regret, fairer) = study(None), study("regret")
