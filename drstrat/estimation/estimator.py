@@ -186,4 +186,5 @@ class WeightedRuns:
         if self._aimed_at is not None and (collapse := find_collapse(self._aimed_at, outputs)):
             mended = collapse.mended(outputs, centers[list(collapse.runs)])  # a collapse is no noise
             outputs = np.where(np.isnan(mended), outputs, mended)
-        return redeal_noise(outputs, centers, spreads, noises)
+        is_event = self._aimed_at is not None and self._aimed_at.is_event
+        return redeal_noise(outputs, centers, spreads, noises, size_counts=not is_event)

@@ -18,8 +18,13 @@ class Redealt(NamedTuple):
     chances: Array  # of each deal
 
 
-def redeal_noise(outputs: Array, centers: Array, spreads: Array, noises: Array) -> Redealt | None:
-    """From each run's output, and the `LawOfY` that was forecast before it, or NaN. None if too few have one."""
+def redeal_noise(
+    outputs: Array, centers: Array, spreads: Array, noises: Array, *, size_counts: bool = True
+) -> Redealt | None:
+    """From each run's output, and the `LawOfY` that was forecast before it, or NaN. None if too few have one.
+
+    `size_counts` is false if only an output's side of a threshold is asked.
+    """
     residuals = outputs - centers
     is_known = ~np.isnan(residuals) & (spreads > 0)
     count = int(is_known.sum())
@@ -35,7 +40,7 @@ def redeal_noise(outputs: Array, centers: Array, spreads: Array, noises: Array) 
     without_noise = outputs - np.where(is_known, noise_shares * residuals, 0.0)
     # A residual is most often extreme where the forecast was too sure. At a noisier run's scale it would be one that no
     # run has shown, and a power such as the damage would make it the whole variance.
-    largest = np.abs(residuals * np.sqrt(noise_shares))[is_known].max()
+    largest = np.abs(residuals * np.sqrt(noise_shares))[is_known].max() if size_counts else np.inf
     dealt_noise = np.clip(np.outer(np.where(is_known, noises, 0.0), deals), -largest, largest)
     return Redealt(without_noise[:, None] + dealt_noise, np.diff(edges) / count)
 
