@@ -55,6 +55,7 @@ nav:
       - Extending: guides/extending.md
   - Methods:
       - methods/adaptive.md
+      - methods/few-runs.md
       - methods/input-models.md
       - methods/dr-strat.md
       - methods/inner-solvers.md
@@ -86,6 +87,7 @@ nav:
   - Evidence:
       - evidence/turbine.md
       - evidence/adaptive.md
+      - evidence/few-runs.md
       - evidence/samplers.md
       - evidence/farm.md
       - evidence/backends.md

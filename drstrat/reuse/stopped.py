@@ -74,7 +74,7 @@ def stopped_study(
     batches = [batch for each in rounds for batch in (each if isinstance(each, list) else [each])][:count]
     if stored is None or not rows:
         raise DrstratError(
-            f"The study in {folder} has nothing to estimate from: it stopped in its pilot or its first batch, "
+            f"The study in {folder} has nothing to estimate from: it stopped before any batch that counts had ended, "
             "or its ledger has format 1 and so holds no plan. For the last, repeat its command once with "
             "task=allocate, which stores the plan and makes no run. task=export writes out the runs as they are."
         )

@@ -5,6 +5,8 @@
 works each probability out again, by importance sampling on 2²³ Sobol points. Several of otbenchmark's own are rough.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import stats
 from scipy.special import ndtr, ndtri
@@ -16,7 +18,7 @@ from inner_solvers.arrays import Array
 NORMAL = stats.norm()
 
 
-def _of(response):  # noqa: ANN001, ANN202
+def _of(response: Callable[..., Array]) -> Callable[[Array], Array]:
     """A response that takes a column for each input."""
     return lambda x: response(*x.T)
 
@@ -131,10 +133,15 @@ def at_scores(case: Reliability, scores: Array) -> Array:
     return np.column_stack([law.ppf(each) for law, each in zip(case.laws, chances.T, strict=True)])
 
 
+def reaching_width(case: Reliability) -> float:
+    """That of a normal law whose points lie about as far out as the event."""
+    return float(np.sqrt(1 + ndtri(case.probability) ** 2 / len(case.laws)))
+
+
 def population(case: Reliability, power: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Sobol points of a normal law that is widened to reach the event, and their weights under the standard one."""
     inputs = len(case.laws)
-    width = np.sqrt(1 + ndtri(case.probability) ** 2 / inputs)
+    width = reaching_width(case)
     unit = ndtri(qmc.Sobol(inputs, rng=rng).random_base2(power) + 2**-31)
     ratios = width**inputs * np.exp((1 - width**2) * np.square(unit).sum(axis=1) / 2)
     return width * unit, ratios / len(unit)

@@ -16,21 +16,16 @@ from experiments.adaptive.benchmark_problems import at_scores, population
 from experiments.adaptive.reliability import Reliability
 
 FIRST = 12  # runs, in a Latin hypercube that is twice as wide as the law
-LEARNING_POWER, FINAL_POWER = (
-    15,
-    18,
-)  # of 2: the populations' sizes. The second is that of drstrat's forecast.
-KEPT, KEPT_STEPS = (
-    2000,
-    6,
-)  # the inputs of least U are searched for so many steps, and then a fresh population
+LEARNING_POWER = 15  # of 2: the size of the population that its runs are picked from,
+FINAL_POWER = 18  # and of that which its estimate is summed over, as for drstrat's forecast
+KEPT, KEPT_STEPS = 2000, 6  # the inputs of least U are searched so many times, and then a fresh population
 NEGLIGIBLE = 1e-3  # of the probability: the farthest inputs, which hold so much, are never run
 
 
 def study(case: Reliability, budgets: Sequence[int], seed: int) -> list[float]:
     """Its estimate after each of these rising numbers of runs."""
-    rng, inputs = np.random.default_rng(seed), len(case.laws)
-    scores = 2 * ndtri(qmc.LatinHypercube(inputs, rng=rng).random(max(FIRST, 2 * inputs)))
+    rng = np.random.default_rng(seed)
+    scores = first_scores(case, rng)
     outputs = case.response(at_scores(case, scores))
     first, state, estimates = len(outputs), None, []
     while True:
@@ -49,6 +44,11 @@ def study(case: Reliability, budgets: Sequence[int], seed: int) -> list[float]:
         scores = np.vstack([scores, candidates[least]])
         outputs = np.append(outputs, case.response(at_scores(case, scores[-1:])))
         candidates = candidates[others]
+
+
+def first_scores(case: Reliability, rng: np.random.Generator) -> np.ndarray:
+    inputs = len(case.laws)
+    return 2 * ndtri(qmc.LatinHypercube(inputs, rng=rng).random(max(FIRST, 2 * inputs)))
 
 
 def _within_reach(case: Reliability, rng: np.random.Generator) -> np.ndarray:
