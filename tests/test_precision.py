@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 
 import drstrat
 from drstrat.estimates import Z
+from drstrat.estimation.sample import Sample
 from drstrat.helpers.notes import Kind, kind_of
 from drstrat.precision import further_cost, widest_reach
 
@@ -137,3 +138,8 @@ def test_the_command_takes_it(command):
 )
 def test_what_cannot_work_is_refused(command, words, message):
     assert message in command(*words).error
+
+
+def test_the_first_small_batches_lose_their_weight_as_the_study_grows():
+    result = drstrat.run(EVENT, budget=120, precision=0.01)
+    assert result.found(Sample).is_counted.tolist() == [False] * 35 + [True] * 85

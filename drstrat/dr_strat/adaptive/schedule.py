@@ -90,6 +90,11 @@ def _two_first(first: int, workers: int) -> list[int]:
     return [max(first - workers, workers), workers]
 
 
+def exploring_runs(budget: float) -> float:
+    """Those that a study of this fixed budget gives no weight, at the least."""
+    return min(FIRST_BATCH, budget / 3)
+
+
 def learning_sizes(budget: int, inputs: int, count: int | None, before: int, workers: int) -> list[int]:
     """A first batch that explores, and then small ones. They leave the rest of the budget to correct them."""
     most = max(MOST_LEARNING, MOST_LEARNING_PER_INPUT * inputs)

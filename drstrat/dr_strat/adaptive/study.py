@@ -11,7 +11,7 @@ import numpy as np
 from drstrat.backend import Plan, Progress, Steps
 from drstrat.dr_strat.adaptive.losses import losses_to_crude
 from drstrat.dr_strat.adaptive.report import finished_outcome, noiseless_notes
-from drstrat.dr_strat.adaptive.schedule import Turn
+from drstrat.dr_strat.adaptive.schedule import Turn, exploring_runs
 from drstrat.dr_strat.adaptive.setting import Setting
 from drstrat.dr_strat.balance import losses_note
 from drstrat.errors import DrstratError
@@ -102,6 +102,7 @@ class Study:
             sample = sample.add(batches, self._checked(runs, outputs))
             offer_interim(partial(self._interim, sample))
         self.progress("Finding the worst case")
+        sample = self._as_counted(sample)
         views = Views.of(self.task, sample)
         answers = self._answers(sample, views)
         outcome = finished_outcome(self.task, sample, views, answers)
@@ -160,7 +161,17 @@ class Study:
         answers = enumerate(planned_answers(self.task, views))
         return [with_record_errors(self.task, each, sample.of_quantity(place)) for place, each in answers]
 
+    def _as_counted(self, sample: Sample) -> Sample:
+        """An open-ended study counts its very first batches only while it is short. Later they would only add noise."""
+        if not self.conditions.is_open_ended:
+            return sample
+        least = exploring_runs(len(sample))
+        *earlier, last = sample.batches
+        kept = [replace(each, experience=0.0) if each.experience < least else each for each in earlier]
+        return replace(sample, batches=[*kept, last])
+
     def _interim(self, sample: Sample) -> Outcome:
+        sample = self._as_counted(sample)
         views = Views.of(self.task, sample)
         outcome = outcome_of(self.task, self._answers(sample, views))
         return replace(outcome, findings=[*outcome.findings, sample, views])
