@@ -12,9 +12,10 @@ from drstrat.problems.output import Output
 from inner_solvers.arrays import Array, BoolArray
 
 FAR = 3  # times as far out as every nearer output
-LEAST_NEAR = (
-    8  # runs to compare with. If Y is continuous, they are all that much nearer once in (1 + FAR)⁸ samples.
+FAR_WITHOUT_NOISE = (
+    10  # a fit that passes through its runs is spoilt more by mending a steep output than by leaving it
 )
+LEAST_NEAR = 8  # runs to compare with; for a continuous Y, all are that near once in (1 + FAR)⁸ samples
 SEVERAL = 3  # one or two may be a long tail's
 FIRST_RUNS = (
     12,
@@ -36,7 +37,7 @@ class Collapse(NamedTuple):
         return mended
 
 
-def find_collapse(output: Output, outputs: Array) -> Collapse | None:
+def find_collapse(output: Output, outputs: Array, far: float = FAR) -> Collapse | None:
     """None if no output is far out, or if `output` is a mean, for which their size counts. NaN is never far."""
     finished = np.flatnonzero(~np.isnan(outputs))
     outputs = outputs[finished]
@@ -44,28 +45,30 @@ def find_collapse(output: Output, outputs: Array) -> Collapse | None:
         return None
     if output.tail is not None:
         beyond = output.tail.sign * outputs
-        is_far = _lies_past_a_gap(beyond - beyond.min())
+        is_far = _lies_past_a_gap(beyond - beyond.min(), far)
         limits = np.full(len(outputs), output.tail.sign * beyond[~is_far].max())
     else:
         thresholds = np.array([each for each in (output.below, output.above) if each is not None])
         limits = thresholds[np.abs(outputs[:, None] - thresholds).argmin(axis=1)]
         distances = np.abs(outputs - limits)
-        is_far = _lies_past_a_gap(distances) | _jumps_at_the_threshold(distances, output(outputs) == 1)
+        is_far = _lies_past_a_gap(distances, far) | _jumps_at_the_threshold(
+            distances, output(outputs) == 1, far
+        )
     if not is_far.any() or len(np.unique(outputs[~is_far])) < LEAST_NEAR:
         return None
     parts = finished, limits, np.sign(outputs - limits)
     return Collapse(*(tuple(each[is_far].tolist()) for each in parts))
 
 
-def _lies_past_a_gap(distances: Array) -> BoolArray:
+def _lies_past_a_gap(distances: Array, far: float) -> BoolArray:
     """Later runs crowd at the threshold, so a gap counts only beyond the usual distance of the first ones."""
     ordered = np.sort(distances)
     usual = max(np.median(distances[:count]) for count in FIRST_RUNS)
-    is_wide = (ordered[1:] > FAR * ordered[:-1]) & (ordered[:-1] >= usual)
+    is_wide = (ordered[1:] > far * ordered[:-1]) & (ordered[:-1] >= usual)
     return distances > np.min(ordered[:-1][is_wide], initial=np.inf)
 
 
-def _jumps_at_the_threshold(distances: Array, is_event: BoolArray) -> BoolArray:
+def _jumps_at_the_threshold(distances: Array, is_event: BoolArray, far: float) -> BoolArray:
     """Every event is far out if safe runs come much closer to the threshold than any of them does.
 
     Or else if Y explodes beyond it, so that several events lie much further out than any safe run.
@@ -73,6 +76,6 @@ def _jumps_at_the_threshold(distances: Array, is_event: BoolArray) -> BoolArray:
     of_events, of_safe = distances[is_event], distances[~is_event]
     if not len(of_events) or len(of_safe) < LEAST_NEAR:
         return np.zeros_like(is_event)
-    jumps = of_events.min() > FAR * np.sort(of_safe)[LEAST_NEAR - 1]
-    explodes = np.count_nonzero(of_events > FAR * of_safe.max()) >= min(SEVERAL, len(of_events) / 2)
+    jumps = of_events.min() > far * np.sort(of_safe)[LEAST_NEAR - 1]
+    explodes = np.count_nonzero(of_events > far * of_safe.max()) >= min(SEVERAL, len(of_events) / 2)
     return is_event & (jumps or explodes)

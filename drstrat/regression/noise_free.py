@@ -23,7 +23,9 @@ ROUGH = Prior(amplitude=(1.0, 2.0), noise=(-16.0, 2.0), noise_range=NUGGETS)
 # from their median, in their deviations, at which the warp turns logarithmic.
 KINDS = [(prior, reach) for reach in (1e3, 0.5) for prior in (SMOOTH, ROUGH)]
 STEPS = 15  # of L-BFGS-B
-REFIT_GROWTH = 1.3  # every kind is tried again once there are this many times the points
+RESTART_GROWTH = 1.3  # a smooth fit also starts afresh once there are this many times the points
+# At a kink a very smooth fit swings wildly, far from its runs, while on a smooth output it wins by far more than this.
+SMOOTH_HANDICAP = 0.2  # in its log likelihood, for each run
 MARK = "noise-free"  # tells its state from another regression's
 
 
@@ -41,17 +43,16 @@ class NoiseFreeRegressor:
     def fit(self, features: Array, outputs: Array, state: Any, rng: np.random.Generator) -> "NoiseFreeBelief":
         rows = rng.permutation(len(outputs))[:MOST_POINTS]
         is_ours = isinstance(state, dict) and MARK in state
-        starts, best, tried_on = state[MARK] if is_ours else ([None] * len(KINDS), 0, 0)
-        is_due = len(outputs) >= REFIT_GROWTH * tried_on
+        starts, restarted_on = state[MARK] if is_ours else ([None] * len(KINDS), 0)
+        is_due = len(outputs) >= RESTART_GROWTH * restarted_on
         with seeded(rng):
-            fits = {
-                kind: _fit(features[rows], outputs[rows], *KINDS[kind], starts[kind], restarts=is_due)
-                for kind in (range(len(KINDS)) if is_due else [best])
-            }
-            best = min(fits, key=lambda kind: fits[kind].loss)
-            _, process, _, warp, unit = fits[best]
+            fits = [
+                _fit(features[rows], outputs[rows], prior, reach, start, restarts=is_due)
+                for (prior, reach), start in zip(KINDS, starts, strict=True)
+            ]
+            _, process, _, warp, unit = min(fits, key=lambda fit: fit.loss)
             residuals, variances = process.left_out()
-        starts = [fits[kind].parameters if kind in fits else start for kind, start in enumerate(starts)]
+        state = {MARK: ([fit.parameters for fit in fits], len(outputs) if is_due else restarted_on)}
         in_order = np.argsort(rows)
         calibration = Calibration(
             warp,
@@ -60,9 +61,7 @@ class NoiseFreeRegressor:
             deviations=unit * np.sqrt(variances)[in_order],
             errors=(residuals / np.sqrt(variances))[in_order],
         )
-        return NoiseFreeBelief(
-            process, unit, calibration, {MARK: (starts, best, len(outputs) if is_due else tried_on)}
-        )
+        return NoiseFreeBelief(process, unit, calibration, state)
 
 
 def _fit(
@@ -80,7 +79,8 @@ def _fit(
     parameters = fit_parameters(points[fitted], warped[fitted] / unit, even[fitted], prior, starts, STEPS)
     process = Process(points, warped / unit, even, prior, parameters)
     slopes = 1 / (unit * warp.width * np.cosh(warped / LINEAR_REACH))
-    return _Fit(process.loss()[0] - float(np.log(slopes).sum()), process, parameters, warp, unit)
+    handicap = SMOOTH_HANDICAP * len(outputs) * (prior is SMOOTH)
+    return _Fit(process.loss()[0] - float(np.log(slopes).sum()) + handicap, process, parameters, warp, unit)
 
 
 @dataclass(frozen=True, eq=False)

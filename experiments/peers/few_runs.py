@@ -61,6 +61,7 @@ def show(table: pd.DataFrame) -> None:
         summary["within half"] = problems.scatter.agg(lambda errors: (errors.abs() < 0.5).sum())
         summary["warned"] = problems.warns.sum()
         summary["seconds"] = problems.seconds.max()
+        summary = summary.astype(float)
         summary.loc["median"] = summary.median()
         print(f"{budget} runs; coverage {rows.covers.mean():.1%}")
         print(summary.to_string(float_format="{:.3g}".format), flush=True)
@@ -71,6 +72,9 @@ def main() -> None:
     parser.add_argument("problems", nargs="*")
     parser.add_argument("--half", choices=HALVES, default="judging")
     parser.add_argument("--seeds", type=int, default=30)
+    parser.add_argument(
+        "--first-seed", type=int, default=100, help="faults were mended on the seeds below 30"
+    )
     parser.add_argument("--budgets", type=int, nargs="+", default=[60, 120])
     parser.add_argument("--only-ours", action="store_true")
     parser.add_argument("--csv", help="a file for every study")
@@ -78,7 +82,7 @@ def main() -> None:
     jobs = [
         delayed(trial)(name, sorted(options.budgets), seed, not options.only_ours)
         for name in options.problems or HALVES[options.half]
-        for seed in range(options.seeds)
+        for seed in range(options.first_seed, options.first_seed + options.seeds)
     ]
     table = pd.DataFrame([row for rows in Parallel(cores())(jobs) for row in rows])
     if options.csv:

@@ -14,6 +14,7 @@ from drstrat.problems.spaces.pool import USUAL_POOL
 from drstrat.result import Outcome
 
 POOLS = 2  # that the model is integrated over, each as large as a batch's
+MOST_POOL_ERROR = 0.01  # of a probability
 LABEL = (
     "A forecast is the value under the fitted model alone. With few runs it is often nearer to the truth than the "
     "estimate, but it is not unbiased and has no interval."
@@ -38,8 +39,10 @@ def with_forecasts(outcome: Outcome, chooser: Chooser, sample: Sample, rng: np.r
 
 
 def _disagrees(estimate: Estimate) -> bool:
+    """The forecast's pool adds an error too. It is less than the estimate's own, which includes those of its pools."""
     low, high = estimate.interval
-    return estimate.forecast is not None and not low <= estimate.forecast <= high
+    slack = min((high - low) / 2, MOST_POOL_ERROR * abs(estimate.value))
+    return estimate.forecast is not None and not low - slack <= estimate.forecast <= high + slack
 
 
 def _forecasts(chooser: Chooser, sample: Sample, rng: np.random.Generator) -> dict[str, float]:

@@ -17,7 +17,7 @@ from drstrat.dr_strat.adaptive.predictions import (
 )
 from drstrat.dr_strat.adaptive.schedule import LEAST_BATCH
 from drstrat.errors import describe_failure
-from drstrat.estimation.collapse import Collapse, find_collapse
+from drstrat.estimation.collapse import FAR, FAR_WITHOUT_NOISE, Collapse, find_collapse
 from drstrat.estimation.extrapolation import fit_to
 from drstrat.estimation.quantities import quantity_of
 from drstrat.estimation.quantities.base import Aim, Quantity
@@ -86,7 +86,7 @@ class Learner:
         for place, quantity in enumerate(self.quantities):
             _, outputs = self.training_runs(sample, place)
             beliefs.units.append(self._unit(sample, place, outputs))
-            view = quantity.output.of, find_collapse(quantity.output, outputs), beliefs.units[place]
+            view = quantity.output.of, self._collapse(place, outputs), beliefs.units[place]
             beliefs.fitted_places.append(first_to_see.setdefault(view, place))
             if beliefs.fitted_places[-1] == place:
                 self._fit_or_go_back(beliefs, place, rng)
@@ -125,12 +125,16 @@ class Learner:
             return None
         features, outputs = self.seen_features(inputs), outputs / unit
         state = sample.batches[-1].forecasts[place].state if sample.batches else None
-        if collapse := find_collapse(self.quantities[place].output, outputs):
+        if collapse := self._collapse(place, outputs):
             far = np.isin(np.arange(len(outputs)), collapse.runs)
             of_the_rest = self.regressor.fit(features[~far], outputs[~far], state, rng)
             outputs = collapse.mended(outputs, of_the_rest.at(features[far]).posterior(Output()).mean)
             state = of_the_rest.state
         return self.regressor.fit(features, outputs, state, rng)
+
+    def _collapse(self, place: int, outputs: Array) -> Collapse | None:
+        far = FAR_WITHOUT_NOISE if self.is_noise_free else FAR
+        return find_collapse(self.quantities[place].output, outputs, far)
 
     def _unit(self, sample: Sample, place: int, outputs: Array) -> float:
         """It is chosen for the first batch that counts, and then kept. Stated moments are in the user's own."""

@@ -34,10 +34,10 @@ def study(problem, budget=60, seed=0, **settings):
     )
 
 
-def exact_error(case, budget, *, deterministic=True):
+def exact_error(case, budget, *, deterministic=True, seed=0):
     with batch_variances(case.moments) as variances:
         result = drstrat.run(
-            case.problem(), drstrat.AdaptiveDRStrat(deterministic=deterministic), budget=budget
+            case.problem(), drstrat.AdaptiveDRStrat(deterministic=deterministic), budget=budget, seed=seed
         )
     return study_variances(result, variances).item() ** 0.5 / case.probability, result
 
@@ -113,6 +113,18 @@ def test_a_mean_has_a_forecast_and_gives_no_runs_to_learning():
 def test_runs_that_fail_do_not_stop_the_learning():
     problem = of_normals(lambda x, u: np.where(x[:, 0] < -1.5, np.nan, total(x, u)), output={"above": 3})
     assert study(problem).estimates[0].forecast == pytest.approx(ndtr(-3), rel=0.02)
+
+
+@pytest.mark.parametrize("collapses_at", [3, 3.5])
+def test_a_collapse_does_not_spoil_the_fit(collapses_at):
+    problem = of_normals(
+        lambda x, u: np.where(total(x, u) > collapses_at, 9999, total(x, u)), output={"above": 3}
+    )
+    assert study(problem).estimates[0].forecast == pytest.approx(ndtr(-3), rel=0.03)
+
+
+def test_a_steep_output_is_not_taken_for_a_collapse():
+    assert exact_error(JUDGING["rp24"], 60, seed=4)[0] < 0.1
 
 
 def test_a_finished_study_is_topped_up_and_answers_a_new_question():
