@@ -96,14 +96,17 @@ def test_a_study_goes_on_to_a_finer_precision_or_a_larger_budget(backend):
     assert study(0.5, 5000).estimates == study(0.15, 5000).estimates == fine.estimates
 
 
-def test_a_stage_that_ended_early_stays_closed_after_a_top_up():
-    def study(budget, precision):
-        return drstrat.run(EVENT, budget=budget, precision=precision, study_dir="study")
+def test_a_stage_that_ended_early_stays_closed_once_a_later_one_has_runs(monkeypatch):
+    def study(precision):
+        return drstrat.run(EVENT, budget=240, precision=precision, study_dir="study")
 
-    study(500, 0.5)
-    with_more = study(520, 0.5)
-    assert len(with_more.runs) < 200
-    assert study(500, 0.5).estimates == with_more.estimates
+    first = drstrat.run(EVENT, budget=200, precision=0.8, study_dir="study")
+    verdicts = iter([True, False])  # the first stage is precise, and the second thinks not
+    with monkeypatch.context() as patch:
+        patch.setattr("drstrat.driver.planning.is_precise", lambda *_: next(verdicts, True))
+        second = study(0.8)
+    assert len(first.runs) < len(second.runs) < 100
+    assert len(study(None).runs) == len(first.runs) + 40
 
 
 def test_batches_made_elsewhere_stop_at_the_same_run():

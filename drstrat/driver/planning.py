@@ -13,7 +13,7 @@ from drstrat.backend import Plan, run_budget
 from drstrat.dr_strat.audit import audit_allocation
 from drstrat.driver.costs import explaining_the_unit, in_finest_runs
 from drstrat.driver.request import Request
-from drstrat.driver.stopping import is_precise
+from drstrat.driver.stopping import is_precise, is_the_adaptive_loop
 from drstrat.driver.streams import (
     PILOT,
     PLANNING,
@@ -50,7 +50,7 @@ class Planner:
     def __init__(
         self, request: Request, recorder: Recorder, *, deterministic: bool, workers: int = 1
     ) -> None:
-        self._workers = workers
+        self._workers = workers if is_the_adaptive_loop(request.backend) else 1
         self._is_former = False
         self.begun_stages = 0  # that have runs in the ledger
         self._request = request

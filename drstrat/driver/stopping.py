@@ -40,7 +40,12 @@ def checked_precision(
 
 
 def stops_by_itself(problem: Problem, backend: Backend) -> bool:
-    return isinstance(backend, AdaptiveDRStrat) and problem.task().costs is None
+    return is_the_adaptive_loop(backend) and problem.task().costs is None
+
+
+def is_the_adaptive_loop(backend: Backend) -> bool:
+    """False for a backend that only wraps it, and so may ask for other runs than it chose."""
+    return type(backend).plan is AdaptiveDRStrat.plan
 
 
 def is_precise(precision: float, failures: str, estimates: Sequence[Estimate]) -> bool:

@@ -139,3 +139,21 @@ def test_the_time_left_follows_the_runs_made_in_this_process(monkeypatch):
     tally.begin()
     tally.done = 10
     assert tally.line(70) == "Runs: 60 of 70 done (50 resumed), 0 failed. About 40 min left."
+
+
+def test_a_backend_that_wraps_the_adaptive_one_is_asked_batch_by_batch():
+    class Mirrored(drstrat.AdaptiveDRStrat):
+        def plan(self, *arguments):
+            inner = super().plan(*arguments)
+
+            def steps(rng):
+                sampler = inner.start(rng)
+                while (runs := sampler.ask()) is not None:
+                    sampler.tell((yield drstrat.Runs(-runs.inputs, runs.seeds)))
+                return sampler.outcome
+
+            return drstrat.Plan(steps=steps, adaptive=True)
+
+    simulator = drstrat.PythonSimulator(total, workers=WORKERS, isolate=False)
+    result = drstrat.run(PROBLEM, Mirrored(), simulator=simulator, budget=BUDGET)
+    assert np.array_equal(result.outputs, result.runs.inputs.sum(axis=1))
