@@ -13,7 +13,7 @@ from pathlib import Path
 
 import yaml
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from omegaconf import Container
+from omegaconf import Container, DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from drstrat.errors import DrstratError
@@ -113,7 +113,13 @@ def _unknown_key(error: HydraException) -> str | None:
         return None
     prefix, dot, name = match[1].rpartition(".")
     known = [str(key) for key in parent if key not in ("_target_", "hydra")]
-    close = difflib.get_close_matches(name, known, n=1)
+    groups = {key: parent._get_child(key) for key in known}
+    nested = [
+        f"{key}.{name}"
+        for key, group in groups.items()
+        if isinstance(group, DictConfig) and name in list(group)
+    ]
+    close = nested or difflib.get_close_matches(name, known, n=1)
     hint = (
         f"Did you mean {prefix}{dot}{close[0]}?"
         if close

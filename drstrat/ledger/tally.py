@@ -29,11 +29,14 @@ class Tally:
         for found in (record or {}).get("estimates", [])[:1]:
             low, high = ("?" if end is None else f"{end:.4g}" for end in found["interval"])
             if found["value"] is not None:
-                self.estimate = f" So far {found['name']} is {found['value']:.4g} ({low} to {high})."
+                self.estimate = (
+                    f" After its last whole batch, {found['name']} is {found['value']:.4g} ({low} to {high})."
+                )
 
     def line(self, asked: int) -> str:
+        total = asked if self.planned is None or self.may_end_early else max(round(self.planned), asked)
         counts = (
-            f"Runs: {self.done + self.resumed:,} of {asked:,} done "
+            f"Runs: {self.done + self.resumed:,} of {total:,} done "
             f"({self.resumed:,} resumed), {len(self.failed):,} failed"
         )
         more = self.estimate + self._time_left()
@@ -46,4 +49,5 @@ class Tally:
             return ""
         seconds = left * (time.monotonic() - self._began) / ended_here
         unit, size = next(((unit, size) for unit, size in UNITS if seconds >= 2 * size), ("s", 1))
-        return f" {'At most about' if self.may_end_early else 'About'} {seconds / size:,.0f} {unit} left."
+        unless = ", unless it is precise sooner" * self.may_end_early
+        return f" About {seconds / size:,.0f} {unit} left{unless}."

@@ -34,6 +34,11 @@ UNPLANNED_QUANTILE = Note(
     "that they left alone.",
     Kind.WARNING,
 )
+LEARNT_FIRST = Note(
+    "Most of these runs only learnt where the planned threshold lies, and have no weight. The few others say little "
+    "about another question, and its interval can be far too narrow. Run a study for it.",
+    Kind.WARNING,
+)
 
 
 def reuse_sample(
@@ -64,6 +69,7 @@ def reuse_sample(
         answers.append(_with_record_errors(found, task, planned, views, drawn))
         if output not in planned.outputs:
             notes += [*new_output_notes(first, output, column), *[UNPLANNED_QUANTILE] * bool(output.tail)]
+            notes += [LEARNT_FIRST] * _has_learnt_first(sample)
     sizes = {
         reading.estimate.name: effective_size(
             task.models[model][each.runs[model].cells] * each.runs[model].weights
@@ -86,6 +92,11 @@ def reuse_sample(
     outcome = outcome_of(task, answers)
     outcome = replace(outcome, findings=[*outcome.findings, *findings], notes=[*site_notes, *outcome.notes])
     return problem, outcome, notes
+
+
+def _has_learnt_first(sample: Sample) -> bool:
+    """Whether most runs have no weight, and those were not one pilot."""
+    return bool(sample.is_counted.mean() < 0.5) and sum(not each.experience for each in sample.batches) > 1
 
 
 def _weighing_of_models(planned: Planned) -> Weighing | None:

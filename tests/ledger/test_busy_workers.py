@@ -128,7 +128,9 @@ def test_a_study_whose_ledger_names_no_conditions_keeps_the_plain_schedule(monke
 def test_progress_shows_the_estimate_so_far_and_the_time_left():
     lines = []
     result = study(total, "study", progress=lines.append)
-    shown = {found[1] for line in lines if (found := re.search(r"So far probability is (\S+) .* left", line))}
+    shown = {
+        found[1] for line in lines if (found := re.search(r"whole batch, probability is (\S+) .* left", line))
+    }
     after = [f"{each['values'][0]:.4g}" for each in result.replicates[0].details["after_batches"]]
     assert shown == set(after[:-1])
 
@@ -138,7 +140,7 @@ def test_the_time_left_follows_the_runs_made_in_this_process(monkeypatch):
     tally = Tally(resumed=50, planned=100)
     tally.begin()
     tally.done = 10
-    assert tally.line(70) == "Runs: 60 of 70 done (50 resumed), 0 failed. About 40 min left."
+    assert tally.line(70) == "Runs: 60 of 100 done (50 resumed), 0 failed. About 40 min left."
 
 
 def test_a_backend_that_wraps_the_adaptive_one_is_asked_batch_by_batch():

@@ -14,6 +14,7 @@ from drstrat.estimation.sample import Sample
 from drstrat.helpers.notes import Kind, kind_of
 from drstrat.regression.noise_free import NoiseFreeRegressor
 from drstrat.regression.telling import farthest, most_telling
+from drstrat.reuse.weighted import LEARNT_FIRST
 from experiments.adaptive.benchmark_problems import JUDGING, TUNING, integrated
 from experiments.peers import active
 
@@ -133,8 +134,12 @@ def test_a_finished_study_is_topped_up_and_answers_a_new_question():
     later = drstrat.run(problem, backend, budget=40, study_dir="study")
     assert np.array_equal(later.outputs[:20], first.outputs) and len(later.outputs) == 40
     assert later.estimates[0].value == pytest.approx(ndtr(-3), rel=0.02)
-    low, high = drstrat.estimate("study", output=drstrat.Output(above=2.5)).estimates[0].interval
-    assert low < ndtr(-2.5) < high
+    assert LEARNT_FIRST in drstrat.estimate("study", output=drstrat.Output(above=2.5)).notes
+    assert LEARNT_FIRST not in drstrat.estimate("study").notes
+
+
+def test_the_setting_is_found_when_it_is_typed_at_the_top_level(command):
+    assert "Did you mean backend.deterministic?" in command("backend=dr_adaptive", "deterministic=true").error
 
 
 @pytest.mark.parametrize(
