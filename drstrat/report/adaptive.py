@@ -39,7 +39,7 @@ def runs(result: Result) -> list[Section]:
     others, is_event = min(len(result.problem.input_names) - 1, MOST_PANELS), result.problem.output.is_event
     if not others:  # the plot of the output has shown them
         return []
-    caption = "Each run. Grey ones, of the first batch, only trained the forecast, if there was none before."
+    caption = "Each run. Any grey ones only trained the forecast."
     chart = Chart(
         partial(_paint_runs, result, sample),
         caption + " Crosses saw the event." * is_event,
