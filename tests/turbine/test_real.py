@@ -33,11 +33,11 @@ def test_the_shipped_table_holds_what_the_programs_give():
 
 
 def test_the_cheap_deck_stays_near_the_stock_one_in_the_same_wind():
-    """The traps that exit 0 lose a third."""
-    pair = Runs(RATED.inputs.repeat(2, axis=0), RATED.seeds.repeat(2), {"level": np.array([1, 2])})
-    found = outputs(pair, fidelity=["cheap", "stock"], seconds=20)
+    """The traps that exit 0 lose a third. One run's tower moment can differ by a fifth, so three are averaged."""
+    pairs = Runs(RATED.inputs.repeat(6, axis=0), np.repeat([1, 2, 3], 2), {"level": np.tile([1, 2], 3)})
+    found = outputs(pairs, fidelity=["cheap", "stock"], seconds=20)
     for name in ("tip_1", "root_1", "tower", "power"):
-        cheap, stock = found[name]
+        cheap, stock = found[name].reshape(3, 2).mean(axis=0)
         assert cheap != stock
         assert cheap == pytest.approx(stock, rel=0.08)
 

@@ -36,7 +36,8 @@ USUAL_SECONDS = 60
 USUAL_GRID = 11
 RATED_SPEED = 11.4  # m/s
 RATED_RPM = 12.1
-BOTH_PROGRAMS = '"$0" wind.inp && exec "$1" case.fst'
+WHEEL_LINK = "rosco"  # in a run's folder, since AeroDyn cuts a path at its first space
+BOTH_PROGRAMS = f'ln -s "$2" {WHEEL_LINK} && "$0" wind.inp && exec "$1" case.fst'
 
 
 class NREL5MW(ExternalSimulator):
@@ -119,7 +120,8 @@ class NREL5MW(ExternalSimulator):
             "end": end,
             "wind_seconds": max(end, LEAST_WIND_SECONDS),
             "grid": self.grid,
-            "wheel": str(self.installation.wheel),
+            "wheel": WHEEL_LINK,
+            "wheel_folder": str(self.installation.wheel),
             "controller": str(self.installation.controller),
             **{name: str(self.installation.program(name)) for name in PROGRAMS},
         }
@@ -132,7 +134,7 @@ class NREL5MW(ExternalSimulator):
 
         output = _outputs()
         return CommandTask(
-            words=list(map(text, ["sh", "-c", BOTH_PROGRAMS, "{turbsim}", "{openfast}"])),
+            words=list(map(text, ["sh", "-c", BOTH_PROGRAMS, "{turbsim}", "{openfast}", "{wheel_folder}"])),
             cwd=text("{folder}"),
             templates={
                 name: (text(template_text(file), f"The template {file}"), file.stat().st_mode)
