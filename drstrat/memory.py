@@ -25,10 +25,8 @@ class Conditions:
 
     workers: int = 1  # the runs that it is planned to keep under way at once
     is_open_ended: bool = False  # whether it began with a `precision`, and so may end after any batch
-    is_former: bool = (
-        False  # whether the study began in a release whose batches took no account of any of this
-    )
-    is_enough: Callable[[Sequence[Any]], bool] | None = None  # given the estimates so far
+    is_former: bool = False  # whether it keeps format 2's batches, which never learn first or overlap
+    is_enough: Callable[[Sequence[Any]], bool] | None = None  # says from the estimates so far whether to stop
     is_closed: bool = False  # whether a later stage has begun, so that no batch may be added to this one
 
 

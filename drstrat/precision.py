@@ -22,7 +22,10 @@ def widest_reach(estimates: Iterable[Estimate]) -> float:
 
 
 def further_cost(estimates: Iterable[Estimate], spent: float, precision: float) -> int | None:
-    """If each interval narrows as 1 / √runs. None if one is unbounded, or is about a value of 0."""
+    """What must be spent beyond `spent` to reach `precision`, if each interval narrows as 1 / √runs.
+
+    None if an interval is unbounded, or an estimate with any error is 0.
+    """
     ratio = widest_reach(estimates) / precision
     further = spent * (ratio * ratio - 1)
     return max(math.ceil(further), 0) if math.isfinite(further) else None

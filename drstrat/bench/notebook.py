@@ -174,7 +174,7 @@ def _read_trace(file: Path) -> "pd.DataFrame":
     import pandas as pd
 
     try:
-        return pd.read_csv(file)
+        return pd.read_csv(file, float_precision="round_trip")
     except (OSError, ValueError) as error:
         raise FileError(
             f"{file} cannot be read ({error}). Remove the job's folder, and run the sweep again."

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import yaml
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from omegaconf import Container, DictConfig
+from omegaconf import Container, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from drstrat.errors import DrstratError
@@ -113,11 +113,12 @@ def _unknown_key(error: HydraException) -> str | None:
         return None
     prefix, dot, name = match[1].rpartition(".")
     known = [str(key) for key in parent if key not in ("_target_", "hydra")]
-    groups = {key: parent._get_child(key) for key in known}
+    content = OmegaConf.to_container(parent, resolve=False)
+    groups = content.items() if isinstance(content, dict) else ()
     nested = [
-        f"{key}.{name}"
-        for key, group in groups.items()
-        if isinstance(group, DictConfig) and name in list(group)
+        f"{key!s}.{name}"
+        for key, group in groups
+        if key in known and isinstance(group, dict) and name in group
     ]
     close = nested or difflib.get_close_matches(name, known, n=1)
     hint = (

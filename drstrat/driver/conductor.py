@@ -81,7 +81,10 @@ class Conductor:
         return replace(result, notes=[*result.notes, *precision_notes(result, self._request.precision)])
 
     def _stages(self, results: list[Result]) -> Iterator[Stage]:
-        """Those that are known are all planned before any of their runs. Any more follow from the `results` so far."""
+        """Each stage in turn. Those whose budgets are known are all planned before any of their runs.
+
+        With a precision, more may follow. They are planned from `results`, which the caller adds to after each stage.
+        """
         request, planner, budget = self._request, self._planner, self._request.stated_budget
         begun = self._ledger.begun_budgets() if self._ledger else []
         budgets = self._ledger.budgets(budget) if self._ledger else [budget]
@@ -93,7 +96,7 @@ class Conductor:
             stages.append(planner.stage_after(stages[-1], later))
         if self._offline:
             self.recorder.simulator = None
-        self._expect(stages[-1])
+        self._tell_progress(stages[-1])
         yield from stages
         last: Stage | None = stages[-1]
         while last and last.stated and budget and request.precision and request.adds_stages:
@@ -103,7 +106,7 @@ class Conductor:
             if last := planner.further_stage(last, totals) if totals else None:
                 yield last
 
-    def _expect(self, last: Stage) -> None:
+    def _tell_progress(self, last: Stage) -> None:
         """Tell the line of progress how many runs there will be, if the budget counts them."""
         request, tally = self._request, self.recorder.tally
         if request.budget and last.plan.lists_runs and not request.problem.level_count:

@@ -75,7 +75,7 @@ class Planner:
         return _first_possible(first_stage, first_budgets)
 
     def further_stage(self, last: Stage, budgets: Iterable[float]) -> Stage | None:
-        """Likewise for one that the study adds by itself. None if what is left of its budget is too little."""
+        """Plan a stage after `last`, on the first of these whole budgets that is large enough. None if none is."""
         try:
             return _first_possible(partial(self.stage_after, last), budgets)
         except DrstratError:
@@ -145,13 +145,16 @@ class Planner:
             return self._stage(number, stated, spent, total)
 
     def _conditions(self, number: int, total: float | None) -> Conditions:
-        """What shapes a stage's batches is settled as it begins. Its precision may change whenever it is resumed."""
+        """A stage's conditions. Those that shape its batches are stored as it begins, and read back on resuming.
+
+        The precision itself is not stored, so a study may go on to a finer one.
+        """
         request, recorder = self._request, self._recorder
-        looks = request.precision is not None and not request.adds_stages
+        checks_precision = request.precision is not None and not request.adds_stages
 
         def as_it_begins() -> tuple[int, bool, bool]:
             is_former = self._is_former or recorder.has_choices(sampling_scope(number, total, 0))
-            return (1, False, True) if is_former else (self._workers, looks, False)
+            return (1, False, True) if is_former else (self._workers, checks_precision, False)
 
         with using(recorder.follow(recorder.memory(f"conditions {number} {budget_label(total)}"))):
             workers, is_open_ended, self._is_former = settle("conditions", as_it_begins)
@@ -159,7 +162,9 @@ class Planner:
             workers=workers,
             is_open_ended=is_open_ended,
             is_former=self._is_former,
-            is_enough=partial(is_precise, request.precision or 0.0, request.failures) if looks else None,
+            is_enough=partial(is_precise, request.precision or 0.0, request.failures)
+            if checks_precision
+            else None,
             is_closed=number + 1 < self.begun_stages,
         )
 
@@ -187,7 +192,7 @@ class Planner:
 
 
 def _first_possible(plan: Callable[[Any], Stage], budgets: Iterable[float | None]) -> Stage:
-    """If none can be planned, the last one's refusal stands."""
+    """The stage for the first budget that the backend accepts. If it accepts none, its last refusal is raised."""
     *smaller, largest = budgets
     for budget in smaller:
         with suppress(DrstratError):

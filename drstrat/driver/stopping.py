@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from drstrat.backend import Backend
 from drstrat.dr_strat.adaptive.backend import AdaptiveDRStrat
@@ -14,6 +13,7 @@ from drstrat.mlmc.optimize.backend import Optimization
 from drstrat.precision import further_cost, reach, widest_reach
 from drstrat.problems.base import Problem
 from drstrat.result import Result
+from drstrat.results.headlines import as_if_random
 
 FIRST_STAGE = 50  # runs beside any pilot; the intervals of fewer are too rough to stop on
 LEAST_GROWTH, MOST_GROWTH = 0.15, 1.0  # of a stage, over all the runs before it
@@ -40,18 +40,19 @@ def checked_precision(
 
 
 def stops_by_itself(problem: Problem, backend: Backend) -> bool:
+    """Whether the backend checks the precision after each batch, and so needs no added stages."""
     return is_the_adaptive_loop(backend) and problem.task().costs is None
 
 
 def is_the_adaptive_loop(backend: Backend) -> bool:
-    """False for a backend that only wraps it, and so may ask for other runs than it chose."""
+    """Whether it is `dr_adaptive` with its own plan. A subclass that wraps that plan may change the runs."""
     return type(backend).plan is AdaptiveDRStrat.plan
 
 
 def is_precise(precision: float, failures: str, estimates: Sequence[Estimate]) -> bool:
-    """By the intervals that the result will show."""
+    """Whether every interval, as the result will show it, lies within `precision` of its value."""
     if failures == "random":
-        estimates = [replace(each, interval=each.interval_if_random or each.interval) for each in estimates]
+        estimates = list(map(as_if_random, estimates))
     return widest_reach(estimates) <= precision
 
 
@@ -61,7 +62,10 @@ def first_totals(problem: Problem, budget: float) -> Iterator[float]:
 
 
 def next_totals(so_far: Result, spent: float, precision: float, budget: float) -> Iterator[float]:
-    """Likewise for the study with a further stage. It aims at what is needed, but does not trust a large figure."""
+    """The whole budgets to try for the study with one more stage. There are none if it is precise, or has spent all.
+
+    The stage aims at the runs that are needed, but at most doubles the study, since a large estimate of them is rough.
+    """
     needed = further_cost(so_far.estimates, spent, precision)
     if needed == 0 or spent >= budget:
         return iter(())
@@ -70,7 +74,7 @@ def next_totals(so_far: Result, spent: float, precision: float, budget: float) -
 
 
 def _doubling(spent: float, added: float, budget: float) -> Iterator[float]:
-    """The last is the budget. No other leaves too little of it for a stage."""
+    """Totals that add twice as much each time, and last the budget. One that would leave too little is skipped."""
     while (spent + added) * (1 + LEAST_GROWTH) <= budget:
         yield math.ceil(spent + added)
         added *= 2
@@ -78,7 +82,7 @@ def _doubling(spent: float, added: float, budget: float) -> Iterator[float]:
 
 
 def precision_notes(result: Result, precision: float | None) -> list[str]:
-    """Why the study ended where it did."""
+    """A note that the precision was met, or a warning that says how many more runs it needs."""
     if precision is None or not result.estimates:
         return []
     spent, asked = result.replicates[0].cost, f"{100 * precision:g}%"
@@ -88,12 +92,13 @@ def precision_notes(result: Result, precision: float | None) -> list[str]:
         return [f"Every interval lies within {asked} of its value, after spending {spent:,.6g}. {bias}"]
     widest = max(result.estimates, key=reach)
     if needed is None:
-        how_many = "is unbounded or is about a value of 0, so the runs cannot tell how many more are needed."
+        how_many = "is unbounded, or its value is 0, so the runs cannot tell how many more are needed."
     else:
         more = "more of the budget is" if result.problem.level_count else "more runs are"
+        total = math.ceil((result.budget or spent) + needed)
         how_many = (
             f"reaches {reach(widest):.1%} of its value. About {needed:,} {more} needed, or fewer if the backend "
-            f"learns: with a study_dir, budget={math.ceil((result.budget or spent) + needed)} goes on."
+            f"learns. To add them, repeat the command with the same study_dir and budget={total}."
         )
     text = (
         f"The budget ran out before precision={precision:g} was met. The interval of {widest.name} {how_many}"

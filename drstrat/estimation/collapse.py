@@ -12,15 +12,12 @@ from drstrat.problems.output import Output
 from inner_solvers.arrays import Array, BoolArray
 
 FAR = 3  # times as far out as every nearer output
-FAR_WITHOUT_NOISE = (
-    10  # a fit that passes through its runs is spoilt more by mending a steep output than by leaving it
-)
+# A fit that passes through its runs is spoilt more by mending a steep output than by leaving it.
+FAR_WITHOUT_NOISE = 10
 LEAST_NEAR = 8  # runs to compare with; for a continuous Y, all are that near once in (1 + FAR)⁸ samples
 SEVERAL = 3  # one or two may be a long tail's
-FIRST_RUNS = (
-    12,
-    30,
-)  # are spread out, in a study that learns first and in any other, and show the usual size
+# The first runs are spread out, and so show the output's usual size: 12 in a study that learns first, else 30.
+FIRST_RUNS = (12, 30)
 
 
 class Collapse(NamedTuple):

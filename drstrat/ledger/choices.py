@@ -28,7 +28,7 @@ class StoredChoices(Memory):
 
     @property
     def has_more(self) -> bool:
-        return self._store.choice(self._scope, self._place + 1) is not None
+        return self._store.has_choice(self._scope, self._place + 1)
 
     def settle(self, name: str, work_out: Callable[[], Answer], rng: np.random.Generator | None) -> Answer:
         self._place += 1

@@ -37,7 +37,7 @@ class Awaiting(Exception):
 
 @dataclass(kw_only=True, eq=False)
 class _Batch:
-    """One that is in the ledger, and is being filled in."""
+    """A batch that is stored in the ledger, with the outputs that have come in so far."""
 
     runs: Runs  # numbered
     outputs: Array
@@ -128,7 +128,7 @@ class Recorder:
             overlap.close()
 
     def has_choices(self, scope: str) -> bool:
-        return self._store is not None and self._store.choice(scope, 1) is not None
+        return self._store is not None and self._store.has_choice(scope, 1)
 
     def close(self) -> None:
         """Check that every stored run was asked for, and keep the choices that ended the study."""
@@ -199,9 +199,8 @@ class Recorder:
                 for ends in arrivals:
                     self._keep(store, batch, [replace(end, row=int(batch.due[end.row])) for end in ends])
         if batch.all_failed and batch.untried >= HOPELESS and not self.expects_failures:
-            raise self._hopeless(
-                store, f"The last {len(batch.due)} runs all failed"
-            )  # an outage, most likely
+            # An outage, most likely.
+            raise self._hopeless(store, f"The last {len(batch.due)} runs all failed")
 
     def _simulate_overlapping(
         self, store: Store, overlap: Overlap, batch: _Batch, ahead: Runs | None
@@ -225,6 +224,7 @@ class Recorder:
             self._keep(store, batch, [replace(end, row=end.row - batch.first)])
 
     def _keep(self, store: Store, batch: _Batch, ends: list[Finished]) -> None:
+        """Commit runs of `batch` that have ended, and stop the study if none has ever worked."""
         assert batch.keep is not None
         ends = self._chosen(ends, batch.runs)
         failed = batch.keep(ends)

@@ -170,6 +170,11 @@ class Store:
         found = self._ask("SELECT name, answer FROM choices WHERE scope = ? AND place = ?", scope, place)
         return (found[0][0], self._decoded(found[0][1], f"a choice of {scope}")) if found else None
 
+    def has_choice(self, scope: str, place: int) -> bool:
+        """Whether that choice is stored. It is not decoded."""
+        query = "SELECT 1 FROM choices WHERE scope = ? AND place = ?"
+        return self.format > 1 and bool(self._ask(query, scope, place))
+
     def first_choices(self, name: str, count: int) -> list[Any]:
         """The answers of the first `count` choices of that name, in the order in which they were made."""
         found = self._ask("SELECT answer FROM choices WHERE name = ? ORDER BY rowid LIMIT ?", name, count)

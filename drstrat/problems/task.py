@@ -34,6 +34,11 @@ class Task:
         """Whether the uncertain inputs are binned."""
         return self.population is None and UNNAMED not in self.models
 
+    @property
+    def has_threshold(self) -> bool:
+        """Whether any quantity is an event or a quantile, and so asks on which side of a value the output lies."""
+        return not all(output.is_mean for output in self.outputs.values())
+
     def masses(self, pool: Pool) -> Array:
         """Each input's chance under each input model, (models, inputs)."""
         return pool.masses(self.models) if self.population is None else self.population.nominal_masses(pool)

@@ -9,7 +9,7 @@ import numpy as np
 from drstrat.problems.output import Output
 from drstrat.regression.base import LawOfY, Posterior
 from drstrat.regression.warp import Warp
-from inner_solvers.arrays import Array
+from inner_solvers.arrays import Array, IntArray
 
 LOGISTIC_SHARE = 0.1  # of a run's law about its forecast: a normal law alone is too sure of its tails
 NEAR = 2.0  # a run this many deviations short of a threshold counts for 0.6 in calibrating the forecast there
@@ -33,6 +33,20 @@ class Calibration:
         self._deviations = deviations
         self._errors = errors
         self._is_of_every_run = len(errors) == len(outputs)
+
+    @classmethod
+    def of_fit(
+        cls, warp: Warp, outputs: Array, rows: IntArray, *, unit: float, residuals: Array, deviations: Array
+    ) -> "Calibration":
+        """From a fit to these `rows` of the warped outputs over `unit`: its left-out residuals and their deviations."""
+        in_order = np.argsort(rows)
+        return cls(
+            warp,
+            outputs,
+            levels=(warp(outputs[rows]) - unit * residuals)[in_order],
+            deviations=unit * deviations[in_order],
+            errors=(residuals / deviations)[in_order],
+        )
 
     def posterior(self, levels: Array, deviations: Array, output: Output) -> Posterior:
         if output.is_event:

@@ -43,13 +43,8 @@ class GPRegressor:
             ]
             best = min(tried, key=lambda each: np.abs(each.residuals).mean())
             model = best.process.as_botorch()
-        in_order = np.argsort(rows)
-        calibration = Calibration(
-            warp,
-            outputs,
-            levels=(warped - unit * best.residuals)[in_order],
-            deviations=unit * best.deviations[in_order],
-            errors=(best.residuals / best.deviations)[in_order],
+        calibration = Calibration.of_fit(
+            warp, outputs, rows, unit=unit, residuals=best.residuals, deviations=best.deviations
         )
         return GPBelief(best, unit, calibration, model, state=[each.fits for each in tried])
 

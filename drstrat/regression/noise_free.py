@@ -53,13 +53,8 @@ class NoiseFreeRegressor:
             _, process, _, warp, unit = min(fits, key=lambda fit: fit.loss)
             residuals, variances = process.left_out()
         state = {MARK: ([fit.parameters for fit in fits], len(outputs) if is_due else restarted_on)}
-        in_order = np.argsort(rows)
-        calibration = Calibration(
-            warp,
-            outputs,
-            levels=(warp(outputs[rows]) - unit * residuals)[in_order],
-            deviations=unit * np.sqrt(variances)[in_order],
-            errors=(residuals / np.sqrt(variances))[in_order],
+        calibration = Calibration.of_fit(
+            warp, outputs, rows, unit=unit, residuals=residuals, deviations=np.sqrt(variances)
         )
         return NoiseFreeBelief(process, unit, calibration, state)
 
@@ -67,6 +62,7 @@ class NoiseFreeRegressor:
 def _fit(
     points: Array, outputs: Array, prior: Prior, reach: float, start: Array | None, *, restarts: bool
 ) -> _Fit:
+    """Fit one of the `KINDS`. With `restarts`, a smooth one also tries short lengths afresh."""
     center = float(np.median(outputs))
     size = np.abs(outputs - center).max() or 1.0
     warp = Warp(center, reach * size * (float(np.std(outputs / size)) or 1.0) / LINEAR_REACH)

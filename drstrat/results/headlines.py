@@ -37,7 +37,7 @@ def with_headlines(result: Result, failures: str = "unknown") -> Result:
 
     def headline(estimate: Estimate) -> Estimate:
         if failures == "random":
-            estimate = _as_if_random(estimate)
+            estimate = as_if_random(estimate)
         is_event = outputs and output_of(estimate.name, outputs).is_event
         return _as_a_probability(estimate) if is_event else estimate
 
@@ -64,7 +64,8 @@ def _with(outcome: Outcome, finding: Finding | None, notes: Sequence[str]) -> Ou
     return replace(outcome, findings=[*others, finding], notes=list(dict.fromkeys([*outcome.notes, *notes])))
 
 
-def _as_if_random(estimate: Estimate) -> Estimate:
+def as_if_random(estimate: Estimate) -> Estimate:
+    """The estimate with the interval that holds if its runs failed by chance alone."""
     if estimate.interval_if_random is None:
         return estimate
     low, high = estimate.interval_if_random

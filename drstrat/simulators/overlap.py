@@ -14,7 +14,7 @@ def planned_workers(simulator: Simulator | None) -> int:
 
 
 class Overlap:
-    """The `row` of each run that it hands back is that run's number in the study."""
+    """One line of runs that several batches join. The `row` of a run that it hands back is its number in the study."""
 
     def __init__(self, simulator: ExternalSimulator) -> None:
         self._simulator = simulator

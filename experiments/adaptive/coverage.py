@@ -75,13 +75,19 @@ def show(table: pd.DataFrame) -> None:
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def suite_parser(description: str | None, studies: int) -> argparse.ArgumentParser:
+    """The options that choose the problems, the backend, and how many studies each problem gets."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("half", choices=SUITES)
     parser.add_argument("--families", nargs="+")
     parser.add_argument("--problems", type=int, default=2)
-    parser.add_argument("--studies", type=int, default=40)
+    parser.add_argument("--studies", type=int, default=studies)
     parser.add_argument("--backend", default="AdaptiveDRStrat", help="the name of its class")
+    return parser
+
+
+def main() -> None:
+    parser = suite_parser(__doc__, studies=40)
     parser.add_argument("--csv", help="a file for every interval")
     parser.add_argument(
         "--deterministic", action="store_true", help="declare it, in the families with no noise"

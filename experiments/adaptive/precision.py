@@ -18,6 +18,7 @@ from drstrat.bench.sampling.known import KnownProblem
 from drstrat.cli.threads import cores, one_thread
 from drstrat.dr_strat.adaptive.schedule import LEAST_BUDGET
 from drstrat.precision import widest_reach
+from experiments.adaptive.coverage import suite_parser
 
 RUNG = 1.1
 PROBES = 4  # studies, after which a problem on which none has reached the precision is given up
@@ -69,15 +70,10 @@ def least_fixed(
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("half", choices=SUITES)
-    parser.add_argument("--families", nargs="+")
+    parser = suite_parser(__doc__, studies=20)
     parser.add_argument("--precision", type=float, default=0.1)
-    parser.add_argument("--problems", type=int, default=2)
-    parser.add_argument("--studies", type=int, default=20)
     parser.add_argument("--fixed", type=int, default=9)
     parser.add_argument("--most", type=int, default=800)
-    parser.add_argument("--backend", default="AdaptiveDRStrat", help="the name of its class")
     options = parser.parse_args()
     jobs = [
         delayed(measure)(family, number, options)

@@ -15,10 +15,10 @@ from experiments.adaptive.exact import Watched
 from experiments.adaptive.reliability import PROBLEMS
 
 
-def study(name: str, budget: int, seed: int) -> list[float]:
+def study(name: str, budget: int, seed: int, deterministic: bool | None) -> list[float]:
     """The estimate, its exact error, its interval and its unseen bound, over the truth; then the CPU seconds."""
     case = PROBLEMS[name]
-    backend = Watched(case.moments)
+    backend = Watched(case.moments, deterministic=deterministic)
     with one_thread():
         started = time.process_time()
         result = backend.run(case.problem(), budget=budget, seed=seed)
@@ -32,8 +32,8 @@ def study(name: str, budget: int, seed: int) -> list[float]:
     return [*np.divide(figures, case.probability), time.process_time() - started]
 
 
-def show(name: str, budget: int, seeds: range) -> None:
-    found = Parallel(cores())(delayed(study)(name, budget, seed) for seed in seeds)
+def show(name: str, budget: int, seeds: range, deterministic: bool | None = None) -> None:
+    found = Parallel(cores())(delayed(study)(name, budget, seed, deterministic) for seed in seeds)
     values, errors, lows, highs, bounds, seconds = np.transpose(found)
     rmse = np.sqrt(np.mean((values - 1) ** 2))
     bias = (values.mean() - 1) / rmse * len(values) ** 0.5
@@ -53,10 +53,13 @@ def main() -> None:
     parser.add_argument("--replications", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--budget", type=int, default=1200)
+    parser.add_argument(
+        "--deterministic", action="store_true", default=None, help="set backend.deterministic"
+    )
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.replications)
     for name in options.problems:
-        show(name, options.budget, seeds)
+        show(name, options.budget, seeds, options.deterministic)
 
 
 if __name__ == "__main__":

@@ -69,8 +69,9 @@ class AdaptiveDRStrat(Backend[Served]):
         robust: false shares the runs for the input models alone. The worst case is still reported.
         learn_from: `all` inputs, only the `uncertain` ones, or `nothing`. The last two are for ablations.
         deterministic: whether one input always gives one output. None takes the simulator's own word. If the
-            inputs follow laws, each estimate then has a `forecast`, and an event is learnt first. A row of a
-            table is not run twice, and counts exactly, so there a wrong true biases the estimate.
+            inputs follow laws, each estimate then has a `forecast`, and for an event or a quantile the first
+            runs only learn where its threshold lies. A row of a table is not run twice, and counts exactly, so
+            there a wrong true biases the estimate.
         outer: the search over the strata's shares. None means `BayesianSearch()`.
         batch_gap: each batch's search stops this close to its lower bound,
         max_evaluations: or after this many evaluations.
@@ -158,7 +159,7 @@ class AdaptiveDRStrat(Backend[Served]):
     ) -> Study:
         """The multilevel backends bring their own `regressor` and `levels`. With none, every run is of the finest.
 
-        They give no conditions, and so have the plain schedule.
+        They give no conditions, so their batches ignore the workers, and they never learn first.
         """
         given = given or Conditions(is_former=True)
         setting = self._robustness().setting(problem)
@@ -170,9 +171,9 @@ class AdaptiveDRStrat(Backend[Served]):
         could_learn_first = (
             has_laws and task.costs is None and self.learn_from == "all" and not given.is_former
         )
-        has_edge = not all(output.is_mean for output in task.outputs.values())
         has_forecasts = could_learn_first and task.deterministic
-        learns_first = has_forecasts and has_edge  # a mean gains nothing by it, and a rough one loses
+        learns_first = has_forecasts and task.has_threshold  # a mean gains nothing, and a rough one loses
+        is_unstated = self.deterministic is None and not task.deterministic
         turns: Callable[[int], list[Turn]] = partial(
             schedule,
             runs,
@@ -206,9 +207,7 @@ class AdaptiveDRStrat(Backend[Served]):
             progress=progress,
             prober=Prober(chooser) if has_forecasts else None,
             conditions=given,
-            may_be_deterministic=could_learn_first
-            and has_edge
-            and not (learns_first or self.deterministic is False),
+            may_be_deterministic=could_learn_first and task.has_threshold and is_unstated,
         )
 
     def _learner(self, task: Task, regressor: Regressor, space: InputSpace, types: InputTypes) -> Learner:

@@ -22,8 +22,8 @@ from drstrat.problems.task import Task
 from inner_solvers.arrays import Array, IntArray
 
 POOL_PER_RUN = 16  # at least, so that a random pool adds little to its runs' own error
-FINE_POOL = 2**17  # it errs by 0.1% to 0.5% of a probability
-FINE_WORK = 2**24  # the pool's inputs times the runs, which the time of a forecast follows
+FINE_POOL = 2**17  # inputs; such a pool errs by 0.1% to 0.5% of a probability
+FINE_WORK = 2**24  # the most for a pool's inputs times the runs, which a forecast's time follows
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,7 +83,10 @@ class Chooser:
         return ladder.draw_round(first, beliefs, pool, later, densities[1:], counts[1:], rng)
 
     def fine_pool_size(self, sample: Sample) -> int:
-        """With no noise, the pool's own error soon is the whole. One that the ledger must keep is not enlarged."""
+        """The larger pool that a noise-free study needs, lest the pool's own error be most of the estimate's.
+
+        It is 0 for any other study, and for one with input models, whose pools the ledger must store.
+        """
         is_kept = self.learner.task.population is not None
         if not self.learner.is_noise_free or is_kept:
             return 0
@@ -101,7 +104,7 @@ class Chooser:
     ) -> Array:
         """Each input's share of the batch."""
         sample = beliefs.sample
-        worth = 1.0 if failures is None else worth_trying(failures)
+        worth = worth_trying(failures)
         aiming = self.aiming.after(sample.joined("cells")) if sample.batches else self.aiming
         densities: list[Array] = []
         envelopes: list[Array] = []
@@ -137,9 +140,11 @@ def known_runs(task: Task, sample: Sample, pool: Pool) -> tuple[IntArray, Array]
     return finished[firsts], is_open
 
 
-def worth_trying(failures: Array) -> Array:
-    """1 where a run is sure to finish, falling to 0 where it is as likely to fail.
+def worth_trying(failures: Array | None) -> Array | float:
+    """1 where a run is sure to finish, or if none has failed, falling to 0 where it is as likely to fail.
 
     A run that fails teaches nothing, so the forecast's doubt there never falls, and would otherwise draw every batch.
     """
+    if failures is None:
+        return 1.0
     return np.maximum(1 - 2 * failures, 0) ** 2 if failures.min() < 0.5 else 1 - failures

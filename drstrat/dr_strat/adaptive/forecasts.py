@@ -13,17 +13,19 @@ from drstrat.helpers.notes import Kind, Note, some_of
 from drstrat.problems.spaces.pool import USUAL_POOL
 from drstrat.result import Outcome
 
-POOLS = 2  # that the model is integrated over, each as large as a batch's
+POOLS = 2  # the forecast's pool is this many times the size of a batch's
 MOST_POOL_ERROR = 0.01  # of a probability
 LABEL = (
     "A forecast is the value under the fitted model alone. With few runs it is often nearer to the truth than the "
     "estimate, but it is not unbiased and has no interval."
 )
-NO_FORECAST = "No forecast is given for {}: the forecaster has no fit that tells the output itself."
+NO_FORECAST = (
+    "No forecast is given for {}: the runs could not be fitted, or the forecaster does not model the output."
+)
 
 
 def with_forecasts(outcome: Outcome, chooser: Chooser, sample: Sample, rng: np.random.Generator) -> Outcome:
-    """With a warning for each forecast that lies outside its estimate's interval."""
+    """The outcome with a `forecast` in each estimate, and a warning if any lies outside its interval."""
     forecasts = _forecasts(chooser, sample, rng)
     estimates = [replace(each, forecast=forecasts.get(each.name)) for each in outcome.estimates]
     notes: list[str] = [LABEL] if forecasts else []
@@ -39,14 +41,17 @@ def with_forecasts(outcome: Outcome, chooser: Chooser, sample: Sample, rng: np.r
 
 
 def _disagrees(estimate: Estimate) -> bool:
-    """The forecast's pool adds an error too. It is less than the estimate's own, which includes those of its pools."""
+    """Whether the forecast lies further outside the interval than the error of its own pool could explain.
+
+    That error is less than the estimate's, which includes the errors of smaller pools.
+    """
     low, high = estimate.interval
     slack = min((high - low) / 2, MOST_POOL_ERROR * abs(estimate.value))
     return estimate.forecast is not None and not low - slack <= estimate.forecast <= high + slack
 
 
 def _forecasts(chooser: Chooser, sample: Sample, rng: np.random.Generator) -> dict[str, float]:
-    """By the estimates' names, from one more fit to all the runs."""
+    """Fit the model once more to all the runs, and integrate it. The keys are the estimates' names."""
     learner, task = chooser.learner, chooser.learner.task
     beliefs = learner.fit(sample, rng)
     size = max(chooser.fine_pool_size(sample), 2 * USUAL_POOL)

@@ -55,7 +55,7 @@ class Learner:
     features: Features
     inputs_seen: int | None  # how many of the first inputs the regressor sees; None is all
     labels: Labels
-    is_noise_free: bool = False  # whether all its doubt is the fit's own, so that nothing blurs a wrong edge
+    is_noise_free: bool = False  # whether the study learns a deterministic simulator's threshold first
 
     @classmethod
     def of(
@@ -68,13 +68,12 @@ class Learner:
         name: str,
         inputs_seen: int | None = None,
     ) -> "Learner":
-        has_threshold = not all(output.is_mean for output in task.outputs.values())
         return cls(
             task=task,
             quantities=[quantity_of(output) for output in task.outputs.values()],
             regressor=regressor,
             name=name,
-            features=space.features(stretches_ends=has_threshold),
+            features=space.features(stretches_ends=task.has_threshold),
             inputs_seen=inputs_seen,
             labels=Labels.of(space, np.mean(list(task.models.values()), axis=0), types),
         )

@@ -17,9 +17,11 @@ from inner_solvers.arrays import TINY, Array, IntArray
 REACH = 2.0  # a mean is forecast no further beyond the outputs seen than this many times their range
 # c, k and a of `MisplacedEdge`; see docs/methods/few-runs.md
 EDGE_REACH, EDGE_POWER, ANYWHERE = 3.0, 3.5, 1.5
-MANY_RUNS = 1000  # with which it has no say left
-SPARE = 8  # such masses; about twice what the edge then asks for, and still far below the pool's own error
-NEAREST = 32  # inputs of a pool, whose masses tell how fine it is at an edge
+OWN_TAILS_FROM = 1000  # runs, from which the fit's own deviations are used alone
+NEAREST = 32  # inputs nearest the edge, whose median mass is the finest detail that the pool can show
+SPARE = (
+    8  # times that mass is the least deviation: twice what a sharp edge asks for, yet below the pool's error
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +154,7 @@ class MisplacedEdge(_Wrapped):
         anywhere = ANYWHERE * expected / np.maximum(len(order) * self.masses, ANYWHERE * expected)
         wrong = np.clip(anywhere**2 / 2, by_rank, 0.5)
         chances = np.maximum(ndtr(posterior.margin), LEAST_CHANCE)
-        share = np.clip((self.runs - MOST_LEARNING) / (MANY_RUNS - MOST_LEARNING), 0, 1)
+        share = np.clip((self.runs - MOST_LEARNING) / (OWN_TAILS_FROM - MOST_LEARNING), 0, 1)
         deviations = (1 - share) * np.sqrt(wrong * (1 - wrong)) + share * posterior.deviation
         return replace(posterior, mean=chances, deviation=np.maximum(deviations, min(SPARE * least, 0.5)))
 

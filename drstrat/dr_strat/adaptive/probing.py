@@ -8,7 +8,6 @@ from drstrat.dr_strat.adaptive.batches import training_batch
 from drstrat.dr_strat.adaptive.chooser import Chooser, explore, worth_trying
 from drstrat.dr_strat.adaptive.design import serve_all
 from drstrat.dr_strat.adaptive.focusing import Focuses, focused_pool, next_focuses
-from drstrat.dr_strat.adaptive.forecasts import with_forecasts
 from drstrat.dr_strat.adaptive.learning import Beliefs, Expectation
 from drstrat.estimation.sample import DrawnBatch, Sample
 from drstrat.problems.spaces.focus import NOT_FOUND
@@ -16,7 +15,6 @@ from drstrat.problems.spaces.kinds import Explored
 from drstrat.problems.spaces.pool import USUAL_POOL, Pool
 from drstrat.problems.spaces.slices import cut_slices
 from drstrat.regression.telling import farthest, most_telling
-from drstrat.result import Outcome
 from inner_solvers.arrays import Array, IntArray
 
 CANDIDATES = 300  # inputs that stand for a batch's density, among which its runs are picked
@@ -28,7 +26,7 @@ LEAST_DENSITY = 1e-30  # so that there are candidates enough, even if the foreca
 
 @dataclass(frozen=True, eq=False)
 class Prober:
-    """It picks its runs from the density that the `chooser` would draw them from."""
+    """Chooses the batches that only learn. It picks the most telling inputs from the density of the `chooser`."""
 
     chooser: Chooser
 
@@ -55,11 +53,8 @@ class Prober:
         batch = training_batch(explored, chooser.aiming.plain_shares, len(learner.quantities), rng)
         return [self._carrying(batch, beliefs, next_focuses(beliefs, pool, expectations, rng))]
 
-    def with_forecasts(self, outcome: Outcome, sample: Sample, rng: np.random.Generator) -> Outcome:
-        return with_forecasts(outcome, self.chooser, sample, rng)
-
     def _carrying(self, batch: DrawnBatch, beliefs: Beliefs, focuses: Focuses) -> DrawnBatch:
-        """With all that the next fit and the next pool start from."""
+        """The batch with the fits' states and the pools' focuses, from which the next batch starts."""
         forecasts = [
             replace(each, unit=beliefs.units[place], focus=focuses[place], state=beliefs.state(place))
             for place, each in enumerate(batch.forecasts)
@@ -115,7 +110,7 @@ class Prober:
 
         learner = beliefs.learner
         events = [place for place, each in enumerate(learner.quantities) if not each.output.is_mean]
-        if not events or not count:
+        if not count:
             return pool.inputs[:0], pool.cells[:0]
         chances = [learner.task.masses(pool) @ expectations[place].aim.posterior.mean for place in events]
         radius = min(SCOUT_BEYOND - ndtri(min(np.min(chances), 0.5)), FARTHEST)
@@ -124,14 +119,13 @@ class Prober:
         lengths = np.linalg.norm(wide.scores, axis=1)
         found = beliefs.expectations(wide)
         is_safe = np.min([found[place].aim.posterior.mean for place in events], axis=0) < 0.5
-        is_near = lengths <= max(
-            radius, np.quantile(lengths, 0.5)
-        )  # with many inputs, the law itself is farther out
+        typical = np.median(lengths)  # with many inputs, even a typical point lies beyond the radius
+        is_near = lengths <= max(radius, typical)
         rows = np.flatnonzero(is_safe & is_near & (_worth(beliefs, wide) > 0))
         rows = rows[farthest(learner.seen_features(taken), learner.seen_features(wide.inputs[rows]), count)]
         return wide.inputs[rows], wide.cells[rows]
 
 
 def _worth(beliefs: Beliefs, pool: Pool) -> Array:
-    failures = beliefs.failure_chances(pool)
-    return np.ones(len(pool)) if failures is None else worth_trying(failures)
+    """How worth trying each input of the pool is, given where runs have failed."""
+    return np.ones(len(pool)) * worth_trying(beliefs.failure_chances(pool))

@@ -17,9 +17,8 @@ from drstrat.problems.task import Task
 from drstrat.regression.base import LawOfY
 from drstrat.result import Finding, Outcome
 
-NOISELESS = (
-    0.02  # of the outputs' deviation. A fit takes a kink for noise, so some deterministic ones show more.
-)
+# A fit takes a kink for noise, so some deterministic simulators show more than this, and get no suggestion.
+NOISELESS = 0.02  # of the outputs' deviation
 LOOKS_DETERMINISTIC = (
     "The outputs show next to no noise. If one input always gives one output, set backend.deterministic=true: "
     "few runs then go much further."

@@ -28,7 +28,7 @@ OPEN_FIRST, OPEN_FIRST_PER_INPUT = 8, 2
 OPEN_GROWTH = 0.2  # so a study overshoots the runs that its precision needs by a tenth, on average
 OPEN_HORIZON, OPEN_HORIZON_PER_INPUT = 30, 5  # the budget that its learning is suited to
 
-LEAST_ROUNDS = 6  # more workers than a budget has runs in one of so many batches would leave no time to learn
+LEAST_ROUNDS = 6  # batches to learn from: no more workers are planned for than the budget over this
 LAG = 1.25  # the runs for each worker that keep them busy while a batch's slow runs end
 LONG_BATCH = 10  # runs for each worker, with which the wait at its end is too short to matter
 
@@ -84,14 +84,14 @@ def schedule(
 
 
 def _two_first(first: int, workers: int) -> list[int]:
-    """Nothing is known when the first two batches are chosen, so they share the runs that explore."""
+    """Cut the `first` batch in two that overlap, each large enough for the workers. A long one needs no such cut."""
     if first >= LONG_BATCH * workers:
         return []
     return [max(first - workers, workers), workers]
 
 
 def exploring_runs(budget: float) -> float:
-    """Those that a study of this fixed budget gives no weight, at the least."""
+    """How many first runs, at the least, a study of this fixed budget spends on exploring, with no weight."""
     return min(FIRST_BATCH, budget / 3)
 
 
@@ -99,7 +99,7 @@ def learning_sizes(budget: int, inputs: int, count: int | None, before: int, wor
     """A first batch that explores, and then small ones. They leave the rest of the budget to correct them."""
     most = max(MOST_LEARNING, MOST_LEARNING_PER_INPUT * inputs)
     total = min(min(round(LEARNING_SHARE * (budget + before)), most) - before, budget - LEAST_BATCH)
-    if total < LEAST_BATCH or count == 0:
+    if total < LEAST_BATCH:
         return []
     first = 0 if before else min(max(FIRST_LEARNING, FIRST_LEARNING_PER_INPUT * inputs), total)
     sizes = _growing(total, first, before, LEARNING_GROWTH, workers)
@@ -110,7 +110,10 @@ def learning_sizes(budget: int, inputs: int, count: int | None, before: int, wor
 
 
 def _growing(budget: int, first: int, before: int, growth: float, least: int) -> list[int]:
-    """After any `first`, each adds the share `growth` to the runs so far. The last takes what is too little for one."""
+    """Batch sizes that spend `budget`: `first` unless it is 0, and then each the share `growth` of the runs so far.
+
+    None is smaller than `least`, so the last takes any remainder.
+    """
     sizes: list[int] = []
     while left := budget - sum(sizes):
         size = max(first if first and not sizes else round(growth * (before + sum(sizes))), least)
@@ -119,7 +122,10 @@ def _growing(budget: int, first: int, before: int, growth: float, least: int) ->
 
 
 def _overlapping(turn: Turn, workers: int, *, may_split: bool) -> list[Turn]:
-    """A middling batch gives up a short one to follow it, so that the next but one can learn from most of it."""
+    """Let the next batch overlap this one, unless this is so long that waiting for it costs little.
+
+    A batch of middling size is split first. Only its short second part is then unknown when the next is chosen.
+    """
     if turn.size >= LONG_BATCH * workers:
         return [turn]
     lag = max(round(LAG * workers), LEAST_BATCH)

@@ -3,13 +3,15 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from drstrat.backend import Plan, Progress, Steps
+from drstrat.dr_strat.adaptive.forecasts import with_forecasts
 from drstrat.dr_strat.adaptive.losses import losses_to_crude
+from drstrat.dr_strat.adaptive.probing import Prober
 from drstrat.dr_strat.adaptive.report import finished_outcome, noiseless_notes
 from drstrat.dr_strat.adaptive.schedule import Turn, exploring_runs
 from drstrat.dr_strat.adaptive.setting import Setting
@@ -35,20 +37,8 @@ class Chooses(Protocol):
         ...
 
 
-class LearnsFirst(Protocol):
-    """What a study of a deterministic simulator has beside."""
-
-    def next_round(self, sample: Sample, size: int, rng: np.random.Generator) -> list[DrawnBatch]:
-        """A batch that only learns."""
-        ...
-
-    def with_forecasts(self, outcome: Outcome, sample: Sample, rng: np.random.Generator) -> Outcome:
-        """With what the fitted model alone says of each estimate."""
-        ...
-
-
 class _Round(NamedTuple):
-    """It is chosen, and awaits its outputs."""
+    """A round that has been chosen, and awaits its outputs."""
 
     turn: Turn
     batches: list[DrawnBatch]
@@ -62,9 +52,9 @@ class Study:
     chooser: Chooses
     turns: Callable[[int], list[Turn]]  # from the cost of any stages before this one
     progress: Progress
-    prober: LearnsFirst | None = None
+    prober: Prober | None = None  # for a deterministic simulator
     conditions: Conditions = field(default_factory=Conditions)
-    may_be_deterministic: bool = False  # true if nobody has said, and it would matter
+    may_be_deterministic: bool = False  # whether to suggest that setting if the outputs show no noise
     may_starve: bool = True  # false if no min-max shares the runs, so that no balance could help
     is_one_batch: bool = False  # whose outputs, wherever they are made, are then all that its estimates need
     batch_of: Callable[[Runs], DrawnBatch] | None = None  # for a ledger that stored only a batch's runs
@@ -88,8 +78,9 @@ class Study:
         sample = self._sample_of(earlier)
         turns = deque(self.turns(round(sample.cost)))
         awaited: deque[_Round] = deque()
+        interim = cache(partial(self._interim, sample))  # the stopping rule and the ledger both ask for it
         while True:
-            may_go_on = bool(turns) and self._goes_on(sample)
+            may_go_on = bool(turns) and self._goes_on(sample, interim)
             while may_go_on and turns and (not awaited or (len(awaited) == 1 and awaited[0].turn.overlaps)):
                 awaited.append(self._choose(turns.popleft(), sample, awaited, rng))
             if not awaited:
@@ -100,7 +91,8 @@ class Study:
             offer_ahead(awaited[0].runs if awaited else None)
             outputs = (yield runs) if len(runs) else np.empty(0)
             sample = sample.add(batches, self._checked(runs, outputs))
-            offer_interim(partial(self._interim, sample))
+            interim = cache(partial(self._interim, sample))
+            offer_interim(interim)
         self.progress("Finding the worst case")
         sample = self._as_counted(sample)
         views = Views.of(self.task, sample)
@@ -112,7 +104,7 @@ class Study:
         if self.may_be_deterministic:
             outcome = replace(outcome, notes=[*outcome.notes, *noiseless_notes(sample)])
         if self.prober:
-            outcome = self.prober.with_forecasts(outcome, sample, rng.spawn(1)[0])
+            outcome = with_forecasts(outcome, self.prober.chooser, sample, rng.spawn(1)[0])
         adversary = self.setting.adversary
         return adversary.judge(outcome, sample, answers, rng) if adversary else outcome
 
@@ -120,17 +112,19 @@ class Study:
         found = earlier.found(Sample) if earlier else None
         return Sample(batches=[], outputs=np.empty((0, len(self.task.outputs)))) if found is None else found
 
-    def _goes_on(self, sample: Sample) -> bool:
+    def _goes_on(self, sample: Sample, interim: Callable[[], Outcome]) -> bool:
         """Whether another batch is wanted, if the budget has room for one."""
         if sample.batches and sample.batches[-1].is_census:
             return False
         if has_stored_choices():
             return True
+        if self.conditions.is_closed:
+            return False
         is_enough = self.conditions.is_enough
-        if self.conditions.is_closed or is_enough is None or not sample.is_counted.any():
-            return not self.conditions.is_closed
+        if is_enough is None or not sample.is_counted.any():
+            return True
         try:
-            return not is_enough(self._interim(sample).estimates)
+            return not is_enough(interim().estimates)
         except DrstratError:  # no run with a weight has an output yet
             return True
 
@@ -162,7 +156,10 @@ class Study:
         return [with_record_errors(self.task, each, sample.of_quantity(place)) for place, each in answers]
 
     def _as_counted(self, sample: Sample) -> Sample:
-        """An open-ended study counts its very first batches only while it is short. Later they would only add noise."""
+        """The sample with no weight on the small first batches of a study that has a precision.
+
+        Their forecasts are poor. So they count only while the study is too short to spare them.
+        """
         if not self.conditions.is_open_ended:
             return sample
         least = exploring_runs(len(sample))

@@ -92,7 +92,7 @@ class StrataChooser:
     ) -> Array:
         """Each input's share of the batch, from the min-max on the strata's deviations."""
         sample = beliefs.sample
-        worth = 1.0 if failures is None else worth_trying(failures)
+        worth = worth_trying(failures)
         aiming = self.aiming.after(sample.joined("cells")) if sample.batches else self.aiming
         densities = []
         for quantity, (aim, _) in zip(self.learner.quantities, expectations, strict=True):

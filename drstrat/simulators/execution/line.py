@@ -16,9 +16,8 @@ class Line:
         self.name = uuid.uuid4().hex  # the `batch` of all its runs
         self._open_pool = open_pool
         self._retries = retries
-        self._pool: Pool | None = (
-            None  # opened last, so that it takes over earlier jobs for all that has joined
-        )
+        # It is opened at the first wait, so that it takes over earlier jobs for every run that has joined.
+        self._pool: Pool | None = None
         self._fresh: deque[Run] = deque()
         self._again: deque[Run] = deque()
         self._tried: dict[int, list[Attempt]] = {}
